@@ -1,0 +1,46 @@
+"""Numbers as spreadsheets print them: either decimal mark, thousands groups, currency signs."""
+
+import math
+import re
+from collections.abc import Iterable
+
+_DECORATION = re.compile(r"[\s'\u2019$€£¥₹]")
+_THREE_DIGIT_TAIL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell proves. `1,234` proves none: it may be a thousand."""
+    return {mark for cell in cells if (mark := _proven_mark(_bare(cell)))}
+
+
+def parse_number(cell: str, mark: str | None) -> float:
+    """Read `cell`, given the file's decimal mark. A ValueError says what is wrong with it."""
+    text = _bare(cell)
+    if mark is None and _THREE_DIGIT_TAIL.fullmatch(text):
+        raise ValueError(
+            f"'{cell}' is ambiguous: {text[:-4]}{text[-3:]} or a decimal fraction? "
+            f"Write {text[:-4]}{text[-3:]} or {text}0"
+        )
+    mark = _proven_mark(text) or mark or "."
+    group = "," if mark == "." else "."
+    whole, point, fraction = text.partition(mark)
+    if re.fullmatch(rf"[+-]?\d{{1,3}}([{group}]\d{{2,3}})*[{group}]\d{{3}}", whole):
+        whole = whole.replace(group, "")
+    text = whole + ("." if point else "") + fraction
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError(f"'{cell}' is not a number. Write one such as 12.5")
+    return float(text)
+
+
+def _bare(cell: str) -> str:
+    return _DECORATION.sub("", cell).replace("\u2212", "-")
+
+
+def _proven_mark(text: str) -> str | None:
+    marks = re.findall(r"[.,]", text)
+    if not marks or _THREE_DIGIT_TAIL.fullmatch(text) or re.search(r"[^\d.,eE+-]", text):
+        return None
+    if len(marks) > 1 and len(set(marks)) == 1:  # a repeated mark groups thousands
+        return "," if marks[0] == "." else "."
+    return marks[-1]

@@ -1,0 +1,167 @@
+"""Write pipe sizes, parallel pipes and operating conditions into an .inp file."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import count
+
+import numpy as np
+
+from wdn_opt.arrays import Floats, Ints
+from wdn_opt.network.inp import InpFile, Line, new_line, starts_with
+from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.units import FLOW
+
+_MAX_ID_BYTES = 31
+_LEAST_MULTIPLIER = 1e-9  # EPANET refuses zero
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """How a network is loaded and operated. The default is the file at time zero."""
+
+    multiplier: float = 1.0
+    extra_demand: Mapping[str, float] = field(default_factory=dict)  # m3/s by junction
+    closed: tuple[str, ...] = ()
+    time: int = 0  # s
+    extended: bool = False
+
+
+def with_parallel_pipes(network: Network, originals: Ints) -> Network:
+    """The network with a closed twin, appended to its links, for each of these pipes."""
+    taken = set(network.link_ids)
+    names = tuple(_unused_id(network.link_ids[link], "_dup", taken) for link in originals)
+    added = len(originals)
+
+    def extended(values: np.ndarray, new: float | None = None) -> np.ndarray:
+        return np.append(
+            values, values[originals] if new is None else np.full(added, new, values.dtype)
+        )
+
+    return replace(
+        network,
+        link_ids=network.link_ids + names,
+        kind=extended(network.kind, LinkKind.PIPE),
+        start=extended(network.start),
+        end=extended(network.end),
+        length=extended(network.length),
+        diameter=extended(network.diameter),
+        roughness=extended(network.roughness),
+        minor_loss=extended(network.minor_loss, 0),
+        is_open=extended(network.is_open, False),
+    )
+
+
+def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile:
+    """The file with these pipes. A parallel pipe is written if its diameter is not zero."""
+    changes = (
+        (4, diameter, network.diameter, network.diameter_unit),
+        (5, roughness, network.roughness, 1),
+    )
+    is_changed = [~np.isclose(new, old, rtol=1e-10, atol=0) for _, new, old, _ in changes]
+
+    def resize(line: Line) -> Line:
+        link = network.link_index[line.fields[0]]
+        for (position, new, _, unit), changed in zip(changes, is_changed):
+            if changed[link]:
+                line = line.with_field(position, new[link] / unit)
+        return line
+
+    in_file = len(network.inp.rows("PIPES", "PUMPS", "VALVES"))
+    parallel = (
+        new_line(
+            network.link_ids[link],
+            network.node_ids[network.start[link]],
+            network.node_ids[network.end[link]],
+            network.length[link] / network.length_unit,
+            diameter[link] / network.diameter_unit,
+            *(roughness[link], 0, "Open"),
+            comment="new parallel pipe",
+        )
+        for link in range(in_file, len(diameter))
+        if diameter[link] > 0
+    )
+    return network.inp.edited("PIPES", resize).appended("PIPES", parallel)
+
+
+def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
+    """The file whose last time step, or whole period if extended, is under these conditions."""
+    multiplier = network.demand_multiplier * max(conditions.multiplier, _LEAST_MULTIPLIER)
+    if conditions.multiplier != 1:
+        inp = inp.edited(
+            "DEMANDS", lambda x: x.commented_out() if starts_with(x, "MULTIPLY") else x
+        )
+        inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
+    run_up = conditions.time if network.has_memory else 0
+    if conditions.extra_demand:
+        unit = FLOW[network.flow_unit] * multiplier
+        demands = {name: flow / unit for name, flow in conditions.extra_demand.items()}
+        delay = (network.pattern_start + run_up) // network.pattern_step if run_up else 0
+        inp = _with_extra_demands(inp, demands, delay)
+    if conditions.closed:
+        inp = _with_links_closed(inp, set(conditions.closed))
+    if not conditions.extended:
+        inp = inp.with_setting("TIMES", "DURATION", _clock(run_up))
+    if run_up % network.report_step:  # EPANET always steps on a reporting time
+        inp = inp.with_setting("TIMES", "REPORT TIMESTEP", _clock(run_up))
+    if conditions.time and not run_up:
+        start = _clock(network.pattern_start + conditions.time)
+        inp = inp.with_setting("TIMES", "PATTERN START", start)
+    return inp
+
+
+def controlled_links(inp: InpFile) -> set[str]:
+    """The links that a control or a rule operates."""
+    simple = {name for line in inp.rows("CONTROLS") for name in line.fields[1:2]}
+    return simple | {line.fields[2] for line in _rule_actions(inp)}
+
+
+def _with_extra_demands(inp: InpFile, demands: Mapping[str, float], delay: int) -> InpFile:
+    """Add constant demands that start after `delay` pattern periods."""
+    pattern = _unused_id("extra", "_demand", {line.fields[0] for line in inp.rows("PATTERNS")})
+    # A junction's first [DEMANDS] line replaces its [JUNCTIONS] demand, so that must be repeated.
+    unlisted = set(demands) - {line.fields[0] for line in inp.rows("DEMANDS")}
+    own = (line.fields for line in inp.rows("JUNCTIONS") if line.fields[0] in unlisted)
+    lines = [new_line(fields[0], *fields[2:4]) for fields in own if len(fields) > 2]
+    lines += [new_line(name, flow, pattern, comment="extra") for name, flow in demands.items()]
+    factors = (new_line(pattern, factor) for factor in [0] * delay + [1])
+    return inp.appended("PATTERNS", factors).appended("DEMANDS", lines)
+
+
+def _with_links_closed(inp: InpFile, closed: Collection[str]) -> InpFile:
+    def without_check_valve(line: Line) -> Line:
+        is_check_valve = line.fields[0] in closed and line.words[-1] == "CV"
+        return line.with_field(-1, "Closed") if is_check_valve else line
+
+    def never_opening(line: Line) -> Line:
+        return line.with_field(2, "CLOSED") if line.fields[1] in closed else line
+
+    actions = {line for line in _rule_actions(inp) if line.fields[2] in closed}
+    inp = inp.edited("PIPES", without_check_valve).edited("CONTROLS", never_opening)
+    inp = inp.edited(
+        "RULES", lambda x: x.with_field(3, "STATUS").with_field(5, "CLOSED") if x in actions else x
+    )
+    return inp.appended("STATUS", (new_line(name, "Closed") for name in sorted(closed)))
+
+
+def _rule_actions(inp: InpFile) -> Iterable[Line]:
+    acting = False
+    for line in inp.rows("RULES"):
+        acting = line.words[0] in ("THEN", "ELSE") or (acting and line.words[0] == "AND")
+        if acting and len(line.fields) > 5:
+            yield line
+
+
+def _unused_id(stem: str, suffix: str, taken: set[str]) -> str:
+    """A legal ID that is not in `taken`, to which it is added."""
+    letters = stem.replace(" ", "_").encode()
+    for attempt in count(1):
+        ending = suffix + (str(attempt) if attempt > 1 else "")
+        name = letters[: _MAX_ID_BYTES - len(ending)].decode(errors="ignore") + ending
+        if name not in taken:
+            break
+    taken.add(name)
+    return name
+
+
+def _clock(seconds: int) -> str:
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"

@@ -1,0 +1,97 @@
+"""A network as EPANET understands it, in SI units."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Floats, Ints
+from wdn_opt.network.inp import InpFile
+from wdn_opt.units import FOOT, INCH, US_FLOW
+
+
+class Formula(IntEnum):
+    HAZEN_WILLIAMS = 0
+    DARCY_WEISBACH = 1
+    CHEZY_MANNING = 2
+
+
+class LinkKind(IntEnum):
+    CHECK_VALVE_PIPE = 0
+    PIPE = 1
+    PUMP = 2
+    VALVE = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Network:
+    source: bytes  # the file as the user gave it
+    inp: InpFile
+    notes: tuple[str, ...]  # what was assumed or ignored
+    flow_unit: str
+    formula: Formula
+    viscosity: float  # m2/s
+    demand_multiplier: float
+    pattern_step: int  # s
+    pattern_start: int
+    report_step: int
+    hydraulic_step: int
+    duration: int
+    features: tuple[str, ...]  # whatever is more than pipes between fixed heads
+    has_memory: bool  # tanks or controls make its state depend on what happened before
+
+    node_ids: tuple[str, ...]  # junctions first, then reservoirs and tanks
+    junctions: int
+    elevation: Floats
+    has_demand: Bools  # by junction
+
+    link_ids: tuple[str, ...]
+    kind: Ints
+    start: Ints
+    end: Ints
+    length: Floats
+    diameter: Floats
+    roughness: Floats  # in the file's convention
+    minor_loss: Floats
+    is_open: Bools
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                value.flags.writeable = False
+
+    @cached_property
+    def node_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.node_ids)}
+
+    @cached_property
+    def link_index(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.link_ids)}
+
+    @property
+    def is_pipe(self) -> Bools:
+        return self.kind <= LinkKind.PIPE
+
+    @property
+    def length_unit(self) -> float:
+        return FOOT if self.flow_unit in US_FLOW else 1.0
+
+    @property
+    def diameter_unit(self) -> float:
+        return INCH if self.flow_unit in US_FLOW else 0.001
+
+    def net_inflow(self, flow: Floats) -> Floats:
+        """What leaves the network at each node, given the link flows. A supply is negative."""
+        size = len(self.node_ids)
+        return np.bincount(self.end, flow, size) - np.bincount(self.start, flow, size)
+
+    def pipes_by_tag(self) -> dict[str, list[int]]:
+        tagged: dict[str, list[int]] = {}
+        is_pipe = self.is_pipe
+        for line in self.inp.rows("TAGS"):
+            kind, name, tag = (*line.fields, "", "")[:3]
+            link = self.link_index.get(name)
+            if kind.upper() == "LINK" and link is not None and is_pipe[link]:
+                tagged.setdefault(tag, []).append(link)
+        return tagged

@@ -1,0 +1,144 @@
+"""Let EPANET say what an .inp file means."""
+
+import ctypes
+from pathlib import Path
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Floats, Ints
+from wdn_opt.files.reading import LEGACY_ENCODINGS, decode, read_bytes
+from wdn_opt.network import toolkit as en
+from wdn_opt.network.inp import InpFile
+from wdn_opt.network.model import Formula, LinkKind, Network
+from wdn_opt.network.repair import repair
+from wdn_opt.network.solver_input import flow_unit, foreign_pressure_unit
+from wdn_opt.network.topology import unsupplied
+from wdn_opt.units import DIAMETER, FLOW, FOOT, LENGTH, default_units
+
+MAX_LINKS = 500_000
+_WATER_VISCOSITY = 1.1e-5 * FOOT**2
+_TANK = 2
+
+
+def read_network(path: Path) -> Network:
+    return parse_network(read_bytes(path), str(path))
+
+
+def parse_network(source: bytes, name: str) -> Network:
+    text = decode(source, name)
+    inp = InpFile.parse(text, name)
+    _check_size(inp)
+    inp, notes = repair(inp)
+    if text.encoding in LEGACY_ENCODINGS:
+        notes.append("not UTF-8, so assumed the Western European code page")
+    if unit := foreign_pressure_unit(inp):
+        notes.append(f"read valve and control pressures in {unit}, as EPANET 2.3 does")
+    project = en.Project(inp)
+    try:
+        network = _network(project, source, inp, tuple(f"{name}: {note}" for note in notes))
+    finally:
+        project.close()
+    _check_connected(network)
+    return network
+
+
+def _check_size(inp: InpFile) -> None:
+    links = len(inp.rows("PIPES", "PUMPS", "VALVES"))
+    if links == 0:
+        raise inp.error(None, "no [PIPES] found. Export the network from EPANET as an .inp file.")
+    if links > MAX_LINKS:
+        raise inp.error(
+            None, f"{links:,} links is over the limit of {MAX_LINKS:,}. Skeletonise the model."
+        )
+
+
+def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str, ...]) -> Network:
+    nodes, links = project.count(en.NODE_COUNT), project.count(en.LINK_COUNT)
+    junctions = nodes - project.count(en.TANK_COUNT)
+    unit = next(name for name in FLOW if flow_unit(inp).startswith(name))
+    units = default_units(unit)
+    kind = np.minimum(project.column("getlinktype", links, kind=ctypes.c_int), LinkKind.VALVE)
+    tanks = np.flatnonzero(project.column("getnodetype", nodes, kind=ctypes.c_int) == _TANK)
+    start, end = _ends(project, links)
+
+    def of_links(code: int) -> Floats:
+        return project.column("getlinkvalue", links, code)
+
+    return Network(
+        source=source,
+        inp=inp,
+        notes=notes,
+        flow_unit=unit,
+        formula=Formula(int(project.get("getoption", en.HEAD_LOSS_FORMULA))),
+        viscosity=project.get("getoption", en.VISCOSITY) * _WATER_VISCOSITY,
+        demand_multiplier=project.get("getoption", en.DEMAND_MULTIPLIER),
+        pattern_step=project.seconds(en.PATTERN_STEP),
+        pattern_start=project.seconds(en.PATTERN_START),
+        report_step=project.seconds(en.REPORT_STEP),
+        hydraulic_step=project.seconds(en.HYDRAULIC_STEP),
+        duration=project.seconds(en.DURATION),
+        features=_features(project, kind, junctions, tanks),
+        has_memory=bool(len(tanks) or inp.rows("CONTROLS", "RULES")),
+        node_ids=project.ids("getnodeid", nodes),
+        junctions=junctions,
+        elevation=project.column("getnodevalue", nodes, en.ELEVATION) * LENGTH[units["length"]],
+        has_demand=_has_demand(project, junctions),
+        link_ids=project.ids("getlinkid", links),
+        kind=kind.astype(np.int8),
+        start=start,
+        end=end,
+        length=of_links(en.LENGTH) * LENGTH[units["length"]],
+        diameter=of_links(en.DIAMETER) * DIAMETER[units["diameter"]],
+        roughness=of_links(en.ROUGHNESS),
+        minor_loss=of_links(en.MINOR_LOSS),
+        is_open=of_links(en.INITIAL_STATUS) > 0,
+    )
+
+
+def _ends(project: en.Project, links: int) -> tuple[Ints, Ints]:
+    first, second = ctypes.c_int(), ctypes.c_int()
+    ends = np.empty((2, links), np.int64)
+    for link in range(links):
+        project.call("getlinknodes", link + 1, ctypes.byref(first), ctypes.byref(second))
+        ends[:, link] = first.value - 1, second.value - 1
+    return ends[0], ends[1]
+
+
+def _has_demand(project: en.Project, junctions: int) -> Bools:
+    counts = project.column("getnumdemands", junctions, kind=ctypes.c_int).astype(int)
+    return np.array(
+        [
+            any(project.get("getbasedemand", node, n + 1) > 0 for n in range(count))
+            for node, count in enumerate(counts, 1)
+        ],
+        bool,
+    )
+
+
+def _features(project: en.Project, kind: Floats, junctions: int, tanks: Ints) -> tuple[str, ...]:
+    def is_full_or_empty(tank: int) -> bool:
+        codes = (en.MIN_LEVEL, en.TANK_LEVEL, en.MAX_LEVEL)
+        low, level, high = (project.get("getnodevalue", tank + 1, code) for code in codes)
+        return min(level - low, high - level) < 0.001
+
+    present = {
+        "pumps": (kind == LinkKind.PUMP).any(),
+        "valves": (kind == LinkKind.VALVE).any(),
+        "check valves": (kind == LinkKind.CHECK_VALVE_PIPE).any(),
+        "emitters": project.column("getnodevalue", junctions, en.EMITTER).any(),
+        "controls": project.inp.rows("CONTROLS", "RULES"),
+        "a full or empty tank": any(map(is_full_or_empty, tanks.tolist())),
+        "pressure-driven demands": "PDA" in map(str.upper, project.inp.option("DEMA", "MODE")),
+    }
+    return tuple(name for name, found in present.items() if found)
+
+
+def _check_connected(network: Network) -> None:
+    if len(lost := unsupplied(network, np.ones(len(network.link_ids), bool))):
+        name = network.node_ids[lost[0]]
+        line = next((x for x in network.inp.rows("JUNCTIONS") if x.fields[0] == name), None)
+        raise network.inp.error(
+            line,
+            f"no link leads from a reservoir or tank to junction {name} "
+            f"({len(lost)} such in all). Connect or delete it.",
+        )

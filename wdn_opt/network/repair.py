@@ -1,0 +1,106 @@
+"""Set aside what EPANET 2.2 would trip over, and refuse what we cannot model.
+
+Every repair leaves the hydraulics as they are, and keeps the old line as a comment.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from wdn_opt.errors import listing, suggestion
+from wdn_opt.network.inp import HYDRAULIC_SECTIONS, OTHER_SECTIONS, InpFile, Line, starts_with
+
+_OBSOLETE_OPTIONS = ("SEGM", "VERI", "HYDR")
+
+
+def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
+    """The repaired file, and a note on each thing assumed or ignored."""
+    notes: list[str] = []
+    _refuse_unmodelled(inp)
+    inp = _without_unknown_sections(inp, notes)
+
+    def ignore(section: str, unwanted: Callable[[Line], bool], reason: str) -> None:
+        nonlocal inp
+        if numbers := [line.number for line in inp.rows(section) if unwanted(line)]:
+            inp = inp.edited(section, lambda x: x.commented_out() if unwanted(x) else x)
+            notes.append(f"ignored {reason} (line {listing(numbers, 4)})")
+
+    nodes = {line.fields[0] for line in inp.rows("JUNCTIONS", "RESERVOIRS", "TANKS")}
+    links = {line.fields[0] for line in inp.rows("PIPES", "PUMPS", "VALVES")}
+    patterns = {line.fields[0] for line in inp.rows("PATTERNS")} | {"1"}
+    disabled_rules = _disabled_rule_lines(inp)
+    ignore("COORDINATES", lambda x: not _is_point(x, nodes), "stray coordinates")
+    ignore("VERTICES", lambda x: not _is_point(x, links), "stray vertices")
+    ignore("OPTIONS", lambda x: x.words[0].startswith(_OBSOLETE_OPTIONS), "an unused option")
+    ignore("OPTIONS", _is_backflow_option, "the emitter backflow option, which has no effect here")
+    ignore(
+        "OPTIONS",
+        lambda x: starts_with(x, "PATT") and not patterns.issuperset(x.fields[1:2]),
+        "a default pattern that is not defined, so demands without a pattern are constant",
+    )
+    if "1" in {x.fields[0] for x in inp.rows("PATTERNS")} and "default pattern" in "".join(notes):
+        # Without the option, EPANET would fall back on the pattern named 1.
+        inp = inp.appended("PATTERNS", [Line(" constant-default  1")])
+        inp = inp.with_setting("OPTIONS", "PATTERN", "constant-default")
+    ignore("CONTROLS", lambda x: x.words[-1] == "DISABLED", "disabled controls")
+    ignore("RULES", lambda x: x.number in disabled_rules, "disabled rules")
+    if [word.upper() for word in inp.option("UNIT")] == ["SI"]:
+        inp = inp.with_setting("OPTIONS", "UNITS", "LPS")
+        notes.append("read the legacy unit word SI as LPS")
+    if not inp.option("UNIT"):
+        notes.append("no UNITS option, so assumed GPM, feet and inches, as EPANET does")
+    return inp, notes
+
+
+def _refuse_unmodelled(inp: InpFile) -> None:
+    remedy = "needs EPANET 2.3 and cannot be modelled here"
+    if leaks := inp.rows("LEAKAGE"):
+        raise inp.error(
+            leaks[0], f"the [LEAKAGE] section {remedy}. Model leaks as emitters, or empty it."
+        )
+    for line in inp.rows("VALVES"):
+        if line.words[4:5] == ["PCV"]:
+            raise inp.error(line, f"a PCV valve {remedy}. Replace it with a TCV.")
+    for line in inp.rows("OPTIONS"):
+        if _is_backflow_option(line) and line.words[-1] == "NO" and inp.rows("EMITTERS"):
+            raise inp.error(line, f"BACKFLOW ALLOWED NO {remedy}. Set it to YES.")
+
+
+def _without_unknown_sections(inp: InpFile, notes: list[str]) -> InpFile:
+    known = (*HYDRAULIC_SECTIONS, *OTHER_SECTIONS)
+    sections = []
+    for section in inp.sections:
+        if section.header and section.name not in known:
+            if inp.rows(section.name):
+                raise inp.error(
+                    section.header,
+                    f"EPANET has no [{section.name}] section, and it may affect the hydraulics. "
+                    f"Rename or remove it. {suggestion(section.name, known)}",
+                )
+            notes.append(f"ignored the empty [{section.name}] section")
+            section = section._replace(header=section.header.commented_out())
+        elif section.header and section.header.words[0] != f"[{section.name}]":
+            section = section._replace(header=section.header._replace(text=f"[{section.name}]"))
+        sections.append(section)
+    return replace(inp, sections=tuple(sections))
+
+
+def _is_backflow_option(line: Line) -> bool:
+    return "BACKFLOW" in line.words[:2]
+
+
+def _is_point(line: Line, known: set[str]) -> bool:
+    try:
+        name, x, y = line.fields[:3]
+        return name in known and abs(float(x)) + abs(float(y)) < float("inf")
+    except ValueError:
+        return False
+
+
+def _disabled_rule_lines(inp: InpFile) -> set[int]:
+    disabled: set[int] = set()
+    rule: list[int] = []
+    for line in inp.rows("RULES"):
+        rule = [line.number] if line.words[0] == "RULE" else [*rule, line.number]
+        if line.words == ["DISABLED"]:
+            disabled.update(rule)
+    return disabled

@@ -1,0 +1,102 @@
+"""The part of a file that the EPANET 2.2 solver is given, in units that it knows."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile, Line, Section, starts_with
+from wdn_opt.units import PRESSURE, US_FLOW, unit_named
+
+
+def flow_unit(inp: InpFile) -> str:
+    return next(iter(inp.option("UNIT")), "GPM").upper()
+
+
+def solver_flow_unit(unit: str) -> str:
+    return "LPS" if unit == "CMS" else unit
+
+
+def solver_pressure_unit(inp: InpFile) -> str:
+    """EPANET 2.2 knows psi beside US flow units, and m or kPa beside the others."""
+    if flow_unit(inp) in US_FLOW:
+        return "psi"
+    return "kPa" if _stated_pressure_unit(inp) == "kPa" else "m"
+
+
+def foreign_pressure_unit(inp: InpFile) -> str | None:
+    """The file's pressure unit, if only EPANET 2.3 allows it."""
+    unit = _stated_pressure_unit(inp)
+    return None if unit == solver_pressure_unit(inp) else unit
+
+
+def solver_input(inp: InpFile) -> InpFile:
+    """Hydraulic sections only, without comments, and with nodes before the links between them."""
+    sections = tuple(
+        Section(name, Line(f"[{name}]"), tuple(Line(x.data, x.number) for x in inp.rows(name)))
+        for name in HYDRAULIC_SECTIONS
+    )
+    inp = replace(inp, sections=sections, newline="\n")
+    inp = inp.edited("OPTIONS", lambda x: x.commented_out() if _is_not_hydraulic(x) else x)
+    if flow_unit(inp) == "CMS":
+        inp = _with_flows_scaled(inp, 1000).with_setting("OPTIONS", "UNITS", "LPS")
+    if unit := foreign_pressure_unit(inp):
+        inp = _with_pressures_scaled(inp, PRESSURE[unit] / PRESSURE[solver_pressure_unit(inp)])
+        inp = inp.edited("OPTIONS", lambda x: x.commented_out() if _names_pressure_unit(x) else x)
+    return inp.appended("REPORT", [Line("STATUS NO"), Line("SUMMARY NO")])
+
+
+def _is_not_hydraulic(option: Line) -> bool:
+    return option.words[0].startswith(("QUAL", "MAP", "DIFF", "TOLE"))
+
+
+def _stated_pressure_unit(inp: InpFile) -> str | None:
+    lines = [line for line in inp.rows("OPTIONS") if _names_pressure_unit(line)]
+    return unit_named(lines[-1].fields[1], "pressure") if lines else None
+
+
+def _names_pressure_unit(option: Line) -> bool:
+    return starts_with(option, "PRES", "") and not starts_with(option, "PRES", "EXP")
+
+
+def _with_flows_scaled(inp: InpFile, factor: float) -> InpFile:
+    pumps, valves = inp.rows("PUMPS"), inp.rows("VALVES")
+    curves = {curve for x in pumps for word, curve in zip(x.words, x.fields[1:]) if word == "HEAD"}
+    curves |= {curve for x in valves if x.words[4:5] == ["GPV"] for curve in x.fields[5:6]}
+    inp = _scaled(inp, "JUNCTIONS", 2, factor)
+    inp = _scaled(inp, "DEMANDS", 1, factor, lambda x: not starts_with(x, "MULTIPLY"))
+    inp = _scaled(inp, "EMITTERS", 1, factor)
+    inp = _scaled(inp, "CURVES", 1, factor, lambda x: x.fields[0] in curves)
+    inp = _scaled(inp, "OPTIONS", -1, factor, lambda x: starts_with(x, "FLOWCHANGE"))
+    inp = _scaled(inp, "RULES", -1, factor, lambda x: x.words[-3:-2] in (["FLOW"], ["DEMAND"]))
+    return _with_valve_settings_scaled(inp, factor, {"FCV"})
+
+
+def _with_pressures_scaled(inp: InpFile, factor: float) -> InpFile:
+    junctions = {x.fields[0] for x in inp.rows("JUNCTIONS")}
+    inp = _scaled(inp, "CONTROLS", 7, factor, lambda x: bool(junctions & set(x.fields[5:6])))
+    inp = _scaled(inp, "RULES", -1, factor, lambda x: x.words[-3:-2] == ["PRESSURE"])
+    inp = _scaled(inp, "OPTIONS", -1, factor, lambda x: x.words[0].startswith(("MINI", "REQU")))
+    return _with_valve_settings_scaled(inp, factor, {"PRV", "PSV", "PBV"})
+
+
+def _with_valve_settings_scaled(inp: InpFile, factor: float, kinds: set[str]) -> InpFile:
+    valves = {x.fields[0] for x in inp.rows("VALVES") if kinds & set(x.words[4:5])}
+    inp = _scaled(inp, "VALVES", 5, factor, lambda x: x.fields[0] in valves)
+    inp = _scaled(inp, "STATUS", 1, factor, lambda x: x.fields[0] in valves)
+    inp = _scaled(inp, "CONTROLS", 2, factor, lambda x: bool(valves & set(x.fields[1:2])))
+    return _scaled(
+        inp, "RULES", 5, factor, lambda x: x.words[3:4] == ["SETTING"] and x.fields[2] in valves
+    )
+
+
+def _scaled(
+    inp: InpFile, section: str, field: int, factor: float, applies: Callable[[Line], bool] = bool
+) -> InpFile:
+    def scale(line: Line) -> Line:
+        # A field that is absent or a word, such as OPEN, is EPANET's to judge.
+        with suppress(IndexError, ValueError):
+            if applies(line):
+                return line.with_field(field, float(line.fields[field]) * factor)
+        return line
+
+    return inp.edited(section, scale)

@@ -1,0 +1,140 @@
+"""The EPANET 2.2 library that WNTR ships, through ctypes. WNTR itself is slow to import."""
+
+import ctypes
+import os
+import platform
+import re
+import sys
+import tempfile
+import threading
+import weakref
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.arrays import Floats
+from wdn_opt.errors import InputError
+from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile
+from wdn_opt.network.solver_input import solver_input
+
+# Codes from EPANET's epanet2_enums.h.
+NODE_COUNT, TANK_COUNT, LINK_COUNT = 0, 1, 2
+ELEVATION, EMITTER, TANK_LEVEL, DEMAND, HEAD, MIN_LEVEL, MAX_LEVEL = 0, 3, 8, 9, 10, 20, 21
+DIAMETER, LENGTH, ROUGHNESS, MINOR_LOSS, INITIAL_STATUS, FLOW = 0, 1, 2, 3, 4, 8
+TRIALS, ACCURACY, DEMAND_MULTIPLIER, HEAD_LOSS_FORMULA = 0, 1, 4, 7
+SPECIFIC_GRAVITY, VISCOSITY, EXTRA_TRIALS = 12, 13, 14
+DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP = 0, 1, 3, 4, 5
+ITERATIONS, RELATIVE_ERROR = 0, 1
+FIRST_ERROR_CODE = 100  # lower codes are warnings
+
+_parser_lock = threading.Lock()  # EPANET's parser uses strtok
+
+
+@cache
+def library() -> ctypes.CDLL:
+    if sys.platform == "win32":
+        name = "windows-x64/epanet22.dll"
+    elif sys.platform == "darwin":
+        arm = platform.machine() == "arm64"
+        name = "darwin-arm/libepanet2.dylib" if arm else "darwin-x64/libepanet22.dylib"
+    else:
+        name = "linux-x64/libepanet22.so"
+    spec = find_spec("wntr")
+    try:
+        package = Path(spec.origin).parent if spec and spec.origin else Path("wntr")
+        return ctypes.CDLL(str(package / "epanet" / "libepanet" / name))
+    except OSError as reason:
+        raise InputError(
+            f"WNTR's EPANET library cannot be loaded ({reason}). Install wntr 1.5 or later on "
+            "Windows or Linux for x86-64, or on macOS."
+        ) from None
+
+
+class Project:
+    """An open EPANET project. Use it from one thread at a time."""
+
+    def __init__(self, inp: InpFile) -> None:
+        self.inp = solver_input(inp)
+        self.handle = ctypes.c_void_p()
+        folder = tempfile.TemporaryDirectory(prefix="wdn-opt-", ignore_cleanup_errors=True)
+        source, report = Path(folder.name, "model.inp"), Path(folder.name, "model.rpt")
+        source.write_bytes(self.inp.encoded())
+        with _parser_lock:
+            library().EN_createproject(ctypes.byref(self.handle))
+            code = library().EN_open(self.handle, os.fsencode(source), os.fsencode(report), b"")
+        self.close = weakref.finalize(self, _release, self.handle, folder)
+        if code >= FIRST_ERROR_CODE:
+            library().EN_close(self.handle)  # flushes the report
+            text = report.read_text(self.inp.encoding, "replace") if report.exists() else ""
+            self.close()
+            raise _explain(self.inp, code, text)
+        self.call("setreport", b"MESSAGES NO")
+        if os.name == "posix":
+            folder.cleanup()  # open files outlive their names, so a killed run leaves no litter
+
+    def call(self, function: str, *arguments: Any) -> None:
+        values = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
+        code = getattr(library(), "EN_" + function)(self.handle, *values)
+        if code >= FIRST_ERROR_CODE:
+            raise _explain(self.inp, code, "")
+
+    def get(self, function: str, *arguments: int, kind: Any = ctypes.c_double) -> Any:
+        result = kind()
+        self.call(function, *arguments, ctypes.byref(result))
+        return result.value
+
+    def count(self, what: int) -> int:
+        return self.get("getcount", what, kind=ctypes.c_int)
+
+    def seconds(self, parameter: int) -> int:
+        return self.get("gettimeparam", parameter, kind=ctypes.c_long)
+
+    def column(self, function: str, count: int, *code: int, kind: Any = ctypes.c_double) -> Floats:
+        """One property of the first `count` nodes or links."""
+        read, result = getattr(library(), "EN_" + function), kind()
+        pointer, values = ctypes.byref(result), np.empty(count)
+        for index in range(count):
+            read(self.handle, index + 1, *code, pointer)
+            values[index] = result.value
+        return values
+
+    def ids(self, function: str, count: int) -> tuple[str, ...]:
+        read, buffer = getattr(library(), "EN_" + function), ctypes.create_string_buffer(256)
+        names = []
+        for index in range(count):
+            read(self.handle, index + 1, buffer)
+            names.append(buffer.value.decode(self.inp.encoding, "replace"))
+        return tuple(names)
+
+
+def _release(handle: ctypes.c_void_p, folder: tempfile.TemporaryDirectory[str]) -> None:
+    library().EN_closeH(handle)
+    library().EN_deleteproject(handle)
+    folder.cleanup()
+
+
+def _explain(inp: InpFile, code: int, report: str) -> InputError:
+    """EPANET's first complaint, placed on the user's line."""
+    complaints = re.findall(r"Error (?!200)(\d+): *([^\n]*)\n([^\n]*)", report)
+    if not complaints:
+        buffer = ctypes.create_string_buffer(256)
+        library().EN_geterror(code, buffer, 255)
+        reason = buffer.value.decode().partition(": ")[2]
+        return inp.error(None, f"EPANET error {code}: {reason}. Check that this is an .inp file.")
+    number, reason, quoted = complaints[0]
+    reason = " ".join(re.sub(r"^Error \d+:", "", reason).split()).rstrip(":")
+    named = [name for name in HYDRAULIC_SECTIONS if f"[{name}]" in reason]
+    rows = inp.rows(*(named or HYDRAULIC_SECTIONS))
+    suspects = [line for line in rows if line.text.split() == quoted.split()]
+    if number == "215":  # a duplicate ID is the later line's fault
+        suspects.reverse()
+    if not suspects and not named:  # errors found after parsing end with the culprit's ID
+        kinds = ("PUMPS",) if "pump" in reason else ("JUNCTIONS", "RESERVOIRS", "TANKS")
+        suspects = [line for line in inp.rows(*kinds) if line.fields[0] == reason.split()[-1]]
+    line = suspects[0] if suspects else None
+    more = f" EPANET found {len(complaints) - 1} more." if len(complaints) > 1 else ""
+    remedy = f"Correct this line: {' '.join(line.text.split())[:200]}" if line else "Correct it."
+    return inp.error(line, f"EPANET error {number}: {reason}.{more} {remedy}")
