@@ -1,0 +1,1 @@
+"""A config to a validated problem: catalogues, decisions, load cases and limits."""

@@ -1,0 +1,89 @@
+"""Put a problem together from a config and the files that it names."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from wdn_opt.errors import InputError
+from wdn_opt.network.from_tables import inp_from_tables
+from wdn_opt.network.model import Network
+from wdn_opt.network.reader import parse_network, read_network
+from wdn_opt.problem.config import Config, NetworkTables, Totals, Units
+from wdn_opt.problem.decisions import build_choices
+from wdn_opt.problem.load_cases import build_load_cases
+from wdn_opt.problem.model import Problem
+from wdn_opt.problem.price_list import read_price_list
+from wdn_opt.units import FLOW, LENGTH, default_units
+
+_TOTALS_TOLERANCE = 0.005  # papers round their totals
+
+
+def build_problem(
+    config: Config, name: str, origin: str, network: Network | None = None
+) -> Problem:
+    """`origin` is how errors name the config; `network` stands in for its network key."""
+    if network is None:
+        with _blaming(f"{origin}: network: " if origin != config.network else ""):
+            network = _network(config)
+    units = _complete(config.units, network.flow_unit)
+    catalogues = dict(config.catalogues)
+    for key, catalogue in catalogues.items():
+        if catalogue.file:
+            with _blaming(f"{origin}: catalogues.{key}.file: "):
+                catalogues[key] = read_price_list(catalogue, units)
+    config = config.model_copy(update={"units": units, "catalogues": catalogues})
+    notes, links_in_file = list(network.notes), len(network.link_ids)
+    with _blaming(f"{origin}: "):
+        network, choices = build_choices(config, network, notes)
+        load_cases = build_load_cases(config, network, links_in_file)
+    return Problem(name, origin, config, network, choices, load_cases, tuple(notes))
+
+
+@contextmanager
+def _blaming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as reason:
+        raise InputError(f"{place}{reason}") from None
+
+
+def _complete(units: Units, flow_unit: str) -> Units:
+    return Units(**default_units(flow_unit) | units.model_dump(exclude_none=True))
+
+
+def _network(config: Config) -> Network:
+    tables = config.network
+    if not isinstance(tables, NetworkTables):
+        return read_network(Path(tables))
+    pipes, nodes = Path(tables.pipes), Path(tables.nodes)
+    if tables.if_missing and (absent := [str(p) for p in (pipes, nodes) if not p.exists()]):
+        raise InputError(f"{' and '.join(absent)} not found. {tables.if_missing.strip()}")
+    units = _complete(config.units, config.units.flow or "LPS")
+    source = inp_from_tables(
+        pipes,
+        nodes,
+        sources=tables.sources,
+        headloss=tables.headloss,
+        roughness=tables.roughness,
+        units=units.model_dump(),
+    )
+    network = parse_network(source, f"the network made from {pipes} and {nodes}")
+    _check_totals(network, tables.totals, units)
+    return network
+
+
+def _check_totals(network: Network, stated: Totals, units: Units) -> None:
+    demand = sum(float(line.fields[2]) for line in network.inp.rows("JUNCTIONS"))
+    found = {
+        "nodes": len(network.node_ids),
+        "pipes": len(network.link_ids),
+        "length": network.length.sum() / LENGTH[str(units.length)],
+        "demand": demand * FLOW[network.flow_unit] / FLOW[str(units.flow)],
+    }
+    wrong = [
+        f"{key} = {total:g}, but the tables give {found[key]:g}"
+        for key, total in stated.model_dump(exclude_none=True).items()
+        if abs(found[key] - total) > (0 if isinstance(total, int) else _TOTALS_TOLERANCE * total)
+    ]
+    if wrong:
+        raise InputError(f"totals: {'; '.join(wrong)}. Look for missing rows and wrong units.")

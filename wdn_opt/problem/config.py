@@ -1,0 +1,226 @@
+"""The keys of a config file, and the checks that need no network."""
+
+import datetime
+import re
+from collections import Counter
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from wdn_opt.errors import listing, suggestion
+from wdn_opt.units import FACTORS, unit_named
+
+MAX_POPULATION = 100_000
+MAX_SIZES = 250
+MAX_LOAD_CASES = 1000
+
+Objective = Literal["cost", "entropy", "resilience", "todini", "deficit"]
+Algorithm = Literal["auto", "nsga2", "cross-entropy", "alfa-lp"]
+EngineName = Literal["auto", "native", "epanet"]
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("expected a number, not true or false")
+    return value
+
+
+def _as_id(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _by_node(table: Any) -> Any:
+    """TOML reads the bare key 1.2 as a table 1 that holds 2: join such IDs again."""
+    if not isinstance(table, dict):
+        return table
+    flat = {}
+    for key, value in table.items():
+        if isinstance(value, dict):
+            flat |= {f"{key}.{rest}": number for rest, number in _by_node(value).items()}
+        else:
+            flat[str(key)] = value
+    return flat
+
+
+def _as_hours(value: Any) -> Any:
+    if isinstance(value, datetime.time):
+        value = value.isoformat("seconds")
+    if not isinstance(value, str):
+        return value
+    if not re.fullmatch(r"\d+(:[0-5]\d){1,2}", value.strip()):
+        raise ValueError('write hours since the start, such as 18.5 or "18:30"')
+    return sum(int(part) / 60**place for place, part in enumerate(value.split(":")))
+
+
+Id = Annotated[str, BeforeValidator(_as_id)]
+Ids = Annotated[list[Id], BeforeValidator(_as_list)]
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[Number, Field(gt=0)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
+Seed = Annotated[int, BeforeValidator(_number), Field(ge=0)]
+ByNode = Annotated[dict[str, Number], BeforeValidator(_by_node)]
+
+
+class Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+def repeated(items: Iterable[object]) -> list[object]:
+    return [item for item, times in Counter(items).items() if times > 1]
+
+
+class Units(Keys):
+    diameter: str | None = None
+    length: str | None = None
+    pressure: str | None = None
+    flow: str | None = None
+    velocity: str | None = None
+    currency: str = ""
+
+    @field_validator(*FACTORS)
+    @classmethod
+    def _known(cls, word: str, info: ValidationInfo) -> str:
+        quantity = str(info.field_name)
+        if unit := unit_named(word or "", quantity):
+            return unit
+        raise ValueError(f"unknown unit '{word}'. {suggestion(word or '', FACTORS[quantity])}")
+
+
+class Catalogue(Keys):
+    diameter: Annotated[list[Positive], Field(max_length=MAX_SIZES)] = []
+    cost: list[NonNegative] = []
+    roughness: Annotated[list[Positive], BeforeValidator(_as_list)] = []
+    file: str | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if bool(self.file) == bool(self.diameter or self.cost):
+            raise ValueError("give either the lists diameter and cost, or file")
+        sizes = len(self.diameter)
+        if len(self.cost) != sizes:
+            raise ValueError(
+                f"diameter has {sizes} values but cost has {len(self.cost)}. Give one cost a size"
+            )
+        if len(self.roughness) not in (0, 1, sizes):
+            raise ValueError(
+                f"diameter has {sizes} values but roughness has {len(self.roughness)}. "
+                "Give one roughness, or one a size"
+            )
+        if twice := repeated(self.diameter):
+            raise ValueError(f"diameter lists {listing(twice)} twice. Keep one of each")
+        return self
+
+
+class Cleaning(Keys):
+    cost: NonNegative
+    roughness: Positive
+
+
+class DecisionKeys(Keys):
+    pipes: Ids | None = None
+    tag: Id | None = None
+    catalogue: Id | None = None
+    action: Literal["size", "duplicate", "replace"] = "size"
+    clean: Cleaning | None = None
+    together: bool = False
+
+    @model_validator(mode="after")
+    def _selects_once(self) -> Self:
+        if bool(self.pipes) == bool(self.tag):
+            raise ValueError('give either pipes ("all" or a list of IDs) or tag')
+        return self
+
+
+class Limits(Keys):
+    min_pressure: Number | None = None
+    max_pressure: Number | None = None
+    min_pressure_at: ByNode = {}
+    max_pressure_at: ByNode = {}
+    min_velocity: NonNegative | None = None
+    max_velocity: Positive | None = None
+    pressure_nodes: Literal["all", "demand"] | None = None
+
+
+class LoadCaseKeys(Limits):
+    name: Id | None = None
+    multiplier: NonNegative = 1.0
+    extra_demand: ByNode = {}
+    closed: Ids = []
+    time: Annotated[float, BeforeValidator(_as_hours), Field(ge=0, le=24 * 366)] = 0.0
+    extended: bool = False
+
+    @model_validator(mode="after")
+    def _one_moment_or_all(self) -> Self:
+        if self.extended and self.time:
+            raise ValueError("an extended case runs the whole period. Remove time or extended")
+        return self
+
+
+class Search(Keys):
+    algorithm: Algorithm = "auto"
+    evaluations: Annotated[Count, Field(le=10**12)] | None = None
+    seed: Seed = 1
+    time_limit: Positive | None = None
+    engine: EngineName = "auto"
+    max_front: Annotated[Count, Field(ge=3, le=MAX_POPULATION)] | None = None
+    pressure_driven_entropy: bool = False
+    population: Annotated[Count, Field(ge=4, le=MAX_POPULATION)] | None = None
+    operators: Literal["ordered", "binary"] = "ordered"
+    elite: Annotated[float, Field(gt=0, le=1)] = 0.1
+    smoothing: Annotated[float, Field(gt=0, le=1)] = 0.35
+    penalty: Positive | None = None
+
+
+class Totals(Keys):
+    nodes: Count | None = None
+    pipes: Count | None = None
+    length: Positive | None = None
+    demand: Positive | None = None
+
+
+class NetworkTables(Keys):
+    pipes: str
+    nodes: str
+    sources: Annotated[ByNode, Field(min_length=1)]
+    headloss: Literal["H-W", "D-W", "C-M"]
+    roughness: Positive | None = None
+    totals: Totals = Totals()
+    if_missing: str = ""
+
+
+class Calibration(Keys):
+    pressures: str | None = None
+
+
+class Config(Keys):
+    network: str | NetworkTables
+    objectives: list[Objective] = ["cost", "entropy"]
+    joint_entropy: Literal["sum", "min", "max"] = "sum"
+    units: Units = Units()
+    catalogues: dict[str, Catalogue] = {}
+    decisions: list[DecisionKeys] = []
+    limits: Limits = Limits()
+    load_cases: Annotated[list[LoadCaseKeys], Field(max_length=MAX_LOAD_CASES)] = []
+    search: Search = Search()
+    calibration: Calibration = Calibration()
+
+    @field_validator("objectives")
+    @classmethod
+    def _cost_first(cls, objectives: list[Objective]) -> list[Objective]:
+        if "cost" not in objectives:
+            raise ValueError("cost is always an objective. Add it to the list")
+        return list(dict.fromkeys(["cost", *objectives]))

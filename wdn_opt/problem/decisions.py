@@ -1,0 +1,169 @@
+"""The config's decisions, as tables of what each option does to each link."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wdn_opt.arrays import Floats
+from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.network.edits import controlled_links, with_parallel_pipes
+from wdn_opt.network.headloss import flow_exponent, head_loss
+from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.problem.config import Catalogue, Config, DecisionKeys, repeated
+from wdn_opt.problem.model import Choices, Decision, Option
+from wdn_opt.units import DIAMETER, LENGTH
+
+LEAVE = Option("none", None, None, 0.0)
+_SAME_SIZE = 2e-3  # relative: 609.6 mm and 610 mm are one size
+
+
+def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[Network, Choices]:
+    """The network with its possible parallel pipes, and the choices open in it."""
+    decisions = [
+        d for n in range(len(config.decisions)) for d in _decide(config, n, network, notes)
+    ]
+    if twice := repeated(network.link_ids[pipe] for d in decisions for pipe in d.pipes):
+        raise InputError(f"decisions: pipe {listing(twice)} is listed twice. List each pipe once.")
+    duplicated = [p for d in decisions if _offers(d, "duplicate") for p in d.pipes]
+    links = len(network.link_ids)
+    network = with_parallel_pipes(network, np.array(duplicated, int))
+    twin_of = np.full(len(network.link_ids), -1)
+    twin_of[duplicated] = links + np.arange(len(duplicated))
+
+    sizes = np.array([len(decision.options) for decision in decisions], int)
+    columns = sizes.max(initial=0) + 1
+    diameter = np.repeat(network.diameter[:, None], columns, axis=1)
+    diameter[links:] = 0
+    choices = Choices(
+        decisions=tuple(decisions),
+        sizes=sizes,
+        cost=np.zeros((len(decisions), columns)),
+        decision_of=np.full(len(twin_of), -1),
+        twin_of=twin_of,
+        diameter=diameter,
+        roughness=np.repeat(network.roughness[:, None], columns, axis=1),
+        price=np.zeros(diameter.shape),
+    )
+    _tabulate(choices, network)
+    return network, choices
+
+
+def same_size(first: float | Floats, second: float | Floats) -> np.ndarray:
+    return np.abs(first - second) <= _SAME_SIZE * np.abs(second)
+
+
+def _offers(decision: Decision, action: str) -> bool:
+    return any(option.action == action for option in decision.options)
+
+
+def _decide(config: Config, number: int, network: Network, notes: list[str]) -> Iterator[Decision]:
+    keys, place = config.decisions[number], f"decisions[{number + 1}]"
+    pipes = _select(keys, network, place)
+    if keys.action == "duplicate":
+        pipes = _duplicable(pipes, keys, network, place, notes)
+    options = _options(keys, _catalogue(config, keys, place), config)
+    for group in [tuple(pipes)] if keys.together else [(pipe,) for pipe in pipes]:
+        is_ordered = keys.action != "replace" and not keys.clean
+        yield Decision(group, options if is_ordered else _by_capacity(options, network, group[0]))
+
+
+def _select(keys: DecisionKeys, network: Network, place: str) -> list[int]:
+    if keys.tag:
+        tagged = network.pipes_by_tag()
+        if keys.tag not in tagged:
+            advice = (
+                suggestion(keys.tag, tagged) if tagged else "Tag pipes in [TAGS], or use pipes."
+            )
+            raise InputError(f"{place}.tag: no pipe is tagged '{keys.tag}'. {advice}")
+        return sorted(set(tagged[keys.tag]))
+    if keys.pipes == ["all"]:
+        return np.flatnonzero(network.is_pipe).tolist()
+    pipes = {network.link_ids[link]: int(link) for link in np.flatnonzero(network.is_pipe)}
+    for name in keys.pipes or ():
+        if name in network.link_index and name not in pipes:
+            raise InputError(f"{place}.pipes: '{name}' is a pump or valve. List only pipes.")
+        if name not in pipes:
+            advice = suggestion(name, [*pipes, "all"])
+            raise InputError(f"{place}.pipes: the network has no pipe '{name}'. {advice}")
+    return [pipes[name] for name in keys.pipes or ()]
+
+
+def _duplicable(
+    pipes: list[int], keys: DecisionKeys, network: Network, place: str, notes: list[str]
+) -> list[int]:
+    """A parallel pipe would bypass a check valve, a closure or a control."""
+    plain = (network.kind == LinkKind.PIPE) & network.is_open
+    plain[[network.link_index[name] for name in controlled_links(network.inp)]] = False
+    kept = [pipe for pipe in pipes if plain[pipe]]
+    if barred := listing(network.link_ids[pipe] for pipe in pipes if not plain[pipe]):
+        reason = f"{place}: pipe {barred} is closed, controlled or has a check valve"
+        if not kept or not (keys.tag or keys.pipes == ["all"]):
+            raise InputError(f"{reason}, which a parallel pipe would bypass. Use replace instead.")
+        notes.append(f"{reason}, so it is not duplicated")
+    return kept
+
+
+def _catalogue(config: Config, keys: DecisionKeys, place: str) -> Catalogue:
+    if keys.catalogue is None and len(config.catalogues) == 1:
+        return next(iter(config.catalogues.values()))
+    if keys.catalogue not in config.catalogues:
+        advice = suggestion(keys.catalogue or "", config.catalogues)
+        raise InputError(f"{place}.catalogue: no [catalogues.{keys.catalogue or 'NAME'}]. {advice}")
+    return config.catalogues[keys.catalogue]
+
+
+def _options(keys: DecisionKeys, catalogue: Catalogue, config: Config) -> tuple[Option, ...]:
+    unit, length = DIAMETER[str(config.units.diameter)], LENGTH[str(config.units.length)]
+    given: list[float | None] = [*catalogue.roughness] or [None]
+    roughness = given * len(catalogue.diameter) if len(given) == 1 else given
+    options = [] if keys.action == "size" else [LEAVE]
+    for diameter, cost, rough in sorted(zip(catalogue.diameter, catalogue.cost, roughness)):
+        options.append(Option(keys.action, diameter * unit, rough, cost / length))
+    if keys.clean:
+        options.append(Option("clean", None, keys.clean.roughness, keys.clean.cost / length))
+    return tuple(options)
+
+
+def _by_capacity(options: tuple[Option, ...], network: Network, pipe: int) -> tuple[Option, ...]:
+    """Searches step between neighbouring options, so neighbours should carry like flows."""
+    own = network.diameter[pipe], network.roughness[pipe]
+    diameter = np.array([own[0], *(option.diameter or own[0] for option in options)])
+    roughness = np.array([own[1], *(option.roughness or own[1] for option in options)])
+    flow = np.array(own[0] ** 2)
+    loss = head_loss(network, np.array(pipe), flow, diameter, roughness)
+    old, *new = loss ** (-1 / flow_exponent(network))
+    capacity = [c + old * (option.action == "duplicate") for c, option in zip(new, options)]
+    return tuple(options[index] for index in np.argsort(capacity, kind="stable"))
+
+
+def _tabulate(choices: Choices, network: Network) -> None:
+    alike: dict[tuple[Option, ...], list[int]] = {}
+    for number, decision in enumerate(choices.decisions):
+        alike.setdefault(decision.options, []).extend(decision.pipes)
+        for pipe in decision.pipes:
+            choices.decision_of[pipe] = number
+    for options, members in alike.items():
+        pipes = np.array(members)
+        for column, option in enumerate(options):
+            links = choices.twin_of[pipes] if option.action == "duplicate" else pipes
+            choices.decision_of[links] = choices.decision_of[pipes]
+            choices.price[pipes, column] = option.price
+            if option.diameter:
+                choices.diameter[links, column] = option.diameter
+            if option.roughness:
+                choices.roughness[links, column] = option.roughness
+        choices.price[pipes, len(options)] = _drawn_price(options, network.diameter[pipes])
+    decided = choices.decision_of >= 0
+    cost = choices.price * network.length[:, None]
+    np.add.at(choices.cost, choices.decision_of[decided], cost[decided])
+
+
+def _drawn_price(options: tuple[Option, ...], drawn: Floats) -> Floats:
+    """A pipe to be sized costs its listed price, or one in between; other pipes exist already."""
+    listed = sorted((o.diameter, o.price) for o in options if o.action == "size")
+    if not listed:
+        return np.zeros(len(drawn))
+    diameters, prices = np.array(listed).T
+    nearest = np.abs(drawn[:, None] - diameters).argmin(axis=1)
+    is_listed = same_size(drawn, diameters[nearest])
+    return np.where(is_listed, prices[nearest], np.interp(drawn, diameters, prices))

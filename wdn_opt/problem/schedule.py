@@ -1,0 +1,122 @@
+"""Designs to and from rows of `design, pipe, action, diameter, cost`, as in designs.csv."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.arrays import Designs
+from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.files.tables import Column, Table, read_table
+from wdn_opt.problem.decisions import LEAVE, same_size
+from wdn_opt.problem.model import Decision, Problem
+
+HEADER = ("design", "pipe", "action", "diameter", "cost")
+_COLUMNS = {
+    "design": Column(required=False),
+    "pipe": Column(("pipe id", "link")),
+    "action": Column(required=False),
+    "diameter": Column(numeric=True),
+}
+_UNSET = 255
+
+
+def schedule_rows(problem: Problem, designs: Designs) -> Iterator[tuple[Any, ...]]:
+    """Designs count from 1. The diameter is the new pipe's, and 0 where none is laid."""
+    choices, network = problem.choices, problem.network
+    pipes = sorted((pipe, n) for n, d in enumerate(choices.decisions) for pipe in d.pipes)
+    cells = [
+        [
+            (
+                network.link_ids[pipe],
+                option.action,
+                round((option.diameter or 0) / problem.unit["diameter"], 9),
+                round(option.price * float(network.length[pipe]), 6),
+            )
+            for option in choices.decisions[number].options
+        ]
+        for pipe, number in pipes
+    ]
+    columns = [number for _, number in pipes]
+    for label, design in enumerate(designs, 1):
+        for options, chosen in zip(cells, design[columns].tolist()):
+            yield (label, *options[chosen])
+
+
+def read_schedule(problem: Problem, path: Path) -> tuple[list[str], Designs]:
+    return parse_schedule(problem, read_table(path, _COLUMNS))
+
+
+def parse_schedule(problem: Problem, table: Table) -> tuple[list[str], Designs]:
+    """The designs' labels, and their options."""
+    choices = problem.choices
+    if "design" in table.cells and "" in table.cells["design"]:
+        raise table.error(table.cells["design"].index(""), "design is empty. Fill it in.")
+    labels = list(dict.fromkeys(table.text("design")))
+    if all(label.isdecimal() for label in labels):
+        labels.sort(key=int)
+    position = {label: index for index, label in enumerate(labels)}
+    unit = table.factor("diameter", "diameter", str(problem.config.units.diameter))
+    diameters = (np.nan_to_num(table.numbers("diameter", optional=True)) * unit).tolist()
+    designs = np.full((len(labels), len(choices.sizes)), _UNSET, np.uint8)
+    known: dict[tuple[str, str, float], tuple[int, int]] = {}
+    rows = zip(table.text("pipe"), table.text("action"), diameters)
+    for row, (label, entry) in enumerate(zip(table.text("design"), rows)):
+        try:
+            decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))
+        except InputError as reason:
+            raise table.error(row, str(reason)) from None
+        if designs[position[label], decision] not in (_UNSET, option):
+            raise table.error(
+                row, f"pipe {entry[0]} contradicts an earlier row for it or its group. Keep one."
+            )
+        designs[position[label], decision] = option
+    _leave_unlisted(problem, table, labels, designs)
+    return [label or "1" for label in labels], designs
+
+
+def _choice(problem: Problem, pipe: str, action: str, diameter: float) -> tuple[int, int]:
+    choices, network = problem.choices, problem.network
+    link = network.link_index.get(pipe)
+    if link is None or link not in _decision(problem, link).pipes:
+        decided = (network.link_ids[p] for d in choices.decisions for p in d.pipes)
+        raise InputError(
+            f"the config decides nothing for pipe '{pipe}'. {suggestion(pipe, decided)}"
+        )
+    options = _decision(problem, link).options
+    actions = list(dict.fromkeys(option.action for option in options))
+    laying = next(option.action for option in options if option.diameter)
+    action = action.lower() or (laying if diameter else "none")
+    if action == laying and not diameter and "none" in actions:
+        action = "none"
+    if action not in actions:
+        raise InputError(f"'{action}' is not open to pipe {pipe}. {suggestion(action, actions)}")
+    offered = {
+        n: option.diameter or 0 for n, option in enumerate(options) if option.action == action
+    }
+    nearest = min(offered, key=lambda n: abs(offered[n] - diameter))
+    if action == laying and not same_size(diameter, offered[nearest]):
+        unit = problem.unit["diameter"]
+        sizes = listing((f"{size / unit:g}" for size in offered.values()), 30)
+        raise InputError(
+            f"diameter {diameter / unit:g} {problem.config.units.diameter} is not in the "
+            f"catalogue of pipe {pipe}. Choose from: {sizes}."
+        )
+    return int(choices.decision_of[link]), nearest
+
+
+def _decision(problem: Problem, link: int) -> Decision:
+    number = problem.choices.decision_of[link]
+    return problem.choices.decisions[number] if number >= 0 else Decision((), ())
+
+
+def _leave_unlisted(problem: Problem, table: Table, labels: list[str], designs: Designs) -> None:
+    for design, number in np.argwhere(designs == _UNSET):
+        decision = problem.choices.decisions[number]
+        if LEAVE not in decision.options:
+            raise InputError(
+                f"{table.path}: design {labels[design] or 1} gives no size for pipe "
+                f"{problem.network.link_ids[decision.pipes[0]]}. Add a row for it."
+            )
+        designs[design, number] = decision.options.index(LEAVE)

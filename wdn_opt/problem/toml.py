@@ -1,0 +1,100 @@
+"""TOML files to validated keys, with errors that name the key and the nearest valid spelling."""
+
+import re
+import tomllib
+import typing
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.files.reading import read_text
+
+Model = TypeVar("Model", bound=BaseModel)
+_MOST_COMPLAINTS = 6
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    content = read_text(path).content
+    try:
+        return tomllib.loads(content)
+    except (tomllib.TOMLDecodeError, RecursionError) as reason:
+        number = re.search(r"line (\d+)", str(reason))
+        line = content.split("\n")[int(number[1]) - 1].strip() if number else ""
+        remedy = "Check its quotes, commas and brackets"
+        if "\\" in line:
+            remedy = "Write paths with / or in 'single quotes'"
+        raise InputError(f"{path}: not valid TOML: {reason}. {remedy}: {line[:200]}") from None
+
+
+def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Tables merge key by key; lists and plain values are replaced."""
+    result = dict(base)
+    for key, value in changes.items():
+        old = result.get(key)
+        both_tables = isinstance(value, Mapping) and isinstance(old, Mapping)
+        # A catalogue is either a file or lists, so one kind replaces the other whole.
+        if both_tables and ("file" in value) == ("file" in result[key]):
+            value = merged(result[key], value)
+        result[key] = value
+    return result
+
+
+def validated(model: type[Model], keys: Mapping[str, Any], origin: str) -> Model:
+    try:
+        return model.model_validate(keys)
+    except ValidationError as error:
+        # An unknown key is usually a misspelling, and the cause of any missing one.
+        details = sorted(error.errors(), key=lambda detail: detail["type"] != "extra_forbidden")
+        details = [detail for detail in details if not _is_other_branch(detail)] or details
+        complaints = [f"{origin}: {_complaint(model, detail)}" for detail in details]
+        raise InputError("\n".join(complaints[:_MOST_COMPLAINTS])) from None
+
+
+def _is_other_branch(detail: Mapping[str, Any]) -> bool:
+    """A table given for `str | Table` also fails as a string, which is no news."""
+    return detail["loc"][-1:] == ("str",) and isinstance(detail["input"], dict)
+
+
+def _complaint(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
+    models = {inner.__name__ for inner in _models_within(model)} | {"str"}
+    steps = [step for step in detail["loc"] if step not in models]
+    key = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
+    if detail["type"] == "extra_forbidden":
+        return f"unknown key '{key}'. {_where_it_belongs(model, steps)}"
+    if detail["type"] == "missing":
+        return f"the key '{key}' is missing. Add it."
+    if detail["type"] == "literal_error":
+        valid = re.findall(r"'([^']*)'", detail["ctx"]["expected"])
+        return f"{key}: '{detail['input']}' is not valid. {suggestion(str(detail['input']), valid)}"
+    if detail["type"] == "value_error":
+        return f"{key}: {detail['ctx']['error']}".rstrip(".") + "."
+    reason = re.sub(r" or instance of \w+", "", detail["msg"]).replace("dictionary", "table")
+    return f"{key}: {reason.replace('Input should', 'should')}, but is {detail['input']!r:.60}."
+
+
+def _where_it_belongs(root: type[BaseModel], steps: list[Any]) -> str:
+    table = root
+    for step in steps[:-1]:
+        if step in table.model_fields:
+            table = next(_models_in(table.model_fields[step].annotation), table)
+    for name, field in root.model_fields.items():
+        if any(steps[-1] in inner.model_fields for inner in _models_in(field.annotation)):
+            return f"It belongs under [{name}]."
+    if steps[-1] in root.model_fields:
+        return "It belongs at the top of the file, above the first [table]."
+    return suggestion(str(steps[-1]), [*table.model_fields, *["extends"] * (table is root)])
+
+
+def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if typing.get_origin(annotation) is None and hasattr(annotation, "model_fields"):
+        yield annotation
+    for argument in typing.get_args(annotation):
+        yield from _models_in(argument)
+
+
+def _models_within(model: type[BaseModel]) -> Iterator[type[BaseModel]]:
+    for field in model.model_fields.values():
+        yield from _models_in(field.annotation)
