@@ -1,0 +1,48 @@
+"""Arrays shaped [block, ..., lane], in which each block holds `LANES` designs."""
+
+import math
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled import part
+from wdn_opt.compiled.lanes import LANES, store
+
+_CACHE_LINE = 64
+
+
+def block_count(designs: int) -> int:
+    return -(-designs // LANES)
+
+
+def lane_array(*shape: int) -> Floats:
+    """An uninitialised array shaped [*shape, LANES] whose rows start on cache lines."""
+    size = math.prod(shape) * LANES
+    raw = np.empty(size + _CACHE_LINE // 8)
+    skip = -raw.__array_interface__["data"][0] % _CACHE_LINE // 8
+    return raw[skip : skip + size].reshape(*shape, LANES)
+
+
+def by_design(blocked: Floats, count: int) -> Floats:
+    """[block, ..., lane] to [design, ...]."""
+    return np.moveaxis(blocked, -1, 1).reshape(-1, *blocked.shape[1:-1])[:count]
+
+
+@part
+def fill(array: Floats, value: float) -> None:
+    for row in range(len(array)):
+        store(array, row, value)
+
+
+@part
+def look_up(table: Floats, decision: Ints, designs: Designs, block: int, out: Floats) -> None:
+    """Each link's entry of a [link, option] table. Spare lanes repeat the last design."""
+    first, last = block * LANES, len(designs) - 1
+    for link in range(len(table)):
+        column = decision[link]
+        if column < 0:
+            store(out, link, table[link, 0])
+            continue
+        for lane in range(LANES):
+            design = np.uint64(min(first + lane, last))
+            out[link, lane] = table[link, designs[design, np.uint64(column)]]

@@ -1,0 +1,1 @@
+"""A batch of designs to heads and flows: two engines behind one protocol."""

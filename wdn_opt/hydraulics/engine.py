@@ -1,0 +1,50 @@
+"""What every engine takes and gives."""
+
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.network.model import Network
+from wdn_opt.problem.model import LoadCase
+
+# How much of its demand a junction draws: all of it, or a share that depends on its pressure.
+DemandLaw = Literal["fixed", "logistic", "power"]
+NO_LINK = -1
+LEAST_REQUIRED_PRESSURE = 0.2  # m; EPANET wants a gap between no flow and full flow
+
+
+class Solution(NamedTuple):
+    """Arrays shaped [block, load case, node or link, lane], in SI units.
+
+    For an extended load case, `head` and `flow` are those at peak demand, and the rest are the
+    extremes over the period. Otherwise they are `head` and `flow` again.
+    """
+
+    converged: Floats  # [block, load case, lane]: 1 or 0
+    head: Floats
+    flow: Floats  # exactly 0 in a closed link
+    lowest_head: Floats
+    highest_head: Floats
+    slowest_flow: Floats
+    fastest_flow: Floats
+
+
+class Engine(Protocol):
+    """Engines may be called from several threads at once."""
+
+    name: str
+
+    def solve(self, designs: Designs, failed_link: int = NO_LINK) -> Solution:
+        """Solve every design under every load case, with `failed_link` closed."""
+
+
+def full_flow_pressure(network: Network, case: LoadCase) -> float:
+    """The one pressure at which EPANET's power law delivers in full.
+
+    It is the lowest required where water is drawn, so a feasible design delivers everything.
+    """
+    drawing = network.has_demand.copy()
+    drawing[[network.node_index[name] for name in case.conditions.extra_demand]] = True
+    required = (case.required_head - network.elevation[: network.junctions])[drawing]
+    return max(float(np.min(required)) if len(required) else 0.0, LEAST_REQUIRED_PRESSURE)

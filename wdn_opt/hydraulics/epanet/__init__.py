@@ -1,0 +1,1 @@
+"""EPANET, kept open and driven in memory from compiled code."""

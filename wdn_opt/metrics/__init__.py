@@ -1,0 +1,1 @@
+"""Heads and flows to deficit, entropy, resilience and reliability."""

@@ -1,0 +1,221 @@
+"""Every design's cost, limit violations and benefits, from its solution."""
+
+import threading
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled import kernel, part
+from wdn_opt.compiled.blocks import lane_array, look_up
+from wdn_opt.compiled.lanes import LANES, load, store, where
+from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
+from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
+from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
+from wdn_opt.network.model import LinkKind
+from wdn_opt.problem.model import Problem
+
+# The columns of a score matrix. SHORTFALL sums the pressure shortfalls of which DEFICIT is the
+# largest; EXCESS sums the breaches of all other limits.
+COST, DEFICIT, SHORTFALL, EXCESS, ENTROPY, RESILIENCE, TODINI = range(7)
+COLUMNS = 7
+COLUMN_OF = {
+    "cost": COST,
+    "deficit": DEFICIT,
+    "entropy": ENTROPY,
+    "resilience": RESILIENCE,
+    "todini": TODINI,
+}
+UNSOLVED = 1e12  # each violation of a design that did not converge
+_VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
+_SUM, _MIN, _MAX = range(3)
+_JOINS = {"sum": _SUM, "min": _MIN, "max": _MAX}
+
+
+class Layout(NamedTuple):
+    start: Ints
+    end: Ints
+    pumps: Ints
+    first_pipe: Ints  # by junction: its place in `pipes`
+    pipes: Ints
+    decision: Ints
+    diameter: Floats  # [link, option]
+
+
+class Criteria(NamedTuple):
+    """Arrays by load case."""
+
+    wants_entropy: bool
+    wants_resilience: bool
+    has_velocity_limits: bool
+    min_head: Floats
+    max_head: Floats
+    required_head: Floats
+    min_velocity: Floats
+    max_velocity: Floats
+    is_open_pipe: Floats
+
+
+class Work(NamedTuple):
+    diameter: Floats
+    evenness: Floats
+    drawn: Floats
+    passed_on: Floats
+
+
+class Scorer:
+    """Scores solutions, from any thread. Benefits that are not `wanted` are left at zero."""
+
+    def __init__(self, problem: Problem, wanted: Collection[str] = tuple(COLUMN_OF)) -> None:
+        self._problem = problem
+        self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
+        entropy = _JOINS[problem.config.joint_entropy]
+        self._joins = np.array([_SUM, _MAX, _SUM, _SUM, entropy, _MIN, _MIN])
+        self._per_thread = threading.local()
+
+    def by_case(self, designs: Designs, solution: Solution) -> Floats:
+        """Scores shaped [block, load case, column, lane], without the cost."""
+        out = lane_array(*solution.converged.shape[:2], COLUMNS)
+        _score_cases(self._layout, self._criteria, self._work(), designs, solution, out)
+        return out
+
+    def joined(self, designs: Designs, by_case: Floats) -> Floats:
+        """Scores shaped [design, column], over all load cases."""
+        scores = np.empty((len(designs), COLUMNS))
+        _join_cases(self._joins, self._problem.choices.cost, designs, by_case, scores)
+        return scores
+
+    def _work(self) -> Work:
+        if not hasattr(self._per_thread, "work"):
+            network = self._problem.network
+            nodes = len(network.node_ids)
+            rows = len(network.link_ids), network.junctions, nodes, nodes
+            self._per_thread.work = Work(*map(lane_array, rows))
+        return self._per_thread.work
+
+
+def _layout(problem: Problem) -> Layout:
+    network = problem.network
+    pipes = np.tile(np.flatnonzero(network.is_pipe), 2)
+    nodes = np.concatenate([network.start[network.is_pipe], network.end[network.is_pipe]])
+    order = np.argsort(nodes, kind="stable")
+    return Layout(
+        start=network.start.astype(np.uint32),
+        end=network.end.astype(np.uint32),
+        pumps=np.flatnonzero(network.kind == LinkKind.PUMP),
+        first_pipe=np.searchsorted(nodes[order], np.arange(network.junctions + 1)),
+        pipes=pipes[order],
+        decision=problem.choices.decision_of,
+        diameter=problem.choices.diameter,
+    )
+
+
+def _criteria(problem: Problem, wanted: Collection[str]) -> Criteria:
+    cases = problem.load_cases
+    return Criteria(
+        wants_entropy="entropy" in wanted,
+        wants_resilience="resilience" in wanted or "todini" in wanted,
+        has_velocity_limits=any(c.min_velocity > 0 or c.max_velocity < np.inf for c in cases),
+        min_head=np.array([case.min_head for case in cases]),
+        max_head=np.array([case.max_head for case in cases]),
+        required_head=np.array([case.required_head for case in cases]),
+        min_velocity=np.array([case.min_velocity for case in cases]),
+        max_velocity=np.array([case.max_velocity for case in cases]),
+        is_open_pipe=np.array([problem.network.is_pipe & ~case.is_closed for case in cases], float),
+    )
+
+
+@kernel
+def _score_cases(
+    layout: Layout,
+    criteria: Criteria,
+    work: Work,
+    designs: Designs,
+    solution: Solution,
+    out: Floats,
+) -> None:
+    for block in range(len(out)):
+        if criteria.wants_resilience or criteria.has_velocity_limits:
+            look_up(layout.diameter, layout.decision, designs, block, work.diameter)
+        if criteria.wants_resilience:
+            uniformity(layout.first_pipe, layout.pipes, work.diameter, work.evenness)
+        for case in range(out.shape[1]):
+            scores = out[block, case]
+            _score_limits(criteria, work, solution, block, case, scores)
+            head, flow = solution.head[block, case], solution.flow[block, case]
+            _score_benefits(layout, criteria, work, case, head, flow, scores)
+            converged = load(solution.converged[block], case) > 0.0
+            for column in range(DEFICIT, COLUMNS):
+                fallback = UNSOLVED if column < ENTROPY else 0.0
+                store(scores, column, where(converged, load(scores, column), fallback))
+
+
+@part
+def _score_limits(
+    criteria: Criteria, work: Work, solution: Solution, block: int, case: int, scores: Floats
+) -> None:
+    largest, total = pressure_shortfall(solution.lowest_head[block, case], criteria.min_head[case])
+    excess = pressure_excess(solution.highest_head[block, case], criteria.max_head[case])
+    if criteria.has_velocity_limits:
+        excess += _VELOCITY_WEIGHT * velocity_excess(
+            solution.slowest_flow[block, case],
+            solution.fastest_flow[block, case],
+            work.diameter,
+            criteria.is_open_pipe[case],
+            criteria.min_velocity[case],
+            criteria.max_velocity[case],
+        )
+    store(scores, DEFICIT, largest)
+    store(scores, SHORTFALL, total)
+    store(scores, EXCESS, excess)
+
+
+@part
+def _score_benefits(
+    layout: Layout,
+    criteria: Criteria,
+    work: Work,
+    case: int,
+    head: Floats,
+    flow: Floats,
+    scores: Floats,
+) -> None:
+    for column in (COST, ENTROPY, RESILIENCE, TODINI):
+        store(scores, column, 0.0)
+    if criteria.wants_entropy or criteria.wants_resilience:
+        balance_nodes(layout.start, layout.end, flow, work.drawn, work.passed_on)
+    if criteria.wants_entropy:
+        store(scores, ENTROPY, flow_entropy(flow, work.drawn, work.passed_on))
+    if criteria.wants_resilience:
+        power = pump_power(layout.pumps, layout.start, layout.end, head, flow)
+        required = criteria.required_head[case]
+        resilience, todini = resilience_indices(head, work.drawn, required, work.evenness, power)
+        store(scores, RESILIENCE, resilience)
+        store(scores, TODINI, todini)
+
+
+@kernel
+def _join_cases(joins: Ints, cost: Floats, designs: Designs, by_case: Floats, out: Floats) -> None:
+    for number in range(len(designs)):
+        block, lane = divmod(number, LANES)
+        out[number, COST] = design_cost(cost, designs[number])
+        for column in range(DEFICIT, COLUMNS):
+            value = by_case[block, 0, column, lane]
+            for case in range(1, by_case.shape[1]):
+                other, join = by_case[block, case, column, lane], joins[column]
+                value = (
+                    value + other
+                    if join == _SUM
+                    else (min(value, other) if join == _MIN else max(value, other))
+                )
+            out[number, column] = value
+
+
+@part
+def design_cost(cost: Floats, design: Designs) -> float:
+    total = 0.0
+    for decision in range(len(design)):
+        total += cost[decision, design[decision]]
+    return total

@@ -1,0 +1,46 @@
+"""Threads for work that releases the GIL."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Workers:
+    """A thread pool that counts the calling thread as one of its own."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.count = threads or core_count()
+        self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        if len(items) < 2 or self.count == 1:
+            return [function(item) for item in items]
+        results: dict[int, Result] = {}
+        remaining = list(enumerate(items))[::-1]
+
+        def work() -> None:
+            try:
+                while True:
+                    try:
+                        position, item = remaining.pop()
+                    except IndexError:
+                        return
+                    results[position] = function(item)
+            finally:
+                remaining.clear()  # after an error or Ctrl-C, the others stop too
+
+        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(items)) - 1)]
+        work()
+        for helper in helpers:
+            helper.result()
+        return [results[position] for position in range(len(items))]
