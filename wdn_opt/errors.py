@@ -1,6 +1,7 @@
 """The errors a user can meet, and the phrases that their messages share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -10,6 +11,15 @@ class InputError(ValueError):
 
 class InternalError(RuntimeError):
     """A result failed one of our own checks, so it must not be reported."""
+
+
+@contextmanager
+def blaming(place: str) -> Iterator[None]:
+    """Start the message of any input error from within with `place`."""
+    try:
+        yield
+    except InputError as reason:
+        raise InputError(f"{place}{reason}") from None
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:

@@ -48,7 +48,7 @@ class Evaluator:
 
     def simulate(self, designs: Designs) -> Simulation:
         """The scores, with the heads and flows behind them."""
-        parts = self.workers.map(self._simulate, self._chunks(designs))
+        parts = self.workers.map(self._simulate, self._chunks(designs) or [designs])
         return Simulation(*map(np.concatenate, zip(*parts)))
 
     def _chunks(self, designs: Designs) -> list[Designs]:

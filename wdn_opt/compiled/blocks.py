@@ -25,7 +25,7 @@ def lane_array(*shape: int) -> Floats:
 
 def by_design(blocked: Floats, count: int) -> Floats:
     """[block, ..., lane] to [design, ...]."""
-    return np.moveaxis(blocked, -1, 1).reshape(-1, *blocked.shape[1:-1])[:count]
+    return np.moveaxis(blocked, -1, 1).reshape(len(blocked) * LANES, *blocked.shape[1:-1])[:count]
 
 
 @part
@@ -46,3 +46,9 @@ def look_up(table: Floats, decision: Ints, designs: Designs, block: int, out: Fl
         for lane in range(LANES):
             design = np.uint64(min(first + lane, last))
             out[link, lane] = table[link, designs[design, np.uint64(column)]]
+
+
+@part
+def copy_row(source: np.ndarray, target: np.ndarray) -> None:
+    for position in range(len(source)):
+        target[position] = source[position]

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
 from wdn_opt.files.numbers import decimal_marks, parse_number
 from wdn_opt.files.reading import read_text
-from wdn_opt.files.writing import unescaped
+from wdn_opt.files.writing import frame_text, unescaped
 from wdn_opt.units import FACTORS, unit_named
 
 _SEPARATORS = ",;\t|"
@@ -67,8 +68,12 @@ class Table:
         return FACTORS[quantity][unit]
 
 
-def read_table(path: Path, columns: Mapping[str, Column]) -> Table:
-    content = read_text(path).content
+def read_table(source: Any, columns: Mapping[str, Column]) -> Table:
+    """`source` is the path of a CSV file, or a pandas table."""
+    if isinstance(source, str | Path):
+        path, content = Path(source), read_text(Path(source)).content
+    else:
+        path, content = Path("the table"), frame_text(source)
     separator, header_line, header, found = _find_header(path, content, columns)
     lines, cells = [], {name: list[str]() for name in found}
     for line, row in _rows(path, content, separator):

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -48,22 +48,23 @@ def write_json(path: Path, content: object) -> None:
     write_bytes(path, (json.dumps(content, indent=1, ensure_ascii=False) + "\n").encode())
 
 
-def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    with replacing(path) as stream:
-        text = io.TextIOWrapper(stream, encoding="utf-8", newline="")
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
-        text.detach()
+def csv_line(row: Iterable[Any]) -> str:
+    text = io.StringIO()
+    csv.writer(text).writerow(map(_cell, row))
+    return text.getvalue().removesuffix("\r\n") + "\n"
+
+
+def frame_text(frame: Any) -> str:
+    """A pandas table as CSV, without its index."""
+    return "".join(map(csv_line, [frame.columns, *frame.itertuples(index=False, name=None)]))
 
 
 def write_frame(path: Path, frame: Any) -> None:
-    """Write a pandas table, without its index."""
-    write_csv(path, list(frame.columns), frame.itertuples(index=False, name=None))
+    write_bytes(path, frame_text(frame).encode())
 
 
 def unescaped(cell: str) -> str:
-    """Undo the apostrophe that `write_csv` puts before text that looks like a formula."""
+    """Undo the apostrophe that `csv_line` puts before text that looks like a formula."""
     return cell[1:] if cell.startswith("'") and cell[1:].startswith(_FORMULA_STARTS) else cell
 
 

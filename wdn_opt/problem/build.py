@@ -1,10 +1,8 @@
 """Put a problem together from a config and the files that it names."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from wdn_opt.errors import InputError
+from wdn_opt.errors import InputError, blaming
 from wdn_opt.network.from_tables import inp_from_tables
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network, read_network
@@ -23,28 +21,20 @@ def build_problem(
 ) -> Problem:
     """`origin` is how errors name the config; `network` stands in for its network key."""
     if network is None:
-        with _blaming(f"{origin}: network: " if origin != config.network else ""):
+        with blaming(f"{origin}: network: " if origin not in (config.network, "settings") else ""):
             network = _network(config)
     units = _complete(config.units, network.flow_unit)
     catalogues = dict(config.catalogues)
     for key, catalogue in catalogues.items():
         if catalogue.file:
-            with _blaming(f"{origin}: catalogues.{key}.file: "):
+            with blaming(f"{origin}: catalogues.{key}.file: "):
                 catalogues[key] = read_price_list(catalogue, units)
     config = config.model_copy(update={"units": units, "catalogues": catalogues})
     notes, links_in_file = list(network.notes), len(network.link_ids)
-    with _blaming(f"{origin}: "):
+    with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)
         load_cases = build_load_cases(config, network, links_in_file)
     return Problem(name, origin, config, network, choices, load_cases, tuple(notes))
-
-
-@contextmanager
-def _blaming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as reason:
-        raise InputError(f"{place}{reason}") from None
 
 
 def _complete(units: Units, flow_unit: str) -> Units:

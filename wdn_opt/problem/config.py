@@ -180,7 +180,7 @@ class Search(Keys):
     pressure_driven_entropy: bool = False
     population: Annotated[Count, Field(ge=4, le=MAX_POPULATION)] | None = None
     operators: Literal["ordered", "binary"] = "ordered"
-    elite: Annotated[float, Field(gt=0, le=1)] = 0.1
+    elite: Annotated[float, Field(gt=0, le=1)] | None = None
     smoothing: Annotated[float, Field(gt=0, le=1)] = 0.35
     penalty: Positive | None = None
 

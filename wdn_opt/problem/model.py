@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
+from wdn_opt.errors import InputError, suggestion
 from wdn_opt.network.edits import Conditions, with_conditions, with_pipes
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import Network
@@ -80,6 +81,18 @@ class Problem:
     def unit(self) -> dict[str, float]:
         """The factor to SI of each of the config's units."""
         return {q: factors[getattr(self.config.units, q)] for q, factors in FACTORS.items()}
+
+    def load_case(self, name: str | None) -> LoadCase:
+        """The load case of this name, or the first."""
+        by_name = {case.name: case for case in self.load_cases}
+        if name is not None and name not in by_name:
+            raise InputError(f"{self.origin}: no load case '{name}'. {suggestion(name, by_name)}")
+        return self.load_cases[0] if name is None else by_name[name]
+
+    def saved_config(self) -> dict[str, Any]:
+        """The config as it stands alone beside a copy of the network named network.inp."""
+        keys = self.config.model_dump(mode="json", exclude_none=True, exclude={"calibration"})
+        return keys | {"network": "network.inp"}
 
     def inp(self, design: Designs, case: LoadCase | None = None) -> InpFile:
         """The user's file with this design in it, and under one load case if given."""

@@ -1,6 +1,7 @@
 """Designs to and from rows of `design, pipe, action, diameter, cost`, as in designs.csv."""
 
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ import numpy as np
 from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files.tables import Column, Table, read_table
+from wdn_opt.files.writing import csv_line, replacing
 from wdn_opt.problem.decisions import LEAVE, same_size
 from wdn_opt.problem.model import Decision, Problem
 
@@ -24,9 +26,26 @@ _UNSET = 255
 
 def schedule_rows(problem: Problem, designs: Designs) -> Iterator[tuple[Any, ...]]:
     """Designs count from 1. The diameter is the new pipe's, and 0 where none is laid."""
+    columns, cells = _cells(problem)
+    for label, design in enumerate(designs[:, columns].tolist(), 1):
+        yield from ((label, *options[chosen]) for options, chosen in zip(cells, design))
+
+
+def write_schedule(problem: Problem, designs: Designs, path: Path) -> None:
+    columns, cells = _cells(problem)
+    line_end = cache(lambda pipe, option: csv_line(cells[pipe][option]))
+    with replacing(path) as stream:
+        stream.write(csv_line(HEADER).encode())
+        for label, design in enumerate(designs[:, columns], 1):
+            lines = (f"{label},{line_end(*choice)}" for choice in enumerate(design.tolist()))
+            stream.write("".join(lines).encode())
+
+
+def _cells(problem: Problem) -> tuple[list[int], list[list[tuple[Any, ...]]]]:
+    """For each decided pipe, its decision and what each option would say about it."""
     choices, network = problem.choices, problem.network
     pipes = sorted((pipe, n) for n, d in enumerate(choices.decisions) for pipe in d.pipes)
-    cells = [
+    return [number for _, number in pipes], [
         [
             (
                 network.link_ids[pipe],
@@ -38,19 +57,11 @@ def schedule_rows(problem: Problem, designs: Designs) -> Iterator[tuple[Any, ...
         ]
         for pipe, number in pipes
     ]
-    columns = [number for _, number in pipes]
-    for label, design in enumerate(designs, 1):
-        for options, chosen in zip(cells, design[columns].tolist()):
-            yield (label, *options[chosen])
 
 
-def read_schedule(problem: Problem, path: Path) -> tuple[list[str], Designs]:
-    return parse_schedule(problem, read_table(path, _COLUMNS))
-
-
-def parse_schedule(problem: Problem, table: Table) -> tuple[list[str], Designs]:
-    """The designs' labels, and their options."""
-    choices = problem.choices
+def read_schedule(problem: Problem, source: Any) -> tuple[list[str], Designs]:
+    """The labels and options of the designs in a CSV file or pandas table."""
+    table, choices = read_table(source, _COLUMNS), problem.choices
     if "design" in table.cells and "" in table.cells["design"]:
         raise table.error(table.cells["design"].index(""), "design is empty. Fill it in.")
     labels = list(dict.fromkeys(table.text("design")))

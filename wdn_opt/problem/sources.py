@@ -6,7 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from wdn_opt.errors import InputError, suggestion
+from wdn_opt.errors import InputError, blaming, suggestion
 from wdn_opt.problem.toml import merged, read_toml
 
 CASES = Path(__file__).parent.parent / "cases"
@@ -49,10 +49,8 @@ def resolved(
             _anchor(catalogue, ("file",), folder)
     if "extends" not in keys:
         return keys
-    try:
+    with blaming(f"{origin}: extends: "):
         base = read_keys(locate(_portable(keys.pop("extends")), folder), extended_by)
-    except InputError as reason:
-        raise InputError(f"{origin}: extends: {reason}") from None
     return merged(base, keys)
 
 

@@ -126,8 +126,9 @@ def _balance(f: Functions, model: Model) -> bool:
 def _total_demand(f: Functions, model: Model) -> float:
     total = 0.0
     for junction in range(model.junctions):
-        call(f.getnodevalue, model.handle, (junction + 1, en.DEMAND, model.value))
-        total += max(model.value[0], 0.0)
+        for drawn_or_not in (en.DEMAND, en.DEMAND_DEFICIT):
+            call(f.getnodevalue, model.handle, (junction + 1, drawn_or_not, model.value))
+            total += max(model.value[0], 0.0)
     return total
 
 

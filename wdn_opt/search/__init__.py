@@ -1,0 +1,1 @@
+"""Searches, and the record that they keep of the best designs seen."""

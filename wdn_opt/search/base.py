@@ -1,0 +1,40 @@
+"""What every search has in common."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from wdn_opt.arrays import Designs
+from wdn_opt.errors import InputError
+from wdn_opt.search.ledger import Ledger
+from wdn_opt.search.resumable import Resumable
+
+MAX_POPULATION_CELLS = 200_000_000  # designs times decisions
+
+
+class Search(Resumable):
+    """A search advances in short steps, between which it can be saved and stopped."""
+
+    saved: ClassVar[tuple[str, ...]] = ("ledger", "random", "is_finished")
+
+    def __init__(self, ledger: Ledger) -> None:
+        self.ledger, self.problem = ledger, ledger.problem
+        self.settings, self.sizes = ledger.problem.config.search, ledger.problem.choices.sizes
+        self.random = np.random.default_rng(self.settings.seed)
+        self.is_finished = False  # set by a search that has its own stopping rule
+        if (self.settings.population or 0) * len(self.sizes) > MAX_POPULATION_CELLS:
+            raise InputError(
+                f"{self.problem.origin}: search.population: too large for {len(self.sizes):,} "
+                f"decisions. Use at most {MAX_POPULATION_CELLS // len(self.sizes):,}."
+            )
+
+    def step(self) -> None:
+        raise NotImplementedError
+
+    def random_designs(self, count: int) -> Designs:
+        shape = count, len(self.sizes)
+        return self.random.integers(self.sizes.astype(np.uint8), size=shape, dtype=np.uint8)
+
+    def uniform_designs(self, count: int) -> Designs:
+        """Designs from all-largest to all-smallest."""
+        return np.rint(np.linspace(1, 0, count)[:, None] * (self.sizes - 1)).astype(np.uint8)

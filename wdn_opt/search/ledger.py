@@ -1,0 +1,66 @@
+"""The one way by which a search solves designs, so that every solve is counted and archived."""
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.evaluator import Evaluator, Simulation
+from wdn_opt.problem.model import Problem
+from wdn_opt.search.archive import Archive
+from wdn_opt.search.cache import Cache
+from wdn_opt.search.resumable import Resumable
+
+_EVALUATIONS_PER_DECISION = 10_000
+_LINK_SOLVES = {"native": 400_000_000, "epanet": 30_000_000}  # about half a minute of one core
+_FEWEST_EVALUATIONS = 2000
+
+
+class Ledger(Resumable):
+    saved = ("evaluations", "cache", "archive")
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator, self.problem = evaluator, evaluator.problem
+        given = self.problem.config.search.evaluations
+        self.budget = given or default_budget(self.problem, evaluator.engine.name)
+        self.evaluations = 0
+        self.cache = Cache(len(self.problem.choices.sizes), self.budget)
+        self.archive = Archive(self.problem)
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.evaluations
+
+    def score(self, designs: Designs) -> Floats:
+        """Designs beyond the budget are not solved, and score as if they had not converged."""
+        designs = np.ascontiguousarray(designs, np.uint8)
+        return self.cache.through(designs, self._evaluate, self.remaining)
+
+    def simulate(self, designs: Designs) -> Simulation:
+        """Scores with heads and flows, for as many of the designs as the budget allows."""
+        designs = designs[: self.remaining]
+        simulation = self.evaluator.simulate(designs)
+        self._book(designs, simulation.scores)
+        return simulation
+
+    def _evaluate(self, designs: Designs) -> Floats:
+        scores = self.evaluator(designs)
+        self._book(designs, scores)
+        return scores
+
+    def _book(self, designs: Designs, scores: Floats) -> None:
+        self.evaluations += len(designs)
+        if len(designs):
+            self.archive.add(designs, scores)
+
+
+def default_budget(problem: Problem, engine: str) -> int:
+    """In step with the number of decisions, until the wait would grow long."""
+    network = problem.network
+    seconds = (
+        network.duration if case.conditions.extended else case.conditions.time * network.has_memory
+        for case in problem.load_cases
+    )
+    # Later time steps start from the step before, so they take fewer iterations.
+    solves = sum(1 + period / network.hydraulic_step / 2 for period in seconds)
+    affordable = _LINK_SOLVES[engine] / (solves * len(network.link_ids))
+    wanted = _EVALUATIONS_PER_DECISION * len(problem.choices.sizes)
+    return int(max(_FEWEST_EVALUATIONS, float(f"{min(wanted, affordable):.2g}")))

@@ -1,0 +1,45 @@
+"""The design problem in pymoo's terms, for any of its algorithms."""
+
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.evaluator import Evaluator
+from wdn_opt.metrics.fronts import signs
+from wdn_opt.metrics.scores import COLUMN_OF, DEFICIT, EXCESS
+
+
+class PymooProblem(Problem):
+    """One integer per decision: the number of its option, by rising capacity.
+
+    `F` holds the config's objectives, cost first and the benefits negated. `G` holds the pressure
+    deficit, unless that is an objective, and the breach of all other limits.
+    """
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
+        self.objectives = list(evaluator.problem.config.objectives)
+        self._constraints = [EXCESS] if "deficit" in self.objectives else [DEFICIT, EXCESS]
+        sizes = evaluator.problem.choices.sizes
+        super().__init__(
+            n_var=len(sizes),
+            n_obj=len(self.objectives),
+            n_ieq_constr=len(self._constraints),
+            xl=np.zeros(len(sizes)),
+            xu=sizes - 1,
+            vtype=int,
+        )
+
+    def designs(self, x: Floats) -> Designs:
+        """pymoo's default operators hand floats even to an integer problem."""
+        return np.clip(np.rint(np.atleast_2d(x).astype(float)), self.xl, self.xu).astype(np.uint8)
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        scores = self.evaluator(self.designs(x))
+        out["F"] = scores[:, [COLUMN_OF[name] for name in self.objectives]] * signs(self.objectives)
+        out["G"] = scores[:, self._constraints]
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "PymooProblem":
+        return self  # pymoo copies its problem into each history entry; open engines cannot be

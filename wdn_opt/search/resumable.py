@@ -1,0 +1,38 @@
+"""State as plain arrays, so that a checkpoint needs no pickle."""
+
+import json
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+
+class Resumable:
+    """`saved` names the attributes that change: arrays, numbers, generators or other resumables."""
+
+    saved: ClassVar[tuple[str, ...]] = ()
+
+    def state(self, prefix: str = "") -> dict[str, np.ndarray]:
+        state = {}
+        for name in self.saved:
+            value = getattr(self, name)
+            if isinstance(value, Resumable):
+                state |= value.state(f"{prefix}{name}.")
+            elif isinstance(value, np.random.Generator):
+                state[prefix + name] = np.array(json.dumps(value.bit_generator.state))
+            else:
+                state[prefix + name] = np.asarray(value)
+        return state
+
+    def restore(self, state: Mapping[str, np.ndarray], prefix: str = "") -> None:
+        for name in self.saved:
+            value = getattr(self, name)
+            if isinstance(value, Resumable):
+                value.restore(state, f"{prefix}{name}.")
+            elif isinstance(value, np.random.Generator):
+                value.bit_generator.state = json.loads(state[prefix + name].item())
+            else:
+                old, new = np.asarray(value), state[prefix + name]
+                if (new.dtype, new.ndim, new.shape[1:]) != (old.dtype, old.ndim, old.shape[1:]):
+                    raise ValueError(f"{prefix}{name} does not fit this search")
+                setattr(self, name, new if isinstance(value, np.ndarray) else new.item())

@@ -1,0 +1,88 @@
+"""Step a search until it is done, out of time or interrupted."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Literal
+
+from numba.core import event
+
+from wdn_opt.evaluator import Evaluator
+from wdn_opt.search.base import Search
+from wdn_opt.search.history import History
+from wdn_opt.search.ledger import Ledger
+from wdn_opt.search.resumable import Resumable
+
+Ending = Literal["complete", "time limit", "interrupted"]
+# Imported on demand, since each brings slow imports of its own.
+_ALGORITHMS = {
+    "auto": ("auto.search", "AutoSearch"),
+    "nsga2": ("nsga2", "Nsga2"),
+    "cross-entropy": ("cross_entropy", "CrossEntropy"),
+    "alfa-lp": ("alfa_lp", "AlfaLp"),
+}
+_MOST_IDLE_STEPS = 300  # with nothing new to solve, the search has seen all that it can reach
+
+
+class Runner(Resumable):
+    saved = ("search", "history", "seconds", "idle_steps")
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        module, name = _ALGORITHMS[evaluator.problem.config.search.algorithm]
+        self.ledger = Ledger(evaluator)
+        self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
+        self.history = History(self.ledger.archive)
+        self.seconds, self.idle_steps = 0.0, 0
+
+    @property
+    def is_finished(self) -> bool:
+        is_stuck = self.idle_steps >= _MOST_IDLE_STEPS
+        return self.ledger.remaining <= 0 or self.search.is_finished or is_stuck
+
+    def run(self, after_step: Callable[[], None] = lambda: None) -> Ending:
+        """The time limit counts from this call, so a resumed run has all of it again."""
+        deadline = self.seconds + (self.search.settings.time_limit or float("inf"))
+        compiling = event.TimingListener()
+        with (
+            _deferred_interrupt() as interrupted,
+            event.install_listener("numba:compiler_lock", compiling),
+        ):
+            start = time.perf_counter() - self.seconds
+            while not self.is_finished:
+                before = self.ledger.evaluations
+                self.search.step()
+                self.idle_steps = self.idle_steps + 1 if self.ledger.evaluations == before else 0
+                self.seconds = (
+                    time.perf_counter() - start - (compiling.duration if compiling.done else 0)
+                )
+                self.history.note(self.ledger.evaluations, self.seconds, is_last=self.is_finished)
+                after_step()
+                if not self.is_finished and (interrupted.is_set() or self.seconds >= deadline):
+                    return "interrupted" if interrupted.is_set() else "time limit"
+        return "complete"
+
+
+@contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """The first Ctrl-C lets the step finish, so that the state is whole. A second one does not."""
+    interrupted = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield interrupted
+        return
+
+    def defer(*_: object) -> None:
+        interrupted.set()
+        for number in previous:
+            signal.signal(number, signal.default_int_handler)
+
+    previous = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        for number in previous:
+            signal.signal(number, defer)
+        yield interrupted
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler or signal.SIG_DFL)
