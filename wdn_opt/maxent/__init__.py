@@ -1,0 +1,1 @@
+"""Maximum entropy: the alfa method, design by linear programming, and calibration."""
