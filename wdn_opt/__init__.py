@@ -1,0 +1,85 @@
+"""Design water distribution networks: cost against entropy and resilience, confirmed by EPANET.
+
+The names in `__all__` are the public API. They load on first use, to keep the command quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wdn_opt.errors import InputError, InternalError
+
+if TYPE_CHECKING:
+    from wdn_opt.api.calibrating import Calibration, calibrate
+    from wdn_opt.api.evaluating import Evaluation, evaluate
+    from wdn_opt.api.maximum_entropy import MaxEntropy, max_entropy
+    from wdn_opt.api.optimising import run
+    from wdn_opt.api.problems import cases, load_problem
+    from wdn_opt.api.progress import Progress
+    from wdn_opt.api.pymoo_adapter import pymoo_problem
+    from wdn_opt.api.starting import init
+    from wdn_opt.output.figures import (
+        plot_case_entropies,
+        plot_convergence,
+        plot_front,
+        plot_fronts,
+        save_figure,
+    )
+    from wdn_opt.output.folder import load_run
+    from wdn_opt.output.maps import plot_design
+    from wdn_opt.output.run import Run
+
+_MODULES = {
+    "api.problems": ("load_problem", "cases"),
+    "api.progress": ("Progress",),
+    "api.optimising": ("run",),
+    "api.evaluating": ("evaluate", "Evaluation"),
+    "api.pymoo_adapter": ("pymoo_problem",),
+    "output.run": ("Run",),
+    "output.folder": ("load_run",),
+    "output.figures": (
+        "plot_front",
+        "plot_fronts",
+        "plot_convergence",
+        "plot_case_entropies",
+        "save_figure",
+    ),
+    "api.maximum_entropy": ("max_entropy", "MaxEntropy"),
+    "api.calibrating": ("calibrate", "Calibration"),
+    "api.starting": ("init",),
+    "output.maps": ("plot_design",),
+}
+__all__ = [
+    "Calibration",
+    "Evaluation",
+    "InputError",
+    "InternalError",
+    "MaxEntropy",
+    "Progress",
+    "Run",
+    "calibrate",
+    "cases",
+    "evaluate",
+    "init",
+    "load_problem",
+    "load_run",
+    "max_entropy",
+    "plot_case_entropies",
+    "plot_convergence",
+    "plot_design",
+    "plot_front",
+    "plot_fronts",
+    "pymoo_problem",
+    "run",
+    "save_figure",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"wdn_opt.{module}"), name)
+    raise AttributeError(f"module 'wdn_opt' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

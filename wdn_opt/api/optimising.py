@@ -1,0 +1,168 @@
+"""Search for a front, confirm it, and save it."""
+
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.api.problems import Source, load_problem, require_decisions, with_overrides
+from wdn_opt.api.progress import OnProgress, Progress, quietly
+from wdn_opt.confirmation import Confirmed, confirm
+from wdn_opt.errors import InputError, listing
+from wdn_opt.evaluator import Evaluator
+from wdn_opt.files.writing import write_bytes, write_json
+from wdn_opt.hydraulics.choice import choose_engine
+from wdn_opt.metrics.fronts import non_dominated
+from wdn_opt.output import folder as folders
+from wdn_opt.output.breaches import breaches
+from wdn_opt.output.record import NETWORK, RECORD, differences, new_record, read_record
+from wdn_opt.output.run import Run
+from wdn_opt.output.tables import history_table, summary_table, target_table
+from wdn_opt.problem.model import Problem
+from wdn_opt.problem.toml import merged
+from wdn_opt.search.archive import Archive
+from wdn_opt.search.runner import Runner
+
+CHECKPOINT_SECONDS = 2.0
+_DECIMALS = 6  # a gain smaller than this is the solver's noise, and no reason to pay more
+
+
+def run(
+    source: Source,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    algorithm: str | None = None,
+    objectives: Sequence[str] | None = None,
+    evaluations: int | None = None,
+    time_limit: float | None = None,
+    seed: int | None = None,
+    engine: str | None = None,
+    threads: int | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    report: bool = True,
+    progress: OnProgress = quietly,
+) -> Run:
+    """Find the trade-off between cost and the other objectives.
+
+    `source` and `settings` are as for `load_problem`, and the other options are those of
+    `wdn-opt run`. Nothing is written unless `out` names a folder.
+
+    >>> best = run("two-loop", objectives=["cost"], evaluations=10_000)
+    >>> float(best.front.cost[0])
+    419000.0
+    """
+    given = {
+        **{"algorithm": algorithm, "evaluations": evaluations, "time_limit": time_limit},
+        **{"seed": seed, "engine": engine},
+    }
+    overrides: dict[str, Any] = {"search": {k: v for k, v in given.items() if v is not None}}
+    if objectives is not None:
+        overrides["objectives"] = list(objectives)
+    folder = None if out is None else Path(out)
+    if resume and (folder is None or overwrite):
+        raise InputError(
+            "resume continues the run in the folder `out`. Give out, without overwrite."
+        )
+    earlier = read_record(folder / RECORD) if folder and resume else None
+    if earlier:
+        overrides = merged(earlier.get("overrides", {}), overrides)
+    problem = with_overrides(load_problem(source, settings=settings), overrides)
+    require_decisions(problem)
+    overrides["search"].pop("time_limit", None)  # it belongs to one sitting
+    record = new_record(problem, *choose_engine(problem, problem.config.search.engine), overrides)
+
+    if folder and earlier:
+        _check_unchanged(folder, earlier, record)
+        if earlier["status"] == "complete":
+            return _illustrated(folders.load_run(folder), report, progress)
+    progress(Progress("Compiling and loading"))
+    runner = Runner(Evaluator(problem, record["engine"], threads=threads))
+    if folder and earlier:
+        folders.restore_checkpoint(folder, runner)
+        write_json(folder / RECORD, earlier)  # fails now, not later, if the folder is read-only
+        write_bytes(folder / NETWORK, problem.network.source)
+    elif folder:
+        folders.claim(folder, problem, record, overwrite=overwrite)
+    record["status"] = _search(runner, folder, progress)
+    progress(Progress("Confirming with EPANET"))
+    result = conclude(runner, record, folder, threads)
+    if folder:
+        folders.save_run(result, folder)
+    return _illustrated(result, report, progress)
+
+
+def conclude(
+    runner: Runner, record: dict[str, Any], folder: Path | None, threads: int | None
+) -> Run:
+    """The run that a search's archive amounts to, once EPANET has had its say."""
+    problem, ledger = runner.ledger.problem, runner.ledger
+    runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
+    confirmed = _confirmed_front(problem, ledger.archive, threads)
+    summary = summary_table(problem, confirmed, range(1, len(confirmed.designs) + 1))
+    front = pd.concat([summary, target_table(problem, confirmed)], axis=1)
+    if front.alfa_entropy[confirmed.is_solved].isna().any():
+        record["notes"].append("where pumps make the flow circulate, entropy has no alfa target")
+    record |= {"evaluations": ledger.evaluations, "budget": ledger.budget}
+    record |= {"search_seconds": runner.seconds, "threads": ledger.evaluator.workers.count}
+    if not confirmed.is_feasible.any():
+        record["breaches"] = breaches(problem, confirmed, int(front.deficit.fillna(0).argmin()))
+    history = history_table(problem, runner.history)
+    return Run(problem, confirmed.designs, front, history, record, folder)
+
+
+def _check_unchanged(folder: Path, earlier: dict[str, Any], record: dict[str, Any]) -> None:
+    changed = [
+        k for k in differences(earlier["config"], record["config"]) if k != "search.time_limit"
+    ]
+    if earlier["network_sha256"] != record["network_sha256"]:
+        changed.insert(0, "the network file")
+    if changed:
+        raise InputError(
+            f"{folder}: cannot resume, because {listing(changed)} changed since the run began. "
+            "Undo the change, or start a new run."
+        )
+
+
+def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
+    due = time.monotonic() + CHECKPOINT_SECONDS
+
+    def after_step() -> None:
+        nonlocal due
+        progress(Progress("Searching", runner.ledger.evaluations, runner.ledger.budget))
+        if folder and (start := time.monotonic()) >= due:
+            folders.save_checkpoint(folder, runner)
+            # On a slow disk, wait longer rather than spend the run saving it.
+            due = time.monotonic() + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - start))
+
+    ending = runner.run(after_step)
+    if folder and (ending != "complete" or runner.seconds > CHECKPOINT_SECONDS):
+        folders.save_checkpoint(folder, runner)
+    return ending
+
+
+def _confirmed_front(problem: Problem, archive: Archive, threads: int | None) -> Confirmed:
+    """The archive's designs that EPANET accepts; failing those its reserves, or the closest."""
+    for designs in (archive.designs[archive.within_limit()], archive.reserves):
+        if len(designs):
+            confirmed = confirm(problem, designs, threads=threads)
+            accepted = (
+                confirmed.meets_other_limits if archive.allows_deficit else confirmed.is_feasible
+            )
+            if len(rows := np.flatnonzero(accepted)):
+                points = archive.points_of(confirmed.scores[rows]).round(_DECIMALS)
+                return confirmed.only(rows[non_dominated(points)])
+    return confirm(problem, archive.closest, threads=threads)
+
+
+def _illustrated(result: Run, report: bool, progress: OnProgress) -> Run:
+    if result.folder:
+        progress(Progress("Drawing"))
+        from wdn_opt.output.figures import plot_front, save_figure  # matplotlib is slow to import
+
+        save_figure(plot_front(result), result.folder / "front.png")
+    return result

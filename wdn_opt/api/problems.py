@@ -1,0 +1,105 @@
+"""Anything that describes a problem, to a problem."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from wdn_opt.errors import InputError
+from wdn_opt.network.model import Network
+from wdn_opt.network.reader import parse_network
+from wdn_opt.output.record import NETWORK, read_record
+from wdn_opt.problem.build import build_problem
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.model import Problem
+from wdn_opt.problem.sources import CASES, bundled_cases, locate, read_keys, resolved
+from wdn_opt.problem.toml import merged, validated
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from wntr.network import WaterNetworkModel
+
+Source: TypeAlias = "str | Path | Mapping[str, Any] | WaterNetworkModel | Problem"
+
+
+def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -> Problem:
+    """Check a config and read the files that it names.
+
+    `source` is a bundled case's name; the path of a config, an .inp file or a run's run.json; a
+    dictionary of config keys; or a WNTR model. `settings` are config keys laid over it.
+
+    >>> load_problem("hanoi", settings={"limits": {"min_pressure": 25}})
+    <Problem hanoi: 34 decisions>
+    """
+    name, origin, network = "network", "settings", None
+    if isinstance(source, Problem):
+        if not settings:
+            return source
+        name, origin, keys = source.name, source.origin, source.saved_config()
+        network = parse_network(source.network.source, source.network.inp.name)
+    elif isinstance(source, str | Path):
+        path = locate(source)
+        name, keys = _read(path)
+        origin = str(source) if CASES in path.parents else str(path)
+    elif isinstance(source, Mapping):
+        keys = resolved(source, Path(), origin)
+    else:
+        keys, network = {"network": "the WNTR model"}, _from_wntr(source)
+    keys = merged(keys, resolved(settings or {}, Path(), "settings"))
+    return build_problem(validated(Config, keys, origin), name, origin, network)
+
+
+def with_overrides(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
+    """The same problem with other `objectives` or `search` keys."""
+    keys = merged(problem.config.model_dump(exclude_none=True), overrides)
+    return replace(problem, config=validated(Config, keys, "options"))
+
+
+def require_decisions(problem: Problem) -> None:
+    if not len(problem.choices.sizes):
+        raise InputError(
+            f"{problem.origin}: nothing to decide. Add [[decisions]] and a catalogue to a config; "
+            "`wdn-opt init NETWORK.inp` writes one to start from."
+        )
+
+
+def cases() -> "pd.DataFrame":
+    """The bundled cases."""
+    import pandas as pd  # kept out of config errors, which should come at once
+
+    def describe(name: str) -> dict[str, Any]:
+        problem = load_problem(name)
+        return {
+            "case": name,
+            "decisions": len(problem.choices.sizes),
+            "load_cases": len(problem.load_cases),
+            "description": problem.network.inp.rows("TITLE")[0].data,
+        }
+
+    return pd.DataFrame(map(describe, bundled_cases()))
+
+
+def _read(path: Path) -> tuple[str, dict[str, Any]]:
+    if path.suffix.lower() in (".inp", ".net"):
+        return path.stem, {"network": str(path)}
+    if path.suffix == ".json":
+        record = read_record(path)
+        return Path(record["name"]).name, record["config"] | {"network": str(path.parent / NETWORK)}
+    is_named_by_folder = path.name == "problem.toml"
+    return path.resolve().parent.name if is_named_by_folder else path.stem, read_keys(path)
+
+
+def _from_wntr(model: "WaterNetworkModel") -> Network:
+    from wntr.network import WaterNetworkModel, write_inpfile
+
+    if not isinstance(model, WaterNetworkModel):
+        raise TypeError(f"expected a config or a WaterNetworkModel, not {type(model).__name__}")
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, NETWORK)
+        write_inpfile(model, str(path), units=model.options.hydraulic.inpfile_units)
+        lines = path.read_bytes().splitlines(keepends=True)
+    # WNTR stamps the time into the file, which would make every run's network a new one.
+    return parse_network(
+        b"".join(x for x in lines if not x.startswith(b"; Created")), "the WNTR model"
+    )

@@ -1,0 +1,170 @@
+"""Commands that make, check and export designs."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import wdn_opt
+from wdn_opt.cli import printing
+from wdn_opt.cli.arguments import (
+    AsJson,
+    Config,
+    Engine,
+    Overwrite,
+    RunFolder,
+    Threads,
+    option,
+    output_option,
+    refuse_existing,
+)
+from wdn_opt.cli.printing import print_json, print_table, progress_bar, tell, tell_notes
+
+if TYPE_CHECKING:
+    from wdn_opt.problem.model import Problem
+
+
+def run(
+    config: Config,
+    out: Annotated[Path | None, option("The run folder. Default: runs/NAME.", "DIR")] = None,
+    algorithm: Annotated[
+        str | None, option("auto, nsga2, cross-entropy or alfa-lp.", "NAME")
+    ] = None,
+    objectives: Annotated[
+        str | None,
+        option("cost, with any of entropy, resilience, todini, deficit.", "cost,entropy"),
+    ] = None,
+    evaluations: Annotated[int | None, option("Designs to solve. Default: by size.", "N")] = None,
+    time_limit: Annotated[
+        float | None, option("Stop searching after this long.", "SECONDS")
+    ] = None,
+    seed: Annotated[int | None, option("The same seed gives the same front.", "S")] = None,
+    engine: Engine = None,
+    threads: Threads = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue a run that stopped.")] = False,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the run in --out.")
+    ] = False,
+    no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
+) -> None:
+    """Find the trade-off between cost and redundancy."""
+    problem = wdn_opt.load_problem(config)
+    tell_notes(problem.notes)
+    from wdn_opt.output.folder import default_folder
+
+    with default_folder(out, problem.name, resume=resume) as folder, progress_bar() as progress:
+        result = wdn_opt.run(
+            problem,
+            out=folder,
+            algorithm=algorithm,
+            objectives=None if objectives is None else objectives.replace(",", " ").split(),
+            evaluations=evaluations,
+            time_limit=time_limit,
+            seed=seed,
+            engine=engine,
+            threads=threads,
+            resume=resume,
+            overwrite=overwrite,
+            report=not no_report,
+            progress=progress,
+        )
+    _print_run(result)
+    if result.info["status"] == "interrupted":
+        raise typer.Exit(printing.INTERRUPTED)
+    if not result.is_feasible:
+        raise typer.Exit(printing.NO_FEASIBLE_DESIGN)
+
+
+def evaluate(
+    config: Config,
+    designs: Annotated[Path | None, option("Default: the network as drawn.", "designs.csv")] = None,
+    engine: Engine = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve given designs, or the network as drawn."""
+    problem = wdn_opt.load_problem(config)
+    tell_notes(problem.notes)
+    result = wdn_opt.evaluate(problem, designs, engine=engine or "auto", threads=threads)
+    tell(f"Engine: {result.engine}.")
+    if as_json:
+        print_json(result.records())
+        return
+    _print_designs(problem, result.summary.to_dict("records"))
+    for design, breaches in result.breaches.items():
+        print(f"Design {design}: {'; '.join(breaches)}.")
+
+
+def export(
+    run_dir: RunFolder,
+    output: Annotated[Path, output_option("FILE.inp", "Where to write.")],
+    design: Annotated[str, typer.Argument(help="A number, cheapest, knee or best.")] = "best",
+    budget: Annotated[float | None, option("Leave out designs that cost more.", "COST")] = None,
+    load_case: Annotated[str | None, option("Apply this load case to the file.", "NAME")] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a design as an .inp file for EPANET."""
+    result = wdn_opt.load_run(run_dir)
+    refuse_existing(output, overwrite)
+    number = result.export(design, output, budget=budget, load_case=load_case)
+    _print_designs(result.problem, [result.front.iloc[[number - 1]].to_dict("records")[0]])
+    print(f"Wrote design {number} to {output}")
+
+
+def init(
+    network: Annotated[Path, typer.Argument(help="An EPANET .inp file.")],
+    output: Annotated[
+        Path | None, output_option("FILE.toml", "Default: beside the network.")
+    ] = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a first config for your network."""
+    tell_notes(wdn_opt.load_problem({"network": str(network)}).notes)
+    path = wdn_opt.init(network, output, overwrite=overwrite)
+    print(f"Wrote {path}. Its prices are placeholders: put in yours, then run")
+    print(f"  {shlex.join(['wdn-opt', 'run', str(path)])}")
+
+
+def cases() -> None:
+    """List the bundled cases."""
+    print_table(wdn_opt.cases().to_dict("records"))
+
+
+def _print_run(result: "wdn_opt.Run") -> None:
+    info, rows = result.info, result.front.to_dict("records")
+    tell_notes(info["notes"][len(result.problem.notes) :])
+    print(f"Engine: {info['engine']} ({info['engine_reason']}).")
+    print(
+        f"{info['name']}: {len(rows):,} design{'s' * (len(rows) > 1)} confirmed by EPANET, "
+        f"from {info['evaluations']:,} evaluations in {info['search_seconds']:.1f} s.\n"
+    )
+    _print_designs(
+        result.problem, [rows[n - 1] | {"": name} for name, n in result.headlines.items()]
+    )
+    if not result.is_feasible:
+        tell(f"\nNo feasible design. In the closest, {'; '.join(info['breaches'])}.")
+        tell("Offer larger pipes, relax that limit, or search longer with --evaluations.")
+    if info["status"] != "complete":
+        print(
+            f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"
+        )
+    print(f"\nSaved in {result.folder}")
+
+
+def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
+    units = problem.config.units
+    cost = f"cost ({units.currency})" if units.currency else "cost"
+    spare = f"spare ({units.pressure})"
+    benefits = ["entropy", "resilience", *["todini"] * ("todini" in problem.config.objectives)]
+    rows = [
+        {name: row[name] for name in ("", "design") if name in row}
+        | {cost: row["cost"]}
+        | {name: row[name] for name in benefits}
+        | {
+            spare: row["spare_pressure_m"] / problem.unit["pressure"],
+            "at node": row["critical_node"],
+        }
+        for row in designs
+    ]
+    print_table(rows, {cost: ",.0f", spare: ".2f"})

@@ -1,0 +1,91 @@
+"""Results go to standard output; notes and progress go to standard error."""
+
+import json
+import math
+import sys
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+
+from wdn_opt.api.progress import OnProgress, Progress
+
+NO_FEASIBLE_DESIGN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
+_LOG_SECONDS = 10
+
+
+def tell(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def tell_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        tell(f"Note: {note}.")
+
+
+def print_json(content: Any) -> None:
+    print(json.dumps(_finite(content), indent=1))
+
+
+def print_table(
+    rows: Sequence[Mapping[str, Any]], formats: Mapping[str, str] | None = None
+) -> None:
+    """`formats` are by column; other floats get four decimals."""
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for heading, value in (rows[0] if rows else {}).items():
+        table.add_column(heading, justify="left" if isinstance(value, str) else "right")
+    for row in rows:
+        table.add_row(*(_cell(value, (formats or {}).get(name)) for name, value in row.items()))
+    # Users' text is no markup, and a pipe or a file has no width at which to cut figures short.
+    width = None if sys.stdout.isatty() else 10_000
+    Console(markup=False, emoji=False, highlight=False, width=width).print(table)
+
+
+@contextmanager
+def progress_bar() -> Iterator[OnProgress]:
+    console = Console(stderr=True)
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+    )
+    with progress.Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        stage, task, logged = "", None, time.monotonic()
+
+        def show(now: Progress) -> None:
+            nonlocal stage, task, logged
+            if now.stage != stage or task is None:
+                if task is not None:
+                    bar.remove_task(task)
+                stage, task = now.stage, bar.add_task(now.stage, total=now.total)
+            bar.update(task, completed=now.done)
+            is_due = now.done == now.total or time.monotonic() - logged > _LOG_SECONDS
+            if now.total and is_due and not console.is_terminal:
+                logged = time.monotonic()
+                tell(f"{stage}: {now.done / now.total:.0%} ({now.done:,} of {now.total:,})")
+
+        yield show
+
+
+def _cell(value: Any, style: str | None) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "-" if math.isnan(value) else format(value, style or ".4f")
+    return format(value, style) if style and isinstance(value, int) else str(value)
+
+
+def _finite(content: Any) -> Any:
+    """JSON has no NaN or infinity."""
+    if isinstance(content, dict):
+        return {key: _finite(value) for key, value in content.items()}
+    if isinstance(content, list):
+        return [_finite(value) for value in content]
+    return None if isinstance(content, float) and not math.isfinite(content) else content

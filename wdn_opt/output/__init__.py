@@ -1,0 +1,1 @@
+"""What a run leaves behind: tables, the run folder, figures and the report."""

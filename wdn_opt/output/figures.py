@@ -1,0 +1,152 @@
+"""Figures of fronts and searches. Each function returns a matplotlib `Figure`."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from itertools import cycle
+from pathlib import Path
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wdn_opt.errors import InputError
+from wdn_opt.files.writing import replacing
+from wdn_opt.output.run import Run
+from wdn_opt.output.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    SERIES,
+    VERMILION,
+    axis_label,
+    cost_axis,
+    money,
+)
+
+FORMATS = ("png", "svg", "pdf")
+MARKERS = "osD^vP*"
+_STYLE = {
+    "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E8E8E8",
+    "legend.framealpha": 0.9,
+    "legend.fontsize": 9,
+}
+
+
+@contextmanager
+def canvas(title: str, size: tuple[float, float] = (7.5, 5)) -> Iterator[tuple[Figure, Axes]]:
+    with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
+        figure = Figure(size, layout="constrained")
+        axes = figure.subplots()
+        axes.set_title(title, wrap=True)
+        yield figure, axes
+
+
+def save_figure(figure: Figure, path: str | Path) -> None:
+    """Write a figure as PNG, SVG or PDF, as the file's name says."""
+    path = Path(path)
+    if (kind := path.suffix.lower().lstrip(".")) not in FORMATS:
+        raise InputError(f"{path}: unknown kind of figure. End the name with .png, .svg or .pdf.")
+    with replacing(path) as stream:
+        figure.savefig(stream, format=kind, dpi=130)
+
+
+def plot_front(run: Run) -> Figure:
+    """The front with its headline designs, and for entropy each design's alfa target."""
+    front, column = run.front, _second_objective(run)
+    count = f"{len(front):,} design{'s' * (len(front) > 1)} confirmed by EPANET"
+    with canvas(f"{run.problem.name}: {count if run.is_feasible else 'no feasible design'}") as (
+        figure,
+        axes,
+    ):
+        cost = front.cost / _label_axes(axes, run, column)
+        if column == "entropy" and front.alfa_entropy.notna().any():
+            label = "alfa target: the most that its flow directions allow"
+            axes.plot(cost, front.alfa_entropy, "_", color=GREY, markersize=5, label=label)
+        if not front.feasible.all():
+            short = ~front.feasible
+            axes.plot(
+                cost[short],
+                front[column][short],
+                "x",
+                color=GREY,
+                markersize=4,
+                label="misses a limit",
+            )
+        if run.is_feasible:
+            sound = front.feasible
+            axes.plot(
+                cost[sound],
+                front[column][sound],
+                "o",
+                color=BLUE,
+                markersize=3,
+                label="feasible design",
+            )
+        for (name, design), marker, colour in zip(
+            run.headlines.items(), "sD^", (GREEN, ORANGE, VERMILION)
+        ):
+            label = f"{name}: design {design}, {money(run.problem, front.cost[design - 1])}"
+            point = cost[design - 1], front[column][design - 1]
+            axes.plot(
+                *point, marker, color=colour, markersize=9, markeredgecolor="black", label=label
+            )
+        axes.legend(loc="upper right" if column == "deficit" else "lower right")
+    return figure
+
+
+def plot_fronts(runs: Mapping[str, Run]) -> Figure:
+    """Several runs' feasible designs overlaid, by label, on the first run's axes."""
+    first = next(iter(runs.values()))
+    column = _second_objective(first)
+    with canvas(first.problem.name) as (figure, axes):
+        scale = _label_axes(axes, first, column)
+        for run, colour, marker in zip(runs.values(), cycle(SERIES), cycle(MARKERS)):
+            front = run.front if column == "deficit" else run.front[run.front.feasible]
+            axes.plot(front.cost / scale, front[column], marker, color=colour, markersize=3)
+        axes.legend(axes.lines, runs, markerscale=2)
+    return figure
+
+
+def plot_convergence(run: Run) -> Figure:
+    """The front's hypervolume, or the least cost, against evaluations."""
+    history = run.history
+    with canvas(f"{run.problem.name}: convergence") as (figure, axes):
+        if "hypervolume" in history:
+            values, label = history.hypervolume, "Hypervolume (share of the final front's)"
+        else:
+            scale, label = cost_axis(run.problem.config.units.currency, run.front.cost.max())
+            values = history.least_cost / scale
+        axes.step(history.evaluations, values, ".-", where="post", color=BLUE)
+        axes.set(xlabel="Evaluations", ylabel=label)
+    return figure
+
+
+def plot_case_entropies(run: Run) -> Figure:
+    """Each load case's entropy along the front."""
+    names = [case.name for case in run.problem.load_cases]
+    with canvas(f"{run.problem.name}: entropy by load case") as (figure, axes):
+        cost = run.front.cost / _label_axes(axes, run, "entropy")
+        for name, colour, marker in zip(names, cycle(SERIES), cycle(MARKERS)):
+            axes.plot(cost, run.front[f"entropy_{name}"], marker, color=colour, markersize=3)
+        axes.set_ylabel("Flow entropy (nats)")
+        axes.legend(axes.lines, names, markerscale=2)
+    return figure
+
+
+def _second_objective(run: Run) -> str:
+    if not run.is_feasible:
+        return "deficit"
+    return run.benefit or [*run.problem.config.objectives, "entropy"][1]
+
+
+def _label_axes(axes: Axes, run: Run, column: str) -> float:
+    scale, label = cost_axis(run.problem.config.units.currency, run.front.cost.max())
+    axes.set(xlabel=label, ylabel=axis_label(run.problem, column))
+    return scale

@@ -1,0 +1,106 @@
+"""The result of a run."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wdn_opt.arrays import Designs
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.files.writing import write_bytes
+from wdn_opt.metrics.fronts import BENEFITS, knee, signs
+from wdn_opt.problem.model import Problem
+from wdn_opt.problem.schedule import HEADER, schedule_rows
+
+_PICKS = ("cheapest", "knee", "best")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A front of designs, all confirmed by EPANET.
+
+    `front`, `designs` and `history` are the run folder's CSV files, and `info` is its run.json.
+    """
+
+    problem: Problem
+    options: Designs  # [design, decision]
+    front: pd.DataFrame
+    history: pd.DataFrame
+    info: dict[str, Any]
+    folder: Path | None = None
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.problem.name}: {len(self.front)} designs>"
+
+    @cached_property
+    def designs(self) -> pd.DataFrame:
+        return pd.DataFrame(schedule_rows(self.problem, self.options), columns=list(HEADER))
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether any design meets every limit. If not, the front holds the closest."""
+        return bool(self.front.feasible.any())
+
+    @property
+    def benefit(self) -> str | None:
+        """The first objective that is to be maximised."""
+        return next((name for name in self.problem.config.objectives if name in BENEFITS), None)
+
+    @property
+    def headlines(self) -> dict[str, int]:
+        """The designs to look at first, by what makes each one notable."""
+        if not self.is_feasible:
+            return {"closest": int(self.front.design[self.front.deficit.fillna(0).idxmin()])}
+        if self.benefit is None or len(self.front) == 1:
+            return {"cheapest": self.pick("cheapest")}
+        return dict(zip(("cheapest", "knee", f"highest {self.benefit}"), map(self.pick, _PICKS)))
+
+    def pick(self, design: int | str = "best", *, budget: float | None = None) -> int:
+        """The number of a design: itself, or the `cheapest`, `knee` or `best` feasible one.
+
+        `best` has the most of the run's first benefit. With a `budget`, dearer designs are out.
+        """
+        word, front = str(design).strip().lower(), self.front
+        if word.isdecimal() and 1 <= int(word) <= len(front):
+            front = front.iloc[[int(word) - 1]]
+        elif word in _PICKS:
+            front = front[front.feasible]
+        else:
+            advice = f"This run has designs 1 to {len(front)}."
+            advice = advice if word.isdecimal() else f"{suggestion(word, _PICKS)} {advice}"
+            raise self._error(f"there is no design '{design}'. {advice}")
+        if front.empty:
+            raise self._error("no design is feasible. The closest is number 1.")
+        if budget is not None and not front.cost.min() <= budget:
+            raise self._error(
+                f"{budget:,.0f} is too little. Allow {front.cost.min():,.2f} or more."
+            )
+        front = front if budget is None else front[front.cost <= budget]
+        if word == "knee" and self.benefit:
+            axes = ["cost", self.benefit]
+            return int(front.design.iloc[knee(front[axes].to_numpy() * signs(axes))])
+        best = front[self.benefit].argmax() if word == "best" and self.benefit else 0
+        return int(front.design.iloc[best])
+
+    def export(
+        self,
+        design: int | str,
+        path: str | Path,
+        *,
+        budget: float | None = None,
+        load_case: str | None = None,
+    ) -> int:
+        """Write a design into a copy of the user's .inp file, and return its number."""
+        number = self.pick(design, budget=budget)
+        if self.folder and Path(path).resolve() == (self.folder / "network.inp").resolve():
+            raise InputError(
+                f"{path}: the run needs this copy of its network. Choose another name."
+            )
+        case = None if load_case is None else self.problem.load_case(load_case)
+        write_bytes(Path(path), self.problem.inp(self.options[number - 1], case).encoded())
+        return number
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.folder or self.problem.name}: {message}")

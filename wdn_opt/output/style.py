@@ -1,0 +1,39 @@
+"""Colours and wording that the figures and the report share."""
+
+from wdn_opt.problem.model import Problem
+
+# Okabe and Ito's palette, which stays distinct under colour blindness.
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
+    *("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"),
+)
+GREY = "#8A8A8A"
+SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000")
+_LABELS = {
+    "resilience": "Network resilience (dimensionless)",
+    "todini": "Todini's index (dimensionless)",
+    "deficit": "Pressure deficit (m)",
+    "spare_pressure_m": "Least spare pressure (m)",
+    "alfa_share": "Share of the alfa entropy reached",
+    "reliability": "Reliability",
+    "failure_tolerance": "Failure tolerance",
+}
+
+
+def axis_label(problem: Problem, column: str) -> str:
+    if column != "entropy":
+        return _LABELS[column]
+    if len(problem.load_cases) == 1:
+        return "Flow entropy (nats)"
+    return f"Joint flow entropy, {problem.config.joint_entropy} of load cases (nats)"
+
+
+def cost_axis(currency: str, largest: float) -> tuple[float, str]:
+    """What to divide costs by, and the label that says so."""
+    scales = ((1e9, "billion"), (1e6, "million"), (1e4, "thousand"))
+    scale, word = next((pair for pair in scales if largest >= pair[0]), (1.0, ""))
+    unit = f"{word} {currency}".strip()
+    return (1e3 if word == "thousand" else scale), f"Cost ({unit})" if unit else "Cost"
+
+
+def money(problem: Problem, cost: float) -> str:
+    return f"{cost:,.0f} {problem.config.units.currency}".strip()

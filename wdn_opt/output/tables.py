@@ -1,0 +1,70 @@
+"""Confirmed designs as pandas tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.arrays import Floats
+from wdn_opt.confirmation import Confirmed, spare_head
+from wdn_opt.maxent.targets import entropy_targets
+from wdn_opt.metrics.fronts import relative_hypervolume, signs
+from wdn_opt.metrics.scores import COST, DEFICIT, ENTROPY, RESILIENCE, TODINI, UNSOLVED
+from wdn_opt.problem.model import Problem
+from wdn_opt.search.history import History
+
+
+def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[object]) -> pd.DataFrame:
+    """One row per design. Deficit and spare pressure are in metres of head."""
+    network, cases, scores = problem.network, problem.load_cases, confirmed.scores
+    spare = spare_head(problem, confirmed).reshape(len(scores), -1)
+    tightest = spare.argmin(axis=1)
+    columns = {
+        "design": labels,
+        "cost": scores[:, COST].round(6),
+        "deficit": np.where(scores[:, DEFICIT] < UNSOLVED, scores[:, DEFICIT], np.nan),
+        "feasible": confirmed.is_feasible,
+        "entropy": scores[:, ENTROPY],
+        "resilience": scores[:, RESILIENCE],
+        "todini": scores[:, TODINI],
+    }
+    for number, case in enumerate(cases):
+        columns[f"entropy_{case.name}"] = confirmed.case_scores[:, number, ENTROPY]
+    columns["critical_node"] = [network.node_ids[n] for n in tightest % network.junctions]
+    columns["critical_load_case"] = [cases[n].name for n in tightest // network.junctions]
+    columns["spare_pressure_m"] = spare.min(axis=1)
+    return pd.DataFrame(columns)
+
+
+def target_table(problem: Problem, confirmed: Confirmed) -> pd.DataFrame:
+    """Each design's alfa entropy and the share of it reached: joint, then by load case."""
+    entropy, solved = confirmed.case_scores[..., ENTROPY], confirmed.is_solved
+    target = np.full(entropy.shape, np.nan)
+    for case in range(entropy.shape[1]):
+        flows = confirmed.flow[solved, case]
+        target[solved, case] = entropy_targets(problem.network, flows, entropy[solved, case])
+    joint = getattr(np, problem.config.joint_entropy)(target, axis=1)
+    columns = {"alfa_entropy": joint, "alfa_share": _share(confirmed.scores[:, ENTROPY], joint)}
+    for number, case_name in enumerate(case.name for case in problem.load_cases):
+        columns[f"alfa_entropy_{case_name}"] = target[:, number]
+        columns[f"alfa_share_{case_name}"] = _share(entropy[:, number], target[:, number])
+    return pd.DataFrame(columns)
+
+
+def history_table(problem: Problem, history: History) -> pd.DataFrame:
+    """`hypervolume` is the share of the last front's, so it ends at 1."""
+    objectives, fronts = problem.config.objectives, history.fronts()
+    table = pd.DataFrame(
+        history.entries, columns=["evaluations", "seconds", "designs", "least_cost"]
+    )
+    for column, name in enumerate(objectives[1:], 1):
+        best = [front[:, column].min() if len(front) else np.nan for front in fronts]
+        table[f"best_{name}"] = np.array(best) * signs([name])
+    if len(objectives) > 1:
+        last = fronts[-1]
+        table["hypervolume"] = [relative_hypervolume(f, last) if len(f) else 0.0 for f in fronts]
+    return table.astype({"evaluations": int, "designs": int})
+
+
+def _share(entropy: Floats, target: Floats) -> Floats:
+    return np.divide(entropy, target, out=np.ones(len(target)), where=target != 0)
