@@ -11,11 +11,13 @@ from wdn_opt.errors import InputError, InternalError
 if TYPE_CHECKING:
     from wdn_opt.api.calibrating import Calibration, calibrate
     from wdn_opt.api.evaluating import Evaluation, evaluate
+    from wdn_opt.api.failures import reliability
     from wdn_opt.api.maximum_entropy import MaxEntropy, max_entropy
     from wdn_opt.api.optimising import run
     from wdn_opt.api.problems import cases, load_problem
     from wdn_opt.api.progress import Progress
     from wdn_opt.api.pymoo_adapter import pymoo_problem
+    from wdn_opt.api.reporting import report
     from wdn_opt.api.starting import init
     from wdn_opt.output.figures import (
         plot_case_entropies,
@@ -26,7 +28,9 @@ if TYPE_CHECKING:
     )
     from wdn_opt.output.folder import load_run
     from wdn_opt.output.maps import plot_design
-    from wdn_opt.output.run import Run
+    from wdn_opt.output.report import write_report
+    from wdn_opt.output.run import Failures, Run
+    from wdn_opt.study.run import Study, run_study
 
 _MODULES = {
     "api.problems": ("load_problem", "cases"),
@@ -34,7 +38,7 @@ _MODULES = {
     "api.optimising": ("run",),
     "api.evaluating": ("evaluate", "Evaluation"),
     "api.pymoo_adapter": ("pymoo_problem",),
-    "output.run": ("Run",),
+    "output.run": ("Run", "Failures"),
     "output.folder": ("load_run",),
     "output.figures": (
         "plot_front",
@@ -47,15 +51,21 @@ _MODULES = {
     "api.calibrating": ("calibrate", "Calibration"),
     "api.starting": ("init",),
     "output.maps": ("plot_design",),
+    "api.failures": ("reliability",),
+    "api.reporting": ("report",),
+    "output.report": ("write_report",),
+    "study.run": ("run_study", "Study"),
 }
 __all__ = [
     "Calibration",
     "Evaluation",
+    "Failures",
     "InputError",
     "InternalError",
     "MaxEntropy",
     "Progress",
     "Run",
+    "Study",
     "calibrate",
     "cases",
     "evaluate",
@@ -69,8 +79,12 @@ __all__ = [
     "plot_front",
     "plot_fronts",
     "pymoo_problem",
+    "reliability",
+    "report",
     "run",
+    "run_study",
     "save_figure",
+    "write_report",
 ]
 
 

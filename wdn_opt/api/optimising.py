@@ -19,6 +19,7 @@ from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.output import folder as folders
 from wdn_opt.output.breaches import breaches
 from wdn_opt.output.record import NETWORK, RECORD, differences, new_record, read_record
+from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Run
 from wdn_opt.output.tables import history_table, summary_table, target_table
 from wdn_opt.problem.model import Problem
@@ -27,6 +28,7 @@ from wdn_opt.search.archive import Archive
 from wdn_opt.search.runner import Runner
 
 CHECKPOINT_SECONDS = 2.0
+_SAVING_SHARE = 0.1  # of the time, at most
 _DECIMALS = 6  # a gain smaller than this is the solver's noise, and no reason to pay more
 
 
@@ -137,7 +139,9 @@ def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
         if folder and (start := time.monotonic()) >= due:
             folders.save_checkpoint(folder, runner)
             # On a slow disk, wait longer rather than spend the run saving it.
-            due = time.monotonic() + max(CHECKPOINT_SECONDS, 20 * (time.monotonic() - start))
+            due = time.monotonic() + max(
+                CHECKPOINT_SECONDS, (time.monotonic() - start) / _SAVING_SHARE
+            )
 
     ending = runner.run(after_step)
     if folder and (ending != "complete" or runner.seconds > CHECKPOINT_SECONDS):
@@ -165,4 +169,6 @@ def _illustrated(result: Run, report: bool, progress: OnProgress) -> Run:
         from wdn_opt.output.figures import plot_front, save_figure  # matplotlib is slow to import
 
         save_figure(plot_front(result), result.folder / "front.png")
+        if report:
+            write_report(result, result.folder / "report.html")
     return result

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wdn_opt.cli import design, entropy
+from wdn_opt.cli import analysis, design, entropy
 from wdn_opt.cli.printing import BAD_INPUT, INTERNAL_ERROR, tell
 from wdn_opt.errors import InputError, InternalError
 
@@ -18,6 +18,7 @@ app = typer.Typer(
 )
 for command in (
     *(design.init, design.run, design.evaluate, design.export, design.cases),
+    *(analysis.reliability, analysis.report, analysis.study),
     *(entropy.maxent, entropy.calibrate),
 ):
     app.command()(command)

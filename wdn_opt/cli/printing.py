@@ -15,6 +15,7 @@ from rich.table import Table
 from wdn_opt.api.progress import OnProgress, Progress
 
 NO_FEASIBLE_DESIGN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
+RUNS_FAILED = 1
 _LOG_SECONDS = 10
 
 

@@ -30,8 +30,8 @@ COLUMN_OF = {
 }
 UNSOLVED = 1e12  # each violation of a design that did not converge
 _VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
-_SUM, _MIN, _MAX = range(3)
-_JOINS = {"sum": _SUM, "min": _MIN, "max": _MAX}
+_SUM, _MIN, _MAX, _FIRST = range(4)
+_JOINS = {"sum": _SUM, "min": _MIN, "max": _MAX, "first": _FIRST}
 
 
 class Layout(NamedTuple):
@@ -204,13 +204,22 @@ def _join_cases(joins: Ints, cost: Floats, designs: Designs, by_case: Floats, ou
         for column in range(DEFICIT, COLUMNS):
             value = by_case[block, 0, column, lane]
             for case in range(1, by_case.shape[1]):
-                other, join = by_case[block, case, column, lane], joins[column]
-                value = (
-                    value + other
-                    if join == _SUM
-                    else (min(value, other) if join == _MIN else max(value, other))
-                )
+                value = _join(joins[column], value, by_case[block, case, column, lane])
             out[number, column] = value
+
+
+@part
+def _join(how: int, value: float, other: float) -> float:
+    if how == _SUM:
+        return value + other
+    if how == _FIRST:
+        return value
+    return min(value, other) if how == _MIN else max(value, other)
+
+
+def joint_entropy(by_case: Floats, how: str) -> Floats:
+    """Join entropies shaped [design, load case]."""
+    return by_case[:, 0] if how == "first" else getattr(np, how)(by_case, axis=1)
 
 
 @part

@@ -59,7 +59,7 @@ def save_figure(figure: Figure, path: str | Path) -> None:
 
 def plot_front(run: Run) -> Figure:
     """The front with its headline designs, and for entropy each design's alfa target."""
-    front, column = run.front, _second_objective(run)
+    front, column = run.front, run.second_objective
     count = f"{len(front):,} design{'s' * (len(front) > 1)} confirmed by EPANET"
     with canvas(f"{run.problem.name}: {count if run.is_feasible else 'no feasible design'}") as (
         figure,
@@ -104,7 +104,7 @@ def plot_front(run: Run) -> Figure:
 def plot_fronts(runs: Mapping[str, Run]) -> Figure:
     """Several runs' feasible designs overlaid, by label, on the first run's axes."""
     first = next(iter(runs.values()))
-    column = _second_objective(first)
+    column = first.second_objective
     with canvas(first.problem.name) as (figure, axes):
         scale = _label_axes(axes, first, column)
         for run, colour, marker in zip(runs.values(), cycle(SERIES), cycle(MARKERS)):
@@ -138,12 +138,6 @@ def plot_case_entropies(run: Run) -> Figure:
         axes.set_ylabel("Flow entropy (nats)")
         axes.legend(axes.lines, names, markerscale=2)
     return figure
-
-
-def _second_objective(run: Run) -> str:
-    if not run.is_feasible:
-        return "deficit"
-    return run.benefit or [*run.problem.config.objectives, "entropy"][1]
 
 
 def _label_axes(axes: Axes, run: Run, column: str) -> float:

@@ -1,5 +1,6 @@
 """The run folder: claiming one, checkpointing into it, saving a run and opening it again."""
 
+import json
 import re
 import zipfile
 from collections.abc import Iterator
@@ -9,13 +10,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.frames import read_frame
+from wdn_opt.files.reading import read_text
 from wdn_opt.files.writing import replacing, unwritable, write_bytes, write_frame, write_json
 from wdn_opt.network.reader import read_network
 from wdn_opt.output.record import NETWORK, RECORD, digest, read_record
-from wdn_opt.output.run import Run
+from wdn_opt.output.run import Failures, Run
 from wdn_opt.problem.build import build_problem
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.model import Problem
@@ -116,7 +119,7 @@ def save_run(run: Run, folder: Path) -> None:
     write_frame(folder / "front.csv", run.front)
     write_schedule(run.problem, run.options, folder / "designs.csv")
     write_frame(folder / "history.csv", run.history)
-    for stale in ("reliability.csv", "reliability.json"):
+    for stale in ("reliability.csv", "reliability.json", "report.html"):
         (folder / stale).unlink(missing_ok=True)
     write_json(folder / RECORD, run.info)
     if run.info["status"] == "complete":
@@ -144,4 +147,25 @@ def load_run(folder: str | Path) -> Run:
             f"{folder}: front.csv and designs.csv list different designs. Restore them."
         )
     history = read_frame(folder / "history.csv", ("evaluations", "least_cost"))
-    return Run(problem, options, front, history, record, folder)
+    return Run(problem, options, front, history, record, folder, _load_failures(folder))
+
+
+def save_failures(failures: Failures, folder: Path) -> None:
+    correlations = json.loads(failures.correlations.to_json(orient="records"))
+    about = {"law": failures.law, "engine": failures.engine, "notes": failures.notes}
+    write_frame(folder / "reliability.csv", failures.table)
+    write_json(folder / "reliability.json", about | {"correlations": correlations})
+
+
+def _load_failures(folder: Path) -> Failures | None:
+    path, table = folder / "reliability.json", folder / "reliability.csv"
+    if not (path.exists() and table.exists()):
+        return None
+    numbers = ("design", "reliability", "failure_tolerance")
+    try:
+        about = json.loads(read_text(path).content)
+        correlations = pd.DataFrame(about["correlations"]).set_index("measure").astype(float)
+        rest = correlations.reset_index(), about["law"], about["engine"], tuple(about["notes"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: damaged. Delete it, and run `wdn-opt reliability`.") from None
+    return Failures(read_frame(table, numbers, ("critical_pipe", "critical_pipe_load_case")), *rest)

@@ -9,45 +9,17 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Floats
 from wdn_opt.confirmation import confirm, spare_head
 from wdn_opt.maxent.graph import FlowGraph
 from wdn_opt.network.layout import node_positions
 from wdn_opt.network.model import Network
+from wdn_opt.output.drawing import changed_options, link_paths
 from wdn_opt.output.figures import canvas
 from wdn_opt.output.run import Run
 from wdn_opt.output.style import BLUE, GREY, ORANGE, SKY, VERMILION, money
-from wdn_opt.problem.decisions import same_size
-from wdn_opt.problem.model import Problem
 
 _MOST_LABELLED = 80  # links
-_BOW = 0.14  # of its length: how far a parallel link bends aside
-
-
-def link_paths(start: Ints, end: Ints, points: Floats) -> Floats:
-    """[link, 3, 2]: both ends and a midpoint, which bends aside where links run in parallel."""
-    low, high = np.sort([start, end], axis=0)
-    order = np.lexsort((high, low))
-    key = (low * len(points) + high)[order]
-    rank = np.empty(len(order))
-    rank[order] = np.arange(len(order)) - np.searchsorted(key, key)
-    aside = (points[high] - points[low])[:, ::-1] * [1, -1]
-    bend = _BOW * np.ceil(rank / 2) * (-1) ** rank
-    middle = (points[start] + points[end]) / 2 + bend[:, None] * aside
-    return np.stack([points[start], middle, points[end]], axis=1)
-
-
-def changed_options(problem: Problem) -> np.ndarray:
-    """[link, option]: whether the link then differs from the network as drawn."""
-    choices, network = problem.choices, problem.network
-    is_twin = np.isin(np.arange(len(choices.twin_of)), choices.twin_of)[:, None]
-    is_resized = ~same_size(choices.diameter, network.diameter[:, None])
-    is_changed = is_resized | ~np.isclose(choices.roughness, network.roughness[:, None])
-    for decision in choices.decisions:
-        for column, option in enumerate(decision.options):
-            if option.action == "replace":
-                is_changed[list(decision.pipes), column] = True
-    return np.where(is_twin, choices.diameter > 0, is_changed)
 
 
 def plot_design(run: Run, design: int | str = "knee", *, load_case: str | None = None) -> Figure:

@@ -17,11 +17,23 @@ from wdn_opt.problem.schedule import HEADER, schedule_rows
 _PICKS = ("cheapest", "knee", "best")
 
 
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """What closing each pipe in turn does to a run's designs."""
+
+    table: pd.DataFrame  # reliability.csv
+    correlations: pd.DataFrame  # of each measure with failure tolerance
+    law: str
+    engine: str
+    notes: tuple[str, ...]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """A front of designs, all confirmed by EPANET.
 
     `front`, `designs` and `history` are the run folder's CSV files, and `info` is its run.json.
+    `failures` is there once `reliability` has analysed the run.
     """
 
     problem: Problem
@@ -30,6 +42,7 @@ class Run:
     history: pd.DataFrame
     info: dict[str, Any]
     folder: Path | None = None
+    failures: Failures | None = None
 
     def __repr__(self) -> str:
         return f"<Run of {self.problem.name}: {len(self.front)} designs>"
@@ -47,6 +60,13 @@ class Run:
     def benefit(self) -> str | None:
         """The first objective that is to be maximised."""
         return next((name for name in self.problem.config.objectives if name in BENEFITS), None)
+
+    @property
+    def second_objective(self) -> str:
+        """The column to show against cost."""
+        if not self.is_feasible:
+            return "deficit"
+        return self.benefit or [*self.problem.config.objectives, "entropy"][1]
 
     @property
     def headlines(self) -> dict[str, int]:

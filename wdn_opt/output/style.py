@@ -22,7 +22,7 @@ _LABELS = {
 def axis_label(problem: Problem, column: str) -> str:
     if column != "entropy":
         return _LABELS[column]
-    if len(problem.load_cases) == 1:
+    if len(problem.load_cases) == 1 or problem.config.joint_entropy == "first":
         return "Flow entropy (nats)"
     return f"Joint flow entropy, {problem.config.joint_entropy} of load cases (nats)"
 

@@ -9,7 +9,15 @@ from wdn_opt.arrays import Floats
 from wdn_opt.confirmation import Confirmed, spare_head
 from wdn_opt.maxent.targets import entropy_targets
 from wdn_opt.metrics.fronts import relative_hypervolume, signs
-from wdn_opt.metrics.scores import COST, DEFICIT, ENTROPY, RESILIENCE, TODINI, UNSOLVED
+from wdn_opt.metrics.scores import (
+    COST,
+    DEFICIT,
+    ENTROPY,
+    RESILIENCE,
+    TODINI,
+    UNSOLVED,
+    joint_entropy,
+)
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.history import History
 
@@ -43,7 +51,7 @@ def target_table(problem: Problem, confirmed: Confirmed) -> pd.DataFrame:
     for case in range(entropy.shape[1]):
         flows = confirmed.flow[solved, case]
         target[solved, case] = entropy_targets(problem.network, flows, entropy[solved, case])
-    joint = getattr(np, problem.config.joint_entropy)(target, axis=1)
+    joint = joint_entropy(target, problem.config.joint_entropy)
     columns = {"alfa_entropy": joint, "alfa_share": _share(confirmed.scores[:, ENTROPY], joint)}
     for number, case_name in enumerate(case.name for case in problem.load_cases):
         columns[f"alfa_entropy_{case_name}"] = target[:, number]

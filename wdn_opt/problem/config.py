@@ -209,7 +209,7 @@ class Calibration(Keys):
 class Config(Keys):
     network: str | NetworkTables
     objectives: list[Objective] = ["cost", "entropy"]
-    joint_entropy: Literal["sum", "min", "max"] = "sum"
+    joint_entropy: Literal["sum", "min", "max", "first"] = "sum"
     units: Units = Units()
     catalogues: dict[str, Catalogue] = {}
     decisions: list[DecisionKeys] = []

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wdn_opt.arrays import Floats
+from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.network.edits import controlled_links, with_parallel_pipes
 from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.problem.config import Catalogue, Config, DecisionKeys, repeated
-from wdn_opt.problem.model import Choices, Decision, Option
+from wdn_opt.problem.model import Choices, Decision, Option, Problem
 from wdn_opt.units import DIAMETER, LENGTH
 
 LEAVE = Option("none", None, None, 0.0)
@@ -46,6 +46,17 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
     )
     _tabulate(choices, network)
     return network, choices
+
+
+def nearest_to_drawn(problem: Problem) -> Designs:
+    """The design that leaves what it can as it is, and gives the rest their nearest size."""
+
+    def nearest(decision: Decision) -> int:
+        drawn = problem.network.diameter[decision.pipes[0]]
+        gaps = [-1 if o == LEAVE else abs((o.diameter or drawn) - drawn) for o in decision.options]
+        return gaps.index(min(gaps))
+
+    return np.array([nearest(decision) for decision in problem.choices.decisions], np.uint8)
 
 
 def same_size(first: float | Floats, second: float | Floats) -> np.ndarray:

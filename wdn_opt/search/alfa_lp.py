@@ -10,10 +10,9 @@ from wdn_opt.maxent.targets import maximum_entropy_flows
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.archive import TOLERANCE, violation_of
-from wdn_opt.search.base import Search
+from wdn_opt.search.base import Search, soundest
 from wdn_opt.search.ledger import Ledger
 
-_UNIFORM_DESIGNS = 12
 _NEIGHBOURS_PER_STEP = 1000
 
 
@@ -33,9 +32,9 @@ class AlfaLp(Search):
 
     def _designed(self) -> Designs:
         """Directions and supplies come from the cheapest sound design of one size throughout."""
-        uniform = self.uniform_designs(_UNIFORM_DESIGNS)
+        uniform = self.plain_designs()[:-1]
         simulation = self.ledger.simulate(uniform)
-        best = int(np.lexsort((simulation.scores[:, COST], violation_of(simulation.scores)))[0])
+        best = soundest(simulation.scores)
         if simulation.scores[best, EXCESS] >= UNSOLVED:
             return uniform[:1]
         return alfa_design(self.problem, simulation, best).rounded()[None]

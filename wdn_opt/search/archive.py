@@ -79,7 +79,7 @@ class Archive(Resumable):
 
 
 def violation_of(scores: Floats) -> Floats:
-    return scores[:, SHORTFALL] + scores[:, EXCESS]
+    return scores[..., SHORTFALL] + scores[..., EXCESS]
 
 
 @kernel

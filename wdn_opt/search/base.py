@@ -4,12 +4,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from wdn_opt.arrays import Designs
+from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError
+from wdn_opt.metrics.scores import COST
+from wdn_opt.problem.decisions import nearest_to_drawn
+from wdn_opt.search.archive import violation_of
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
 MAX_POPULATION_CELLS = 200_000_000  # designs times decisions
+_UNIFORM_DESIGNS = 12
 
 
 class Search(Resumable):
@@ -38,3 +42,12 @@ class Search(Resumable):
     def uniform_designs(self, count: int) -> Designs:
         """Designs from all-largest to all-smallest."""
         return np.rint(np.linspace(1, 0, count)[:, None] * (self.sizes - 1)).astype(np.uint8)
+
+    def plain_designs(self) -> Designs:
+        """The uniform designs, and last the one nearest to the network as drawn."""
+        return np.vstack([self.uniform_designs(_UNIFORM_DESIGNS), nearest_to_drawn(self.problem)])
+
+
+def soundest(scores: Floats) -> int:
+    """The position of the cheapest feasible design, or else of the least infeasible."""
+    return int(np.lexsort((scores[:, COST], violation_of(scores)))[0])

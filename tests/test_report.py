@@ -1,0 +1,108 @@
+import os
+import shutil
+
+import numpy as np
+import pytest
+from helpers import SIZING, SMALL, problem_of, random_network
+from playwright.sync_api import expect, sync_playwright
+from scipy.spatial.distance import pdist
+
+import wdn_opt
+from wdn_opt.network.layout import node_positions
+
+MAP_STATE = "JSON.stringify(document.getElementById('map').data)"
+
+
+@pytest.fixture
+def page():
+    browser = next(
+        filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+    )
+    if not browser and not os.environ.get("CI"):
+        pytest.skip("no Chromium on PATH")
+    with sync_playwright() as playwright:
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
+        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page()
+        problems = []
+        page.on(
+            "console", lambda message: message.type == "error" and problems.append(message.text)
+        )
+        page.on("pageerror", problems.append)
+        page.on("dialog", problems.append)
+        page.on(
+            "request",
+            lambda request: request.url.endswith("report.html") or problems.append(request.url),
+        )
+        yield page
+        assert problems == []
+
+
+def test_clicking_a_design_and_switching_load_case(page, tmp_path):
+    run = wdn_opt.reliability(wdn_opt.run("two-reservoir", evaluations=5000, out=tmp_path))
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#design-title")).to_contain_text(f"Design {run.pick('knee')}:")
+    expect(page.locator("#front")).to_contain_text("as drawn")
+    expect(page.locator("#front")).to_contain_text("alfa target")
+    expect(page.locator("#convergence .point").first).to_be_visible()
+    maps = [page.evaluate(MAP_STATE)]
+
+    box = page.locator("#front .trace").first.locator(".point").first.bounding_box()
+    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=100)
+    cheapest = run.front.iloc[0]
+    expect(page.locator("#export")).to_have_text("wdn-opt export . 1 -o design-1.inp")
+    expect(page.locator("#schedule tr").last).to_contain_text(f"{cheapest.cost:,.0f}")
+    maps.append(page.evaluate(MAP_STATE))
+
+    page.select_option("#load-case", "fire_12")
+    spare = wdn_opt.evaluate(run.problem, run.options[:1]).pressure.iloc[2] - 14.09
+    spare["12"] += 14.09 - 10.57
+    expect(page.locator("#critical")).to_contain_text(
+        f"fire_12: {spare.idxmin()}, {round(spare.min(), 2):g} m"
+    )
+    maps.append(page.evaluate(MAP_STATE))
+    assert len(set(maps)) == 3
+
+    page.select_option("#y-axis", "failure_tolerance")
+    expect(page.locator("#front .ytitle")).to_have_text("Failure tolerance")
+
+
+def test_users_text_stays_text(page, tmp_path):
+    title, name = "</script><script>alert(1)</script>", "</script><b>x</b>"
+    text = SMALL.replace("Three pipes", title).replace("J2", name).replace("P1", "<b>")
+    keys = SIZING | {"load_cases": [{"name": name}], "units": {"currency": "<i>%{x}"}}
+    wdn_opt.run(problem_of(tmp_path, text, **keys), out=tmp_path / "r")
+    page.goto((tmp_path / "r" / "report.html").as_uri())
+    expect(page.locator("#title")).to_have_text(title)
+    expect(page.locator("#critical")).to_contain_text(f"in {name}: {name},")
+    expect(page.locator("#entropies .legendtext")).to_have_text(name)
+    expect(page.locator("#front .xtitle")).to_contain_text("<i>%{x}")
+    page.get_by_text("Every pipe").click()
+    expect(page.locator("#pipes td").first).to_have_text("<b>")
+
+
+def test_figures_in_each_format(cli, tmp_path):
+    for seed in (1, 2):
+        cli("run", "new-york", "--out", seed, "--seed", seed, "--evaluations", 2000, "--no-report")
+    assert cli("report", 1, "--figures", "png,svg,pdf", "--overlay", 2, "--design", 1).code == 0
+    for name in ("front", "fronts", "convergence", "entropy-by-load-case", "design-1"):
+        for kind, start in (("png", b"\x89PNG"), ("svg", b"<?xml"), ("pdf", b"%PDF")):
+            assert (tmp_path / "1" / "figures" / f"{name}.{kind}").read_bytes().startswith(start)
+    axes = wdn_opt.plot_front(wdn_opt.load_run("1")).axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Cost (million USD)", "Flow entropy (nats)")
+    labels = [text.get_text().partition(":")[0] for text in axes.get_legend().get_texts()]
+    assert {"alfa target", "cheapest", "knee", "highest entropy"} <= set(labels)
+    assert cli("maxent", "two-loop", "--plot", "flows.svg").code == 0
+    assert "Maximum-entropy flows" in (tmp_path / "flows.svg").read_text("utf-8")
+
+
+def test_a_network_without_coordinates_gets_a_layout(tmp_path):
+    network = problem_of(tmp_path, random_network(5)).network
+    points = node_positions(network)
+    along_links = np.hypot(*(points[network.start] - points[network.end]).T)
+    assert pdist(points).min() > 0.1 * along_links.mean()
+    assert along_links.mean() < 0.6 * pdist(points).mean()
+
+
+def test_a_node_without_coordinates_goes_between_its_neighbours(tmp_path):
+    network = problem_of(tmp_path, SMALL.replace("[END]", "[COORDINATES]\nR 0 0\nJ2 10 4")).network
+    assert node_positions(network)[0] == pytest.approx([5, 2], abs=0.01)

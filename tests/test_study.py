@@ -1,0 +1,150 @@
+import json
+import multiprocessing
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client
+from helpers import ROOT, third_party
+
+import wdn_opt
+from wdn_opt.study.plan import read_plan
+from wdn_opt.study.statistics import holm, rank_tests
+
+STUDY = """\
+algorithms = ["auto", "nsga2"]
+seeds = 3
+evaluations = 10_000
+reliability = true
+cases = [
+    { config = "two-loop", objectives = ["cost"], target_cost = 419_000 },
+    { config = "hanoi", corner = [11, 3] },
+]
+"""
+
+
+def untimed(folder):
+    runs = pd.read_csv(folder / "runs.csv")
+    return runs.drop(columns=runs.filter(like="seconds").columns)
+
+
+@pytest.fixture(scope="module")
+def local(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    (folder / "study.toml").write_text(STUDY)
+    wdn_opt.run_study(folder / "study.toml", folder / "out")
+    return folder
+
+
+def test_the_output(local):
+    runs, summary = untimed(local / "out"), pd.read_csv(local / "out/summary.csv")
+    assert len(runs) == 12
+    assert summary.success_rate[0] == 1
+    assert 0 < summary.median_evaluations_to_target[0] <= 10_000
+
+    front = wdn_opt.run("hanoi", algorithm="nsga2", seed=2, evaluations=10_000).front
+    area = (np.diff(front.cost / 1e6, append=11) * (front.entropy - 3)).sum()
+    row = runs.query("case == 'hanoi' and algorithm == 'nsga2' and seed == 2").iloc[0]
+    assert (row.least_cost, row.hypervolume) == pytest.approx((front.cost[0], area))
+
+    merged = pd.read_csv(local / "out/hanoi-front.csv")
+    assert (merged[["cost", "entropy"]].diff().dropna() > 0).all(axis=None)
+    assert merged.cost[0] == runs.query("case == 'hanoi'").least_cost.min()
+    text = (local / "out/summary.md").read_text()
+    assert all(f"hanoi-{name}.png" in text for name in ("fronts", "convergence", "tolerance"))
+    assert set(json.loads((local / "out/study.json").read_text())["inputs"]) == {
+        "two-loop",
+        "hanoi",
+    }
+
+
+def test_a_dead_worker_fails_one_run_and_a_repeat_does_only_that_run(local, tmp_path):
+    def kill_the_worker(progress):
+        if progress.done == 2:
+            for process in multiprocessing.active_children():
+                process.kill()
+                process.join()
+
+    study = wdn_opt.run_study(local / "study.toml", tmp_path, workers=1, progress=kill_the_worker)
+    assert study.runs.status.value_counts().to_dict() == {"complete": 11, "failed": 1}
+    assert "Failed runs" in (tmp_path / "summary.md").read_text()
+    seen = []
+    wdn_opt.run_study(local / "study.toml", tmp_path, progress=seen.append)
+    assert [progress.done for progress in seen if progress.total] == [11, 12]
+    pd.testing.assert_frame_equal(untimed(tmp_path), untimed(local / "out"), check_exact=True)
+
+
+def test_a_cluster_that_loses_a_worker_gives_the_same_runs(local, tmp_path):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address = f"tcp://127.0.0.1:{port}"
+    with ExitStack() as stack:
+
+        def start(name, kind, *arguments):
+            (tmp_path / name).mkdir()
+            command = [sys.executable, "-m", f"distributed.cli.dask_{kind}", *arguments]
+            command += [
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+            ]
+            process = subprocess.Popen(command, cwd=tmp_path / name, stderr=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+            return process
+
+        start("scheduler", "scheduler", "--port", str(port))
+        workers = [start(name, "worker", address, "--no-nanny", "--nthreads", "1") for name in "ab"]
+        with Client(address, timeout=60) as client:
+            client.wait_for_workers(2, timeout=60)
+        wdn_opt.run_study(
+            local / "study.toml",
+            tmp_path / "out",
+            scheduler=address,
+            progress=lambda progress: progress.done == 3 and workers[0].kill(),
+        )
+        assert [worker.poll() is None for worker in workers] == [False, True]
+    pd.testing.assert_frame_equal(
+        untimed(tmp_path / "out"), untimed(local / "out"), check_exact=True
+    )
+
+
+def test_the_rank_test():
+    runs = pd.DataFrame({"variant": list("aaaabbbb"), "least_cost": [1, 2, 3, 4, 5, 6, 7, np.nan]})
+    runs = runs.assign(case="c", status="complete", hypervolume=np.nan, failure_tolerance=np.nan)
+    (test,) = rank_tests(runs).itertuples()
+    assert (test.first_wins, test.p_value) == pytest.approx((1, 2 / 70))  # 2 of the C(8, 4) orders
+    assert holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ('cases = ["hanoi"]\nseed = 3', "'seeds'"),
+        ('cases = ["hanio"]', "'hanoi'"),
+        ('cases = ["hanoi", "hanoi"]', "comes twice"),
+        ('cases = [{ config = "hanoi", name = "../up" }]', "cannot name files"),
+        ('cases = ["hanoi"]\nsettings.x.search.populaton = 5', "settings.x.*'population'"),
+        ('cases = ["hanoi"]\nsettings.x.search.time_limit = 5', "depend on the machine"),
+    ],
+)
+def test_a_bad_study(tmp_path, text, message):
+    (tmp_path / "s.toml").write_text(text)
+    with pytest.raises(wdn_opt.InputError, match=rf"s\.toml: .*{message}"):
+        wdn_opt.run_study(tmp_path / "s.toml", tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "configs/studies").glob("*.toml")), ids=lambda path: path.stem
+)
+def test_the_shipped_studies_are_valid(path):
+    if path.stem == "exeter":
+        third_party()
+    assert len(read_plan(path).tasks) >= 30

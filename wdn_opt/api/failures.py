@@ -1,0 +1,115 @@
+"""Close each pipe in turn, for every design of a run."""
+
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.api.progress import OnProgress, Progress, quietly
+from wdn_opt.confirmation import confirm
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.hydraulics.choice import choose_engine, open_engine
+from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, full_flow_pressure
+from wdn_opt.metrics.correlation import rank_correlation
+from wdn_opt.metrics.fronts import BENEFITS
+from wdn_opt.metrics.reliability import Deliveries, deliveries, reliability_and_tolerance
+from wdn_opt.output.folder import load_run, save_failures
+from wdn_opt.output.report import write_report
+from wdn_opt.output.run import Failures, Run
+from wdn_opt.workers import Workers
+
+_LAWS, _ENGINES = ("auto", "logistic", "power"), ("auto", "native", "epanet")
+_DECIMALS = 6  # smaller differences are the solver's noise, and must not decide ranks
+
+
+def reliability(
+    run: Run | str | Path,
+    *,
+    law: str = "auto",
+    engine: str = "auto",
+    threads: int | None = None,
+    progress: OnProgress = quietly,
+) -> Run:
+    """The run with its `failures`. If it has a folder, they are saved and its report refreshed.
+
+    `law` is logistic (Tanyimboh and Templeman, 2010) on the native engine unless power is asked
+    for. EPANET has only its power law.
+    """
+    for key, value, valid in (("law", law, _LAWS), ("engine", engine, _ENGINES)):
+        if value not in valid:
+            raise InputError(f"{key}: '{value}' is not valid. {suggestion(value, valid)}")
+    run = run if isinstance(run, Run) else load_run(run)
+    problem, (engine, reason) = run.problem, choose_engine(run.problem, engine)
+    if engine == "epanet" and law == "logistic":
+        raise InputError(f"law: the epanet engine ({reason}) has no logistic law. Use power.")
+    is_logistic = engine == "native" and law != "power"
+    notes = [f"the epanet engine ({reason}) has only the power law"] * (engine == "epanet")
+    if any(
+        full_flow_pressure(problem.network, c) <= LEAST_REQUIRED_PRESSURE
+        for c in problem.load_cases
+    ):
+        notes.append("where no pressure is required, any pressure delivers in full")
+
+    done, total = count(1), int(problem.network.is_pipe.sum()) + 1
+    found = deliveries(
+        problem,
+        run.options,
+        confirm(problem, run.options, threads=threads).flow,
+        open_engine(problem, engine, "logistic" if is_logistic else "power"),
+        Workers(threads),
+        lambda: progress(Progress("Closing pipes", next(done), total)),
+    )
+    if unsolved := np.isnan(found.failed).sum():
+        notes.append(
+            f"{unsolved:,} of {found.failed.size:,} closures did not converge, and count as delivering nothing"
+        )
+    table = _table(run, found)
+    failures = Failures(
+        table,
+        _correlations(run, table),
+        "logistic" if is_logistic else "power",
+        engine,
+        tuple(notes),
+    )
+    run = replace(run, failures=failures)
+    if run.folder:
+        save_failures(failures, run.folder)
+        write_report(run, run.folder / "report.html")
+    return run
+
+
+def _table(run: Run, found: Deliveries) -> pd.DataFrame:
+    problem, choices = run.problem, run.problem.choices
+    diameter = choices.of(choices.diameter, run.options)[:, found.pipes]
+    reliable, tolerant = reliability_and_tolerance(found, diameter)
+    delivered = np.where(
+        diameter[:, None] > 0, np.nan_to_num(found.failed).round(_DECIMALS), np.inf
+    )
+    case, pipe = np.divmod(delivered.reshape(len(diameter), -1).argmin(axis=1), len(found.pipes))
+    return pd.DataFrame(
+        {
+            "design": run.front.design,
+            "reliability": reliable.min(axis=1),
+            "failure_tolerance": tolerant.min(axis=1),
+            "critical_pipe": [problem.network.link_ids[link] for link in found.pipes[pipe]],
+            "critical_pipe_load_case": [problem.load_cases[number].name for number in case],
+            "delivered_without_it": delivered.min(axis=(1, 2)),
+        }
+    )
+
+
+def _correlations(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+    tolerance, cost = table.failure_tolerance.round(_DECIMALS), run.front.cost
+    rows = [
+        (
+            name,
+            *(
+                rank_correlation(run.front[name].round(_DECIMALS), tolerance, c)
+                for c in (None, cost)
+            ),
+        )
+        for name in BENEFITS
+    ]
+    return pd.DataFrame(rows, columns=["measure", "correlation", "allowing_for_cost"])

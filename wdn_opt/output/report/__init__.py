@@ -1,0 +1,36 @@
+"""report.html: one file that works offline."""
+
+import json
+from importlib.util import find_spec
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from wdn_opt.files.writing import write_bytes
+from wdn_opt.output.report.content import report_content
+from wdn_opt.output.run import Run
+
+_HERE = Path(__file__).parent
+
+
+def write_report(run: Run, path: str | Path) -> None:
+    """Write the interactive report, with the failure analysis if the run has one."""
+    pages = Environment(loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined)
+    pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = pages.get_template("page.html").render(
+        run=run,
+        info=run.info,
+        title=" ".join(line.data for line in run.problem.network.inp.rows("TITLE")[:1]),
+        config=json.dumps(run.info["config"], indent=1, ensure_ascii=False),
+        content=report_content(run),
+        style=Markup((_HERE / "page.css").read_text("utf-8")),
+        scripts=[Markup(file.read_text("utf-8")) for file in (_plotly(), _HERE / "page.js")],
+    )
+    write_bytes(Path(path), page.encode())
+
+
+def _plotly() -> Path:
+    """The JavaScript library inside the plotly package, which is too slow to import."""
+    spec = find_spec("plotly")
+    return Path(str(spec and spec.origin)).parent / "package_data" / "plotly.min.js"

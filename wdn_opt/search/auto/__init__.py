@@ -1,0 +1,1 @@
+"""The default search: annealed walkers from designed seeds, and local search on the front."""

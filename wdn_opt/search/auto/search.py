@@ -1,0 +1,148 @@
+"""The schedule of the default search."""
+
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled.random import seeded_state
+from wdn_opt.metrics.fronts import normalised
+from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
+from wdn_opt.search.alfa_lp import alfa_design
+from wdn_opt.search.auto import moves
+from wdn_opt.search.auto.neighbours import build_terrain
+from wdn_opt.search.auto.seeds import TreeSeeds
+from wdn_opt.search.auto.walkers import Walkers
+from wdn_opt.search.base import Search, soundest
+from wdn_opt.search.ledger import Ledger
+
+_TRIES_PER_DECISION = 50  # that each walker should get
+_FEWEST_WALKERS, _MOST_WALKERS = 8, 256
+_FEWEST_STEPS, _LARGEST_STEP = 400, 1024
+_FIRST_HEAT, _LAST_HEAT = 0.5, 0.02  # in typical one-size steps
+_G = 0
+_RESCALINGS = 100
+_POLISH_FROM, _EARLY_POLISH, _LATE_POLISH = 0.6, 0.1, 0.8
+_MOST_SEEDS = 12  # of each kind
+_SEED_LINKS = 24_000  # links times load cases times seeds: a linear program is slow
+_BUDGET_PER_TREE = 60  # a tree takes as long to price as about eight solves
+
+
+class Parts(NamedTuple):
+    """What benchmarks/ablation.py switches off, one at a time."""
+
+    tree_seeds: bool = True
+    alfa_seeds: bool = True
+    annealing: bool = True
+    cost_ceiling: bool = True
+    polishing: bool = True
+    moves: tuple[int, ...] = tuple(range(moves.GRAFT + 1))
+
+
+class AutoSearch(Search):
+    saved = (*Search.saved, "walkers", "stage", "rescalings", "extra_heat")
+    parts: ClassVar[Parts] = Parts()
+
+    def __init__(self, ledger: Ledger) -> None:
+        super().__init__(ledger)
+        count = ledger.budget // (len(self.sizes) * _TRIES_PER_DECISION)
+        count = min(max(count, _FEWEST_WALKERS), _MOST_WALKERS)
+        self._children = max(1, round(min(ledger.budget / _FEWEST_STEPS, _LARGEST_STEP) / count))
+        self._parents = np.repeat(np.arange(count), self._children)
+        self._terrain = build_terrain(self.problem)
+        self._is_front = len(self.problem.config.objectives) > 1
+        # Copying between walkers would make them all alike.
+        self._walking_moves = np.array(
+            [move for move in self.parts.moves if move != moves.GRAFT] + [9] * _G * self._is_front
+        )
+        self.walkers = Walkers(self.problem, count, self.random)
+        self._seeded = self._walkers_to_seed(count)
+        self.stage, self.rescalings, self.extra_heat = 0, 0, 0.0
+
+    def step(self) -> None:
+        progress = self.ledger.evaluations / self.ledger.budget
+        polish = _EARLY_POLISH if progress < _POLISH_FROM else _LATE_POLISH
+        can_polish = self._is_front and self.parts.polishing and len(self.ledger.archive.designs)
+        if self.stage == 0:
+            self._scatter()
+        elif self.stage <= len(self._seeded):
+            self._seed(*self._seeded[self.stage - 1])
+        elif can_polish and self.random.random() < polish:
+            self._polish()
+        else:
+            self._walk(progress)
+        self.stage += 1
+
+    def _walkers_to_seed(self, count: int) -> list[tuple[Ints, bool]]:
+        """For each seed, the walkers that get it, and whether it comes from a tree."""
+        size = len(self.problem.network.link_ids) * len(self.problem.load_cases)
+        cheap = count if self.walkers.is_cost_only else count // 3
+        seeds = min(_MOST_SEEDS, _SEED_LINKS // size, cheap)
+        stride = seeds if self.walkers.is_cost_only else count
+        plan = [(np.arange(n, count, stride), True) for n in range(seeds * self.parts.tree_seeds)]
+        if "entropy" in self.problem.config.objectives and self.parts.alfa_seeds:
+            plan += [(w[None], False) for w in np.linspace(cheap, count - 1, seeds, dtype=int)]
+        return plan
+
+    def _scatter(self) -> None:
+        """Start around the plain designs, from the soundest up to the largest."""
+        plain, count = self.plain_designs(), len(self.walkers.designs)
+        first = soundest(self.ledger.score(plain))
+        growth = np.linspace(0, not self.walkers.is_cost_only, count)[:, None]
+        designs = np.rint(plain[first] + growth * (self.sizes - 1 - plain[first]))
+        designs[1:] += self.random.integers(-1, 2, designs[1:].shape)
+        designs = designs.clip(0, self.sizes - 1).astype(np.uint8)
+        self.walkers.place(np.arange(count), designs, self.ledger.score(designs))
+
+    def _seed(self, walkers: Ints, is_tree: bool) -> None:
+        simulation = self.ledger.simulate(self.walkers.designs[walkers[:1]])
+        if simulation.scores[0, EXCESS] >= UNSOLVED:
+            return
+        if is_tree:
+            affordable = self.ledger.budget // (_BUDGET_PER_TREE * len(self._seeded))
+            most = min(
+                4 * len(self.problem.network.link_ids), affordable * (1 + self.walkers.is_cost_only)
+            )
+            # Trees improved by different amounts make different seeds.
+            tries = int(self.random.integers(most + 1))
+            design = TreeSeeds(self.problem, simulation, 0).design(tries, self.random)[None]
+        else:
+            design = alfa_design(self.problem, simulation, 0).rounded()[None]
+        self.walkers.place(walkers, design, self.ledger.score(design))
+
+    def _walk(self, progress: float) -> None:
+        walkers, before = self.walkers, self.ledger.evaluations
+        if progress * _RESCALINGS >= self.rescalings:
+            self.rescalings = int(progress * _RESCALINGS) + 1
+            walkers.rescale(self.ledger.archive)
+        heat = _FIRST_HEAT * (_LAST_HEAT / _FIRST_HEAT) ** progress * (1 + self.extra_heat)
+        thresholds = walkers.thresholds(heat * self.parts.annealing, self._children, self.random)
+        ceiling = None
+        if walkers.is_cost_only and self.parts.cost_ceiling:
+            ceiling = (thresholds / walkers.prices[:, [COST]]).ravel()
+        children = self._propose(walkers.designs, self._parents, self._walking_moves, ceiling)
+        walkers.advance(children, self.ledger.score(children), thresholds)
+        # Walkers that keep proposing known designs have exhausted their valley.
+        is_stale = self.ledger.evaluations - before < len(children) / 4
+        self.extra_heat = (
+            min(1.1 * self.extra_heat + 0.05, 1e9) if is_stale else 0.9 * self.extra_heat
+        )
+
+    def _polish(self) -> None:
+        """Vary the front's own designs, more often those beside a gap."""
+        archive = self.ledger.archive
+        steps = np.diff(normalised(archive.points, archive.points), axis=0)
+        gaps = np.sqrt(np.abs(steps).sum(axis=1))
+        end = 3 * gaps.mean() if len(gaps) else 1.0
+        odds = np.cumsum(np.append(gaps, end) + np.append(end, gaps))
+        parents = np.searchsorted(odds, np.sort(self.random.random(len(self._parents))) * odds[-1])
+        self.ledger.score(self._propose(archive.designs, parents, np.array(self.parts.moves), None))
+
+    def _propose(
+        self, pool: Designs, parents: Ints, kinds: Ints, ceiling: Floats | None
+    ) -> Designs:
+        children = np.empty((len(parents), len(self.sizes)), np.uint8)
+        self._terrain.random[:] = seeded_state(self.random)
+        ceiling = np.full(len(parents), np.inf) if ceiling is None else ceiling
+        moves.propose(self._terrain, pool, parents, kinds, ceiling, children)
+        return children

@@ -1,0 +1,1 @@
+"""Many runs at once: cases by algorithms by settings by seeds."""

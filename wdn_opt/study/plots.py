@@ -1,0 +1,102 @@
+"""A study's figures for one case."""
+
+from collections.abc import Callable
+from itertools import cycle
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from wdn_opt.output.figures import MARKERS, canvas
+from wdn_opt.output.style import SERIES, axis_label, cost_axis
+from wdn_opt.study.measures import CaseResults
+from wdn_opt.study.plan import Task
+
+_BANDS = "median and quartiles over the seeds"
+
+
+def case_figures(results: CaseResults) -> dict[str, Figure]:
+    if results.merged.empty:
+        return {}
+    figures = {"convergence": _convergence(results)}
+    if len(results.objectives) > 1:
+        figures["fronts"] = _fronts(results)
+    if "failure_tolerance" in results.merged:
+        figures["tolerance"] = _tolerance(results)
+    return figures
+
+
+def _variants(results: CaseResults) -> dict[str, list[Task]]:
+    variants: dict[str, list[Task]] = {}
+    for task in results.fronts:
+        variants.setdefault(task.variant, []).append(task)
+    return variants
+
+
+def _cost_axis(results: CaseResults) -> tuple[float, str]:
+    return cost_axis(results.case.problem.config.units.currency, results.merged.cost.max())
+
+
+def _fronts(results: CaseResults) -> Figure:
+    column, (scale, label) = results.objectives[1], _cost_axis(results)
+    with canvas(f"{results.case.name}: each variant's best designs over all seeds") as (
+        figure,
+        axes,
+    ):
+        variants = _variants(results)
+        for rank, (tasks, colour, marker) in enumerate(
+            zip(variants.values(), cycle(SERIES), cycle(MARKERS))
+        ):
+            front = results.best_of(tasks)
+            size = 2 + 1.2 * (
+                len(variants) - 1 - rank
+            )  # so that equal fronts do not hide each other
+            axes.plot(
+                front.cost / scale, front[column], marker, color=colour, markersize=size, mew=0
+            )
+        axes.set(xlabel=label, ylabel=axis_label(results.case.problem, column))
+        axes.legend(axes.lines, variants, markerscale=1.8)
+    return figure
+
+
+def _convergence(results: CaseResults) -> Figure:
+    is_front, (scale, label) = len(results.objectives) > 1, _cost_axis(results)
+    most = max(results.outcomes[task]["evaluations"] for task in results.fronts)
+    grid = np.geomspace(max(most / 100, 1), most, 60).round()
+
+    def curve(task: Task) -> pd.Series:
+        history = results.progress(task).set_index("evaluations")
+        values = history.hypervolume if is_front else history.least_cost / scale
+        return pd.Series(values.reindex(grid.astype(int), method="ffill").to_numpy(), grid)
+
+    with canvas(f"{results.case.name}: {_BANDS}") as (figure, axes):
+        _draw_bands(axes, results, curve)
+        axes.set(xscale="log", xlabel="Evaluations", ylabel="Hypervolume" if is_front else label)
+    return figure
+
+
+def _tolerance(results: CaseResults) -> Figure:
+    scale, label = _cost_axis(results)
+    with canvas(f"{results.case.name}: the design picked at each budget, {_BANDS}") as (
+        figure,
+        axes,
+    ):
+        _draw_bands(
+            axes, results, lambda t: results.tolerance_by_budget(t).rename(lambda c: c / scale)
+        )
+        axes.set(xlabel=label.replace("Cost", "Budget"), ylabel="Failure tolerance")
+    return figure
+
+
+def _draw_bands(axes: Axes, results: CaseResults, curve: Callable[[Task], pd.Series]) -> None:
+    names = []
+    styles = zip(cycle(SERIES), cycle(["-", "--", "-.", ":"]))
+    for (name, tasks), (colour, dashes) in zip(_variants(results).items(), styles):
+        curves = [values for values in map(curve, tasks) if values.notna().any()]
+        if curves:
+            low, median, high = np.quantile(curves, [0.25, 0.5, 0.75], axis=0)
+            axes.fill_between(curves[0].index, low, high, color=colour, alpha=0.18, linewidth=0)
+            axes.plot(curves[0].index, median, dashes, color=colour)
+            names.append(name)
+    axes.legend(axes.lines, names)
