@@ -182,7 +182,7 @@ def test_a_fire_at_a_time_does_not_drain_the_tanks_beforehand():
     found = wdn_opt.evaluate(problem)
     into_32 = (found.flow["31"] + found.flow["122"]).to_numpy() / problem.unit["flow"]
     assert into_32 == pytest.approx([140, 440, 120, 420], rel=1e-4)
-    assert np.abs(np.diff(found.pressure["12"])[[0, 2]]).max() < 0.3  # node 12 stands at the tank
+    assert np.abs(np.diff(found.pressure["12"])[[0, 2]]).max() < 0.05  # node 12 stands at the tank
 
 
 def test_a_closed_pipe_stays_closed_despite_check_valves_and_controls(tmp_path):

@@ -118,7 +118,10 @@ def test_a_cut_off_node_without_demand_is_harmless(tmp_path):
 
 def test_an_unconverged_design_is_infeasible(tmp_path):
     """Each control undoes the other, so the pipe's status never settles."""
-    controls = "[CONTROLS]\nLINK P2 CLOSED IF NODE J2 ABOVE 30\nLINK P2 OPEN IF NODE J2 BELOW 29\n[OPTIONS]"
+    controls = (
+        "[CONTROLS]\nLINK P2 CLOSED IF NODE J2 ABOVE 30\nLINK P2 OPEN IF NODE J2 BELOW "
+        "29\n[OPTIONS]"
+    )
     found = wdn_opt.evaluate(
         problem_of(tmp_path, SMALL.replace("[OPTIONS]", controls), limits={"min_pressure": -999})
     )

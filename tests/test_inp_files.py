@@ -16,7 +16,10 @@ SMALL_FILES = {
     "minor": (42.695, 44.95),
     "no-units": (14.63, 14.935),
     **dict.fromkeys(
-        "bom-no-title cms cp1252-title kpa psi-lps saved-by-23 sg undefined-default-pattern utf16 utf8-id".split(),  # noqa: SIM905
+        [
+            *("bom-no-title", "cms", "cp1252-title", "kpa", "psi-lps", "saved-by-23", "sg"),
+            *("undefined-default-pattern", "utf16", "utf8-id"),
+        ],
         (42.873, 45.145),
     ),
 }
@@ -26,16 +29,18 @@ A 0 0
 B 0 0
 C 0 {q}
 D 0 0
+E 0 0
 [RESERVOIRS]
 R 10
 [PIPES]
 P C D 100 200 130
 Q B C 100 200 130
+S E R 100 200 130
 [PUMPS]
 U R A HEAD K
 [VALVES]
 V A B 200 PRV {p}
-F D R 200 FCV {q}
+F D E 200 FCV {q}
 [CURVES]
 K {q} 70
 [OPTIONS]

@@ -46,19 +46,19 @@ def test_a_split_pipe_design_on_alfa_flows_carries_them(tmp_path, case):
 
 def test_a_tree_by_hand(tmp_path):
     """All water goes through P3, of which as much as 28 m of head allows is the cheapest size."""
-    problem = problem_of(tmp_path, **SIZING)
+    problem = problem_of(tmp_path, **SIZING | {"decisions": [{"pipes": ["P1", "P3"]}]})
     split = split_pipe_design(problem, np.array([[0, -0.01, 0.025]]), np.full((1, 3), 60.0))
 
     def loss(length, flow, diameter):
         return 10.667 * length * (flow / 130) ** 1.852 / diameter**4.871
 
-    available = min(28, 30 - loss(800, 0.01, 0.1))
+    available = min(28, 30 - loss(800, 0.01, 0.15))
     in_150 = (available - loss(1500, 0.025, 0.2)) / (
         loss(1500, 0.025, 0.15) - loss(1500, 0.025, 0.2)
     )
-    assert split.share[:2, 0] == pytest.approx(1)
-    assert split.share[2, :4] == pytest.approx([0, in_150, 1 - in_150, 0], abs=2e-3)
-    assert split.rounded().tolist() == [0, 0, 1]
+    assert split.share[0, 0] == pytest.approx(1)
+    assert split.share[1, :4] == pytest.approx([0, in_150, 1 - in_150, 0], abs=2e-3)
+    assert split.rounded().tolist() == [0, 1]
 
 
 @pytest.mark.parametrize(

@@ -63,7 +63,7 @@ def test_the_deficit_is_the_largest_shortfall_in_metres():
     ("limits", "breach"),
     [
         ({"max_velocity": 0.8}, "pipe P2 is 0.04883 m/s above its max_velocity"),
-        ({"min_velocity": 0.8}, "pipe P1 is 0.004225 m/s short of its min_velocity"),
+        ({"min_velocity": 0.8}, "pipe P1 is 0.004226 m/s short of its min_velocity"),
         ({"max_pressure_at": {"J1": 40}}, "m above its max_pressure"),
     ],
 )

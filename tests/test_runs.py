@@ -62,7 +62,8 @@ def test_cases_lists_all_six_and_calls_the_stand_in_one(cli):
 
 def test_with_nothing_feasible_the_closest_design_is_saved(cli, tmp_path):
     (tmp_path / "hard.toml").write_text(
-        'extends = "two-loop"\n[[load_cases]]\nname = "day"\n[[load_cases]]\nname = "fire"\nmin_pressure_at = { 6 = 50 }'
+        'extends = "two-loop"\n[[load_cases]]\nname = "day"\n'
+        '[[load_cases]]\nname = "fire"\nmin_pressure_at = { 6 = 50 }'
     )
     result = cli("run", "hard.toml", "--out", "r", "--evaluations", 3000)
     assert result.code == 1

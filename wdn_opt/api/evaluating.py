@@ -83,7 +83,7 @@ def evaluate(
     pressure = (confirmed.head - network.elevation)[..., : network.junctions]
     is_absent = (choices.of(choices.diameter, options) == 0) & network.is_pipe
     flow = np.where(is_absent[:, None], np.nan, confirmed.flow)
-    infeasible = np.flatnonzero(~confirmed.is_feasible)
+    infeasible = np.flatnonzero(~confirmed.is_feasible).tolist()
     return Evaluation(
         summary=summary_table(problem, confirmed, labels),
         pressure=pd.DataFrame(

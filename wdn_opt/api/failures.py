@@ -63,7 +63,8 @@ def reliability(
     )
     if unsolved := np.isnan(found.failed).sum():
         notes.append(
-            f"{unsolved:,} of {found.failed.size:,} closures did not converge, and count as delivering nothing"
+            f"{unsolved:,} of {found.failed.size:,} closures did not converge, and count as "
+            "delivering nothing"
         )
     table = _table(run, found)
     failures = Failures(

@@ -80,7 +80,7 @@ class _Case:
         through = self.demand + np.bincount(self.start, flow, len(self.demand))
         terms = (xlogy(x, x).sum() for x in (flow, self.demand, self.supply))
         gradient = np.log(through[self.start] / flow) @ self.loops
-        return xlogy(through, through).sum() - sum(terms), gradient
+        return float(xlogy(through, through).sum() - sum(terms)), gradient
 
     def loss(self, characteristic: Floats, circulation: Floats) -> tuple[Floats, Floats, Floats]:
         """Each link's friction loss, its whole loss, and that loss's derivative by flow."""
@@ -126,9 +126,8 @@ class _Program:
         own = -share @ log_share
         values, gradients = zip(*map(_Case.entropy, self.cases, self.unpack(x)[1]))
         by_loop = np.concatenate(gradients) / len(values)
-        return own + np.mean(values), np.concatenate(
-            [-self.stretch * share * (log_share + own), by_loop]
-        )
+        by_pipe = -self.stretch * share * (log_share + own)
+        return float(own + np.mean(values)), np.concatenate([by_pipe, by_loop])
 
     def objective(self, x: Floats) -> tuple[float, Floats]:
         (value, gradient), give = self.entropy(x), self.unpack(x)[2]

@@ -1,5 +1,6 @@
 """Write pipe sizes, parallel pipes and operating conditions into an .inp file."""
 
+import math
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
@@ -95,8 +96,9 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if conditions.extra_demand:
         unit = FLOW[network.flow_unit] * multiplier
         demands = {name: flow / unit for name, flow in conditions.extra_demand.items()}
-        delay = (network.pattern_start + run_up) // network.pattern_step if run_up else 0
-        inp = _with_extra_demands(inp, demands, delay)
+        start = network.pattern_start + run_up if run_up else 0
+        step = math.gcd(start, network.pattern_step)  # so that a period begins as the fire does
+        inp = _with_extra_demands(_with_pattern_step(inp, network, step), demands, start // step)
     if conditions.closed:
         inp = _with_links_closed(inp, set(conditions.closed))
     if not conditions.extended:
@@ -113,6 +115,20 @@ def controlled_links(inp: InpFile) -> set[str]:
     """The links that a control or a rule operates."""
     simple = {name for line in inp.rows("CONTROLS") for name in line.fields[1:2]}
     return simple | {line.fields[2] for line in _rule_actions(inp)}
+
+
+def _with_pattern_step(inp: InpFile, network: Network, step: int) -> InpFile:
+    """The same patterns in shorter periods."""
+    if step == network.pattern_step:
+        return inp
+    finer = [
+        new_line(line.fields[0], factor)
+        for line in inp.rows("PATTERNS")
+        for factor in line.fields[1:]
+        for _ in range(network.pattern_step // step)
+    ]
+    inp = inp.edited("PATTERNS", Line.commented_out).appended("PATTERNS", finer)
+    return inp.with_setting("TIMES", "PATTERN TIMESTEP", _clock(step))
 
 
 def _with_extra_demands(inp: InpFile, demands: Mapping[str, float], delay: int) -> InpFile:

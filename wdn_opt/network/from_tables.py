@@ -1,7 +1,8 @@
 """An .inp file from a pipe table and a node table, as papers publish them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -54,7 +55,7 @@ def inp_from_tables(
         names, column(node_table, "elevation", "length", 0), column(node_table, "demand", "flow", 0)
     )
     points = zip(names, *(node_table.numbers(axis, optional=True) for axis in "xy"))
-    sections = {
+    sections: dict[str, Iterable[Any]] = {
         "JUNCTIONS": [row for row in junctions if row[0] not in sources],
         "RESERVOIRS": [(name, head * head_factor) for name, head in sources.items()],
         "PIPES": zip(

@@ -84,7 +84,8 @@ class Network:
     def net_inflow(self, flow: Floats) -> Floats:
         """What leaves the network at each node, given the link flows. A supply is negative."""
         size = len(self.node_ids)
-        return np.bincount(self.end, flow, size) - np.bincount(self.start, flow, size)
+        inflow, outflow = (np.bincount(ends, flow, size) for ends in (self.end, self.start))
+        return np.subtract(inflow, outflow, dtype=float)
 
     def pipes_by_tag(self) -> dict[str, list[int]]:
         tagged: dict[str, list[int]] = {}

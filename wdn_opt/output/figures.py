@@ -1,5 +1,6 @@
 """Figures of fronts and searches. Each function returns a matplotlib `Figure`."""
 
+import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from itertools import cycle
@@ -44,7 +45,7 @@ def canvas(title: str, size: tuple[float, float] = (7.5, 5)) -> Iterator[tuple[F
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
         figure = Figure(size, layout="constrained")
         axes = figure.subplots()
-        axes.set_title(title, wrap=True)
+        axes.set_title(textwrap.fill(title, 72))
         yield figure, axes
 
 

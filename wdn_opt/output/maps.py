@@ -142,7 +142,11 @@ def _draw_labelled(
         arrow.shrinkA = arrow.shrinkB = 11  # type: ignore[attr-defined]
         axes.add_patch(arrow)
         axes.text(
-            *middle, f"{amount:,.0f}" if amount >= 1000 else f"{amount:.3g}", centred, bbox=backing
+            middle[0],
+            middle[1],
+            f"{amount:,.0f}" if amount >= 1000 else f"{amount:.3g}",
+            centred,
+            bbox=backing,
         )
     for name, point in zip(names, points):
-        axes.text(*point, name, centred)
+        axes.text(point[0], point[1], name, centred)

@@ -46,7 +46,7 @@ def _by_node(table: Any) -> Any:
     """TOML reads the bare key 1.2 as a table 1 that holds 2: join such IDs again."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict):
             flat |= {f"{key}.{rest}": number for rest, number in _by_node(value).items()}

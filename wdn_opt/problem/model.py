@@ -42,7 +42,7 @@ class Choices:
     roughness: Floats  # [link, option]
     price: Floats  # [link, option], per m, counted on the existing pipe
 
-    def of(self, table: Floats, designs: Designs) -> Floats:
+    def of(self, table: np.ndarray, designs: Designs) -> np.ndarray:
         """A [link, option] table's entry for each link of one design, or of several."""
         padded = np.concatenate([designs, np.zeros((*designs.shape[:-1], 1), np.uint8)], axis=-1)
         return table[np.arange(len(table)), padded[..., self.decision_of]]

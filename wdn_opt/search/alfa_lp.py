@@ -37,7 +37,7 @@ class AlfaLp(Search):
         best = soundest(simulation.scores)
         if simulation.scores[best, EXCESS] >= UNSOLVED:
             return uniform[:1]
-        return alfa_design(self.problem, simulation, best).rounded()[None]
+        return _alfa_design(self.problem, simulation, best).rounded()[None]
 
     def _repaired(self) -> Designs:
         """Take the one-size steps that remove the most violation for their cost."""
@@ -64,7 +64,7 @@ class AlfaLp(Search):
         return together[None] if is_better.any() else neighbours[order[:1]]
 
 
-def alfa_design(problem: Problem, simulation: Simulation, row: int) -> SplitDesign:
+def _alfa_design(problem: Problem, simulation: Simulation, row: int) -> SplitDesign:
     """The cheapest design for the alfa flows of one simulated design's directions and supplies."""
     flows = np.array([_alfa_or_own(problem, flow) for flow in simulation.flow[row]])
     return split_pipe_design(problem, flows, simulation.head[row], exact_case=0)

@@ -13,7 +13,7 @@ class Resumable:
     saved: ClassVar[tuple[str, ...]] = ()
 
     def state(self, prefix: str = "") -> dict[str, np.ndarray]:
-        state = {}
+        state: dict[str, np.ndarray] = {}
         for name in self.saved:
             value = getattr(self, name)
             if isinstance(value, Resumable):

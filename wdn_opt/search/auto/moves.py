@@ -9,7 +9,7 @@ from wdn_opt.compiled.random import below, uniform, up_to
 from wdn_opt.metrics.scores import design_cost
 from wdn_opt.search.auto.neighbours import Terrain, district, onward, walk
 
-STEP, JUMP, TRADE, SCATTER, SWAP, CHAIN, LEVEL, REROUTE, DIFFERENCE, GRAFT = range(10)
+STEP, TRADE, SCATTER, CHAIN, LEVEL, REROUTE, DIFFERENCE, GRAFT = range(8)
 _MOST_TRIES = 12
 
 
@@ -44,8 +44,6 @@ def _mutate(t: Terrain, move: int, parent: Designs, child: Designs) -> None:
     decision = _movable(t, parent, sign)
     if move == STEP:
         _set(t, child, decision, parent[decision] + sign)
-    elif move == JUMP:
-        child[decision] = 0 if sign < 0 else below(t.random, t.sizes[decision])
     elif move == TRADE:  # head gained in one pipe is spent in one or two along the way
         _set(t, child, decision, parent[decision] + sign)
         for _ in range(1 + (uniform(t.random) < 0.3)):
@@ -56,10 +54,6 @@ def _mutate(t: Terrain, move: int, parent: Designs, child: Designs) -> None:
             _set(t, child, decision, child[decision] + sign)
             sign = -sign
             decision = _movable(t, parent, sign)
-    elif move == SWAP:
-        other = walk(t, decision, up_to(t.random, 4))
-        _set(t, child, decision, parent[other])
-        _set(t, child, other, parent[decision])
     elif move == CHAIN:
         _shift_run(t, parent, child, decision, 1 + up_to(t.random, 10), sign)
     elif move == LEVEL:

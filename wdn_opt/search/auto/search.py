@@ -8,7 +8,6 @@ from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.random import seeded_state
 from wdn_opt.metrics.fronts import normalised
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
-from wdn_opt.search.alfa_lp import alfa_design
 from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.neighbours import build_terrain
 from wdn_opt.search.auto.seeds import TreeSeeds
@@ -20,19 +19,18 @@ _TRIES_PER_DECISION = 50  # that each walker should get
 _FEWEST_WALKERS, _MOST_WALKERS = 8, 256
 _FEWEST_STEPS, _LARGEST_STEP = 400, 1024
 _FIRST_HEAT, _LAST_HEAT = 0.5, 0.02  # in typical one-size steps
-_G = 0
 _RESCALINGS = 100
-_POLISH_FROM, _EARLY_POLISH, _LATE_POLISH = 0.6, 0.1, 0.8
-_MOST_SEEDS = 12  # of each kind
+_POLISH_FROM, _EARLY_POLISH, _LATE_POLISH = 0.7, 0.1, 0.8
+_MOST_SEEDS = 12
 _SEED_LINKS = 24_000  # links times load cases times seeds: a linear program is slow
-_BUDGET_PER_TREE = 60  # a tree takes as long to price as about eight solves
+# Evaluations of budget per tree tried, by whether only cost counts. A tree is as slow as 8 solves.
+_BUDGET_PER_TREE = {True: 30, False: 60}
 
 
 class Parts(NamedTuple):
     """What benchmarks/ablation.py switches off, one at a time."""
 
     tree_seeds: bool = True
-    alfa_seeds: bool = True
     annealing: bool = True
     cost_ceiling: bool = True
     polishing: bool = True
@@ -51,12 +49,15 @@ class AutoSearch(Search):
         self._parents = np.repeat(np.arange(count), self._children)
         self._terrain = build_terrain(self.problem)
         self._is_front = len(self.problem.config.objectives) > 1
-        # Copying between walkers would make them all alike.
-        self._walking_moves = np.array(
-            [move for move in self.parts.moves if move != moves.GRAFT] + [9] * _G * self._is_front
+        # Walkers that all seek least cost would soon be alike if they copied from each other.
+        grafts = 2 * self._is_front
+        self._walking_moves = np.repeat(
+            self.parts.moves, [grafts if move == moves.GRAFT else 1 for move in self.parts.moves]
         )
         self.walkers = Walkers(self.problem, count, self.random)
-        self._seeded = self._walkers_to_seed(count)
+        size = len(self.problem.network.link_ids) * len(self.problem.load_cases)
+        cheap = count if self.walkers.is_cost_only else count // 3
+        self._seeds = min(_MOST_SEEDS, _SEED_LINKS // size, cheap) * self.parts.tree_seeds
         self.stage, self.rescalings, self.extra_heat = 0, 0, 0.0
 
     def step(self) -> None:
@@ -65,24 +66,13 @@ class AutoSearch(Search):
         can_polish = self._is_front and self.parts.polishing and len(self.ledger.archive.designs)
         if self.stage == 0:
             self._scatter()
-        elif self.stage <= len(self._seeded):
-            self._seed(*self._seeded[self.stage - 1])
+        elif self.stage <= self._seeds:
+            self._seed(self.stage - 1)
         elif can_polish and self.random.random() < polish:
             self._polish()
         else:
             self._walk(progress)
         self.stage += 1
-
-    def _walkers_to_seed(self, count: int) -> list[tuple[Ints, bool]]:
-        """For each seed, the walkers that get it, and whether it comes from a tree."""
-        size = len(self.problem.network.link_ids) * len(self.problem.load_cases)
-        cheap = count if self.walkers.is_cost_only else count // 3
-        seeds = min(_MOST_SEEDS, _SEED_LINKS // size, cheap)
-        stride = seeds if self.walkers.is_cost_only else count
-        plan = [(np.arange(n, count, stride), True) for n in range(seeds * self.parts.tree_seeds)]
-        if "entropy" in self.problem.config.objectives and self.parts.alfa_seeds:
-            plan += [(w[None], False) for w in np.linspace(cheap, count - 1, seeds, dtype=int)]
-        return plan
 
     def _scatter(self) -> None:
         """Start around the plain designs, from the soundest up to the largest."""
@@ -94,20 +84,17 @@ class AutoSearch(Search):
         designs = designs.clip(0, self.sizes - 1).astype(np.uint8)
         self.walkers.place(np.arange(count), designs, self.ledger.score(designs))
 
-    def _seed(self, walkers: Ints, is_tree: bool) -> None:
-        simulation = self.ledger.simulate(self.walkers.designs[walkers[:1]])
+    def _seed(self, number: int) -> None:
+        """Start one of the cheapest walkers from a tree; for least cost, a share of all."""
+        simulation = self.ledger.simulate(self.walkers.designs[[number]])
         if simulation.scores[0, EXCESS] >= UNSOLVED:
             return
-        if is_tree:
-            affordable = self.ledger.budget // (_BUDGET_PER_TREE * len(self._seeded))
-            most = min(
-                4 * len(self.problem.network.link_ids), affordable * (1 + self.walkers.is_cost_only)
-            )
-            # Trees improved by different amounts make different seeds.
-            tries = int(self.random.integers(most + 1))
-            design = TreeSeeds(self.problem, simulation, 0).design(tries, self.random)[None]
-        else:
-            design = alfa_design(self.problem, simulation, 0).rounded()[None]
+        is_cost_only, count = self.walkers.is_cost_only, len(self.walkers.designs)
+        affordable = self.ledger.budget // (_BUDGET_PER_TREE[is_cost_only] * self._seeds)
+        # Trees that are improved by different amounts make different seeds.
+        tries = self.random.integers(min(4 * len(self.problem.network.link_ids), affordable) + 1)
+        design = TreeSeeds(self.problem, simulation).design(int(tries), self.random)[None]
+        walkers = np.arange(number, count, self._seeds if is_cost_only else count)
         self.walkers.place(walkers, design, self.ledger.score(design))
 
     def _walk(self, progress: float) -> None:

@@ -20,10 +20,10 @@ _TYPICAL_VELOCITY = 1.2  # m/s
 class TreeSeeds:
     """Built on one simulated design, which gives the demands and what pumps and valves do."""
 
-    def __init__(self, problem: Problem, simulation: Simulation, row: int) -> None:
+    def __init__(self, problem: Problem, simulation: Simulation) -> None:
         network = problem.network
-        self._problem, self._head = problem, simulation.head[row]
-        self._flow = corridor_flows(problem, simulation.flow[row])
+        self._problem, self._head = problem, simulation.head[0]
+        self._flow = corridor_flows(problem, simulation.flow[0])
         least = np.array([case.min_head for case in problem.load_cases])
         self._case = case = int((self._head[:, : network.junctions] - least).min(axis=1).argmin())
         is_twin = np.isin(np.arange(len(network.kind)), problem.choices.twin_of)

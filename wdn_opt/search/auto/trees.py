@@ -44,8 +44,8 @@ class Tree(NamedTuple):
 
 def blank_tree(feed: Ints) -> Tree:
     size = len(feed)
-    counters = np.zeros((2, size), np.int64)
-    return Tree(feed, np.zeros(size), *counters, np.zeros(size), np.zeros((size + 1, LEVELS)))
+    waiting, order = np.zeros((2, size), np.int64)
+    return Tree(feed, np.zeros(size), waiting, order, np.zeros(size), np.zeros((size + 1, LEVELS)))
 
 
 @kernel
@@ -143,7 +143,7 @@ def _through_pipe(layout: Layout, tree: Tree, node: int, spare: float, out: Floa
             continue
         cost = layout.extra_cost[pipe, option]
         shift = (spare - layout.resistance[pipe, option] * power) / layout.spacing
-        whole = int(math.floor(max(shift, -2.0 * LEVELS)))
+        whole = math.floor(max(shift, -2.0 * LEVELS))
         first, last = min(max(-whole, 0), LEVELS), min(max(LEVELS - 1 - whole, 0), LEVELS)
         for level in range(first):
             out[level] = min(

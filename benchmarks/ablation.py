@@ -1,0 +1,101 @@
+"""What each part of the default search contributes, by switching it off. About six minutes."""
+
+from concurrent.futures import ProcessPoolExecutor
+from typing import Any
+
+import numpy as np
+from common import load, markdown_table, publish, search, share_of_best
+
+from wdn_opt.metrics.fronts import hypervolume
+from wdn_opt.search.auto import moves
+from wdn_opt.search.auto.search import AutoSearch, Parts
+
+# Budgets are short, since given long enough almost any variant arrives.
+TRIALS = [
+    ("hanoi", "cost", 15_000, 20),
+    ("new-york", "cost", 8000, 20),
+    ("modena", "cost", 100_000, 4),
+    ("balerma", "cost", 60_000, 3),
+    ("ferrara-standin", "cost,entropy", 100_000, 8),
+    ("modena", "cost,entropy", 60_000, 3),
+    ("modena", "cost,resilience", 100_000, 3),
+]
+
+
+def without(*kinds: int) -> dict[str, Any]:
+    return {"moves": tuple(move for move in Parts().moves if move not in kinds)}
+
+
+VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "nothing": ({}, {}),
+    "tree seeds": ({"tree_seeds": False}, {}),
+    "annealing (only downhill)": ({"annealing": False}, {}),
+    "cost ceiling": ({"cost_ceiling": False}, {}),
+    "polishing": ({"polishing": False}, {}),
+    "one-pipe moves": (without(moves.STEP), {}),
+    "trades between pipes": (without(moves.TRADE, moves.SCATTER), {}),
+    "moves along a route": (without(moves.CHAIN, moves.LEVEL, moves.REROUTE), {}),
+    "recombination": (without(moves.DIFFERENCE, moves.GRAFT), {}),
+    "(instead, pressure-driven entropy on)": ({}, {"pressure_driven_entropy": True}),
+}
+
+
+def attempt(variant: str, case: str, objectives: str, evaluations: int, seed: int) -> float:
+    parts, settings = VARIANTS[variant]
+    AutoSearch.parts = Parts(**parts)
+    points = search(
+        load(case, objectives, evaluations=evaluations, seed=seed, **settings)
+    ).ledger.archive.points
+    if objectives == "cost":
+        return points.min(initial=np.inf)
+    if (case, objectives) == ("modena", "cost,entropy"):
+        return hypervolume(points / [1e6, 1], np.array([10.0, -5.0]))
+    return share_of_best(case, objectives, points)
+
+
+def applies(variant: str, objectives: str) -> bool:
+    needs = {"pressure": "entropy" in objectives}
+    needs |= {"ceiling": objectives == "cost", "polishing": objectives != "cost"}
+    return all(holds for word, holds in needs.items() if word in variant)
+
+
+def change(values: list[float], base: list[float], is_cost: bool) -> str:
+    """In percent, with its standard error. Negative is worse."""
+    error = np.hypot(*(np.std(x, ddof=1) / len(x) ** 0.5 for x in (values, base))) / np.mean(base)
+    gain = (np.mean(values) / np.mean(base) - 1) * (-1 if is_cost else 1)
+    return f"{100 * gain:+.1f} ± {100 * error:.1f}"
+
+
+if __name__ == "__main__":
+    with ProcessPoolExecutor() as pool:
+        futures = {
+            (variant, trial): [
+                pool.submit(attempt, variant, *trial[:3], seed + 1) for seed in range(trial[3])
+            ]
+            for variant in VARIANTS
+            for trial in TRIALS
+            if applies(variant, trial[1])
+        }
+        found = {key: [future.result() for future in runs] for key, runs in futures.items()}
+    header = [
+        "Switched off",
+        *(f"{c}, {o.split(',')[-1]}, {e // 1000}k, {s} seeds" for c, o, e, s in TRIALS),
+    ]
+    rows = [
+        [
+            variant,
+            *(
+                change(found[variant, t], found["nothing", t], t[1] == "cost")
+                if (variant, t) in found
+                else ""
+                for t in TRIALS
+            ),
+        ]
+        for variant in list(VARIANTS)[1:]
+    ]
+    publish(
+        "What each part of the default search contributes",
+        "The change in mean least cost or hypervolume, in percent, with its standard error. "
+        "Negative is worse. Modena's entropy front is measured against the corner (10, 5).",
+        markdown_table(header, rows),
+    )

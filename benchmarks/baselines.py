@@ -1,0 +1,97 @@
+"""What a user would write without wdn-opt."""
+
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import wntr
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.problem import Problem as PymooProblem
+from pymoo.operators.crossover.sbx import SBX
+from pymoo.operators.mutation.pm import PM
+from pymoo.operators.repair.rounding import RoundingRepair
+from pymoo.operators.sampling.rnd import IntegerRandomSampling
+from scipy.special import xlogy
+from wntr.epanet.util import EN
+
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.problem.model import Problem
+
+
+def stock_nsga2() -> NSGA2:
+    """As pymoo's documentation sets it up for integers."""
+    return NSGA2(
+        sampling=IntegerRandomSampling(),
+        crossover=SBX(prob=1.0, eta=3.0, vtype=float, repair=RoundingRepair()),
+        mutation=PM(prob=1.0, eta=3.0, vtype=float, repair=RoundingRepair()),
+    )
+
+
+class Baseline:
+    """For problems that size every pipe under one load case."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._folder = problem, tempfile.TemporaryDirectory()
+        self.path = Path(self._folder.name, "network.inp")
+        self.path.write_bytes(problem.network.inp.encoded())
+        self._model = wntr.network.WaterNetworkModel(str(self.path))
+
+    def simulator(self, design: Designs) -> tuple[Floats, Floats]:
+        """Heads and flows from `EpanetSimulator`."""
+        network, choices = self.problem.network, self.problem.choices
+        for name, diameter in zip(network.link_ids, choices.of(choices.diameter, design)):
+            self._model.get_link(name).diameter = diameter
+        with warnings.catch_warnings(action="ignore"):
+            results = wntr.sim.EpanetSimulator(self._model).run_sim(str(self.path.with_name("run")))
+        head, flow = results.node["head"].iloc[0], results.link["flowrate"].iloc[0]
+        return head[list(network.node_ids)].to_numpy(float), flow[list(network.link_ids)].to_numpy(
+            float
+        )
+
+    def toolkit_loop(self, designs: Designs) -> None:
+        """Set the diameters, solve, and read the heads. It computes no objectives."""
+        network, choices = self.problem.network, self.problem.choices
+        epanet = wntr.epanet.toolkit.ENepanet()
+        epanet.ENopen(str(self.path), str(self.path.with_suffix(".rpt")), "")
+        epanet.ENlib.EN_setreport(epanet._project, b"MESSAGES NO")
+        epanet.ENopenH()
+        size, head = int(EN.DIAMETER), int(EN.HEAD)
+        for diameters in (choices.of(choices.diameter, designs) / network.diameter_unit).tolist():
+            for link, diameter in enumerate(diameters, 1):
+                epanet.ENsetlinkvalue(link, size, diameter)
+            epanet.ENinitH(10)
+            epanet.ENrunH()
+            for node in range(1, network.junctions + 1):
+                epanet.ENgetnodevalue(node, head)
+        epanet.ENcloseH()
+        epanet.ENclose()
+
+
+class SimulatorProblem(PymooProblem):
+    """Cost against entropy, with `EpanetSimulator` behind it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._baseline, sizes = Baseline(problem), problem.choices.sizes
+        self.feasible: list[tuple[float, float]] = []
+        super().__init__(n_var=len(sizes), n_obj=2, n_ieq_constr=1, xl=0, xu=sizes - 1, vtype=int)
+
+    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        rows = np.array([self._score(design) for design in x.astype(np.uint8)])
+        out["F"], out["G"] = rows[:, :2], rows[:, 2:]
+        self.feasible += map(tuple, rows[rows[:, 2] <= 0, :2])
+
+    def _score(self, design: Designs) -> tuple[float, float, float]:
+        problem = self._baseline.problem
+        network, (head, flow) = problem.network, self._baseline.simulator(design)
+        drawn, upstream = network.net_inflow(flow), np.where(flow > 0, network.start, network.end)
+        leaving = np.bincount(upstream, abs(flow), len(head)) + drawn.clip(0)
+        shares = [x / drawn.clip(0).sum() for x in (leaving, abs(flow), abs(drawn))]
+        nodes, links, external = (xlogy(x, x).sum() for x in shares)
+        deficit = (problem.load_cases[0].min_head - head[: network.junctions]).max()
+        return (
+            problem.choices.cost[np.arange(len(design)), design].sum(),
+            links + external - nodes,
+            deficit,
+        )

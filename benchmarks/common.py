@@ -1,0 +1,112 @@
+"""What the benchmark scripts share."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import wdn_opt
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.evaluator import Evaluator
+from wdn_opt.metrics.fronts import hypervolume, relative_hypervolume, signs
+from wdn_opt.problem.model import Problem
+from wdn_opt.search.runner import Runner
+from wdn_opt.workers import core_count
+
+RESULTS = Path(__file__).parent.parent / "results"
+EXETER = {"fossolo": "FOS", "modena": "MOD", "balerma": "BIN"}
+# The corner of each cost-entropy front, and the best hypervolume known beforehand.
+ENTROPY_REFERENCES = {"hanoi": ((11, 3), 2.4408), "ferrara-standin": ((13, 12), 33.874)}
+
+
+def third_party(*parts: str) -> Path:
+    if "WDN_OPT_DATA" not in os.environ:
+        sys.exit("Skipped: WDN_OPT_DATA does not name the folder of third-party networks.")
+    return Path(os.environ["WDN_OPT_DATA"], *parts)
+
+
+def load(case: str, objectives: str | None = None, **search: Any) -> Problem:
+    source = third_party("exeter", f"{EXETER[case]}.toml") if case in EXETER else case
+    settings = {"search": search} | ({"objectives": objectives.split(",")} if objectives else {})
+    return wdn_opt.load_problem(source, settings=settings)
+
+
+def search(problem: Problem) -> Runner:
+    """A search alone, on one thread, without the final check."""
+    runner = Runner(Evaluator(problem, threads=1))
+    runner.run()
+    return runner
+
+
+def best_known_front(case: str) -> Floats:
+    front = pd.read_csv(third_party("exeter", f"{EXETER.get(case, case)}.front.csv"))
+    return front.to_numpy() * signs(list(front))
+
+
+def points_of(run: wdn_opt.Run) -> Floats:
+    objectives = run.problem.config.objectives
+    return run.front.loc[run.front.feasible, objectives].to_numpy() * signs(objectives)
+
+
+def share_of_best(case: str, objectives: str, points: Floats) -> float:
+    """A front's hypervolume over the best known."""
+    if objectives == "cost,resilience":
+        return relative_hypervolume(points, best_known_front(case))
+    (cost, entropy), best = ENTROPY_REFERENCES[case]
+    return hypervolume(points / [1e6, 1], np.array([cost, -entropy])) / best
+
+
+def random_designs(problem: Problem, count: int) -> Designs:
+    sizes = problem.choices.sizes
+    return np.random.default_rng(0).integers(sizes, size=(count, len(sizes))).astype(np.uint8)
+
+
+def seconds(work: Callable[[], object], repeats: int = 3) -> float:
+    """The fastest of a few repeats, which leaves out compilation and passing disturbances."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def each(work: Callable[[Designs], object], designs: Designs, repeats: int = 3) -> float:
+    """Seconds per design."""
+    return seconds(lambda: work(designs), repeats) / len(designs)
+
+
+def peak_megabytes(code: str) -> float:
+    """The peak resident memory of a fresh process that runs `code`. Linux only."""
+    report = "print(open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+    command = [sys.executable, "-c", f"import wdn_opt\n{code}\n{report}"]
+    return int(subprocess.check_output(command, text=True).split()[-1]) / 1024
+
+
+def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def verdict(is_met: object) -> str:
+    return "yes" if is_met else "**no**"
+
+
+def publish(title: str, *parts: str) -> None:
+    """Print a script's results, and save them as results/benchmarks/SCRIPT.md."""
+    script = Path(sys.argv[0])
+    cpu = Path("/proc/cpuinfo")
+    names = [x for x in cpu.read_text().splitlines() if "model name" in x] if cpu.exists() else []
+    machine = names[0].partition(": ")[2] if names else platform.processor()
+    origin = f"From `python benchmarks/{script.name}` on {core_count()} cores of an {machine}."
+    text = "\n\n".join([f"# {title}", origin, *parts]) + "\n"
+    print(text)
+    (RESULTS / "benchmarks").mkdir(parents=True, exist_ok=True)
+    (RESULTS / "benchmarks" / f"{script.stem}.md").write_text(text, encoding="utf-8")

@@ -1,0 +1,98 @@
+"""How loading and solving grow with the size of the network."""
+
+import math
+import tempfile
+import tracemalloc
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import (
+    each,
+    markdown_table,
+    peak_megabytes,
+    publish,
+    random_designs,
+    seconds,
+    third_party,
+    verdict,
+)
+
+import wdn_opt
+from wdn_opt.evaluator import Evaluator
+
+SIZES = (1000, 10_000, 100_000)
+
+
+def street_grid(pipes: int, folder: Path) -> dict[str, Any]:
+    side, random = round(math.sqrt(pipes / 2) + 0.5), np.random.default_rng(0)
+    node = np.arange(side**2).reshape(side, side)
+    ends = zip(np.append(node[:, :-1], node[:-1]), np.append(node[:, 1:], node[1:]))
+    lines = [
+        "[JUNCTIONS]",
+        *(f"{n} {random.uniform(0, 5):.1f} {200 / side**2:.5f}" for n in node.flat),
+    ]
+    lines += ["[RESERVOIRS]", "R 60", "[PIPES]", "main R 0 10 400 130"]
+    lines += [f"{n} {a} {b} {random.uniform(60, 140):.0f} 200 130" for n, (a, b) in enumerate(ends)]
+    path = folder / f"grid-{pipes}.inp"
+    path.write_text("\n".join([*lines, "[OPTIONS]", "UNITS LPS"]))
+    catalogue = {"diameter": [100, 150, 200, 300, 400], "cost": [30, 45, 60, 100, 150]}
+    return {"network": str(path), "catalogues": {"c": catalogue}, "decisions": [{"pipes": "all"}]}
+
+
+def measure(pipes: int, folder: Path) -> dict[str, float]:
+    config, repeats = street_grid(pipes, folder), 1 if pipes > 10_000 else 3
+    found = {
+        "Loading, with the native engine (s)": seconds(
+            lambda: Evaluator(wdn_opt.load_problem(config)), repeats
+        )
+    }
+    tracemalloc.start()
+    problem = wdn_opt.load_problem(config)
+    native = Evaluator(problem, "auto", threads=1)
+    found["Peak memory that loading allocates (MB)"] = tracemalloc.get_traced_memory()[1] / 2**20
+    tracemalloc.stop()
+    for name, evaluator, count in (
+        ("auto", native, 32),
+        ("epanet", Evaluator(problem, "epanet", threads=1), 20_000 // pipes + 1),
+    ):
+        designs = random_designs(problem, count)
+        evaluator(designs[:1])
+        found[f"Evaluation, `{name}` (ms)"] = 1000 * each(evaluator, designs, repeats)
+    return found
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as name:
+        small, large, huge = (measure(pipes, Path(name)) for pipes in SIZES)
+        config = wdn_opt.init(third_party("inp-files", "KL.inp"), Path(name, "KL.toml"))
+        peak = peak_megabytes(f"wdn_opt.run({str(config)!r}, out={str(Path(name, 'run'))!r})")
+    growth = {key: large[key] / small[key] for key in small}
+    loading, memory, auto, epanet = growth
+    checks = [
+        (
+            "Loading time and memory grow at most 15 times",
+            verdict(max(growth[loading], growth[memory]) <= 15),
+        ),
+        (
+            "Time per evaluation grows no faster than EPANET's",
+            verdict(growth[auto] <= growth[epanet]),
+        ),
+        (
+            "`auto` is never the slower engine",
+            verdict(all(x[auto] <= x[epanet] for x in (small, large, huge))),
+        ),
+        (f"A default run on KL.inp stays under 2 GB: {peak:.0f} MB", verdict(peak < 2000)),
+    ]
+    rows = [
+        (key, *(f"{x[key]:.4g}" for x in (small, large, huge)), f"{growth[key]:.1f}")
+        for key in small
+    ]
+    publish(
+        "Large networks",
+        "Generated street grids, random designs, one thread.",
+        markdown_table(
+            ("Pipes", *(f"{size:,}" for size in SIZES), "Growth from 1,000 to 10,000"), rows
+        ),
+        markdown_table(("Check", "Met"), checks),
+    )
