@@ -53,11 +53,11 @@ def test_a_tree_by_hand(tmp_path):
         return 10.667 * length * (flow / 130) ** 1.852 / diameter**4.871
 
     available = min(28, 30 - loss(800, 0.01, 0.15))
-    in_150 = (available - loss(1500, 0.025, 0.2)) / (
-        loss(1500, 0.025, 0.15) - loss(1500, 0.025, 0.2)
+    in_100 = (available - loss(1500, 0.025, 0.15)) / (
+        loss(1500, 0.025, 0.1) - loss(1500, 0.025, 0.15)
     )
     assert split.share[0, 0] == pytest.approx(1)
-    assert split.share[1, :4] == pytest.approx([0, in_150, 1 - in_150, 0], abs=2e-3)
+    assert split.share[1, :4] == pytest.approx([in_100, 1 - in_100, 0, 0], abs=2e-3)
     assert split.rounded().tolist() == [0, 1]
 
 

@@ -6,7 +6,6 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import fsolve
 from scipy.special import expit
-from scipy.stats import spearmanr
 
 import wdn_opt
 from wdn_opt.confirmation import confirm
@@ -100,15 +99,12 @@ def test_three_pipes_worked_separately(tmp_path):
     assert found.critical_pipe == f"P{t.argmin() + 1}"
 
 
-def test_correlations_match_the_textbook_formula():
-    cost, noise, other = np.random.default_rng(0).normal(size=(3, 200))
-    x, y = cost + noise, cost + 0.3 * other - 0.1 * noise
-    (_, xy, xc), (_, _, yc), _ = spearmanr(np.column_stack([x, y, cost])).statistic
-    assert rank_correlation(x, y) == pytest.approx(xy)
-    assert rank_correlation(x, y, cost) == pytest.approx(
-        (xy - xc * yc) / np.sqrt((1 - xc**2) * (1 - yc**2))
-    )
-    assert np.isnan(rank_correlation(cost, y, cost))
+def test_allowing_for_cost_uncovers_what_a_shared_trend_hides():
+    cost = np.linspace(5e6, 9e6, 200)
+    trend, wiggle = (cost / 1e6) ** 2, 0.01 * np.sin(np.arange(200))
+    assert rank_correlation(trend + wiggle, trend - wiggle) == pytest.approx(1)
+    assert rank_correlation(trend + wiggle, trend - wiggle, cost) == pytest.approx(-1)
+    assert np.isnan(rank_correlation(trend, wiggle, cost))
 
 
 def test_the_command_writes_the_table_and_refreshes_the_report(cli, tmp_path):

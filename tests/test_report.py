@@ -57,7 +57,7 @@ def test_clicking_a_design_and_switching_load_case(page, tmp_path):
     spare = wdn_opt.evaluate(run.problem, run.options[:1]).pressure.iloc[2] - 14.09
     spare["12"] += 14.09 - 10.57
     expect(page.locator("#critical")).to_contain_text(
-        f"fire_12: {spare.idxmin()}, {round(spare.min(), 2):g} m"
+        f"fire_12: {spare.idxmin()}, at {spare.min():.2f} m"
     )
     maps.append(page.evaluate(MAP_STATE))
     assert len(set(maps)) == 3

@@ -14,7 +14,7 @@ from wdn_opt.metrics.scores import COLUMNS, Scorer
 from wdn_opt.problem.model import Problem
 from wdn_opt.workers import Workers
 
-# Sizes in link solves: one link of one design in one load case.
+# Sizes are designs times `Problem.effort`.
 _LARGEST_CHUNK = 60_000  # its solution stays in the processor's cache
 _WORTH_A_THREAD = {"native": 6_000, "epanet": 400}
 
@@ -70,7 +70,7 @@ class Evaluator:
 def chunks(problem: Problem, designs: Designs, threads: int, engine: str) -> list[Designs]:
     """Split a batch into whole blocks, evenly over the threads that it is worth waking."""
     designs = np.ascontiguousarray(designs, np.uint8)
-    work = len(designs) * len(problem.network.link_ids) * len(problem.load_cases)
+    work = len(designs) * problem.effort
     busy = max(1, min(threads, work // _WORTH_A_THREAD[engine]))
     pieces = busy * (1 + work // (busy * _LARGEST_CHUNK))
     size = max(1, -(-block_count(len(designs)) // pieces)) * LANES

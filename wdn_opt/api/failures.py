@@ -45,7 +45,9 @@ def reliability(
     if engine == "epanet" and law == "logistic":
         raise InputError(f"law: the epanet engine ({reason}) has no logistic law. Use power.")
     is_logistic = engine == "native" and law != "power"
-    notes = [f"the epanet engine ({reason}) has only the power law"] * (engine == "epanet")
+    notes = [f"the epanet engine has only the power law, and is used: {reason}"] * (
+        engine == "epanet"
+    )
     if any(
         full_flow_pressure(problem.network, c) <= LEAST_REQUIRED_PRESSURE
         for c in problem.load_cases

@@ -82,7 +82,7 @@ def run(
         _check_unchanged(folder, earlier, record)
         if earlier["status"] == "complete":
             return _illustrated(folders.load_run(folder), report, progress)
-    progress(Progress("Compiling and loading"))
+    progress(Progress("Starting (the first run compiles, once)"))
     runner = Runner(Evaluator(problem, record["engine"], threads=threads))
     if folder and earlier:
         folders.restore_checkpoint(folder, runner)

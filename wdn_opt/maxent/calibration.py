@@ -127,11 +127,11 @@ class _Program:
         values, gradients = zip(*map(_Case.entropy, self.cases, self.unpack(x)[1]))
         by_loop = np.concatenate(gradients) / len(values)
         by_pipe = -self.stretch * share * (log_share + own)
-        return float(own + np.mean(values)), np.concatenate([by_pipe, by_loop])
+        return float(own + sum(values) / len(values)), np.append(by_pipe, by_loop)
 
     def objective(self, x: Floats) -> tuple[float, Floats]:
         (value, gradient), give = self.entropy(x), self.unpack(x)[2]
-        return give @ give / 2 - value, np.concatenate([-gradient, give])
+        return float(give @ give) / 2 - value, np.concatenate([-gradient, give])
 
     def imbalance(self, x: Floats) -> Floats:
         characteristic, circulations, give = self.unpack(x)

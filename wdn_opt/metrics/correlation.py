@@ -1,20 +1,25 @@
 """Rank correlations, plain and after allowing for a third quantity."""
 
 import numpy as np
-from scipy.stats import rankdata
+from numpy.polynomial.polynomial import polyvander
+from scipy.stats import spearmanr
 
 from wdn_opt.arrays import Floats
 
-_FEWEST = 4
+_TREND_DEGREE = 2
 
 
 def rank_correlation(x: Floats, y: Floats, allowing_for: Floats | None = None) -> float:
-    """Spearman's coefficient, partial if a third quantity is given. NaN if it is undefined."""
-    if len(x) < _FEWEST:
+    """Spearman's coefficient, or NaN if it is undefined.
+
+    With a third quantity, it is that of what a quadratic trend in the third leaves unexplained.
+    A partial rank correlation would not do: along a front, an objective's ranks are the cost's.
+    """
+    values, degree = np.column_stack([x, y]), 0 if allowing_for is None else _TREND_DEGREE
+    if len(values) < degree + 3:
         return np.nan
-    ranks = np.column_stack([rankdata(x), rankdata(y)])
-    known = [np.ones(len(x))] + ([] if allowing_for is None else [rankdata(allowing_for)])
-    explained = np.column_stack(known)
-    first, second = (ranks - explained @ np.linalg.lstsq(explained, ranks)[0]).T
-    spread = np.linalg.norm(first), np.linalg.norm(second)
-    return float(first @ second / np.prod(spread)) if min(spread) > 1e-6 else np.nan
+    if allowing_for is not None:
+        third = np.asarray(allowing_for)
+        trend = polyvander((third - third.mean()) / (third.std() or 1), degree)
+        values = values - trend @ np.linalg.lstsq(trend, values)[0]
+    return float(spearmanr(*values.T).statistic) if np.ptp(values, axis=0).min() > 1e-9 else np.nan

@@ -106,8 +106,8 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if run_up % network.report_step:  # EPANET always steps on a reporting time
         inp = inp.with_setting("TIMES", "REPORT TIMESTEP", _clock(run_up))
     if conditions.time and not run_up:
-        start = _clock(network.pattern_start + conditions.time)
-        inp = inp.with_setting("TIMES", "PATTERN START", start)
+        shifted = _clock(network.pattern_start + conditions.time)
+        inp = inp.with_setting("TIMES", "PATTERN START", shifted)
     return inp
 
 

@@ -7,8 +7,10 @@ from itertools import cycle
 from pathlib import Path
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import replacing
@@ -26,7 +28,7 @@ from wdn_opt.output.style import (
 )
 
 FORMATS = ("png", "svg", "pdf")
-MARKERS = "osD^vP*"
+_MARKERS = "osD^vP*"
 _STYLE = {
     "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
     "axes.spines.top": False,
@@ -56,6 +58,14 @@ def save_figure(figure: Figure, path: str | Path) -> None:
         raise InputError(f"{path}: unknown kind of figure. End the name with .png, .svg or .pdf.")
     with replacing(path) as stream:
         figure.savefig(stream, format=kind, dpi=130)
+
+
+def draw_series(axes: Axes, series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> None:
+    """Labelled sets of points. Later ones are smaller, so that they hide no equal set."""
+    sizes = np.linspace(min(3 + len(series), 7), 2.5, len(series))
+    for (x, y), size, colour, marker in zip(series.values(), sizes, cycle(SERIES), cycle(_MARKERS)):
+        axes.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=0)
+    axes.legend(axes.lines, series, markerscale=1.5)
 
 
 def plot_front(run: Run) -> Figure:
@@ -108,10 +118,11 @@ def plot_fronts(runs: Mapping[str, Run]) -> Figure:
     column = first.second_objective
     with canvas(first.problem.name) as (figure, axes):
         scale = _label_axes(axes, first, column)
-        for run, colour, marker in zip(runs.values(), cycle(SERIES), cycle(MARKERS)):
-            front = run.front if column == "deficit" else run.front[run.front.feasible]
-            axes.plot(front.cost / scale, front[column], marker, color=colour, markersize=3)
-        axes.legend(axes.lines, runs, markerscale=2)
+        shown = {
+            label: run.front[run.front.feasible | (column == "deficit")]
+            for label, run in runs.items()
+        }
+        draw_series(axes, {label: (f.cost / scale, f[column]) for label, f in shown.items()})
     return figure
 
 
@@ -134,10 +145,8 @@ def plot_case_entropies(run: Run) -> Figure:
     names = [case.name for case in run.problem.load_cases]
     with canvas(f"{run.problem.name}: entropy by load case") as (figure, axes):
         cost = run.front.cost / _label_axes(axes, run, "entropy")
-        for name, colour, marker in zip(names, cycle(SERIES), cycle(MARKERS)):
-            axes.plot(cost, run.front[f"entropy_{name}"], marker, color=colour, markersize=3)
+        draw_series(axes, {name: (cost, run.front[f"entropy_{name}"]) for name in names})
         axes.set_ylabel("Flow entropy (nats)")
-        axes.legend(axes.lines, names, markerscale=2)
     return figure
 
 

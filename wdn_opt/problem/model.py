@@ -82,6 +82,20 @@ class Problem:
         """The factor to SI of each of the config's units."""
         return {q: factors[getattr(self.config.units, q)] for q, factors in FACTORS.items()}
 
+    @cached_property
+    def effort(self) -> int:
+        """Roughly how much work one evaluation is: links times the time steps of all load cases."""
+        network = self.network
+        periods = (
+            network.duration
+            if case.conditions.extended
+            else case.conditions.time * network.has_memory
+            for case in self.load_cases
+        )
+        return len(network.link_ids) * sum(
+            1 + period // network.hydraulic_step for period in periods
+        )
+
     def load_case(self, name: str | None) -> LoadCase:
         """The load case of this name, or the first."""
         by_name = {case.name: case for case in self.load_cases}

@@ -10,7 +10,7 @@ from wdn_opt.search.cache import Cache
 from wdn_opt.search.resumable import Resumable
 
 _EVALUATIONS_PER_DECISION = 10_000
-_LINK_SOLVES = {"native": 400_000_000, "epanet": 30_000_000}  # about half a minute of one core
+_DEFAULT_EFFORT = {"native": 400_000_000, "epanet": 25_000_000}  # about half a minute of one core
 _FEWEST_EVALUATIONS = 2000
 
 
@@ -54,13 +54,6 @@ class Ledger(Resumable):
 
 def default_budget(problem: Problem, engine: str) -> int:
     """In step with the number of decisions, until the wait would grow long."""
-    network = problem.network
-    seconds = (
-        network.duration if case.conditions.extended else case.conditions.time * network.has_memory
-        for case in problem.load_cases
-    )
-    # Later time steps start from the step before, so they take fewer iterations.
-    solves = sum(1 + period / network.hydraulic_step / 2 for period in seconds)
-    affordable = _LINK_SOLVES[engine] / (solves * len(network.link_ids))
+    affordable = _DEFAULT_EFFORT[engine] / problem.effort
     wanted = _EVALUATIONS_PER_DECISION * len(problem.choices.sizes)
     return int(max(_FEWEST_EVALUATIONS, float(f"{min(wanted, affordable):.2g}")))

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wdn_opt.output.figures import MARKERS, canvas
+from wdn_opt.output.figures import canvas, draw_series
 from wdn_opt.output.style import SERIES, axis_label, cost_axis
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Task
@@ -44,19 +44,9 @@ def _fronts(results: CaseResults) -> Figure:
         figure,
         axes,
     ):
-        variants = _variants(results)
-        for rank, (tasks, colour, marker) in enumerate(
-            zip(variants.values(), cycle(SERIES), cycle(MARKERS))
-        ):
-            front = results.best_of(tasks)
-            size = 2 + 1.2 * (
-                len(variants) - 1 - rank
-            )  # so that equal fronts do not hide each other
-            axes.plot(
-                front.cost / scale, front[column], marker, color=colour, markersize=size, mew=0
-            )
+        best = {name: results.best_of(tasks) for name, tasks in _variants(results).items()}
+        draw_series(axes, {name: (f.cost / scale, f[column]) for name, f in best.items()})
         axes.set(xlabel=label, ylabel=axis_label(results.case.problem, column))
-        axes.legend(axes.lines, variants, markerscale=1.8)
     return figure
 
 

@@ -12,7 +12,7 @@ from wdn_opt.hydraulics.engine import Solution
 from wdn_opt.network import toolkit as en
 
 # Rounding noise keeps some networks from the tightest accuracy; they continue at the next.
-_ACCURACIES = ((1e-7, 30.0), (1e-5, 30.0), (1e-4, 100.0), (1e-3, 200.0))
+_ACCURACIES = ((1e-6, 40.0), (1e-5, 30.0), (1e-4, 100.0), (1e-3, 200.0))
 _FRESH_FLOWS = 10  # so that no result depends on the design before it
 
 

@@ -29,7 +29,8 @@ def report_content(run: Run) -> dict[str, Any]:
         axes += ["failure_tolerance", "reliability"]
     confirmed = confirm(problem, np.vstack([run.options[shown], problem.choices.as_drawn]))
     drawn = summary_table(problem, confirmed.only(np.array([-1])), ["as drawn"])
-    spare = np.nan_to_num(spare_head(problem, confirmed)[:-1], nan=-np.inf)
+    spare = spare_head(problem, confirmed)[:-1]
+    spare[np.isnan(spare)] = -np.inf
     centimetres = np.where(spare == np.inf, _UNCHECKED, np.rint(spare * 100).clip(-32000, 32000))
     scale, cost_label = style.cost_axis(problem.config.units.currency, front.cost.max())
     return {

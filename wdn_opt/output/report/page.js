@@ -133,8 +133,8 @@ function drawMap() {
     dots("critical node", [critical], { color: VERMILION, size: 20, symbol: "circle-open", line: { width: 3 } }),
   ], { xaxis: hidden, yaxis: { ...hidden, scaleanchor: "x" }, margin: { l: 5, r: 5, t: 25, b: 5 }, uirevision: 1 });
   const least = data.leastSpare[selected][loadCase] / data.metresPerPressure;
-  element("critical").textContent = `Critical node in ${data.cases[loadCase]}: ${nodes.id[critical]}, ` +
-    `${number(Math.abs(least), 2)} ${units.pressure} ${least < 0 ? "below" : "above"} its minimum. ` +
+  element("critical").textContent = `Critical node in ${data.cases[loadCase]}: ${nodes.id[critical]}, at ` +
+    `${Math.abs(least).toFixed(2)} ${units.pressure} ${least < 0 ? "below" : "above"} its minimum. ` +
     "Line width follows diameter.";
 }
 
