@@ -109,6 +109,12 @@ def test_a_cut_off_demand_is_infeasible_whatever_its_limit(tmp_path, engine):
     ]
 
 
+def test_engines_agree_on_perfectly_smooth_pipes(tmp_path):
+    text = SMALL.replace(" 130 ", " 0 ").replace("LPS", "LPS\nHEADLOSS D-W")
+    problem = problem_of(tmp_path, text, **SIZING)
+    assert_engines_agree(problem, random_designs(problem, 20))
+
+
 def test_a_cut_off_node_without_demand_is_harmless(tmp_path):
     text = SMALL.replace("J2 12 15", "J2 12 0")
     assert wdn_opt.evaluate(

@@ -142,6 +142,9 @@ def test_what_was_assumed_is_said(cli):
         ("P3 R", "P2 R", "line 11: EPANET error 215: duplicate ID"),
         ("UNITS LPS", "UNITS BUCKETS", "line 13: EPANET error 213"),
         ("J2 12 15", "J2 12 15\nJ3 1 1", "line 6: .*J3"),
+        ("800 150", "800 " + "9x" * 200, "line 10: too long"),
+        ("R 60", "R nan", "line 7: .*not finite"),
+        ("150 130", "150 0", "line 10: .*roughness"),
         (SMALL, "hello", r"no \[PIPES\]"),
     ],
 )

@@ -19,7 +19,7 @@ class Workers:
     """A thread pool that counts the calling thread as one of its own."""
 
     def __init__(self, threads: int | None = None) -> None:
-        self.count = threads or core_count()
+        self.count = max(threads or core_count(), 1)
         self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
 
     def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:

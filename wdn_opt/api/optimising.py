@@ -8,17 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdn_opt.api.problems import Source, load_problem, require_decisions, with_overrides
+from wdn_opt.api.problems import Source, check_searchable, load_problem, with_overrides
 from wdn_opt.api.progress import OnProgress, Progress, quietly
 from wdn_opt.confirmation import Confirmed, confirm
 from wdn_opt.errors import InputError, listing
 from wdn_opt.evaluator import Evaluator
-from wdn_opt.files.writing import write_bytes, write_json
 from wdn_opt.hydraulics.choice import choose_engine
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.output import folder as folders
 from wdn_opt.output.breaches import breaches
-from wdn_opt.output.record import NETWORK, RECORD, differences, new_record, read_record
+from wdn_opt.output.record import differences, new_record
 from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Run
 from wdn_opt.output.tables import history_table, summary_table, target_table
@@ -70,11 +69,11 @@ def run(
         raise InputError(
             "resume continues the run in the folder `out`. Give out, without overwrite."
         )
-    earlier = read_record(folder / RECORD) if folder and resume else None
+    earlier = folders.earlier_record(folder) if folder and resume else None
     if earlier:
         overrides = merged(earlier.get("overrides", {}), overrides)
     problem = with_overrides(load_problem(source, settings=settings), overrides)
-    require_decisions(problem)
+    check_searchable(problem)
     overrides["search"].pop("time_limit", None)  # it belongs to one sitting
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), overrides)
 
@@ -82,14 +81,13 @@ def run(
         _check_unchanged(folder, earlier, record)
         if earlier["status"] == "complete":
             return _illustrated(folders.load_run(folder), report, progress)
+        folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
+    elif folder:
+        folders.claim(folder, problem, record, overwrite=overwrite or resume)
     progress(Progress("Starting (the first run compiles, once)"))
     runner = Runner(Evaluator(problem, record["engine"], threads=threads))
     if folder and earlier:
         folders.restore_checkpoint(folder, runner)
-        write_json(folder / RECORD, earlier)  # fails now, not later, if the folder is read-only
-        write_bytes(folder / NETWORK, problem.network.source)
-    elif folder:
-        folders.claim(folder, problem, record, overwrite=overwrite)
     record["status"] = _search(runner, folder, progress)
     progress(Progress("Confirming with EPANET"))
     result = conclude(runner, record, folder, threads)

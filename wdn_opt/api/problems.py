@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wdn_opt.errors import InputError
+from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, read_text
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network
 from wdn_opt.output.record import NETWORK, read_record
 from wdn_opt.problem.build import build_problem
-from wdn_opt.problem.config import Config
+from wdn_opt.problem.config import MAX_POPULATION_CELLS, Config
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import CASES, bundled_cases, locate, read_keys, resolved
 from wdn_opt.problem.toml import merged, validated
@@ -32,7 +33,7 @@ def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -
     >>> load_problem("hanoi", settings={"limits": {"min_pressure": 25}})
     <Problem hanoi: 34 decisions>
     """
-    name, origin, network = "network", "settings", None
+    name, origin, network, notes = "network", "settings", None, []
     if isinstance(source, Problem):
         if not settings:
             return source
@@ -42,18 +43,31 @@ def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -
         path = locate(source)
         name, keys = _read(path)
         origin = str(source) if CASES in path.parents else str(path)
+        if path.suffix.lower() == ".toml" and read_text(path).encoding in LEGACY_ENCODINGS:
+            notes.append(f"{origin}: {LEGACY_NOTE}")
     elif isinstance(source, Mapping):
         keys = resolved(source, Path(), origin)
     else:
         keys, network = {"network": "the WNTR model"}, _from_wntr(source)
     keys = merged(keys, resolved(settings or {}, Path(), "settings"))
-    return build_problem(validated(Config, keys, origin), name, origin, network)
+    problem = build_problem(validated(Config, keys, origin), name, origin, network)
+    return replace(problem, notes=(*notes, *problem.notes))
 
 
 def with_overrides(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
     """The same problem with other `objectives` or `search` keys."""
     keys = merged(problem.config.model_dump(exclude_none=True), overrides)
     return replace(problem, config=validated(Config, keys, "options"))
+
+
+def check_searchable(problem: Problem) -> None:
+    require_decisions(problem)
+    most = MAX_POPULATION_CELLS // len(problem.choices.sizes)
+    if (problem.config.search.population or 0) > most:
+        raise InputError(
+            f"{problem.origin}: search.population: too large for {len(problem.choices.sizes):,} "
+            f"decisions. Use at most {most:,}."
+        )
 
 
 def require_decisions(problem: Problem) -> None:

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 LEGACY_ENCODINGS = ("cp1252", "latin-1")
+LEGACY_NOTE = "not UTF-8, so assumed the Western European code page"
 
 
 class Text(NamedTuple):

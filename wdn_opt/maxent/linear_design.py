@@ -101,7 +101,9 @@ def _equations(problem: Problem, case: int, flow: Floats, head: Floats, column: 
     heads = sparse.coo_array(
         (np.append(sign, -sign), (np.tile(rows, 2), ends)), (len(links), len(head))
     )
-    fixed_loss = heads @ head  # right for pumps and valves
+    fixed_loss = sign * (
+        head[network.start[links]] - head[network.end[links]]
+    )  # right for pumps and valves
 
     pipe_rows = rows[network.is_pipe[links]]
     loss, velocity = option_losses(problem, case, links[pipe_rows], flow[links[pipe_rows]])

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
-from wdn_opt.files.reading import LEGACY_ENCODINGS, decode, read_bytes
+from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, decode, read_bytes
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import Formula, LinkKind, Network
@@ -30,7 +30,7 @@ def parse_network(source: bytes, name: str) -> Network:
     _check_size(inp)
     inp, notes = repair(inp)
     if text.encoding in LEGACY_ENCODINGS:
-        notes.append("not UTF-8, so assumed the Western European code page")
+        notes.append(LEGACY_NOTE)
     if unit := foreign_pressure_unit(inp):
         notes.append(f"read valve and control pressures in {unit}, as EPANET 2.3 does")
     project = en.Project(inp)
@@ -38,14 +38,18 @@ def parse_network(source: bytes, name: str) -> Network:
         network = _network(project, source, inp, tuple(f"{name}: {note}" for note in notes))
     finally:
         project.close()
+    _check_pipes(network)
     _check_connected(network)
     return network
 
 
 def _check_size(inp: InpFile) -> None:
     links = len(inp.rows("PIPES", "PUMPS", "VALVES"))
-    if links == 0:
-        raise inp.error(None, "no [PIPES] found. Export the network from EPANET as an .inp file.")
+    if not links or not inp.rows("JUNCTIONS"):
+        absent = "JUNCTIONS" if links else "PIPES"
+        raise inp.error(
+            None, f"no [{absent}] found. Export the network from EPANET as an .inp file."
+        )
     if links > MAX_LINKS:
         raise inp.error(
             None, f"{links:,} links is over the limit of {MAX_LINKS:,}. Skeletonise the model."
@@ -131,6 +135,16 @@ def _features(project: en.Project, kind: Floats, junctions: int, tanks: Ints) ->
         "pressure-driven demands": "PDA" in map(str.upper, project.inp.option("DEMA", "MODE")),
     }
     return tuple(name for name, found in present.items() if found)
+
+
+def _check_pipes(network: Network) -> None:
+    """EPANET 2.2 lets these pass, and then solves nonsense."""
+    is_smooth = (network.roughness == 0) & (network.formula == Formula.DARCY_WEISBACH)
+    is_sound = (network.length > 0) & (network.diameter > 0) & ((network.roughness > 0) | is_smooth)
+    for link in np.flatnonzero(network.is_pipe & ~is_sound):
+        name = network.link_ids[link]
+        line = next((x for x in network.inp.rows("PIPES") if x.fields[0] == name), None)
+        raise network.inp.error(line, f"give pipe {name} a length, diameter and roughness above 0.")
 
 
 def _check_connected(network: Network) -> None:

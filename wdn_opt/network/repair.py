@@ -3,13 +3,18 @@
 Every repair leaves the hydraulics as they are, and keeps the old line as a comment.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
 from wdn_opt.errors import listing, suggestion
 from wdn_opt.network.inp import HYDRAULIC_SECTIONS, OTHER_SECTIONS, InpFile, Line, starts_with
 
-_OBSOLETE_OPTIONS = ("SEGM", "VERI", "HYDR")
+_OBSOLETE_OPTIONS = ("SEGM", "VERI", "HYDR", "MAP")
+_LONGEST_LINE = 1000
+_GARBLED = re.compile(r'[^ \t]{64}|(^|\s)"[^"]{64,}"|[\0-\x08]')
+_HUGE = re.compile(r"[+-]?(nan|inf(inity)?|[\d.]+e\+?[1-9]\d\d+)\b", re.I)
+_FIRST_NUMBER = {"PIPES": 3, "PUMPS": 3, "VALVES": 3}  # IDs come before it
 
 
 def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
@@ -48,7 +53,24 @@ def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
         notes.append("read the legacy unit word SI as LPS")
     if not inp.option("UNIT"):
         notes.append("no UNITS option, so assumed GPM, feet and inches, as EPANET does")
+    _refuse_garbled(inp)
     return inp, notes
+
+
+def _refuse_garbled(inp: InpFile) -> None:
+    """EPANET's parser overruns its buffers on such text, or takes it for a number."""
+    for section in HYDRAULIC_SECTIONS:
+        for line in inp.rows(section):
+            data = line.data
+            if len(data) > _LONGEST_LINE or _GARBLED.search(data) or data.count('"') % 2:
+                raise inp.error(
+                    line, "too long, or holds a stray quote or control character. Correct it."
+                )
+            numbers = line.fields[_FIRST_NUMBER.get(section, 1) :] if _HUGE.search(data) else ()
+            if section not in ("CONTROLS", "RULES", "OPTIONS") and any(
+                map(_HUGE.fullmatch, numbers)
+            ):
+                raise inp.error(line, "holds a number that is not finite. Correct it.")
 
 
 def _refuse_unmodelled(inp: InpFile) -> None:

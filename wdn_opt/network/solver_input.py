@@ -46,7 +46,7 @@ def solver_input(inp: InpFile) -> InpFile:
 
 
 def _is_not_hydraulic(option: Line) -> bool:
-    return option.words[0].startswith(("QUAL", "MAP", "DIFF", "TOLE"))
+    return option.words[0].startswith(("QUAL", "DIFF", "TOLE"))
 
 
 def _stated_pressure_unit(inp: InpFile) -> str | None:

@@ -91,8 +91,19 @@ def claim(folder: Path, problem: Problem, record: dict[str, Any], *, overwrite: 
         raise InputError(
             f"{folder}: holds files that a run would replace. Choose another --out."
         ) from None
+    write_inputs(folder, problem, record)
+
+
+def write_inputs(folder: Path, problem: Problem, record: dict[str, Any]) -> None:
     write_json(folder / RECORD, record)
     write_bytes(folder / NETWORK, problem.network.source)
+
+
+def earlier_record(folder: Path) -> dict[str, Any] | None:
+    """What is to be resumed; None if that run was killed before it wrote anything."""
+    if folder.is_dir() and not any(f.stat().st_size for f in folder.glob("[!.]*")):
+        return None
+    return read_record(folder / RECORD)
 
 
 def save_checkpoint(folder: Path, search: Resumable) -> None:

@@ -20,6 +20,7 @@ from wdn_opt.errors import listing, suggestion
 from wdn_opt.units import FACTORS, unit_named
 
 MAX_POPULATION = 100_000
+MAX_POPULATION_CELLS = 200_000_000  # designs times decisions
 MAX_SIZES = 250
 MAX_LOAD_CASES = 1000
 

@@ -11,7 +11,20 @@ from wdn_opt.problem.config import MAX_SIZES, Catalogue, Units
 from wdn_opt.units import DIAMETER, LENGTH, unit_named
 
 _COLUMNS = {
-    "diameter": Column(("diam", "dia", "size", "dn"), numeric=True),
+    "diameter": Column(
+        (
+            "diam",
+            "dia",
+            "pipe diameter",
+            "internal diameter",
+            "inner diameter",
+            "size",
+            "pipe size",
+            "nominal diameter",
+            "dn",
+        ),
+        numeric=True,
+    ),
     "cost": Column(("price", "unit cost", "unit price"), numeric=True),
     "roughness": Column(numeric=True, required=False),
 }

@@ -1,5 +1,6 @@
 """Designs to and from rows of `design, pipe, action, diameter, cost`, as in designs.csv."""
 
+import re
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -64,7 +65,9 @@ def read_schedule(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     table, choices = read_table(source, _COLUMNS), problem.choices
     if "design" in table.cells and "" in table.cells["design"]:
         raise table.error(table.cells["design"].index(""), "design is empty. Fill it in.")
-    labels = list(dict.fromkeys(table.text("design")))
+    whole = cache(lambda label: re.sub(r"^(\d+)[.,]0+$", r"\1", label))  # as spreadsheets save them
+    label_of_row = list(map(whole, table.text("design")))
+    labels = list(dict.fromkeys(label_of_row))
     if all(label.isdecimal() for label in labels):
         labels.sort(key=int)
     position = {label: index for index, label in enumerate(labels)}
@@ -73,7 +76,7 @@ def read_schedule(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     designs = np.full((len(labels), len(choices.sizes)), _UNSET, np.uint8)
     known: dict[tuple[str, str, float], tuple[int, int]] = {}
     rows = zip(table.text("pipe"), table.text("action"), diameters)
-    for row, (label, entry) in enumerate(zip(table.text("design"), rows)):
+    for row, (label, entry) in enumerate(zip(label_of_row, rows)):
         try:
             decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))
         except InputError as reason:

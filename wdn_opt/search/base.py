@@ -5,14 +5,12 @@ from typing import ClassVar
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.decisions import nearest_to_drawn
 from wdn_opt.search.archive import violation_of
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
-MAX_POPULATION_CELLS = 200_000_000  # designs times decisions
 _UNIFORM_DESIGNS = 12
 
 
@@ -26,11 +24,6 @@ class Search(Resumable):
         self.settings, self.sizes = ledger.problem.config.search, ledger.problem.choices.sizes
         self.random = np.random.default_rng(self.settings.seed)
         self.is_finished = False  # set by a search that has its own stopping rule
-        if (self.settings.population or 0) * len(self.sizes) > MAX_POPULATION_CELLS:
-            raise InputError(
-                f"{self.problem.origin}: search.population: too large for {len(self.sizes):,} "
-                f"decisions. Use at most {MAX_POPULATION_CELLS // len(self.sizes):,}."
-            )
 
     def step(self) -> None:
         raise NotImplementedError

@@ -7,12 +7,13 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.metrics.scores import COLUMNS, COST, EXCESS, UNSOLVED
 from wdn_opt.search.archive import TOLERANCE, violation_of
-from wdn_opt.search.base import MAX_POPULATION_CELLS, Search
+from wdn_opt.search.base import Search
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.nsga2 import best_ranked
 
 _SAMPLES_PER_OPTION = 4
 _FEWEST_ROUNDS = 37
+_MOST_DEFAULT_CELLS = 10_000_000  # samples times decisions
 _REGIONS = 8
 _DECIDED = 0.99  # a probability that counts as 1
 _SETTLED_ROUNDS = 5
@@ -41,9 +42,7 @@ class CrossEntropy(Search):
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         self._is_least_cost = len(self.problem.config.objectives) == 1
-        affordable = min(
-            ledger.budget // _FEWEST_ROUNDS, MAX_POPULATION_CELLS // 20 // len(self.sizes)
-        )
+        affordable = min(ledger.budget // _FEWEST_ROUNDS, _MOST_DEFAULT_CELLS // len(self.sizes))
         scaled = max(50, min(_SAMPLES_PER_OPTION * int(self.sizes.sum()), affordable))
         self._samples = self.settings.population or scaled
         self.penalty = float(self.settings.penalty or 0)  # per metre of shortfall at one node

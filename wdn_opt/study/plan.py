@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from wdn_opt.api.problems import load_problem, require_decisions
+from wdn_opt.api.problems import check_searchable, load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.tables import Column, read_table
@@ -113,7 +113,6 @@ def _case(study: StudyKeys, keys: CaseKeys, folder: Path) -> Case:
     if evaluations := keys.evaluations or study.evaluations:
         settings["search"] = {"evaluations": evaluations}
     problem = load_problem(locate(_expanded(keys.config), folder), settings=settings)
-    require_decisions(problem)
     name, columns = keys.name or problem.name, problem.config.objectives
     if not re.fullmatch(r"\w[\w .-]*", name):
         raise InputError(
@@ -142,6 +141,7 @@ def _tasks(study: StudyKeys, case: Case, folder: Path) -> list[Task]:
                     {"search": {"algorithm": algorithm}}, resolved(settings, folder, name)
                 )
                 problem = load_problem(case.problem, settings=changes)
+            check_searchable(problem)
             search = problem.config.search
             if search.time_limit:
                 raise InputError(

@@ -88,7 +88,7 @@ def _decided_pipes(problem: Problem) -> Pipes:
         length=network.length[links] / network.length_unit,
         minor_loss=network.minor_loss[links],
         diameter=choices.diameter[links] / network.diameter_unit,
-        roughness=choices.roughness[links],
+        roughness=np.maximum(choices.roughness[links], 1e-12),  # the toolkit refuses a smooth 0
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.random import seeded_state
+from wdn_opt.errors import InternalError
 from wdn_opt.metrics.fronts import normalised
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
 from wdn_opt.search.auto import moves
@@ -93,7 +94,10 @@ class AutoSearch(Search):
         affordable = self.ledger.budget // (_BUDGET_PER_TREE[is_cost_only] * self._seeds)
         # Trees that are improved by different amounts make different seeds.
         tries = self.random.integers(min(4 * len(self.problem.network.link_ids), affordable) + 1)
-        design = TreeSeeds(self.problem, simulation).design(int(tries), self.random)[None]
+        try:
+            design = TreeSeeds(self.problem, simulation).design(int(tries), self.random)[None]
+        except InternalError:  # numbers too wild for the linear program; the walkers can do without
+            return
         walkers = np.arange(number, count, self._seeds if is_cost_only else count)
         self.walkers.place(walkers, design, self.ledger.score(design))
 
