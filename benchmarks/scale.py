@@ -21,7 +21,8 @@ from common import (
 import wdn_opt
 from wdn_opt.evaluator import Evaluator
 
-SIZES = (1000, 10_000, 100_000)
+SIZES = (1000, 10_000)
+HUGE = 100_000  # EPANET takes minutes over this one, so only the native engine is timed
 
 
 def street_grid(pipes: int, folder: Path) -> dict[str, Any]:
@@ -41,7 +42,7 @@ def street_grid(pipes: int, folder: Path) -> dict[str, Any]:
 
 
 def measure(pipes: int, folder: Path) -> dict[str, float]:
-    config, repeats = street_grid(pipes, folder), 1 if pipes > 10_000 else 3
+    config, repeats = street_grid(pipes, folder), 1 if pipes == HUGE else 3
     found = {
         "Loading, with the native engine (s)": seconds(
             lambda: Evaluator(wdn_opt.load_problem(config)), repeats
@@ -49,22 +50,21 @@ def measure(pipes: int, folder: Path) -> dict[str, float]:
     }
     tracemalloc.start()
     problem = wdn_opt.load_problem(config)
-    native = Evaluator(problem, "auto", threads=1)
+    auto = Evaluator(problem, "auto", threads=1)
     found["Peak memory that loading allocates (MB)"] = tracemalloc.get_traced_memory()[1] / 2**20
     tracemalloc.stop()
-    for name, evaluator, count in (
-        ("auto", native, 32),
-        ("epanet", Evaluator(problem, "epanet", threads=1), 20_000 // pipes + 1),
-    ):
-        designs = random_designs(problem, count)
-        evaluator(designs[:1])
-        found[f"Evaluation, `{name}` (ms)"] = 1000 * each(evaluator, designs, repeats)
+    designs = random_designs(problem, 16 if pipes == HUGE else 48)
+    found["Evaluation, `auto` (ms)"] = 1000 * each(auto, designs, repeats)
+    if pipes != HUGE:
+        found["Evaluation, `epanet` (ms)"] = 1000 * each(
+            Evaluator(problem, "epanet", threads=1), designs, 2
+        )
     return found
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
-        small, large, huge = (measure(pipes, Path(name)) for pipes in SIZES)
+        small, large, huge = (measure(pipes, Path(name)) for pipes in (*SIZES, HUGE))
         config = wdn_opt.init(third_party("inp-files", "KL.inp"), Path(name, "KL.toml"))
         peak = peak_megabytes(f"wdn_opt.run({str(config)!r}, out={str(Path(name, 'run'))!r})")
     growth = {key: large[key] / small[key] for key in small}
@@ -80,19 +80,24 @@ if __name__ == "__main__":
         ),
         (
             "`auto` is never the slower engine",
-            verdict(all(x[auto] <= x[epanet] for x in (small, large, huge))),
+            verdict(all(x[auto] <= x[epanet] for x in (small, large))),
         ),
         (f"A default run on KL.inp stays under 2 GB: {peak:.0f} MB", verdict(peak < 2000)),
     ]
     rows = [
-        (key, *(f"{x[key]:.4g}" for x in (small, large, huge)), f"{growth[key]:.1f}")
+        (
+            key,
+            *(f"{x[key]:.4g}" if key in x else "" for x in (small, large, huge)),
+            f"{growth[key]:.1f}",
+        )
         for key in small
     ]
     publish(
         "Large networks",
         "Generated street grids, random designs, one thread.",
         markdown_table(
-            ("Pipes", *(f"{size:,}" for size in SIZES), "Growth from 1,000 to 10,000"), rows
+            ("Pipes", *(f"{size:,}" for size in (*SIZES, HUGE)), "Growth from 1,000 to 10,000"),
+            rows,
         ),
         markdown_table(("Check", "Met"), checks),
     )

@@ -109,6 +109,35 @@ def test_a_cut_off_demand_is_infeasible_whatever_its_limit(tmp_path, engine):
     ]
 
 
+@pytest.mark.parametrize("time", [0, 2, 7.5])
+def test_engines_agree_on_patterns_of_demand_and_head(tmp_path, time):
+    patterns = "PATTERN day\n[PATTERNS]\nday 0.5 1 1.5\ntide 1 1.1\n[TIMES]\nPATTERN START 1:00"
+    text = (
+        SMALL.replace("R 60", "R 60 tide")
+        .replace("J1 10 10", "J1 10 10 tide")
+        .replace("[END]", patterns)
+    )
+    problem = problem_of(tmp_path, text, **SIZING, load_cases=[{"time": time}])
+    assert_engines_agree(problem, random_designs(problem, 20))
+
+
+def test_engines_agree_on_a_grid_and_on_a_tank_in_feet(tmp_path):
+    ends = [(n, n + step) for n in range(144) for step in (1, 12) if n + step < 144]
+    lines = [
+        "[JUNCTIONS]",
+        *(f"{n} 0 1" for n in range(144)),
+        "[RESERVOIRS]",
+        "R 60",
+        "[PIPES]",
+        "M R 0 9 300 99",
+    ]
+    lines += [f"{a}-{b} {a} {b} 100 200 120" for a, b in ends]
+    grid = problem_of(tmp_path, "\n".join([*lines, "[OPTIONS]", "UNITS LPS"]), **SIZING)
+    assert_engines_agree(grid, random_designs(grid, 20))
+    net2 = wdn_opt.load_problem({"network": "wntr:Net2"})
+    assert_engines_agree(net2, net2.choices.as_drawn[None])
+
+
 def test_engines_agree_on_perfectly_smooth_pipes(tmp_path):
     text = SMALL.replace(" 130 ", " 0 ").replace("LPS", "LPS\nHEADLOSS D-W")
     problem = problem_of(tmp_path, text, **SIZING)

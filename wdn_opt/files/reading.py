@@ -29,19 +29,16 @@ def read_bytes(path: Path) -> bytes:
     try:
         if not path.exists():
             raise InputError(f"{path}: no such file. {_nearest_file(path)}")
-        if path.is_dir():
-            raise InputError(f"{path}: this is a folder. Name a file in it.")
-        with path.open("rb") as stream:
-            too_large = path.stat().st_size > MAX_FILE_BYTES
-            data = b"" if too_large else stream.read(MAX_FILE_BYTES + 1)
+        if not path.is_file():
+            raise InputError(f"{path}: a folder or a device, not a file. Name a file.")
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(
+                f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB. "
+                "Check that it is the right file, or reduce the model."
+            )
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check its access.") from None
-    if too_large or len(data) > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: larger than the limit of {MAX_FILE_BYTES >> 20} MB. "
-            "Check that it is the right file, or reduce the model."
-        )
-    return data
 
 
 def read_text(path: Path) -> Text:

@@ -5,15 +5,16 @@ from contextlib import suppress
 from dataclasses import replace
 
 from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile, Line, Section, starts_with
-from wdn_opt.units import PRESSURE, US_FLOW, unit_named
+from wdn_opt.units import FLOW, PRESSURE, US_FLOW, unit_named
 
 
 def flow_unit(inp: InpFile) -> str:
     return next(iter(inp.option("UNIT")), "GPM").upper()
 
 
-def solver_flow_unit(unit: str) -> str:
-    return "LPS" if unit == "CMS" else unit
+def solver_flow_factor(unit: str) -> float:
+    """From the flows that the solver works in, given the file's unit, to m3/s."""
+    return FLOW["LPS" if unit == "CMS" else unit]
 
 
 def solver_pressure_unit(inp: InpFile) -> str:

@@ -1,6 +1,7 @@
 """The `epanet` engine: any network, at EPANET's own speed."""
 
 import ctypes
+from dataclasses import replace
 from queue import Empty, SimpleQueue
 
 import numpy as np
@@ -10,10 +11,11 @@ from wdn_opt.compiled.blocks import block_count
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.hydraulics.engine import NO_LINK, DemandLaw, Solution, full_flow_pressure
 from wdn_opt.hydraulics.epanet.driver import Functions, Model, Pipes, solve_designs
-from wdn_opt.hydraulics.epanet.projects import flow_factor, open_case
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.solver_input import solver_pressure_unit
-from wdn_opt.problem.model import Problem
+from wdn_opt.network.edits import with_conditions, with_pipes
+from wdn_opt.network.model import Network
+from wdn_opt.network.solver_input import solver_flow_factor, solver_pressure_unit
+from wdn_opt.problem.model import LoadCase, Problem
 from wdn_opt.units import PRESSURE
 
 _PRESSURE_DRIVEN = 1
@@ -50,7 +52,7 @@ class EpanetEngine:
 
     def _open(self, number: int, failed_link: int) -> tuple[en.Project, Model]:
         network, case = self._problem.network, self._problem.load_cases[number]
-        project = open_case(self._problem, case, failed_link)
+        project = _open_case(network, case, failed_link)
         if self._law == "power":
             gravity = project.get("getoption", en.SPECIFIC_GRAVITY)
             unit = PRESSURE[solver_pressure_unit(project.inp)] / gravity
@@ -68,10 +70,22 @@ class EpanetEngine:
             junctions=network.junctions,
             link_number=np.array([position[name] for name in network.link_ids]),
             head_unit=network.length_unit,
-            flow_unit=flow_factor(self._problem),
+            flow_unit=solver_flow_factor(network.flow_unit),
             value=np.zeros(1),
             clock=np.zeros(1, ctypes.c_long),
         )
+
+
+def _open_case(network: Network, case: LoadCase, failed_link: int) -> en.Project:
+    """The text that an export under this load case would hold, with every parallel pipe laid."""
+    conditions = case.conditions
+    if failed_link != NO_LINK:
+        conditions = replace(conditions, closed=(*conditions.closed, network.link_ids[failed_link]))
+    inp = with_pipes(network, network.diameter, network.roughness)
+    project = en.Project(with_conditions(inp, network, conditions))
+    project.call("setoption", en.EXTRA_TRIALS, 0.0)  # neither halt nor freeze the valves
+    project.call("openH")
+    return project
 
 
 def _address(function: str) -> int:

@@ -12,8 +12,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.compiled import part
-from wdn_opt.compiled.lanes import add_to, load, spread, store
+from wdn_opt.compiled import inlined, part
+from wdn_opt.compiled.lanes import Lanes, add_to, load, spread, store
 from wdn_opt.network.model import Network
 
 
@@ -27,6 +27,7 @@ class Mesh(NamedTuple):
     near_row: Ints
     first_inbound: Ints  # by row: its place in `inbound`
     inbound: Ints  # edges, by their far row
+    is_foursome: Ints  # by place in `inbound`: it and the next three lead on to the same rows
 
 
 def build_mesh(network: Network) -> Mesh:
@@ -38,15 +39,17 @@ def build_mesh(network: Network) -> Mesh:
     counts = [len(column) for column in columns]
     far_row = np.concatenate([*columns, np.zeros(0, int)])
     near_row = np.repeat(np.arange(ground), counts)
+    first_edge = np.cumsum([0, *counts])
     inbound = np.argsort(far_row, kind="stable")
     arrays = (
         row_of,
         np.searchsorted(near_row * (ground + 1) + far_row, near * (ground + 1) + far),
-        np.cumsum([0, *counts]),
+        first_edge,
         far_row,
         near_row,
         np.searchsorted(far_row[inbound], np.arange(ground + 1)),
         inbound,
+        _foursomes(near_row, far_row, first_edge, inbound),
     )
     return Mesh(*(array.astype(np.uint32) for array in arrays))
 
@@ -75,23 +78,71 @@ def _later_neighbours(near: Ints, far: Ints, ground: int) -> list[Ints]:
     return columns
 
 
+def _foursomes(near_row: Ints, far_row: Ints, first_edge: Ints, inbound: Ints) -> Ints:
+    """A row's edges are among its heir's, so if there are as many left, they are the same."""
+    row, left = near_row[inbound], first_edge[near_row[inbound] + 1] - inbound
+    is_heir = (far_row[first_edge[row[:-1]]] == row[1:]) & (np.diff(far_row[inbound]) == 0)
+    is_alike = np.append(is_heir & (np.diff(left) == 0), [False] * 3)
+    return is_alike[:-2] & is_alike[1:-1] & is_alike[2:]
+
+
 @part
 def eliminate(mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats, place: Ints) -> None:
     """Fold each row into later ones. `scale` receives 1 over each row's total conductance."""
     for row in range(len(mesh.first_edge) - 1):
         for edge in range(mesh.first_edge[row], mesh.first_edge[row + 1]):
             place[mesh.far_row[edge]] = edge
-        for entry in range(mesh.first_inbound[row], mesh.first_inbound[row + 1]):
-            via = mesh.inbound[entry]
-            removed = mesh.near_row[via]
-            share = load(conductance, via) * load(scale, removed)
-            add_to(excess, row, share * load(excess, removed))
-            for edge in range(via + 1, mesh.first_edge[removed + 1]):
-                add_to(conductance, place[mesh.far_row[edge]], share * load(conductance, edge))
+        entry = np.int64(mesh.first_inbound[row])
+        while entry < mesh.first_inbound[row + 1]:
+            if mesh.is_foursome[entry]:
+                _fold_four(mesh, conductance, excess, scale, place, entry)
+                entry += 4
+            else:
+                _fold(mesh, conductance, excess, scale, place, mesh.inbound[entry])
+                entry += 1
         total = spread(0.0)
         for edge in range(mesh.first_edge[row], mesh.first_edge[row + 1]):
             total += load(conductance, edge)
         store(scale, row, 1.0 / total)
+
+
+@inlined
+def _pass_on(mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats, via: int) -> Lanes:
+    """Move an edge's share of its removed row's excess along it, and return that share."""
+    removed = mesh.near_row[via]
+    share = load(conductance, via) * load(scale, removed)
+    add_to(excess, mesh.far_row[via], share * load(excess, removed))
+    return share
+
+
+@inlined
+def _fold(
+    mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats, place: Ints, via: int
+) -> None:
+    share = _pass_on(mesh, conductance, excess, scale, via)
+    for edge in range(via + 1, mesh.first_edge[mesh.near_row[via] + 1]):
+        add_to(conductance, place[mesh.far_row[edge]], share * load(conductance, edge))
+
+
+@inlined
+def _fold_four(
+    mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats, place: Ints, entry: np.int64
+) -> None:
+    """As `_fold` four times, with a quarter of the writes: large networks wait on memory."""
+    a, b, c, d = (
+        mesh.inbound[entry],
+        mesh.inbound[entry + 1],
+        mesh.inbound[entry + 2],
+        mesh.inbound[entry + 3],
+    )
+    share_a = _pass_on(mesh, conductance, excess, scale, a)
+    share_b = _pass_on(mesh, conductance, excess, scale, b)
+    share_c = _pass_on(mesh, conductance, excess, scale, c)
+    share_d = _pass_on(mesh, conductance, excess, scale, d)
+    for step in range(1, np.int64(mesh.first_edge[mesh.near_row[a] + 1]) - a):
+        first = share_a * load(conductance, a + step) + share_b * load(conductance, b + step)
+        second = share_c * load(conductance, c + step) + share_d * load(conductance, d + step)
+        add_to(conductance, place[mesh.far_row[np.uint64(a + step)]], first + second)
 
 
 @part

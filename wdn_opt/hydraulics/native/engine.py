@@ -13,8 +13,8 @@ from wdn_opt.hydraulics.engine import (
     Solution,
     full_flow_pressure,
 )
-from wdn_opt.hydraulics.epanet.projects import boundary_conditions
 from wdn_opt.hydraulics.native import outflow
+from wdn_opt.hydraulics.native.boundaries import boundary_conditions
 from wdn_opt.hydraulics.native.elimination import build_mesh
 from wdn_opt.hydraulics.native.newton import Loads, Pipes, Work, solve_designs
 from wdn_opt.network import headloss
@@ -81,18 +81,19 @@ def _pipes(problem: Problem) -> Pipes:
 def _loads(problem: Problem, law: DemandLaw) -> Loads:
     network, cases = problem.network, problem.load_cases
     elevation = network.elevation[: network.junctions].copy()
-    demand, head = map(np.array, zip(*(boundary_conditions(problem, case) for case in cases)))
+    demand, fixed = map(np.array, zip(*(boundary_conditions(network, case) for case in cases)))
     pressure = np.array([case.required_head for case in cases]) - elevation
     if law == "power":
         pressure[:] = [[full_flow_pressure(network, case)] for case in cases]
     is_open = np.array([~case.is_closed for case in cases], float)
-    head[:, : network.junctions] = head[:, network.junctions :].max(axis=1, keepdims=True)
     return Loads(
         law=_LAWS[law],
         demand=demand,
         elevation=elevation,
         per_pressure=1 / np.maximum(pressure, LEAST_REQUIRED_PRESSURE),
         is_open=is_open,
-        first_head=head,
+        first_head=np.hstack(
+            [np.broadcast_to(fixed.max(axis=1, keepdims=True), demand.shape), fixed]
+        ).copy(),
         first_flow=is_open * _FIRST_VELOCITY * np.pi / 4 * network.diameter**2,
     )
