@@ -1,0 +1,58 @@
+"""Run each page's examples in order, in an empty folder."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from helpers import ROOT
+
+import wdn_opt
+from wdn_opt.problem import config
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.M | re.S)
+
+
+def examples(page):
+    return [
+        block
+        for block in BLOCK.findall(page.read_text("utf-8"))
+        if block[0] in ("sh", "python") or block[1]
+    ]
+
+
+@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.stem)
+def test_the_examples_run(page, cli):
+    names = {}
+    for language, file, text in examples(page):
+        if file:
+            Path(file).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        else:
+            for program, *arguments in map(shlex.split, text.splitlines()):
+                result = cli(*arguments)
+                assert (program, result.code) == ("wdn-opt", 0), result.err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_every_public_name_and_config_key_is_documented():
+    api, reference = ((ROOT / "docs" / name).read_text("utf-8") for name in ("api.md", "config.md"))
+    for name in wdn_opt.__all__:
+        assert getattr(wdn_opt, name).__name__ == name
+        assert re.search(rf"[.`]{name}\b", api)
+    for table in [*config.Keys.__subclasses__(), config.LoadCaseKeys]:
+        if table.__module__ == config.__name__:
+            assert [
+                key for key in table.model_fields if not re.search(rf"\b{key}\b", reference)
+            ] == []
