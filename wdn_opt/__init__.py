@@ -26,10 +26,10 @@ if TYPE_CHECKING:
         plot_fronts,
         save_figure,
     )
-    from wdn_opt.output.folder import load_run
     from wdn_opt.output.maps import plot_design
     from wdn_opt.output.report import write_report
     from wdn_opt.output.run import Failures, Run
+    from wdn_opt.output.storage import load_run
     from wdn_opt.study.run import Study, run_study
 
 _MODULES = {
@@ -39,7 +39,7 @@ _MODULES = {
     "api.evaluating": ("evaluate", "Evaluation"),
     "api.pymoo_adapter": ("pymoo_problem",),
     "output.run": ("Run", "Failures"),
-    "output.folder": ("load_run",),
+    "output.storage": ("load_run",),
     "output.figures": (
         "plot_front",
         "plot_fronts",

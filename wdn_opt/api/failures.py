@@ -15,9 +15,9 @@ from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, full_flow_pressur
 from wdn_opt.metrics.correlation import rank_correlation
 from wdn_opt.metrics.fronts import BENEFITS
 from wdn_opt.metrics.reliability import Deliveries, deliveries, reliability_and_tolerance
-from wdn_opt.output.folder import load_run, save_failures
 from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Failures, Run
+from wdn_opt.output.storage import load_run, save_failures
 from wdn_opt.workers import Workers
 
 _LAWS, _ENGINES = ("auto", "logistic", "power"), ("auto", "native", "epanet")

@@ -20,6 +20,7 @@ from wdn_opt.output.breaches import breaches
 from wdn_opt.output.record import differences, new_record
 from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Run
+from wdn_opt.output.storage import load_run, save_run
 from wdn_opt.output.tables import history_table, summary_table, target_table
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.toml import merged
@@ -58,8 +59,11 @@ def run(
     419000.0
     """
     given = {
-        **{"algorithm": algorithm, "evaluations": evaluations, "time_limit": time_limit},
-        **{"seed": seed, "engine": engine},
+        "algorithm": algorithm,
+        "evaluations": evaluations,
+        "time_limit": time_limit,
+        "seed": seed,
+        "engine": engine,
     }
     overrides: dict[str, Any] = {"search": {k: v for k, v in given.items() if v is not None}}
     if objectives is not None:
@@ -80,7 +84,7 @@ def run(
     if folder and earlier:
         _check_unchanged(folder, earlier, record)
         if earlier["status"] == "complete":
-            return _illustrated(folders.load_run(folder), report, progress)
+            return _illustrated(load_run(folder), report, progress)
         folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
     elif folder:
         folders.claim(folder, problem, record, overwrite=overwrite or resume)
@@ -92,7 +96,7 @@ def run(
     progress(Progress("Confirming with EPANET"))
     result = conclude(runner, record, folder, threads)
     if folder:
-        folders.save_run(result, folder)
+        save_run(result, folder)
     return _illustrated(result, report, progress)
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.writing import make_folder
 from wdn_opt.output import figures as plots
-from wdn_opt.output.folder import load_run
 from wdn_opt.output.maps import plot_design
 from wdn_opt.output.report import write_report
+from wdn_opt.output.storage import load_run
 
 
 def report(

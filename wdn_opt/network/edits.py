@@ -88,9 +88,7 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     """The file whose last time step, or whole period if extended, is under these conditions."""
     multiplier = network.demand_multiplier * max(conditions.multiplier, _LEAST_MULTIPLIER)
     if conditions.multiplier != 1:
-        inp = inp.edited(
-            "DEMANDS", lambda x: x.commented_out() if starts_with(x, "MULTIPLY") else x
-        )
+        inp = inp.without("DEMANDS", lambda line: starts_with(line, "MULTIPLY"))
         inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
     run_up = conditions.time if network.has_memory else 0
     if conditions.extra_demand:

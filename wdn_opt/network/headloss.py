@@ -9,8 +9,17 @@ from wdn_opt.units import FLOW, FOOT
 HAZEN_WILLIAMS_EXPONENT = 1.852
 # EPANET works in cubic feet per second, through these rounded factors.
 _PER_CFS = {
-    **{"CFS": 1.0, "GPM": 448.831, "MGD": 0.64632, "IMGD": 0.5382, "AFD": 1.9837, "LPS": 28.317},
-    **{"LPM": 1699.0, "MLD": 2.4466, "CMH": 101.94, "CMD": 2446.6, "CMS": 0.028317},
+    "CFS": 1.0,
+    "GPM": 448.831,
+    "MGD": 0.64632,
+    "IMGD": 0.5382,
+    "AFD": 1.9837,
+    "LPS": 28.317,
+    "LPM": 1699.0,
+    "MLD": 2.4466,
+    "CMH": 101.94,
+    "CMD": 2446.6,
+    "CMS": 0.028317,
 }
 
 

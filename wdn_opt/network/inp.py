@@ -101,6 +101,10 @@ class InpFile:
         )
         return replace(self, sections=sections)
 
+    def without(self, name: str, is_unwanted: Callable[[Line], bool]) -> "InpFile":
+        """Turn some of a section's lines into comments."""
+        return self.edited(name, lambda line: line.commented_out() if is_unwanted(line) else line)
+
     def appended(self, name: str, lines: Iterable[Line]) -> "InpFile":
         """Add lines at the end of a section, which is made if need be."""
         added, sections = tuple(lines), list(self.sections)
@@ -121,7 +125,7 @@ class InpFile:
     def with_setting(self, name: str, keywords: str, value: str | float) -> "InpFile":
         """Set a line of [OPTIONS] or [TIMES]; the line it overrides stays as a comment."""
         stems = [keyword[:4] for keyword in keywords.split()]
-        cleared = self.edited(name, lambda x: x.commented_out() if starts_with(x, *stems) else x)
+        cleared = self.without(name, lambda line: starts_with(line, *stems))
         return cleared.appended(name, [Line(f" {keywords}  {field_text(value)}")])
 
     def encoded(self) -> bytes:

@@ -8,7 +8,14 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from wdn_opt.errors import listing, suggestion
-from wdn_opt.network.inp import HYDRAULIC_SECTIONS, OTHER_SECTIONS, InpFile, Line, starts_with
+from wdn_opt.network.inp import (
+    HYDRAULIC_SECTIONS,
+    OTHER_SECTIONS,
+    InpFile,
+    Line,
+    new_line,
+    starts_with,
+)
 
 _OBSOLETE_OPTIONS = ("SEGM", "VERI", "HYDR", "MAP")
 _LONGEST_LINE = 1000
@@ -22,32 +29,11 @@ def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
     notes: list[str] = []
     _refuse_unmodelled(inp)
     inp = _without_unknown_sections(inp, notes)
-
-    def ignore(section: str, unwanted: Callable[[Line], bool], reason: str) -> None:
-        nonlocal inp
-        if numbers := [line.number for line in inp.rows(section) if unwanted(line)]:
-            inp = inp.edited(section, lambda x: x.commented_out() if unwanted(x) else x)
+    inp = _with_constant_default(inp, notes)
+    for section, is_unwanted, reason in _unwanted_lines(inp):
+        if numbers := [line.number for line in inp.rows(section) if is_unwanted(line)]:
+            inp = inp.without(section, is_unwanted)
             notes.append(f"ignored {reason} (line {listing(numbers, 4)})")
-
-    nodes = {line.fields[0] for line in inp.rows("JUNCTIONS", "RESERVOIRS", "TANKS")}
-    links = {line.fields[0] for line in inp.rows("PIPES", "PUMPS", "VALVES")}
-    patterns = {line.fields[0] for line in inp.rows("PATTERNS")} | {"1"}
-    disabled_rules = _disabled_rule_lines(inp)
-    ignore("COORDINATES", lambda x: not _is_point(x, nodes), "stray coordinates")
-    ignore("VERTICES", lambda x: not _is_point(x, links), "stray vertices")
-    ignore("OPTIONS", lambda x: x.words[0].startswith(_OBSOLETE_OPTIONS), "an unused option")
-    ignore("OPTIONS", _is_backflow_option, "the emitter backflow option, which has no effect here")
-    ignore(
-        "OPTIONS",
-        lambda x: starts_with(x, "PATT") and not patterns.issuperset(x.fields[1:2]),
-        "a default pattern that is not defined, so demands without a pattern are constant",
-    )
-    if "1" in {x.fields[0] for x in inp.rows("PATTERNS")} and "default pattern" in "".join(notes):
-        # Without the option, EPANET would fall back on the pattern named 1.
-        inp = inp.appended("PATTERNS", [Line(" constant-default  1")])
-        inp = inp.with_setting("OPTIONS", "PATTERN", "constant-default")
-    ignore("CONTROLS", lambda x: x.words[-1] == "DISABLED", "disabled controls")
-    ignore("RULES", lambda x: x.number in disabled_rules, "disabled rules")
     if [word.upper() for word in inp.option("UNIT")] == ["SI"]:
         inp = inp.with_setting("OPTIONS", "UNITS", "LPS")
         notes.append("read the legacy unit word SI as LPS")
@@ -55,6 +41,32 @@ def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
         notes.append("no UNITS option, so assumed GPM, feet and inches, as EPANET does")
     _refuse_garbled(inp)
     return inp, notes
+
+
+def _unwanted_lines(inp: InpFile) -> list[tuple[str, Callable[[Line], bool], str]]:
+    nodes = {line.fields[0] for line in inp.rows("JUNCTIONS", "RESERVOIRS", "TANKS")}
+    links = {line.fields[0] for line in inp.rows("PIPES", "PUMPS", "VALVES")}
+    disabled_rules = _disabled_rule_lines(inp)
+    return [
+        ("COORDINATES", lambda x: not _is_point(x, nodes), "stray coordinates"),
+        ("VERTICES", lambda x: not _is_point(x, links), "stray vertices"),
+        ("OPTIONS", lambda x: x.words[0].startswith(_OBSOLETE_OPTIONS), "an unused option"),
+        ("OPTIONS", _is_backflow_option, "the emitter backflow option, which has no effect here"),
+        ("CONTROLS", lambda x: x.words[-1] == "DISABLED", "disabled controls"),
+        ("RULES", lambda x: x.number in disabled_rules, "disabled rules"),
+    ]
+
+
+def _with_constant_default(inp: InpFile, notes: list[str]) -> InpFile:
+    """EPANET takes an undefined default pattern as constant, but other readers refuse it."""
+    patterns = {line.fields[0] for line in inp.rows("PATTERNS")}
+    default = next(iter(inp.option("PATT")), "1")
+    if default in patterns or default == "1":
+        return inp
+    notes.append(f"the default pattern {default} is not defined, so it is taken as constant")
+    if "1" in patterns:  # without the option, that one would become the default
+        return inp.appended("PATTERNS", [new_line(default, 1)])
+    return inp.without("OPTIONS", lambda line: starts_with(line, "PATT"))
 
 
 def _refuse_garbled(inp: InpFile) -> None:

@@ -37,12 +37,12 @@ def solver_input(inp: InpFile) -> InpFile:
         for name in HYDRAULIC_SECTIONS
     )
     inp = replace(inp, sections=sections, newline="\n")
-    inp = inp.edited("OPTIONS", lambda x: x.commented_out() if _is_not_hydraulic(x) else x)
+    inp = inp.without("OPTIONS", _is_not_hydraulic)
     if flow_unit(inp) == "CMS":
         inp = _with_flows_scaled(inp, 1000).with_setting("OPTIONS", "UNITS", "LPS")
     if unit := foreign_pressure_unit(inp):
         inp = _with_pressures_scaled(inp, PRESSURE[unit] / PRESSURE[solver_pressure_unit(inp)])
-        inp = inp.edited("OPTIONS", lambda x: x.commented_out() if _names_pressure_unit(x) else x)
+        inp = inp.without("OPTIONS", _names_pressure_unit)
     return inp.appended("REPORT", [Line("STATUS NO"), Line("SUMMARY NO")])
 
 

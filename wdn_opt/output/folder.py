@@ -1,6 +1,5 @@
-"""The run folder: claiming one, checkpointing into it, saving a run and opening it again."""
+"""The folder of a run in progress: choosing it, claiming it and checkpointing into it."""
 
-import json
 import re
 import zipfile
 from collections.abc import Iterator
@@ -10,20 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from wdn_opt.errors import InputError
-from wdn_opt.files.frames import read_frame
-from wdn_opt.files.reading import read_text
-from wdn_opt.files.writing import replacing, unwritable, write_bytes, write_frame, write_json
-from wdn_opt.network.reader import read_network
-from wdn_opt.output.record import NETWORK, RECORD, digest, read_record
-from wdn_opt.output.run import Failures, Run
-from wdn_opt.problem.build import build_problem
-from wdn_opt.problem.config import Config
+from wdn_opt.files.writing import replacing, unwritable, write_bytes, write_json
+from wdn_opt.output.record import NETWORK, RECORD, read_record
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.schedule import read_schedule, write_schedule
-from wdn_opt.problem.toml import validated
 from wdn_opt.search.resumable import Resumable
 
 CHECKPOINT = "checkpoint.npz"
@@ -32,7 +22,6 @@ _RESULTS = (
     *(CHECKPOINT, "front.csv", "designs.csv", "history.csv", "front.png", "report.html"),
     *("reliability.csv", "reliability.json"),
 )
-_FRONT_TEXT = ("critical_node", "critical_load_case")
 
 
 @contextmanager
@@ -123,60 +112,3 @@ def restore_checkpoint(folder: Path, search: Resumable) -> None:
         raise InputError(
             f"{path}: damaged. Delete it, and --resume starts from the beginning."
         ) from None
-
-
-def save_run(run: Run, folder: Path) -> None:
-    """run.json goes last: until it says otherwise, the run counts as unfinished."""
-    write_frame(folder / "front.csv", run.front)
-    write_schedule(run.problem, run.options, folder / "designs.csv")
-    write_frame(folder / "history.csv", run.history)
-    for stale in ("reliability.csv", "reliability.json", "report.html"):
-        (folder / stale).unlink(missing_ok=True)
-    write_json(folder / RECORD, run.info)
-    if run.info["status"] == "complete":
-        (folder / CHECKPOINT).unlink(missing_ok=True)
-
-
-def load_run(folder: str | Path) -> Run:
-    """Open a run folder. It holds only data: nothing in it is executed."""
-    folder = Path(folder)
-    record = read_record(folder / RECORD)
-    if record["status"] == "running":
-        raise InputError(f"{folder}: the run has not finished. Wait, or continue it with --resume.")
-    network = read_network(folder / NETWORK)
-    if digest(network.source) != record["network_sha256"]:
-        raise InputError(f"{folder / NETWORK}: changed since the run. Put the original back.")
-    origin = str(folder / RECORD)
-    config = validated(Config, record["config"], origin)
-    problem = build_problem(config, record["name"], origin, network)
-    labels, options = read_schedule(problem, folder / "designs.csv")
-    front = read_frame(folder / "front.csv", ("design", "cost", "feasible", "entropy"), _FRONT_TEXT)
-    if [str(n) for n in front.design] != labels or list(front.design) != [
-        *range(1, len(labels) + 1)
-    ]:
-        raise InputError(
-            f"{folder}: front.csv and designs.csv list different designs. Restore them."
-        )
-    history = read_frame(folder / "history.csv", ("evaluations", "least_cost"))
-    return Run(problem, options, front, history, record, folder, _load_failures(folder))
-
-
-def save_failures(failures: Failures, folder: Path) -> None:
-    correlations = json.loads(failures.correlations.to_json(orient="records"))
-    about = {"law": failures.law, "engine": failures.engine, "notes": failures.notes}
-    write_frame(folder / "reliability.csv", failures.table)
-    write_json(folder / "reliability.json", about | {"correlations": correlations})
-
-
-def _load_failures(folder: Path) -> Failures | None:
-    path, table = folder / "reliability.json", folder / "reliability.csv"
-    if not (path.exists() and table.exists()):
-        return None
-    numbers = ("design", "reliability", "failure_tolerance")
-    try:
-        about = json.loads(read_text(path).content)
-        correlations = pd.DataFrame(about["correlations"]).set_index("measure").astype(float)
-        rest = correlations.reset_index(), about["law"], about["engine"], tuple(about["notes"])
-    except (KeyError, TypeError, ValueError):
-        raise InputError(f"{path}: damaged. Delete it, and run `wdn-opt reliability`.") from None
-    return Failures(read_frame(table, numbers, ("critical_pipe", "critical_pipe_load_case")), *rest)

@@ -33,6 +33,11 @@ class Resumable:
                 value.bit_generator.state = json.loads(state[prefix + name].item())
             else:
                 old, new = np.asarray(value), state[prefix + name]
-                if (new.dtype, new.ndim, new.shape[1:]) != (old.dtype, old.ndim, old.shape[1:]):
+                fixed = slice(1 if old.size == 0 else 0, None)  # only what starts empty grows
+                if (new.dtype, new.shape[fixed], new.ndim) != (
+                    old.dtype,
+                    old.shape[fixed],
+                    old.ndim,
+                ):
                     raise ValueError(f"{prefix}{name} does not fit this search")
                 setattr(self, name, new if isinstance(value, np.ndarray) else new.item())

@@ -1,0 +1,77 @@
+"""A finished run into its folder, and back."""
+
+import json
+from pathlib import Path
+
+import pandas as pd
+
+from wdn_opt.errors import InputError
+from wdn_opt.files.frames import read_frame
+from wdn_opt.files.reading import read_text
+from wdn_opt.files.writing import write_frame, write_json
+from wdn_opt.network.reader import read_network
+from wdn_opt.output.folder import CHECKPOINT
+from wdn_opt.output.record import NETWORK, RECORD, digest, read_record
+from wdn_opt.output.run import Failures, Run
+from wdn_opt.problem.build import build_problem
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.schedule import read_schedule, write_schedule
+from wdn_opt.problem.toml import validated
+
+_FRONT_TEXT = ("critical_node", "critical_load_case")
+
+
+def save_run(run: Run, folder: Path) -> None:
+    """run.json goes last: until it says otherwise, the run counts as unfinished."""
+    write_frame(folder / "front.csv", run.front)
+    write_schedule(run.problem, run.options, folder / "designs.csv")
+    write_frame(folder / "history.csv", run.history)
+    for stale in ("reliability.csv", "reliability.json", "report.html"):
+        (folder / stale).unlink(missing_ok=True)
+    write_json(folder / RECORD, run.info)
+    if run.info["status"] == "complete":
+        (folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a run folder. It holds only data: nothing in it is executed."""
+    folder = Path(folder)
+    record = read_record(folder / RECORD)
+    if record["status"] == "running":
+        raise InputError(f"{folder}: the run has not finished. Wait, or continue it with --resume.")
+    network = read_network(folder / NETWORK)
+    if digest(network.source) != record["network_sha256"]:
+        raise InputError(f"{folder / NETWORK}: changed since the run. Put the original back.")
+    origin = str(folder / RECORD)
+    config = validated(Config, record["config"], origin)
+    problem = build_problem(config, record["name"], origin, network)
+    labels, options = read_schedule(problem, folder / "designs.csv")
+    front = read_frame(folder / "front.csv", ("design", "cost", "feasible", "entropy"), _FRONT_TEXT)
+    numbers = list(range(1, len(labels) + 1))
+    if list(front.design) != numbers or labels != list(map(str, numbers)):
+        raise InputError(
+            f"{folder}: front.csv and designs.csv list different designs. Restore them."
+        )
+    history = read_frame(folder / "history.csv", ("evaluations", "least_cost"))
+    return Run(problem, options, front, history, record, folder, _load_failures(folder))
+
+
+def save_failures(failures: Failures, folder: Path) -> None:
+    correlations = json.loads(failures.correlations.to_json(orient="records"))
+    about = {"law": failures.law, "engine": failures.engine, "notes": failures.notes}
+    write_frame(folder / "reliability.csv", failures.table)
+    write_json(folder / "reliability.json", about | {"correlations": correlations})
+
+
+def _load_failures(folder: Path) -> Failures | None:
+    path, table = folder / "reliability.json", folder / "reliability.csv"
+    if not (path.exists() and table.exists()):
+        return None
+    numbers = ("design", "reliability", "failure_tolerance")
+    try:
+        about = json.loads(read_text(path).content)
+        correlations = pd.DataFrame(about["correlations"]).set_index("measure").astype(float)
+        rest = correlations.reset_index(), about["law"], about["engine"], tuple(about["notes"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: damaged. Delete it, and run `wdn-opt reliability`.") from None
+    return Failures(read_frame(table, numbers, ("critical_pipe", "critical_pipe_load_case")), *rest)
