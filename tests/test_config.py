@@ -204,3 +204,23 @@ def test_the_shipped_configs(path):
             wdn_opt.load_problem(path)
     else:
         assert len(wdn_opt.run(path, evaluations=200).front)
+
+
+def test_a_closed_pump_stays_closed_despite_its_speed_pattern(tmp_path):
+    pump = "[PUMPS]\nU R J2 HEAD C PATTERN on\n[CURVES]\nC 20 20\n[PATTERNS]\non 1"
+    problem = problem_of(tmp_path, SMALL.replace("[END]", pump), load_cases=[{}, {"closed": ["U"]}])
+    running, closed = wdn_opt.evaluate(problem).flow.U
+    assert (running > 0.01, closed) == (True, 0)
+
+
+def test_a_numeric_id_keeps_its_trailing_zero(tmp_path):
+    (tmp_path / "town.inp").write_text(SMALL.replace("P1", "1.1").replace("P2", "1.10"))
+    (tmp_path / "town.toml").write_text(CONFIG.replace('"P1", "P2"', "1.10"))
+    assert set(wdn_opt.run(tmp_path / "town.toml").designs["pipe"]) == {"1.10"}
+
+
+def test_a_price_file_replaces_inherited_lists_but_not_their_roughness(tmp_path):
+    (tmp_path / "p.csv").write_text("diameter,cost\n50,7")
+    settings = {"catalogues": {"tunnels": {"file": str(tmp_path / "p.csv")}}}
+    found = wdn_opt.load_problem("new-york", settings=settings).config.catalogues["tunnels"]
+    assert (found.diameter, found.roughness) == ([50], [100])

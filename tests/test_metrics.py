@@ -90,3 +90,13 @@ def test_thinning_keeps_the_ends_and_the_shape():
     assert (len(kept), kept[0], kept[-1]) == (100, 0, 2999)
     assert 0.99 < relative_hypervolume(front[kept], front) < 1
     assert x[knee(front)] == pytest.approx(0.25, abs=0.02)
+
+
+def test_velocity_limits_follow_what_is_actually_open(tmp_path):
+    opened = TREE.replace("[END]", "[CONTROLS]\nLINK P3 OPEN AT TIME 0").replace("1500", "10")
+    found = wdn_opt.evaluate(problem_of(tmp_path, opened, limits={"max_velocity": 2}))
+    assert "pipe P3" in found.breaches["as drawn"][0]
+    shut = SMALL.replace("P3 R J2 1500 100 130 0 Open", "P3 J2 R 1500 100 130 0 CV")
+    assert wdn_opt.evaluate(
+        problem_of(tmp_path, shut, limits={"min_velocity": 0.5})
+    ).summary.feasible[0]

@@ -1,4 +1,3 @@
-import os
 import shutil
 
 import numpy as np
@@ -18,7 +17,7 @@ def page():
     browser = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not browser and not os.environ.get("CI"):
+    if not browser:
         pytest.skip("no Chromium on PATH")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]

@@ -215,3 +215,10 @@ def test_a_folder_of_format_1_opens(tmp_path):
     assert run.front.cost[0] == pytest.approx(1_750_103, abs=1)
     again = wdn_opt.evaluate(run.problem, run.designs).summary
     assert again.entropy.tolist() == pytest.approx(run.front.entropy, abs=1e-6)
+
+
+def test_edited_designs_are_not_passed_off_as_confirmed(tmp_path):
+    path = shutil.copytree(DATA / "run-format-1", tmp_path / "run") / "designs.csv"
+    path.write_text(path.read_text().replace("1,6,size,305", "1,6,size,152", 1))
+    with pytest.raises(wdn_opt.InputError, match="list different designs"):
+        wdn_opt.load_run(path.parent)

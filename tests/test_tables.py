@@ -19,6 +19,7 @@ def catalogue(folder, content):
     "content",
     [
         "diameter,cost\n100,45.5\n250,1200",
+        "diameter_mm,cost_usd_km\n100,45500\n250,1200000",
         "Price list, 2026\n\nDIAMETER;Cost\n;\n250;1.200,00\n\n100;45,5\n",
         "sep=;\nnote;Price (€/m);DN [mm]\nPVC;45,50 €;100\nfonte;1 200;250".encode("cp1252"),
         "Diameter (cm)\tcost per km\r\n10\t45500\r\n25\t1200000\r\n".encode("utf-16"),
@@ -34,6 +35,8 @@ def test_price_lists_as_people_save_them(tmp_path, content):
     [
         ("diameter;cost\n100;45\n250;1.200", "line 3: cost '1.200' is ambiguous"),
         ('diameter,cost\n100,"1,200"', "line 2: cost '1,200' is ambiguous"),
+        ("diameter\tcost\n1.000\t1.200", "line 2: diameter '1.000' is ambiguous"),
+        ("diameter,cost ($M/km)\n100,1", "in full"),
         ("diameter,cost\n100,45,5", "line 2: more values than the header"),
         ("diameter,cost\n100,ask", "line 2: cost 'ask' is not a number"),
         ("diameter,cost\n100,", "line 2: cost is empty"),
@@ -89,3 +92,15 @@ def test_bad_designs(tmp_path, rows, message):
         wdn_opt.evaluate(
             problem_of(tmp_path, **SIZING), pd.DataFrame(rows, columns=["pipe", "diameter"])
         )
+
+
+def test_a_diameter_on_a_pipe_that_is_left_alone_is_refused():
+    with pytest.raises(wdn_opt.InputError, match="'none' lays no pipe"):
+        wdn_opt.evaluate("new-york", pd.DataFrame({"pipe": [7], "action": "none", "diameter": 144}))
+
+
+def test_a_roughness_height_is_converted_and_other_columns_are_noted(tmp_path):
+    (tmp_path / "p.csv").write_text("Size,Price,Roughness (in),Maker\n100,5,0.01,Acme")
+    problem = problem_of(tmp_path, catalogues={"c": {"file": str(tmp_path / "p.csv")}})
+    assert problem.config.catalogues["c"].roughness == pytest.approx([0.254])
+    assert "ignored the column 'Maker'" in problem.notes[0]

@@ -103,7 +103,8 @@ def _designs(problem: Problem, designs: Any) -> tuple[list[Any], Designs]:
         labels, options = read_schedule(problem, designs)
         are_numbers = all(label.isdecimal() and label == str(int(label)) for label in labels)
         return [int(label) if are_numbers else label for label in labels], options
-    matrix, sizes = np.rint(np.atleast_2d(designs).astype(float)), problem.choices.sizes
+    matrix, sizes = np.atleast_2d(designs), problem.choices.sizes
+    matrix = np.rint(matrix.astype(float)) if matrix.dtype.kind in "iuf" else np.zeros(0)
     if (
         matrix.shape[1:] != sizes.shape
         or not matrix.size

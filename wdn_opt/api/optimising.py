@@ -67,7 +67,8 @@ def run(
     }
     overrides: dict[str, Any] = {"search": {k: v for k, v in given.items() if v is not None}}
     if objectives is not None:
-        overrides["objectives"] = list(objectives)
+        words = objectives.replace(",", " ").split() if isinstance(objectives, str) else objectives
+        overrides["objectives"] = list(words)
     folder = None if out is None else Path(out)
     if resume and (folder is None or overwrite):
         raise InputError(

@@ -58,7 +58,7 @@ def run(
             problem,
             out=folder,
             algorithm=algorithm,
-            objectives=None if objectives is None else objectives.replace(",", " ").split(),
+            objectives=objectives,
             evaluations=evaluations,
             time_limit=time_limit,
             seed=seed,

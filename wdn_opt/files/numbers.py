@@ -11,7 +11,7 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell proves. `1,234` proves none: it may be a thousand."""
-    return {mark for cell in cells if (mark := _proven_mark(_bare(cell)))}
+    return {mark for cell in cells if (mark := _proven_mark(_bare(cell)) or _currency_mark(cell))}
 
 
 def parse_number(cell: str, mark: str | None) -> float:
@@ -20,7 +20,7 @@ def parse_number(cell: str, mark: str | None) -> float:
     if mark is None and _THREE_DIGIT_TAIL.fullmatch(text):
         raise ValueError(
             f"'{cell}' is ambiguous: {text[:-4]}{text[-3:]} or a decimal fraction? "
-            f"Write {text[:-4]}{text[-3:]} or {text}0"
+            f"Drop the separator, or for a fraction add a zero: {text}0"
         )
     mark = _proven_mark(text) or mark or "."
     group = "," if mark == "." else "."
@@ -31,6 +31,10 @@ def parse_number(cell: str, mark: str | None) -> float:
     if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
         raise ValueError(f"'{cell}' is not a number. Write one such as 12.5")
     return float(text)
+
+
+def _currency_mark(cell: str) -> str | None:
+    return "." if re.match(r"[$£]\s*\d", cell) else None
 
 
 def _bare(cell: str) -> str:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from wdn_opt.arrays import Floats
-from wdn_opt.errors import InputError
+from wdn_opt.errors import InputError, listing
 from wdn_opt.files.numbers import decimal_marks, parse_number
 from wdn_opt.files.reading import read_text
 from wdn_opt.files.writing import frame_text, unescaped
@@ -29,6 +29,18 @@ class Column:
     required: bool = True
 
 
+DIAMETER_WORDS = (
+    "diam",
+    "dia",
+    "pipe diameter",
+    "internal diameter",
+    "size",
+    "nominal diameter",
+    "dn",
+)
+ROUGHNESS_WORDS = ("hazen williams", "hw", "c factor", "manning")
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -36,6 +48,11 @@ class Table:
     cells: dict[str, list[str]]  # by column, for the columns present
     units: dict[str, str]  # what follows each column's name in the header
     decimal_mark: str | None
+    unused: list[str]  # the other columns' headings
+
+    @property
+    def notes(self) -> list[str]:
+        return [f"{self.path}: ignored the column {listing(self.unused)}"] if self.unused else []
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
@@ -92,9 +109,13 @@ def read_table(source: Any, columns: Mapping[str, Column]) -> Table:
     marks = decimal_marks({c for name in found if columns[name].numeric for c in cells[name]})
     mark = marks.pop() if len(marks) == 1 else None
     has_commas = any("," in c for name in found if columns[name].numeric for c in cells[name])
-    if mark is None and separator != ";" and not has_commas:
+    if mark is None and separator == "," and not has_commas:
         mark = "."
-    return Table(path, lines, cells, {name: unit for name, (_, unit) in found.items()}, mark)
+    used = {position for position, _ in found.values()}
+    unused = [f"'{cell}'" for position, cell in enumerate(header) if cell and position not in used]
+    return Table(
+        path, lines, cells, {name: unit for name, (_, unit) in found.items()}, mark, unused
+    )
 
 
 def _rows(path: Path, content: str, separator: str) -> Iterator[tuple[int, list[str]]]:

@@ -38,12 +38,15 @@ def read_graph(file: Any) -> GraphFile:
     names = [end for start, end in ends if not start] + [name for pair in ends for name in pair]
     index = {name: n for n, name in enumerate(dict.fromkeys(filter(None, names)))}
     links = [row for row, pair in enumerate(ends) if all(pair)]
+    cases = table.text("load_case")
+    for row in (row for row in links if cases[row] != cases[links[0]]):
+        raise table.error(row, "links serve every load case. List each once, without a load_case.")
     start, end = (np.array([index[ends[row][side]] for row in links], int) for side in (0, 1))
 
     graphs: dict[str, FlowGraph] = {}
     heads: dict[str, Floats] = {}
     head = table.numbers("head", optional=True) * table.factor("head", "pressure", "m")
-    for row, (case, (source, sink)) in enumerate(zip(table.text("load_case"), ends)):
+    for row, (case, (source, sink)) in enumerate(zip(cases, ends)):
         if source and sink:
             continue
         case, node = case or "base", index[source or sink]

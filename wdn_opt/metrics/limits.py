@@ -28,14 +28,23 @@ def pressure_excess(head: Floats, max_head: Floats) -> Lanes:
 
 @part
 def velocity_excess(
-    slowest: Floats, fastest: Floats, diameter: Floats, is_checked: Floats, low: float, high: float
+    slowest: Floats,
+    fastest: Floats,
+    diameter: Floats,
+    is_checked: Floats,
+    may_close: Floats,
+    low: float,
+    high: float,
 ) -> Lanes:
-    """The sum over open pipes of how far, in m/s, each is outside the limits."""
+    """The sum over built pipes of how far, in m/s, each is outside the limits."""
     total = spread(0.0)
     for link in range(len(is_checked)):
         bore = load(diameter, link) * is_checked[link]
         per_area = (4 / math.pi) / (bore * bore)
-        too_slow = larger(low - magnitude(load(slowest, link)) * per_area, 0.0)
+        least = magnitude(load(slowest, link))
+        too_slow = larger(low - least * per_area, 0.0) * where(
+            least > 0.0, 1.0, 1.0 - may_close[link]
+        )
         too_fast = larger(magnitude(load(fastest, link)) * per_area - high, 0.0)
         total += where(bore > 0.0, too_slow + too_fast, 0.0)
     return total

@@ -55,7 +55,8 @@ class Criteria(NamedTuple):
     required_head: Floats
     min_velocity: Floats
     max_velocity: Floats
-    is_open_pipe: Floats
+    is_pipe: Floats  # by link only
+    may_close: Floats
 
 
 class Work(NamedTuple):
@@ -123,7 +124,8 @@ def _criteria(problem: Problem, wanted: Collection[str]) -> Criteria:
         required_head=np.array([case.required_head for case in cases]),
         min_velocity=np.array([case.min_velocity for case in cases]),
         max_velocity=np.array([case.max_velocity for case in cases]),
-        is_open_pipe=np.array([problem.network.is_pipe & ~case.is_closed for case in cases], float),
+        is_pipe=problem.network.is_pipe.astype(float),
+        may_close=np.array([case.may_close for case in cases], float),
     )
 
 
@@ -163,7 +165,8 @@ def _score_limits(
             solution.slowest_flow[block, case],
             solution.fastest_flow[block, case],
             work.diameter,
-            criteria.is_open_pipe[case],
+            criteria.is_pipe,
+            criteria.may_close[case],
             criteria.min_velocity[case],
             criteria.max_velocity[case],
         )

@@ -7,7 +7,7 @@ from itertools import count
 
 import numpy as np
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.inp import InpFile, Line, new_line, starts_with
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.units import FLOW
@@ -109,10 +109,11 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     return inp
 
 
-def controlled_links(inp: InpFile) -> set[str]:
-    """The links that a control or a rule operates."""
-    simple = {name for line in inp.rows("CONTROLS") for name in line.fields[1:2]}
-    return simple | {line.fields[2] for line in _rule_actions(inp)}
+def switching_links(network: Network) -> Bools:
+    """The links that open and close by themselves: check valves, and what controls operate."""
+    names = [name for line in network.inp.rows("CONTROLS") for name in line.fields[1:2]]
+    names += [line.fields[2] for line in _rule_actions(network.inp)]
+    return (network.kind == LinkKind.CHECK_VALVE_PIPE) | np.isin(network.link_ids, names)
 
 
 def _with_pattern_step(inp: InpFile, network: Network, step: int) -> InpFile:
@@ -146,11 +147,18 @@ def _with_links_closed(inp: InpFile, closed: Collection[str]) -> InpFile:
         is_check_valve = line.fields[0] in closed and line.words[-1] == "CV"
         return line.with_field(-1, "Closed") if is_check_valve else line
 
+    def without_speed_pattern(line: Line) -> Line:
+        if line.fields[0] not in closed or "PATTERN" not in line.words[3:-1]:
+            return line
+        place = line.words.index("PATTERN", 3)
+        return line.with_field(place, "SPEED").with_field(place + 1, 1)
+
     def never_opening(line: Line) -> Line:
         return line.with_field(2, "CLOSED") if line.fields[1] in closed else line
 
     actions = {line for line in _rule_actions(inp) if line.fields[2] in closed}
-    inp = inp.edited("PIPES", without_check_valve).edited("CONTROLS", never_opening)
+    inp = inp.edited("PIPES", without_check_valve).edited("PUMPS", without_speed_pattern)
+    inp = inp.edited("CONTROLS", never_opening)
     inp = inp.edited(
         "RULES", lambda x: x.with_field(3, "STATUS").with_field(5, "CLOSED") if x in actions else x
     )

@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from wdn_opt.errors import InputError, suggestion
-from wdn_opt.files.tables import Column, Table, read_table
+from wdn_opt.files.tables import DIAMETER_WORDS, ROUGHNESS_WORDS, Column, Table, read_table
 from wdn_opt.network.inp import new_line
 from wdn_opt.units import FACTORS, default_units
 
-_OPTIONAL = Column(numeric=True, required=False)
 _NODE_COLUMNS = {
     "node": Column(("id", "node id", "junction")),
     "demand": Column(numeric=True),
-    **dict.fromkeys(("elevation", "x", "y"), _OPTIONAL),
+    "elevation": Column(("elev", "ground level"), numeric=True, required=False),
+    **dict.fromkeys("xy", Column(numeric=True, required=False)),
 }
 _PIPE_COLUMNS = {
     "pipe": Column(("id", "pipe id", "link")),
     "from": Column(("start", "start node", "from node", "node 1")),
     "to": Column(("end", "end node", "to node", "node 2")),
     "length": Column(numeric=True),
-    **dict.fromkeys(("diameter", "roughness"), _OPTIONAL),
+    "diameter": Column(DIAMETER_WORDS, numeric=True, required=False),
+    "roughness": Column(ROUGHNESS_WORDS, numeric=True, required=False),
 }
 _UNSTATED_DIAMETER = 0.3  # m; only the network as drawn uses it
 
@@ -35,6 +36,7 @@ def inp_from_tables(
     headloss: str,
     roughness: float | None,
     units: Mapping[str, str],
+    notes: list[str],
 ) -> bytes:
     """`units` apply to the source heads, and to columns whose header names none."""
     file_units = default_units(units["flow"])
@@ -45,6 +47,9 @@ def inp_from_tables(
         return np.nan_to_num(si, nan=default or 0) / FACTORS[quantity][file_units[quantity]]
 
     node_table, pipe_table = read_table(nodes, _NODE_COLUMNS), read_table(pipes, _PIPE_COLUMNS)
+    notes += [*node_table.notes, *pipe_table.notes]
+    if "elevation" not in node_table.cells:
+        notes.append(f"{nodes}: no elevation column, so every node lies at 0")
     names = _ids(node_table, "node")
     _check_ends(pipe_table, {*names, *sources}, nodes)
     pipe_roughness = pipe_table.numbers("roughness", optional=True)

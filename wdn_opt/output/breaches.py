@@ -24,13 +24,13 @@ def _in_case(problem: Problem, confirmed: Confirmed, row: int, number: int) -> l
         return [f"node {network.node_ids[confirmed.cut_off[at]]} is cut off from every source"]
     junctions = slice(network.junctions)
     diameter = problem.choices.of(problem.choices.diameter, confirmed.designs[row])
-    area = np.where(
-        network.is_pipe & ~case.is_closed & (diameter > 0), np.pi / 4 * diameter**2, np.nan
-    )
+    area = np.where(network.is_pipe & (diameter > 0), np.pi / 4 * diameter**2, np.nan)
+    slowest = np.abs(confirmed.slowest_flow[at])
+    slowest[case.may_close & (slowest == 0)] = np.nan
     excesses = {
         ("short of", "min", "pressure"): case.min_head - confirmed.lowest_head[at][junctions],
         ("above", "max", "pressure"): confirmed.highest_head[at][junctions] - case.max_head,
-        ("short of", "min", "velocity"): case.min_velocity - abs(confirmed.slowest_flow[at]) / area,
+        ("short of", "min", "velocity"): case.min_velocity - slowest / area,
         ("above", "max", "velocity"): abs(confirmed.fastest_flow[at]) / area - case.max_velocity,
     }
     found = []

@@ -18,6 +18,7 @@ from wdn_opt.search.resumable import Resumable
 
 CHECKPOINT = "checkpoint.npz"
 _RUNS = Path("runs")
+_FIGURE = re.compile(r"(fronts?|convergence|entropy-by-load-case|design-\d+)\.(png|svg|pdf)")
 _RESULTS = (
     *(CHECKPOINT, "front.csv", "designs.csv", "history.csv", "front.png", "report.html"),
     *("reliability.csv", "reliability.json"),
@@ -56,7 +57,12 @@ def _latest_folder(parent: Path, name: str) -> Path:
     records = [p for p in parent.glob(f"*/{RECORD}") if pattern.fullmatch(p.parent.name)]
     if not records:
         raise InputError(f"{parent}: no run of {name} to resume. Name its folder with --out.")
-    return max(records, key=lambda p: ((p.parent / CHECKPOINT).exists(), p.stat().st_mtime)).parent
+    unfinished = [
+        p
+        for p in records
+        if p.with_name(CHECKPOINT).exists() or not p.with_name("front.csv").exists()
+    ]
+    return max(unfinished or records, key=lambda path: path.stat().st_mtime).parent
 
 
 def claim(folder: Path, problem: Problem, record: dict[str, Any], *, overwrite: bool) -> None:
@@ -66,6 +72,9 @@ def claim(folder: Path, problem: Problem, record: dict[str, Any], *, overwrite: 
         if overwrite and (folder / RECORD).exists():
             for name in (*_RESULTS, NETWORK, RECORD):
                 (folder / name).unlink(missing_ok=True)
+            for figure in folder.glob("figures/*"):
+                if _FIGURE.fullmatch(figure.name):
+                    figure.unlink()
         if any((folder / name).exists() for name in (*_RESULTS, NETWORK)):
             raise FileExistsError
         (folder / RECORD).touch(exist_ok=False)

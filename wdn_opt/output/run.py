@@ -92,7 +92,9 @@ class Run:
             advice = advice if word.isdecimal() else f"{suggestion(word, _PICKS)} {advice}"
             raise self._error(f"there is no design '{design}'. {advice}")
         if front.empty:
-            raise self._error("no design is feasible. The closest is number 1.")
+            raise self._error(
+                f"no design is feasible. The closest is number {self.headlines['closest']}."
+            )
         if budget is not None and not front.cost.min() <= budget:
             raise self._error(
                 f"{budget:,.0f} is too little. Allow {front.cost.min():,.2f} or more."

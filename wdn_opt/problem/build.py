@@ -1,5 +1,6 @@
 """Put a problem together from a config and the files that it names."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from wdn_opt.errors import InputError, blaming
@@ -20,28 +21,40 @@ def build_problem(
     config: Config, name: str, origin: str, network: Network | None = None
 ) -> Problem:
     """`origin` is how errors name the config; `network` stands in for its network key."""
+    notes: list[str] = []
     if network is None:
         with blaming(f"{origin}: network: " if origin not in (config.network, "settings") else ""):
-            network = _network(config)
+            network = _network(config, notes)
     units = _complete(config.units, network.flow_unit)
     catalogues = dict(config.catalogues)
     for key, catalogue in catalogues.items():
         if catalogue.file:
             with blaming(f"{origin}: catalogues.{key}.file: "):
-                catalogues[key] = read_price_list(catalogue, units)
+                catalogues[key] = read_price_list(catalogue, units, network, notes)
     config = config.model_copy(update={"units": units, "catalogues": catalogues})
-    notes, links_in_file = list(network.notes), len(network.link_ids)
+    notes += [*network.notes, *_surprises(config, network)]
+    links_in_file = len(network.link_ids)
     with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)
         load_cases = build_load_cases(config, network, links_in_file)
     return Problem(name, origin, config, network, choices, load_cases, tuple(notes))
 
 
+def _surprises(config: Config, network: Network) -> Iterator[str]:
+    if "pressure-driven demands" in network.features:
+        yield (
+            "the network's demands are pressure-driven, so a min_pressure below its REQUIRED "
+            "PRESSURE lets a feasible design deliver less than the demand"
+        )
+    if not network.duration and any(case.extended for case in config.load_cases):
+        yield "the network's DURATION is 0, so an extended load case is a single moment"
+
+
 def _complete(units: Units, flow_unit: str) -> Units:
     return Units(**default_units(flow_unit) | units.model_dump(exclude_none=True))
 
 
-def _network(config: Config) -> Network:
+def _network(config: Config, notes: list[str]) -> Network:
     tables = config.network
     if not isinstance(tables, NetworkTables):
         return read_network(Path(tables))
@@ -56,6 +69,7 @@ def _network(config: Config) -> Network:
         headloss=tables.headloss,
         roughness=tables.roughness,
         units=units.model_dump(),
+        notes=notes,
     )
     network = parse_network(source, f"the network made from {pipes} and {nodes}")
     _check_totals(network, tables.totals, units)

@@ -29,6 +29,13 @@ Algorithm = Literal["auto", "nsga2", "cross-entropy", "alfa-lp"]
 EngineName = Literal["auto", "native", "epanet"]
 
 
+class TypedFloat(float):
+    """A number that remembers how it was typed, since pipe 1.10 is not pipe 1.1."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError("expected a number, not true or false")
@@ -36,6 +43,8 @@ def _number(value: Any) -> Any:
 
 
 def _as_id(value: Any) -> Any:
+    if isinstance(value, TypedFloat):
+        return value.text
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 

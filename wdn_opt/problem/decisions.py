@@ -6,9 +6,9 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError, listing, suggestion
-from wdn_opt.network.edits import controlled_links, with_parallel_pipes
+from wdn_opt.network.edits import switching_links, with_parallel_pipes
 from wdn_opt.network.headloss import flow_exponent, head_loss
-from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Catalogue, Config, DecisionKeys, repeated
 from wdn_opt.problem.model import Choices, Decision, Option, Problem
 from wdn_opt.units import DIAMETER, LENGTH
@@ -103,8 +103,7 @@ def _duplicable(
     pipes: list[int], keys: DecisionKeys, network: Network, place: str, notes: list[str]
 ) -> list[int]:
     """A parallel pipe would bypass a check valve, a closure or a control."""
-    plain = (network.kind == LinkKind.PIPE) & network.is_open
-    plain[[network.link_index[name] for name in controlled_links(network.inp)]] = False
+    plain = network.is_open & ~switching_links(network)
     kept = [pipe for pipe in pipes if plain[pipe]]
     if barred := listing(network.link_ids[pipe] for pipe in pipes if not plain[pipe]):
         reason = f"{place}: pipe {barred} is closed, controlled or has a check valve"

@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, listing, suggestion
-from wdn_opt.network.edits import Conditions
+from wdn_opt.network.edits import Conditions, switching_links
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config, Limits, LoadCaseKeys, repeated
 from wdn_opt.problem.model import LoadCase
@@ -57,7 +57,8 @@ def _load_case(
 
     low = limits.min_pressure or 0.0
     high = np.inf if limits.max_pressure is None else limits.max_pressure
-    is_closed = ~network.is_open
+    is_switching = switching_links(network)
+    is_closed = ~network.is_open & ~is_switching
     is_closed[links_in_file:] = False  # whether a parallel pipe exists is up to the design
     is_closed[[network.link_index[link] for link in keys.closed]] = True
     extra = {node: flow * FLOW[str(units.flow)] for node, flow in keys.extra_demand.items()}
@@ -72,6 +73,7 @@ def _load_case(
         min_velocity=(limits.min_velocity or 0.0) * VELOCITY[str(units.velocity)],
         max_velocity=(limits.max_velocity or np.inf) * VELOCITY[str(units.velocity)],
         is_closed=is_closed,
+        may_close=is_closed | is_switching,
     )
 
 

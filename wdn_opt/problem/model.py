@@ -61,7 +61,8 @@ class LoadCase:
     required_head: Floats  # by junction, checked or not
     min_velocity: float
     max_velocity: float
-    is_closed: Bools  # by link, in the file or by this case
+    is_closed: Bools  # by link: throughout, in the file or by this case
+    may_close: Bools  # no least velocity applies to such a link while it carries nothing
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -106,6 +106,10 @@ def _choice(problem: Problem, pipe: str, action: str, diameter: float) -> tuple[
         action = "none"
     if action not in actions:
         raise InputError(f"'{action}' is not open to pipe {pipe}. {suggestion(action, actions)}")
+    if action != laying and diameter and not same_size(diameter, network.diameter[link]):
+        raise InputError(
+            f"'{action}' lays no pipe. Set its diameter to 0, or its action to {laying}."
+        )
     offered = {
         n: option.diameter or 0 for n, option in enumerate(options) if option.action == action
     }

@@ -1,5 +1,6 @@
 """Find a config by path or bundled name, and follow its `extends` and file paths."""
 
+import os
 from collections.abc import Mapping
 from copy import deepcopy
 from importlib.util import find_spec
@@ -20,11 +21,11 @@ def bundled_cases() -> list[str]:
 def locate(name: str | Path, folder: Path = Path()) -> Path:
     """The file that `name` means: a path from `folder`, or else a bundled case."""
     path = folder / name
-    if path.is_file():
+    if os.path.isfile(path):  # noqa: PTH113, since pathlib raises if the name is too long
         return path
     if str(name) in bundled_cases():
         return CASES / name / "problem.toml"
-    if not path.suffix and not path.exists():
+    if not path.suffix:
         advice = suggestion(str(name), bundled_cases())
         raise InputError(f"{name}: no such file or bundled case. {advice}")
     return path

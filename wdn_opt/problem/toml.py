@@ -11,6 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.reading import read_text
+from wdn_opt.problem.config import TypedFloat
 
 Model = TypeVar("Model", bound=BaseModel)
 _MOST_COMPLAINTS = 6
@@ -19,7 +20,7 @@ _MOST_COMPLAINTS = 6
 def read_toml(path: Path) -> dict[str, Any]:
     content = read_text(path).content
     try:
-        return tomllib.loads(content)
+        return tomllib.loads(content, parse_float=TypedFloat)
     except (tomllib.TOMLDecodeError, RecursionError) as reason:
         number = re.search(r"line (\d+)", str(reason))
         line = content.split("\n")[int(number[1]) - 1].strip() if number else ""
@@ -33,13 +34,16 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     """Tables merge key by key; lists and plain values are replaced."""
     result = dict(base)
     for key, value in changes.items():
-        old = result.get(key)
-        both_tables = isinstance(value, Mapping) and isinstance(old, Mapping)
-        # A catalogue is either a file or lists, so one kind replaces the other whole.
-        if both_tables and ("file" in value) == ("file" in result[key]):
-            value = merged(result[key], value)
+        if isinstance(value, Mapping) and isinstance(old := result.get(key), Mapping):
+            value = merged(_without_rival_prices(old, value), value)
         result[key] = value
     return result
+
+
+def _without_rival_prices(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """A catalogue is either a file or lists, so one kind replaces the other."""
+    rivals = ["diameter", "cost"] if "file" in new else ["file"] if "cost" in new else []
+    return {key: value for key, value in old.items() if key not in rivals}
 
 
 def validated(model: type[Model], keys: Mapping[str, Any], origin: str) -> Model:
@@ -80,8 +84,12 @@ def _where_it_belongs(root: type[BaseModel], steps: list[Any]) -> str:
     for step in steps[:-1]:
         if step in table.model_fields:
             table = next(_models_in(table.model_fields[step].annotation), table)
+    if any(steps[-1] in name for name in table.model_fields):
+        return suggestion(str(steps[-1]), table.model_fields)
     for name, field in root.model_fields.items():
-        if any(steps[-1] in inner.model_fields for inner in _models_in(field.annotation)):
+        if name != "network" and any(
+            steps[-1] in inner.model_fields for inner in _models_in(field.annotation)
+        ):
             return f"It belongs under [{name}]."
     if steps[-1] in root.model_fields:
         return "It belongs at the top of the file, above the first [table]."

@@ -71,7 +71,11 @@ class CaseResults:
         if "error" in outcome:
             return row | {"status": "failed", "error": outcome["error"]}
         front = self.fronts[task]
-        row |= {"status": "complete", "designs": len(front), "least_cost": front.cost.min()}
+        row |= {
+            "status": "complete",
+            "designs": len(front),
+            "least_cost": front.cost[front.feasible].min(),
+        }
         row |= {key: outcome[key] for key in ("engine", "evaluations", "search_seconds")}
         row["hypervolume"] = self.hypervolume(self._points(front))
         if task.reliability:

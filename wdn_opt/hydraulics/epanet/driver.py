@@ -152,7 +152,8 @@ def _record_flows(
     for link in range(out.flow.shape[2]):
         call(f.getlinkvalue, model.handle, (model.link_number[link], en.FLOW, model.value))
         flow, at = model.value[0] * model.flow_unit, (block, model.case, link, lane)
-        if is_first or abs(flow) < abs(out.slowest_flow[at]):
+        slowest = abs(out.slowest_flow[at])  # of the steps at which the link is open
+        if is_first or slowest == 0 or 0 < abs(flow) < slowest:
             out.slowest_flow[at] = flow
         if is_first or abs(flow) > abs(out.fastest_flow[at]):
             out.fastest_flow[at] = flow
