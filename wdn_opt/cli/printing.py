@@ -36,7 +36,7 @@ def print_table(
     rows: Sequence[Mapping[str, Any]], formats: Mapping[str, str] | None = None
 ) -> None:
     """`formats` are by column; other floats get four decimals."""
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, padding=(0, 1, 0, 0), pad_edge=False, show_edge=False)
     for heading, value in (rows[0] if rows else {}).items():
         table.add_column(heading, justify="left" if isinstance(value, str) else "right")
     for row in rows:

@@ -78,7 +78,7 @@ def plot_front(run: Run) -> Figure:
     ):
         cost = front.cost / _label_axes(axes, run, column)
         if column == "entropy" and front.alfa_entropy.notna().any():
-            label = "alfa target: the most that its flow directions allow"
+            label = "alfa target: the bound for its flow directions"
             axes.plot(cost, front.alfa_entropy, "_", color=GREY, markersize=5, label=label)
         if not front.feasible.all():
             short = ~front.feasible
@@ -108,7 +108,7 @@ def plot_front(run: Run) -> Figure:
             axes.plot(
                 *point, marker, color=colour, markersize=9, markeredgecolor="black", label=label
             )
-        axes.legend(loc="upper right" if column == "deficit" else "lower right")
+        axes.legend(loc="upper center", bbox_to_anchor=(0.47, -0.13), ncols=2, frameon=False)
     return figure
 
 

@@ -43,7 +43,12 @@ def plot_design(run: Run, design: int | str = "knee", *, load_case: str | None =
         paths = link_paths(network.start, network.end, points)[drawn]
         colours = np.where(is_changed, ORANGE, GREY)[drawn]
         axes.add_collection(
-            LineCollection(list(paths), colors=colours, linewidths=width(diameter[drawn]))
+            LineCollection(
+                list(paths),
+                colors=colours,
+                linewidths=width(diameter[drawn]),
+                linestyles=np.where(case.is_closed, ":", "-")[drawn].tolist(),
+            )
         )
         _draw_nodes(
             figure,
@@ -59,6 +64,9 @@ def plot_design(run: Run, design: int | str = "knee", *, load_case: str | None =
             Line2D([], [], color=ORANGE, lw=3, label="changed pipe"),
             Line2D([], [], color=GREY, lw=3, label="as drawn"),
         ]
+        keys += [Line2D([], [], color=GREY, lw=3, ls=":", label="closed")] * bool(
+            case.is_closed.any()
+        )
         for bore, line_width in dict(zip(sizes, width(sizes))).items():
             label = f"{bore / problem.unit['diameter']:.4g} {units.diameter}"
             keys.append(Line2D([], [], color="black", lw=line_width, label=label))
