@@ -1,4 +1,4 @@
-"""What each part of the default search contributes, by switching it off. About six minutes."""
+"""What each part of the default search contributes, by switching it off. About four minutes."""
 
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from common import load, markdown_table, publish, search, share_of_best
 
+from wdn_opt.arrays import Floats
 from wdn_opt.metrics.fronts import hypervolume
 from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.search import AutoSearch, Parts
@@ -14,6 +15,7 @@ from wdn_opt.search.auto.search import AutoSearch, Parts
 TRIALS = [
     ("hanoi", "cost", 15_000, 20),
     ("new-york", "cost", 8000, 20),
+    ("two-loop", "cost", 10_000, 6),
     ("modena", "cost", 100_000, 4),
     ("balerma", "cost", 60_000, 3),
     ("ferrara-standin", "cost,entropy", 100_000, 8),
@@ -32,7 +34,6 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "annealing (only downhill)": ({"annealing": False}, {}),
     "cost ceiling": ({"cost_ceiling": False}, {}),
     "polishing": ({"polishing": False}, {}),
-    "one-pipe moves": (without(moves.STEP), {}),
     "trades between pipes": (without(moves.TRADE, moves.SCATTER), {}),
     "moves along a route": (without(moves.CHAIN, moves.LEVEL, moves.REROUTE), {}),
     "recombination": (without(moves.DIFFERENCE, moves.GRAFT), {}),
@@ -40,12 +41,19 @@ VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 
 
-def attempt(variant: str, case: str, objectives: str, evaluations: int, seed: int) -> float:
+def attempt(
+    variant: str, case: str, objectives: str, evaluations: int, seed: int
+) -> tuple[float, float]:
+    """The result's quality, and the seconds per evaluation."""
     parts, settings = VARIANTS[variant]
     AutoSearch.parts = Parts(**parts)
-    points = search(
-        load(case, objectives, evaluations=evaluations, seed=seed, **settings)
-    ).ledger.archive.points
+    runner = search(load(case, objectives, evaluations=evaluations, seed=seed, **settings))
+    return quality(
+        case, objectives, runner.ledger.archive.points
+    ), runner.seconds / runner.ledger.evaluations
+
+
+def quality(case: str, objectives: str, points: Floats) -> float:
     if objectives == "cost":
         return points.min(initial=np.inf)
     if (case, objectives) == ("modena", "cost,entropy"):
@@ -59,11 +67,17 @@ def applies(variant: str, objectives: str) -> bool:
     return all(holds for word, holds in needs.items() if word in variant)
 
 
-def change(values: list[float], base: list[float], is_cost: bool) -> str:
+def change(
+    runs: list[tuple[float, float]], base_runs: list[tuple[float, float]], is_cost: bool
+) -> str:
     """In percent, with its standard error. Negative is worse."""
+    (values, times), (base, base_times) = np.transpose(runs), np.transpose(base_runs)
+    slowing = np.median(times) / np.median(base_times)
     error = np.hypot(*(np.std(x, ddof=1) / len(x) ** 0.5 for x in (values, base))) / np.mean(base)
     gain = (np.mean(values) / np.mean(base) - 1) * (-1 if is_cost else 1)
-    return f"{100 * gain:+.1f} ± {100 * error:.1f}"
+    return f"{100 * gain:+.1f} ± {100 * error:.1f}" + f", {slowing:.0f} times as slow" * bool(
+        slowing >= 2
+    )
 
 
 if __name__ == "__main__":

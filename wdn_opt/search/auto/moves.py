@@ -9,7 +9,7 @@ from wdn_opt.compiled.random import below, uniform, up_to
 from wdn_opt.metrics.scores import design_cost
 from wdn_opt.search.auto.neighbours import Terrain, district, onward, walk
 
-STEP, TRADE, SCATTER, CHAIN, LEVEL, REROUTE, DIFFERENCE, GRAFT = range(8)
+TRADE, SCATTER, CHAIN, LEVEL, REROUTE, DIFFERENCE, GRAFT = range(7)
 _MOST_TRIES = 12
 
 
@@ -42,9 +42,7 @@ def propose(
 def _mutate(t: Terrain, move: int, parent: Designs, child: Designs) -> None:
     sign = 1 if uniform(t.random) < 0.5 else -1
     decision = _movable(t, parent, sign)
-    if move == STEP:
-        _set(t, child, decision, parent[decision] + sign)
-    elif move == TRADE:  # head gained in one pipe is spent in one or two along the way
+    if move == TRADE:  # head gained in one pipe is spent in one or two along the way
         _set(t, child, decision, parent[decision] + sign)
         for _ in range(1 + (uniform(t.random) < 0.3)):
             other = walk(t, decision, up_to(t.random, min(len(child), 30)))
