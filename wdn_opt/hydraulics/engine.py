@@ -44,7 +44,6 @@ def full_flow_pressure(network: Network, case: LoadCase) -> float:
 
     It is the lowest required where water is drawn, so a feasible design delivers everything.
     """
-    drawing = network.has_demand.copy()
-    drawing[[network.node_index[name] for name in case.conditions.extra_demand]] = True
+    drawing = network.drawing_water(case.conditions.extra_demand)
     required = (case.required_head - network.elevation[: network.junctions])[drawing]
     return max(float(np.min(required)) if len(required) else 0.0, LEAST_REQUIRED_PRESSURE)

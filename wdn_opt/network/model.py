@@ -1,5 +1,6 @@
 """A network as EPANET understands it, in SI units."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
@@ -80,6 +81,12 @@ class Network:
     @property
     def diameter_unit(self) -> float:
         return INCH if self.flow_unit in US_FLOW else 0.001
+
+    def drawing_water(self, extra_demand: Iterable[str]) -> Bools:
+        """The junctions with a demand of their own, or named for an extra one."""
+        drawing = self.has_demand.copy()
+        drawing[[self.node_index[name] for name in extra_demand]] = True
+        return drawing
 
     def net_inflow(self, flow: Floats) -> Floats:
         """What leaves the network at each node, given the link flows. A supply is negative."""

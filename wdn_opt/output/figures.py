@@ -80,26 +80,13 @@ def plot_front(run: Run) -> Figure:
         if column == "entropy" and front.alfa_entropy.notna().any():
             label = "alfa target: the bound for its flow directions"
             axes.plot(cost, front.alfa_entropy, "_", color=GREY, markersize=5, label=label)
-        if not front.feasible.all():
-            short = ~front.feasible
-            axes.plot(
-                cost[short],
-                front[column][short],
-                "x",
-                color=GREY,
-                markersize=4,
-                label="misses a limit",
-            )
-        if run.is_feasible:
-            sound = front.feasible
-            axes.plot(
-                cost[sound],
-                front[column][sound],
-                "o",
-                color=BLUE,
-                markersize=3,
-                label="feasible design",
-            )
+        for rows, marker, colour, size, label in (
+            (~front.feasible, "x", GREY, 4, "misses a limit"),
+            (front.feasible, "o", BLUE, 3, "feasible design"),
+        ):
+            if rows.any():
+                points = cost[rows], front[column][rows]
+                axes.plot(*points, marker, color=colour, markersize=size, label=label)
         for (name, design), marker, colour in zip(
             run.headlines.items(), "sD^", (GREEN, ORANGE, VERMILION)
         ):

@@ -47,8 +47,7 @@ def _load_case(
     own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
     limits = Limits(**merged(config.limits.model_dump(), own))
     units = config.units
-    checked = network.has_demand | (limits.pressure_nodes != "demand")
-    checked[[network.node_index[node] for node in keys.extra_demand]] = True
+    checked = network.drawing_water(keys.extra_demand) | (limits.pressure_nodes != "demand")
 
     def heads(general: float, at: Mapping[str, float], unchecked: float) -> Floats:
         pressure = np.where(checked, general, unchecked)
