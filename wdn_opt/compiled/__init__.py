@@ -1,9 +1,12 @@
 """How numerical code is compiled: numba decorators, and a vector type for many designs at once."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import njit
+
+from wdn_opt.compiled.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _INNER = {"no_cpython_wrapper": True, "_nrt": False}
@@ -18,7 +21,10 @@ def kernel(function: Function) -> Function:
 
     A kernel allocates nothing: without reference counts, threads share no writable memory.
     """
-    return _compile(function, cache=True, nogil=True, _nrt=False)
+    compiled: Any = _compile(function, nogil=True, _nrt=False)
+    with suppress(RuntimeError):  # with nowhere to write, every process compiles for itself
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def part(function: Function) -> Function:
