@@ -17,7 +17,6 @@ from hypothesis import strategies as st
 import wdn_opt
 from wdn_opt.confirmation import confirm
 from wdn_opt.evaluator import Evaluator
-from wdn_opt.hydraulics.choice import choose_engine
 
 ENGINES = ["native", "epanet"]
 PUBLISHED = [(case, d) for case in CASES for d in paper("designs").get(case, [])]
@@ -162,24 +161,3 @@ def test_an_unconverged_design_is_infeasible(tmp_path):
     )
     assert not found.summary.feasible[0]
     assert "do not converge" in found.breaches["as drawn"][0]
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "reason"),
-    [
-        ("130 0 Open\n[OPT", "130 0 CV\n[OPT", "check valves"),
-        ("[OPTIONS]", "[EMITTERS]\nJ1 0.5\n[OPTIONS]", "emitters"),
-        ("[OPTIONS]", "[VALVES]\nV J1 J2 100 TCV 5\n[OPTIONS]", "valves"),
-        ("[OPTIONS]", "[CONTROLS]\nLINK P2 CLOSED AT TIME 0\n[OPTIONS]", "controls"),
-        ("UNITS LPS", "UNITS LPS\nDEMAND MODEL PDA", "pressure-driven"),
-        ("[RESERVOIRS]\nR 60", "[TANKS]\nR 55 5 0 5 10 0", "full or empty tank"),
-    ],
-)
-def test_auto_leaves_to_epanet_what_native_does_not_model(tmp_path, old, new, reason):
-    assert choose_engine(problem_of(tmp_path), "auto")[0] == "native"
-    problem = problem_of(tmp_path, SMALL.replace(old, new))
-    engine, why = choose_engine(problem, "auto")
-    assert engine == "epanet"
-    assert reason in why
-    with pytest.raises(wdn_opt.InputError, match=reason):
-        choose_engine(problem, "native")

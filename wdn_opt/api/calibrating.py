@@ -11,7 +11,7 @@ from wdn_opt.api.problems import Source, load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.hydraulics.choice import beyond_steady_pipes
+from wdn_opt.hydraulics.choice import THROUGH_TIME
 from wdn_opt.maxent.calibration import Estimate, Observation, Pipes, estimate
 from wdn_opt.maxent.graph import graph_of_flows
 from wdn_opt.maxent.graph_file import GraphFile, read_graph
@@ -98,8 +98,12 @@ def _of_graph(file: GraphFile, starts: int, seed: int) -> Calibration:
 
 def _of_network(problem: Problem, pressures: object, starts: int, seed: int) -> Calibration:
     network = problem.network
-    is_darcy_weisbach = network.formula == Formula.DARCY_WEISBACH
-    if obstacle := beyond_steady_pipes(problem) or "Darcy-Weisbach losses" * is_darcy_weisbach:
+    obstacles = [*network.features]
+    if problem.runs_through_time:
+        obstacles.append(THROUGH_TIME)
+    if network.formula == Formula.DARCY_WEISBACH:
+        obstacles.append("Darcy-Weisbach losses")
+    if obstacle := ", ".join(obstacles):
         raise InputError(
             f"{problem.origin}: calibration cannot model {obstacle}. It needs Hazen-Williams or "
             "Chezy-Manning pipes between fixed heads, at one moment."

@@ -35,3 +35,8 @@ def part(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A `part` that is small and hot enough to copy into its callers."""
     return _compile(function, forceinline=True, **_INNER)
+
+
+def reordered(function: Function) -> Function:
+    """A `part` whose sums may be taken in any order, and so with vector instructions."""
+    return _compile(function, fastmath=True, **_INNER)

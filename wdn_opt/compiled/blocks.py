@@ -23,6 +23,12 @@ def lane_array(*shape: int) -> Floats:
     return raw[skip : skip + size].reshape(*shape, LANES)
 
 
+def lane_zeros(*shape: int) -> Floats:
+    array = lane_array(*shape)
+    array.fill(0)
+    return array
+
+
 def by_design(blocked: Floats, count: int) -> Floats:
     """[block, ..., lane] to [design, ...]."""
     return np.moveaxis(blocked, -1, 1).reshape(len(blocked) * LANES, *blocked.shape[1:-1])[:count]

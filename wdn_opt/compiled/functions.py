@@ -1,6 +1,6 @@
 """Logarithm and exponential of `Lanes`, as series good to 1e-9. The C library's are scalar."""
 
-from wdn_opt.compiled import inlined
+from wdn_opt.compiled import inlined, part
 from wdn_opt.compiled.lanes import Lanes, binary_exponent, rounded, two_to_the
 
 _LN2 = 0.6931471805599453
@@ -25,3 +25,8 @@ def exp(x: Lanes) -> Lanes:
     even = 1 + z * (1 / 2 + z * (1 / 24 + z * (1 / 720 + z * (1 / 40320))))
     odd = 1 + z * (1 / 6 + z * (1 / 120 + z * (1 / 5040)))
     return (even + r * odd) * two_to_the(exponent)
+
+
+@part
+def power(x: Lanes, exponent: float) -> Lanes:
+    return exp(exponent * log(x))

@@ -81,6 +81,14 @@ _define(operator.and_, _mask, lambda builder, a, b: builder.and_(a, b))
 _define(operator.or_, _mask, lambda builder, a, b: builder.or_(a, b))
 
 
+@type_callable(operator.invert)
+def _type_invert(_: Any) -> Any:
+    return lambda mask: _mask if mask == _mask else None
+
+
+lower_builtin(operator.invert, _Vector)(_lowered(lambda builder, mask: builder.not_(mask)))
+
+
 def _llvm(name: str) -> Callable[..., Any]:
     def emit(builder: Any, x: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
@@ -127,6 +135,16 @@ def spread(_: Any, x: Any) -> Any:
 @intrinsic
 def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
     return _lanes(mask, yes, no), _lowered(lambda b, *arguments: b.select(*arguments))
+
+
+@intrinsic
+def no_lanes(_: Any) -> Any:
+    return _mask(), lambda *_: _FLAGS(None)
+
+
+@intrinsic
+def differs(_: Any, x: Any, y: Any) -> Any:
+    return _mask(x, y), _lowered(_comparison("!="))
 
 
 @intrinsic

@@ -1,36 +1,72 @@
 """Which engine solves a problem, and why."""
 
+import numpy as np
+
+from wdn_opt.arrays import Designs
+from wdn_opt.compiled.blocks import by_design
 from wdn_opt.errors import InputError
 from wdn_opt.hydraulics.engine import DemandLaw, Engine
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.native.engine import NativeEngine
+from wdn_opt.network.model import LinkKind
+from wdn_opt.problem.decisions import nearest_to_drawn
 from wdn_opt.problem.model import Problem
 
-
-def beyond_steady_pipes(problem: Problem) -> str:
-    """Whatever the problem has besides pipes between fixed heads at one moment, in words."""
-    found = list(problem.network.features)
-    conditions = [case.conditions for case in problem.load_cases]
-    if any(c.extended or (c.time and problem.network.has_memory) for c in conditions):
-        found.append("a load case that runs through time")
-    return ", ".join(found)
+THROUGH_TIME = "a load case that runs through time"
+_TRIAL_DESIGNS = 6
+_AGREEMENT, _RELATIVE_AGREEMENT = 0.01, 1e-3  # m; and of the range of the heads
+_STANDING = 1e-6  # m3/s. Where no water moves, closed links may leave the head undefined
 
 
 def choose_engine(problem: Problem, wanted: str) -> tuple[str, str]:
     """The engine's name, and the reason for it."""
-    obstacles = beyond_steady_pipes(problem)
-    if wanted == "native" and obstacles:
+    if wanted == "native" and problem.runs_through_time:
         raise InputError(
-            f"{problem.origin}: the native engine does not model {obstacles}. "
+            f"{problem.origin}: the native engine does not model {THROUGH_TIME}. "
             "Use the engine auto or epanet."
         )
     if wanted != "auto":
         return wanted, "as requested"
-    if obstacles:
-        return "epanet", f"the native engine does not model {obstacles}"
-    return "native", "it models everything in this network"
+    if problem.runs_through_time:
+        return "epanet", f"the native engine does not model {THROUGH_TIME}"
+    if not problem.network.features:  # plain pipes have one solution
+        return "native", "it models everything in this network"
+    if difference := _disagreement(problem):
+        return "epanet", difference
+    return "native", "it agrees with EPANET on trial designs"
 
 
 def open_engine(problem: Problem, wanted: str, law: DemandLaw = "fixed") -> Engine:
     name, _ = choose_engine(problem, wanted)
     return NativeEngine(problem, law) if name == "native" else EpanetEngine(problem, law)
+
+
+def _disagreement(problem: Problem) -> str:
+    """How the native engine differs from EPANET on a few designs, in words; or nothing."""
+    network, designs = problem.network, _trial_designs(problem)
+    solutions = (engine(problem).solve(designs) for engine in (NativeEngine, EpanetEngine))
+    (ours_solved, our_head, our_flow), (solved, head, flow) = (
+        [by_design(array, len(designs)) for array in solution[:3]] for solution in solutions
+    )
+    for at in zip(*np.nonzero(solved)):
+        if not ours_solved[at]:
+            return "the native engine does not converge on a trial design that EPANET solves"
+        moves = np.maximum(np.abs(flow[at]), np.abs(our_flow[at])) > _STANDING
+        moves |= (network.kind == LinkKind.PUMP) & (flow[at] != 0)
+        nodes = np.append(network.start[moves], network.end[moves])
+        gap = np.abs(our_head[at] - head[at])[nodes]
+        if len(gap) and gap.max() > _AGREEMENT + _RELATIVE_AGREEMENT * np.ptp(head[at][nodes]):
+            return (
+                f"on a trial design the native engine differs from it by {gap.max():.3g} m at node "
+                f"{network.node_ids[nodes[gap.argmax()]]}, so the network may have several solutions"
+            )
+    return ""
+
+
+def _trial_designs(problem: Problem) -> Designs:
+    """From the network as drawn to the largest pipes, changing more and more of them."""
+    sizes, random = problem.choices.sizes, np.random.default_rng(0)
+    drawn, shape = nearest_to_drawn(problem), (_TRIAL_DESIGNS - 1, len(sizes))
+    is_changed = random.random(shape) < np.linspace(0, 1, shape[0])[:, None] ** 2
+    larger = np.where(is_changed, random.integers(drawn, sizes, shape), drawn)
+    return np.vstack([larger, sizes - 1]).astype(np.uint8)

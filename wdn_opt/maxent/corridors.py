@@ -6,6 +6,8 @@ from wdn_opt.arrays import Floats, Ints
 from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.problem.model import Problem
 
+UNBUILT_DIAMETER = 0.002  # m: a pipe that carries next to nothing, with finite losses
+
 
 def corridor_flows(problem: Problem, flow: Floats) -> Floats:
     """Link flows with each twin's flow moved onto the pipe beside it."""
@@ -23,11 +25,11 @@ def option_losses(problem: Problem, case: int, pipes: Ints, flow: Floats) -> tup
     carried = np.abs(flow)[:, None]
 
     def alone(links: Ints, flow: Floats) -> Floats:
-        diameter = np.where(choices.diameter[links] > 0, choices.diameter[links], 1.0)
+        diameter = np.maximum(choices.diameter[links], UNBUILT_DIAMETER)
         return head_loss(network, links[:, None], flow, diameter, choices.roughness[links])
 
     loss = alone(pipes, carried)
-    velocity = carried / (np.pi / 4 * choices.diameter[pipes] ** 2)
+    velocity = carried / (np.pi / 4 * np.maximum(choices.diameter[pipes], UNBUILT_DIAMETER) ** 2)
     if len(paired := np.flatnonzero(choices.twin_of[pipes] >= 0)):
         twins, power = choices.twin_of[pipes[paired]], flow_exponent(network)
         is_open = ~problem.load_cases[case].is_closed[pipes[paired], None]

@@ -53,7 +53,7 @@ def with_parallel_pipes(network: Network, originals: Ints) -> Network:
 
 
 def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile:
-    """The file with these pipes. A parallel pipe is written if its diameter is not zero."""
+    """The file with these pipes. At a diameter of 0, a parallel pipe is left out and others closed."""
     changes = (
         (4, diameter, network.diameter, network.diameter_unit),
         (5, roughness, network.roughness, 1),
@@ -63,7 +63,7 @@ def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile
     def resize(line: Line) -> Line:
         link = network.link_index[line.fields[0]]
         for (position, new, _, unit), changed in zip(changes, is_changed):
-            if changed[link]:
+            if changed[link] and diameter[link] > 0:
                 line = line.with_field(position, new[link] / unit)
         return line
 
@@ -81,7 +81,10 @@ def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile
         for link in range(in_file, len(diameter))
         if diameter[link] > 0
     )
-    return network.inp.edited("PIPES", resize).appended("PIPES", parallel)
+    unbuilt = np.flatnonzero((network.is_pipe & (diameter == 0))[:in_file])
+    closures = (new_line(network.link_ids[link], "Closed", comment="not built") for link in unbuilt)
+    inp = network.inp.edited("PIPES", resize).appended("PIPES", parallel)
+    return inp.appended("STATUS", closures)
 
 
 def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:

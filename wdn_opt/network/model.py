@@ -45,6 +45,7 @@ class Network:
     node_ids: tuple[str, ...]  # junctions first, then reservoirs and tanks
     junctions: int
     elevation: Floats
+    is_tank: Bools
     has_demand: Bools  # by junction
 
     link_ids: tuple[str, ...]

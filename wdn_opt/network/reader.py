@@ -33,11 +33,8 @@ def parse_network(source: bytes, name: str) -> Network:
         notes.append(LEGACY_NOTE)
     if unit := foreign_pressure_unit(inp):
         notes.append(f"read valve and control pressures in {unit}, as EPANET 2.3 does")
-    project = en.Project(inp)
-    try:
+    with en.Project(inp) as project:
         network = _network(project, source, inp, tuple(f"{name}: {note}" for note in notes))
-    finally:
-        project.close()
     _check_pipes(network)
     _check_connected(network)
     return network
@@ -62,7 +59,8 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
     unit = next(name for name in FLOW if flow_unit(inp).startswith(name))
     units = default_units(unit)
     kind = np.minimum(project.column("getlinktype", links, kind=ctypes.c_int), LinkKind.VALVE)
-    tanks = np.flatnonzero(project.column("getnodetype", nodes, kind=ctypes.c_int) == _TANK)
+    is_tank = project.column("getnodetype", nodes, kind=ctypes.c_int) == _TANK
+    tanks = np.flatnonzero(is_tank)
     start, end = _ends(project, links)
 
     def of_links(code: int) -> Floats:
@@ -86,6 +84,7 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         node_ids=project.ids("getnodeid", nodes),
         junctions=junctions,
         elevation=project.column("getnodevalue", nodes, en.ELEVATION) * LENGTH[units["length"]],
+        is_tank=is_tank,
         has_demand=_has_demand(project, junctions),
         link_ids=project.ids("getlinkid", links),
         kind=kind.astype(np.int8),

@@ -11,23 +11,26 @@ import weakref
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
 from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile
-from wdn_opt.network.solver_input import solver_input
+from wdn_opt.network.solver_input import solver_input, solver_pressure_unit
+from wdn_opt.units import PRESSURE
 
 # Codes from EPANET's epanet2_enums.h.
 NODE_COUNT, TANK_COUNT, LINK_COUNT = 0, 1, 2
 ELEVATION, EMITTER, TANK_LEVEL, DEMAND, HEAD, MIN_LEVEL, MAX_LEVEL = 0, 3, 8, 9, 10, 20, 21
-PATTERN, DEMAND_DEFICIT = 2, 27
+PATTERN, CAN_OVERFLOW, DEMAND_DEFICIT = 2, 26, 27
 DIAMETER, LENGTH, ROUGHNESS, MINOR_LOSS, INITIAL_STATUS, FLOW = 0, 1, 2, 3, 4, 8
-TRIALS, ACCURACY, DEMAND_MULTIPLIER, HEAD_LOSS_FORMULA = 0, 1, 4, 7
+INITIAL_SETTING, SPEED_PATTERN, PUMP_POWER = 5, 15, 18
+TRIALS, ACCURACY, EMITTER_EXPONENT, DEMAND_MULTIPLIER, HEAD_LOSS_FORMULA = 0, 1, 3, 4, 7
 SPECIFIC_GRAVITY, VISCOSITY, EXTRA_TRIALS = 12, 13, 14
 DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP = 0, 1, 3, 4, 5
+START_TIME = 10
 ITERATIONS, RELATIVE_ERROR = 0, 1
 FIRST_ERROR_CODE = 100  # lower codes are warnings
 
@@ -76,6 +79,12 @@ class Project:
         if os.name == "posix":
             folder.cleanup()  # open files outlive their names, so a killed run leaves no litter
 
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
     def call(self, function: str, *arguments: Any) -> None:
         values = (ctypes.c_double(a) if isinstance(a, float) else a for a in arguments)
         code = getattr(library(), "EN_" + function)(self.handle, *values)
@@ -86,6 +95,23 @@ class Project:
         result = kind()
         self.call(function, *arguments, ctypes.byref(result))
         return result.value
+
+    def several(self, function: str, arguments: tuple[int, ...], *kinds: Any) -> list[Any]:
+        results = [kind() for kind in kinds]
+        self.call(function, *arguments, *map(ctypes.byref, results))
+        return [result.value for result in results]
+
+    def pressure_unit(self) -> float:
+        """The head, in m, that one of the solver's units of pressure stands for."""
+        return PRESSURE[solver_pressure_unit(self.inp)] / self.get("getoption", SPECIFIC_GRAVITY)
+
+    def first_factor(self, pattern: int) -> float:
+        """A pattern's factor at the start. Pattern 0 is constant."""
+        if not pattern:
+            return 1.0
+        period = self.seconds(PATTERN_START) // self.seconds(PATTERN_STEP)
+        length = self.get("getpatternlen", pattern, kind=ctypes.c_int)
+        return self.get("getpatternvalue", pattern, period % length + 1)
 
     def count(self, what: int) -> int:
         return self.get("getcount", what, kind=ctypes.c_int)

@@ -22,9 +22,11 @@ from wdn_opt.units import FACTORS, unit_named
 MAX_POPULATION = 100_000
 MAX_POPULATION_CELLS = 200_000_000  # designs times decisions
 MAX_SIZES = 250
+MAX_OPTIONS = 254  # of one decision: a design holds a byte for each
 MAX_LOAD_CASES = 1000
 
 Objective = Literal["cost", "entropy", "resilience", "todini", "deficit"]
+Action = Literal["size", "duplicate", "replace"]
 Algorithm = Literal["auto", "nsga2", "cross-entropy", "alfa-lp"]
 EngineName = Literal["auto", "native", "epanet"]
 
@@ -144,7 +146,8 @@ class DecisionKeys(Keys):
     pipes: Ids | None = None
     tag: Id | None = None
     catalogue: Id | None = None
-    action: Literal["size", "duplicate", "replace"] = "size"
+    action: Annotated[list[Action], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
+    optional: bool = False
     clean: Cleaning | None = None
     together: bool = False
 
@@ -152,6 +155,19 @@ class DecisionKeys(Keys):
     def _selects_once(self) -> Self:
         if bool(self.pipes) == bool(self.tag):
             raise ValueError('give either pipes ("all" or a list of IDs) or tag')
+        return self
+
+    @model_validator(mode="after")
+    def _actions_fit(self) -> Self:
+        if twice := repeated(self.action):
+            raise ValueError(f"action lists {listing(twice)} twice. Keep one")
+        if "size" in self.action and len(self.action) > 1:
+            raise ValueError(
+                "size is for a new pipe, and the other actions for one that exists. Use size "
+                "alone, or replace in its place"
+            )
+        if self.optional and self.action != ["size"]:
+            raise ValueError("optional goes with size; other actions may always be left. Remove it")
         return self
 
 
@@ -162,6 +178,7 @@ class Limits(Keys):
     max_pressure_at: ByNode = {}
     min_velocity: NonNegative | None = None
     max_velocity: Positive | None = None
+    exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
 
 

@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.network.edits import switching_links, with_parallel_pipes
 from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import Catalogue, Config, DecisionKeys, repeated
+from wdn_opt.problem.config import MAX_OPTIONS, Catalogue, Config, DecisionKeys, repeated
 from wdn_opt.problem.model import Choices, Decision, Option, Problem
 from wdn_opt.units import DIAMETER, LENGTH
 
-LEAVE = Option("none", None, None, 0.0)
+LEAVE, UNBUILT = Option("none", None, None, 0.0), Option("none", 0.0, None, 0.0)
 _SAME_SIZE = 2e-3  # relative: 609.6 mm and 610 mm are one size
 
 
@@ -53,10 +53,17 @@ def nearest_to_drawn(problem: Problem) -> Designs:
 
     def nearest(decision: Decision) -> int:
         drawn = problem.network.diameter[decision.pipes[0]]
-        gaps = [-1 if o == LEAVE else abs((o.diameter or drawn) - drawn) for o in decision.options]
+        diameters = (drawn if o.diameter is None else o.diameter for o in decision.options)
+        gaps = [-1 if o == LEAVE else abs(d - drawn) for o, d in zip(decision.options, diameters)]
         return gaps.index(min(gaps))
 
     return np.array([nearest(decision) for decision in problem.choices.decisions], np.uint8)
+
+
+def leaving_option(problem: Problem) -> Ints:
+    """By decision: the option that leaves its pipes as they are, or -1."""
+    decisions = problem.choices.decisions
+    return np.array([d.options.index(LEAVE) if LEAVE in d.options else -1 for d in decisions], int)
 
 
 def same_size(first: float | Floats, second: float | Floats) -> np.ndarray:
@@ -69,12 +76,20 @@ def _offers(decision: Decision, action: str) -> bool:
 
 def _decide(config: Config, number: int, network: Network, notes: list[str]) -> Iterator[Decision]:
     keys, place = config.decisions[number], f"decisions[{number + 1}]"
-    pipes = _select(keys, network, place)
-    if keys.action == "duplicate":
-        pipes = _duplicable(pipes, keys, network, place, notes)
-    options = _options(keys, _catalogue(config, keys, place), config)
+    pipes, catalogue = _select(keys, network, place), _catalogue(config, keys, place)
+    barred = _not_plain(pipes, keys, network, place, notes)
+    plain_only = {"action": [a for a in keys.action if a != "duplicate"], "optional": False}
+    offers = [_options(k, catalogue, config) for k in (keys, keys.model_copy(update=plain_only))]
+    if len(offers[0]) > MAX_OPTIONS:
+        raise InputError(
+            f"{place}: {len(offers[0])} choices for a pipe is over the limit of {MAX_OPTIONS}. "
+            "Offer fewer sizes or actions."
+        )
+    if keys.action == ["duplicate"]:
+        pipes = [pipe for pipe in pipes if pipe not in barred]
+    is_ordered = "replace" not in keys.action and not keys.clean
     for group in [tuple(pipes)] if keys.together else [(pipe,) for pipe in pipes]:
-        is_ordered = keys.action != "replace" and not keys.clean
+        options = offers[0] if barred.isdisjoint(group) else offers[1]
         yield Decision(group, options if is_ordered else _by_capacity(options, network, group[0]))
 
 
@@ -99,18 +114,24 @@ def _select(keys: DecisionKeys, network: Network, place: str) -> list[int]:
     return [pipes[name] for name in keys.pipes or ()]
 
 
-def _duplicable(
+def _not_plain(
     pipes: list[int], keys: DecisionKeys, network: Network, place: str, notes: list[str]
-) -> list[int]:
-    """A parallel pipe would bypass a check valve, a closure or a control."""
-    plain = network.is_open & ~switching_links(network)
-    kept = [pipe for pipe in pipes if plain[pipe]]
-    if barred := listing(network.link_ids[pipe] for pipe in pipes if not plain[pipe]):
-        reason = f"{place}: pipe {barred} is closed, controlled or has a check valve"
-        if not kept or not (keys.tag or keys.pipes == ["all"]):
-            raise InputError(f"{reason}, which a parallel pipe would bypass. Use replace instead.")
-        notes.append(f"{reason}, so it is not duplicated")
-    return kept
+) -> set[int]:
+    """A check valve, a closure or a control can be neither bypassed nor left out."""
+    if not (keys.optional or "duplicate" in keys.action):
+        return set()
+    is_plain = network.is_open & ~switching_links(network)
+    barred = [pipe for pipe in pipes if not is_plain[pipe]]
+    if names := listing(network.link_ids[pipe] for pipe in barred):
+        reason = f"{place}: pipe {names} is closed, controlled or has a check valve"
+        if barred == pipes or not (keys.tag or keys.pipes == ["all"]):
+            raise InputError(
+                f"{reason}, so it cannot be optional. Make it a plain, open pipe in the network."
+                if keys.optional
+                else f"{reason}, which a parallel pipe would bypass. Use replace instead."
+            )
+        notes.append(f"{reason}, so it is not {'optional' if keys.optional else 'duplicated'}")
+    return set(barred)
 
 
 def _catalogue(config: Config, keys: DecisionKeys, place: str) -> Catalogue:
@@ -126,9 +147,9 @@ def _options(keys: DecisionKeys, catalogue: Catalogue, config: Config) -> tuple[
     unit, length = DIAMETER[str(config.units.diameter)], LENGTH[str(config.units.length)]
     given: list[float | None] = [*catalogue.roughness] or [None]
     roughness = given * len(catalogue.diameter) if len(given) == 1 else given
-    options = [] if keys.action == "size" else [LEAVE]
+    options = [UNBUILT] if keys.optional else [] if keys.action == ["size"] else [LEAVE]
     for diameter, cost, rough in sorted(zip(catalogue.diameter, catalogue.cost, roughness)):
-        options.append(Option(keys.action, diameter * unit, rough, cost / length))
+        options += [Option(action, diameter * unit, rough, cost / length) for action in keys.action]
     if keys.clean:
         options.append(Option("clean", None, keys.clean.roughness, keys.clean.cost / length))
     return tuple(options)
@@ -143,6 +164,7 @@ def _by_capacity(options: tuple[Option, ...], network: Network, pipe: int) -> tu
     loss = head_loss(network, np.array(pipe), flow, diameter, roughness)
     old, *new = loss ** (-1 / flow_exponent(network))
     capacity = [c + old * (option.action == "duplicate") for c, option in zip(new, options)]
+    capacity = [0 if option == UNBUILT else c for c, option in zip(capacity, options)]
     return tuple(options[index] for index in np.argsort(capacity, kind="stable"))
 
 
@@ -158,7 +180,7 @@ def _tabulate(choices: Choices, network: Network) -> None:
             links = choices.twin_of[pipes] if option.action == "duplicate" else pipes
             choices.decision_of[links] = choices.decision_of[pipes]
             choices.price[pipes, column] = option.price
-            if option.diameter:
+            if option.diameter is not None:
                 choices.diameter[links, column] = option.diameter
             if option.roughness:
                 choices.roughness[links, column] = option.roughness

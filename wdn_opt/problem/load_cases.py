@@ -13,17 +13,20 @@ from wdn_opt.problem.model import LoadCase
 from wdn_opt.problem.toml import merged
 from wdn_opt.units import FLOW, PRESSURE, VELOCITY
 
+# An exempt junction must still get its water. Only one that is cut off falls this low.
+_CUT_OFF_PRESSURE = -5000.0  # m
+
 
 def build_load_cases(config: Config, network: Network, links_in_file: int) -> tuple[LoadCase, ...]:
     junctions = dict.fromkeys(network.node_ids[: network.junctions])
     links = dict.fromkeys(network.link_ids[:links_in_file])
-    for key in ("min_pressure_at", "max_pressure_at"):
-        _check_ids(getattr(config.limits, key), junctions, "junction", f"limits.{key}")
+    for key in ("min_pressure_at", "max_pressure_at", "exempt"):
+        _check_ids(getattr(config.limits, key) or (), junctions, "junction", f"limits.{key}")
     cases = []
     for number, keys in enumerate(config.load_cases or [LoadCaseKeys(name="base")], 1):
         place = f"load_cases[{number}]" if config.load_cases else "limits"
-        for key in ("min_pressure_at", "max_pressure_at", "extra_demand"):
-            _check_ids(getattr(keys, key), junctions, "junction", f"{place}.{key}")
+        for key in ("min_pressure_at", "max_pressure_at", "exempt", "extra_demand"):
+            _check_ids(getattr(keys, key) or (), junctions, "junction", f"{place}.{key}")
         _check_ids(keys.closed, links, "pipe", f"{place}.closed")
         case = _load_case(keys.name or f"case_{number}", keys, config, network, links_in_file)
         _check_limits(case, network, place)
@@ -47,15 +50,23 @@ def _load_case(
     own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
     limits = Limits(**merged(config.limits.model_dump(), own))
     units = config.units
-    checked = network.drawing_water(keys.extra_demand) | (limits.pressure_nodes != "demand")
+    drawing = network.drawing_water(keys.extra_demand)
+    checked = drawing | (limits.pressure_nodes != "demand")
+    exempt = [
+        network.node_index[node] for node in (*(config.limits.exempt or ()), *(keys.exempt or ()))
+    ]
+    elevation = network.elevation[: network.junctions]
 
     def heads(general: float, at: Mapping[str, float], unchecked: float) -> Floats:
         pressure = np.where(checked, general, unchecked)
         pressure[[network.node_index[node] for node in at]] = list(at.values())
-        return network.elevation[: network.junctions] + pressure * PRESSURE[str(units.pressure)]
+        pressure[exempt] = unchecked
+        return elevation + pressure * PRESSURE[str(units.pressure)]
 
     low = limits.min_pressure or 0.0
     high = np.inf if limits.max_pressure is None else limits.max_pressure
+    min_head = heads(low, limits.min_pressure_at, -np.inf)
+    min_head[exempt] = np.where(drawing, elevation + _CUT_OFF_PRESSURE, -np.inf)[exempt]
     is_switching = switching_links(network)
     is_closed = ~network.is_open & ~is_switching
     is_closed[links_in_file:] = False  # whether a parallel pipe exists is up to the design
@@ -66,7 +77,7 @@ def _load_case(
         conditions=Conditions(
             keys.multiplier, extra, tuple(keys.closed), round(keys.time * 3600), keys.extended
         ),
-        min_head=heads(low, limits.min_pressure_at, -np.inf),
+        min_head=min_head,
         max_head=heads(high, limits.max_pressure_at, np.inf),
         required_head=heads(low, limits.min_pressure_at, low),
         min_velocity=(limits.min_velocity or 0.0) * VELOCITY[str(units.velocity)],

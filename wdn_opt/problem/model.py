@@ -17,7 +17,7 @@ from wdn_opt.units import FACTORS
 
 class Option(NamedTuple):
     action: str  # size, duplicate, replace, clean or none
-    diameter: float | None  # of the new pipe, m
+    diameter: float | None  # of the new pipe, m; 0 for one that is left unbuilt
     roughness: float | None  # None keeps the pipe's own
     price: float  # per m
 
@@ -96,6 +96,11 @@ class Problem:
         return len(network.link_ids) * sum(
             1 + period // network.hydraulic_step for period in periods
         )
+
+    @property
+    def runs_through_time(self) -> bool:
+        conditions = (case.conditions for case in self.load_cases)
+        return any(c.extended or (c.time and self.network.has_memory) for c in conditions)
 
     def load_case(self, name: str | None) -> LoadCase:
         """The load case of this name, or the first."""

@@ -12,7 +12,7 @@ from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files.tables import Column, Table, read_table
 from wdn_opt.files.writing import csv_line, replacing
-from wdn_opt.problem.decisions import LEAVE, same_size
+from wdn_opt.problem.decisions import same_size
 from wdn_opt.problem.model import Decision, Problem
 
 HEADER = ("design", "pipe", "action", "diameter", "cost")
@@ -100,21 +100,23 @@ def _choice(problem: Problem, pipe: str, action: str, diameter: float) -> tuple[
         )
     options = _decision(problem, link).options
     actions = list(dict.fromkeys(option.action for option in options))
-    laying = next(option.action for option in options if option.diameter)
-    action = action.lower() or (laying if diameter else "none")
-    if action == laying and not diameter and "none" in actions:
+    laying = list(dict.fromkeys(option.action for option in options if option.diameter))
+    if diameter and not action and len(laying) > 1:
+        raise InputError(f"pipe {pipe} needs an action. Add a column of {' or '.join(laying)}.")
+    action = action.lower() or (laying[0] if diameter else "none")
+    if action in laying and not diameter and "none" in actions:
         action = "none"
     if action not in actions:
         raise InputError(f"'{action}' is not open to pipe {pipe}. {suggestion(action, actions)}")
-    if action != laying and diameter and not same_size(diameter, network.diameter[link]):
+    if action not in laying and diameter and not same_size(diameter, network.diameter[link]):
         raise InputError(
-            f"'{action}' lays no pipe. Set its diameter to 0, or its action to {laying}."
+            f"'{action}' lays no pipe. Set its diameter to 0, or its action to {laying[0]}."
         )
     offered = {
         n: option.diameter or 0 for n, option in enumerate(options) if option.action == action
     }
     nearest = min(offered, key=lambda n: abs(offered[n] - diameter))
-    if action == laying and not same_size(diameter, offered[nearest]):
+    if action in laying and not same_size(diameter, offered[nearest]):
         unit = problem.unit["diameter"]
         sizes = listing((f"{size / unit:g}" for size in offered.values()), 30)
         raise InputError(
@@ -132,9 +134,10 @@ def _decision(problem: Problem, link: int) -> Decision:
 def _leave_unlisted(problem: Problem, table: Table, labels: list[str], designs: Designs) -> None:
     for design, number in np.argwhere(designs == _UNSET):
         decision = problem.choices.decisions[number]
-        if LEAVE not in decision.options:
+        actions = [option.action for option in decision.options]
+        if "none" not in actions:
             raise InputError(
                 f"{table.path}: design {labels[design] or 1} gives no size for pipe "
                 f"{problem.network.link_ids[decision.pipes[0]]}. Add a row for it."
             )
-        designs[design, number] = decision.options.index(LEAVE)
+        designs[design, number] = actions.index("none")

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.foreign import call
 from wdn_opt.compiled.lanes import LANES
@@ -51,6 +51,7 @@ class Model(NamedTuple):
     extended: bool
     failed_link: int
     junctions: int
+    is_closed: Bools  # by link
     link_number: Ints  # EPANET's index of each of our links
     head_unit: float
     flow_unit: float
@@ -83,7 +84,8 @@ def _set_pipes(f: Functions, model: Model, pipes: Pipes, design: Designs) -> Non
             )
             call(f.setpipedata, model.handle, data)
         if pipes.is_optional[i]:
-            status = 1.0 if diameter > 0 and pipes.link[i] != model.failed_link else 0.0
+            is_out = model.is_closed[pipes.link[i]] or pipes.link[i] == model.failed_link
+            status = 1.0 if diameter > 0 and not is_out else 0.0
             call(f.setlinkvalue, model.handle, (number, en.INITIAL_STATUS, status))
 
 

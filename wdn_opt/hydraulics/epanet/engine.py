@@ -14,9 +14,8 @@ from wdn_opt.hydraulics.epanet.driver import Functions, Model, Pipes, solve_desi
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.edits import with_conditions, with_pipes
 from wdn_opt.network.model import Network
-from wdn_opt.network.solver_input import solver_flow_factor, solver_pressure_unit
+from wdn_opt.network.solver_input import solver_flow_factor
 from wdn_opt.problem.model import LoadCase, Problem
-from wdn_opt.units import PRESSURE
 
 _PRESSURE_DRIVEN = 1
 OpenCases = list[tuple[en.Project, Model]]
@@ -54,9 +53,7 @@ class EpanetEngine:
         network, case = self._problem.network, self._problem.load_cases[number]
         project = _open_case(network, case, failed_link)
         if self._law == "power":
-            gravity = project.get("getoption", en.SPECIFIC_GRAVITY)
-            unit = PRESSURE[solver_pressure_unit(project.inp)] / gravity
-            required = full_flow_pressure(network, case) / unit
+            required = full_flow_pressure(network, case) / project.pressure_unit()
             project.call("setdemandmodel", _PRESSURE_DRIVEN, 0.0, required, 0.5)
         position = {
             name: n for n, name in enumerate(project.ids("getlinkid", len(network.kind)), 1)
@@ -68,6 +65,7 @@ class EpanetEngine:
             extended=case.conditions.extended,
             failed_link=int(failed_link),
             junctions=network.junctions,
+            is_closed=case.is_closed,
             link_number=np.array([position[name] for name in network.link_ids]),
             head_unit=network.length_unit,
             flow_unit=solver_flow_factor(network.flow_unit),
@@ -98,7 +96,7 @@ def _decided_pipes(problem: Problem) -> Pipes:
     return Pipes(
         link=links,
         decision=choices.decision_of[links],
-        is_optional=np.isin(links, choices.twin_of).astype(np.int64),
+        is_optional=(choices.diameter[links] == 0).any(axis=1).astype(np.int64),
         length=network.length[links] / network.length_unit,
         minor_loss=network.minor_loss[links],
         diameter=choices.diameter[links] / network.diameter_unit,

@@ -1,32 +1,32 @@
-"""The demands and fixed heads of a steady load case, from EPANET's reading of the file."""
+"""What a steady load case asks of the junctions and sources, from EPANET's reading of the file.
+
+Solving one step would give it too, but EPANET takes minutes to set up a huge network.
+"""
 
 import ctypes
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from wdn_opt.arrays import Floats
+from wdn_opt.hydraulics.native.system import EMITTER
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.edits import with_conditions
 from wdn_opt.network.model import Network
 from wdn_opt.network.solver_input import solver_flow_factor
-from wdn_opt.problem.model import LoadCase
 
 
-def boundary_conditions(network: Network, case: LoadCase) -> tuple[Floats, Floats]:
-    """Each junction's demand, and each reservoir's or tank's head, at the case's start.
+class PowerLaw(NamedTuple):
+    """A file's pressure-driven demand, with pressures in m."""
 
-    Solving one step would give them too, but EPANET takes minutes to set up a huge network.
-    """
-    project = en.Project(with_conditions(network.inp, network, case.conditions))
-    period = project.seconds(en.PATTERN_START) // project.seconds(en.PATTERN_STEP)
+    least: float
+    required: float
+    exponent: float
 
-    @cache
-    def factor(pattern: int) -> float:
-        if not pattern:
-            return 1.0
-        length = project.get("getpatternlen", pattern, kind=ctypes.c_int)
-        return project.get("getpatternvalue", pattern, period % length + 1)
+
+def demands_and_heads(network: Network, project: en.Project) -> tuple[Floats, Floats]:
+    """Each junction's demand, and each reservoir's or tank's head, at the start."""
+    factor = cache(project.first_factor)
 
     def demand(node: int) -> float:
         return sum(
@@ -47,5 +47,23 @@ def boundary_conditions(network: Network, case: LoadCase) -> tuple[Floats, Float
     heads = np.array(
         [head(node) for node in range(network.junctions + 1, len(network.node_ids) + 1)]
     )
-    project.close()
     return demands, heads * network.length_unit
+
+
+def emitters(network: Network, project: en.Project) -> np.ndarray:
+    coefficient = project.column("getnodevalue", network.junctions, en.EMITTER)
+    nodes = np.flatnonzero(coefficient > 0)
+    found = np.zeros(len(nodes), EMITTER)
+    exponent = 1 / project.get("getoption", en.EMITTER_EXPONENT)
+    flow = coefficient[nodes] * solver_flow_factor(network.flow_unit)  # at one unit of pressure
+    found["node"], found["base"], found["exponent"] = nodes, network.elevation[nodes], exponent
+    found["resistance"] = project.pressure_unit() / flow**exponent
+    return found
+
+
+def own_power_law(project: en.Project) -> PowerLaw | None:
+    is_driven, least, required, exponent = project.several(
+        "getdemandmodel", (), ctypes.c_int, *[ctypes.c_double] * 3
+    )
+    unit = project.pressure_unit()
+    return PowerLaw(least * unit, required * unit, exponent) if is_driven else None

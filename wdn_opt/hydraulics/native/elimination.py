@@ -13,6 +13,7 @@ from scipy.sparse.linalg import splu
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.compiled import inlined, part
+from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.compiled.lanes import Lanes, add_to, load, spread, store
 from wdn_opt.network.model import Network
 
@@ -28,6 +29,21 @@ class Mesh(NamedTuple):
     first_inbound: Ints  # by row: its place in `inbound`
     inbound: Ints  # edges, by their far row
     is_foursome: Ints  # by place in `inbound`: it and the next three lead on to the same rows
+
+
+class Circuit(NamedTuple):
+    """One linear system in each lane: [edge or row, lane]."""
+
+    conductance: Floats
+    excess: Floats  # the inflow at each row, which `substitute` turns into its head
+    scale: Floats  # 1 over each row's total conductance, once it is eliminated
+    place: Ints  # scratch space, by row
+
+
+def blank_circuit(mesh: Mesh) -> Circuit:
+    rows = len(mesh.first_edge)
+    arrays = map(lane_zeros, (len(mesh.far_row) + 1, rows, rows))
+    return Circuit._make([*arrays, np.zeros(rows, np.uint32)])
 
 
 def build_mesh(network: Network) -> Mesh:
@@ -86,9 +102,15 @@ def _foursomes(near_row: Ints, far_row: Ints, first_edge: Ints, inbound: Ints) -
     return is_alike[:-2] & is_alike[1:-1] & is_alike[2:]
 
 
+@inlined
+def ground_edge(mesh: Mesh, junction: int) -> int:
+    return mesh.first_edge[mesh.row_of[junction] + 1] - 1
+
+
 @part
-def eliminate(mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats, place: Ints) -> None:
-    """Fold each row into later ones. `scale` receives 1 over each row's total conductance."""
+def eliminate(mesh: Mesh, circuit: Circuit) -> None:
+    """Fold each row, and its excess, into later ones."""
+    conductance, excess, scale, place = circuit
     for row in range(len(mesh.first_edge) - 1):
         for edge in range(mesh.first_edge[row], mesh.first_edge[row + 1]):
             place[mesh.far_row[edge]] = edge
@@ -146,8 +168,9 @@ def _fold_four(
 
 
 @part
-def substitute(mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats) -> None:
+def substitute(mesh: Mesh, circuit: Circuit) -> None:
     """Turn each row's excess inflow into its head correction, in place."""
+    conductance, excess, scale, _ = circuit
     ground = len(mesh.first_edge) - 1
     store(excess, ground, 0.0)
     for row in range(ground - 1, -1, -1):
@@ -155,3 +178,13 @@ def substitute(mesh: Mesh, conductance: Floats, excess: Floats, scale: Floats) -
         for edge in range(mesh.first_edge[row], mesh.first_edge[row + 1] - 1):
             total += load(conductance, edge) * load(excess, mesh.far_row[edge])
         store(excess, row, total * load(scale, row))
+
+
+@part
+def fold_excess(mesh: Mesh, circuit: Circuit) -> None:
+    """What `eliminate` does to the excess, for a new one in a circuit that it has been through."""
+    conductance, excess, scale, _ = circuit
+    for row in range(len(mesh.first_edge) - 1):
+        share = load(excess, row) * load(scale, row)
+        for edge in range(mesh.first_edge[row], mesh.first_edge[row + 1] - 1):
+            add_to(excess, mesh.far_row[edge], share * load(conductance, edge))

@@ -2,11 +2,31 @@
 
 from wdn_opt.compiled import inlined
 from wdn_opt.compiled.functions import exp, log
-from wdn_opt.compiled.lanes import Lanes, in_every_lane, larger, where
+from wdn_opt.compiled.lanes import Lanes, in_every_lane, larger, load, where
+from wdn_opt.hydraulics.native.system import Pipes, PipeWork
 from wdn_opt.network.headloss import HAZEN_WILLIAMS_EXPONENT
+from wdn_opt.network.model import Formula
 
+_HAZEN_WILLIAMS, DARCY_WEISBACH = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)
 _LAMINAR, _TURBULENT = 2000.0, 4000.0  # Reynolds numbers
 _LOG10 = 0.4342944819032518
+
+
+@inlined
+def pipe_loss(pipes: Pipes, sizes: PipeWork, row: int, flow: Lanes) -> tuple[Lanes, Lanes]:
+    """Friction and minor losses together, for the pipes in one row of `sizes`."""
+    resistance = load(sizes.resistance, row)
+    if pipes.formula == _HAZEN_WILLIAMS:
+        ratio, gradient = hazen_williams(resistance, flow)
+    elif pipes.formula == DARCY_WEISBACH:
+        reynolds = flow * load(sizes.reynolds, row)
+        ratio, gradient = darcy_weisbach(resistance, flow, reynolds, load(sizes.roughness, row))
+    else:
+        ratio, gradient = quadratic(resistance, flow)
+    if pipes.has_minor_losses:
+        minor_ratio, minor_gradient = quadratic(load(sizes.minor, row), flow)
+        return ratio + minor_ratio, gradient + minor_gradient
+    return ratio, gradient
 
 
 @inlined

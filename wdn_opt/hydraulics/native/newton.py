@@ -2,7 +2,9 @@
 
 from typing import NamedTuple
 
-from wdn_opt.arrays import Designs, Floats, Ints
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats
 from wdn_opt.compiled import inlined, kernel, part
 from wdn_opt.compiled.blocks import fill, look_up
 from wdn_opt.compiled.lanes import (
@@ -13,20 +15,39 @@ from wdn_opt.compiled.lanes import (
     larger,
     load,
     magnitude,
+    no_lanes,
     spread,
     store,
     where,
 )
-from wdn_opt.hydraulics.native import outflow
-from wdn_opt.hydraulics.native.elimination import Mesh, eliminate, substitute
-from wdn_opt.hydraulics.native.friction import darcy_weisbach, hazen_williams, quadratic
-from wdn_opt.network.model import Formula
+from wdn_opt.hydraulics.native.controls import apply_controls
+from wdn_opt.hydraulics.native.demands import linearise_demands, start_demands, update_demands
+from wdn_opt.hydraulics.native.devices import (
+    correct_flows,
+    device_loss,
+    hold_heads,
+    switch,
+    switch_pipes,
+)
+from wdn_opt.hydraulics.native.elimination import Circuit, Mesh, eliminate, substitute
+from wdn_opt.hydraulics.native.friction import DARCY_WEISBACH, pipe_loss
+from wdn_opt.hydraulics.native.system import (
+    CLOSED_GRADIENT,
+    LEAST_FLOW,
+    LEAST_GRADIENT,
+    OPEN,
+    PIPE,
+    Demands,
+    Equipment,
+    Pipes,
+    PipeWork,
+    Start,
+    States,
+    Tangents,
+)
 
-_HAZEN_WILLIAMS, _DARCY_WEISBACH = int(Formula.HAZEN_WILLIAMS), int(Formula.DARCY_WEISBACH)
 _MOST_ITERATIONS = 100
-_CLOSED_GRADIENT = 1e8 / 0.3048**2  # as in EPANET, a closed pipe is a very high resistance
-_LEAST_GRADIENT = 1e-7
-_LEAST_FLOW = 1e-10
+_EARLY_CHECKS = 10  # as in EPANET, every other one of these iterations reviews all statuses
 # Limits on the error that is left, as estimated from the last step.
 _FLOW_ERROR = 3e-7  # of the total flow
 _HEAD_ERROR = 1e-5  # m
@@ -34,192 +55,196 @@ _RELATIVE_HEAD_ERROR = 1e-6  # of the largest loss in a pipe
 _SHARE_GAP = 1e-5
 
 
-class Pipes(NamedTuple):
-    formula: int
-    has_minor_losses: bool
-    start: Ints
-    end: Ints
-    decision: Ints
-    resistance: Floats  # [link, option]; 0 where the link is not built
-    minor: Floats
-    reynolds: Floats  # per unit of flow
-    roughness: Floats  # relative
-
-
-class Loads(NamedTuple):
-    """Arrays by [load case, node or link]."""
-
-    law: int
-    demand: Floats
-    elevation: Floats  # by node only
-    per_pressure: Floats  # 1 over the pressure at which a junction draws in full
-    is_open: Floats
-    first_head: Floats
-    first_flow: Floats
+class System(NamedTuple):
+    mesh: Mesh
+    pipes: Pipes
+    demands: Demands
+    equipment: Equipment
+    start: Start
 
 
 class Work(NamedTuple):
-    """Scratch space, shaped [link, junction or edge; lane]."""
-
-    resistance: Floats
-    minor: Floats
-    reynolds: Floats
-    roughness: Floats
-    gradient: Floats
-    admittance: Floats
-    trial_flow: Floats  # the next flow if no head changed
-    state: Floats
-    excess: Floats
-    scale: Floats
-    conductance: Floats
-    place: Ints
+    circuit: Circuit
+    pipes: PipeWork
+    tangents: Tangents
+    states: States
 
 
 @kernel
 def solve_designs(
-    mesh: Mesh,
-    pipes: Pipes,
-    loads: Loads,
-    work: Work,
-    designs: Designs,
-    converged: Floats,
-    head: Floats,
-    flow: Floats,
+    system: System, work: Work, designs: Designs, converged: Floats, head: Floats, flow: Floats
 ) -> None:
+    pipes = system.pipes
     for block in range(len(head)):
-        look_up(pipes.resistance, pipes.decision, designs, block, work.resistance)
+        look_up(pipes.resistance, pipes.decision, designs, block, work.pipes.resistance)
         if pipes.has_minor_losses:
-            look_up(pipes.minor, pipes.decision, designs, block, work.minor)
-        if pipes.formula == _DARCY_WEISBACH:
-            look_up(pipes.reynolds, pipes.decision, designs, block, work.reynolds)
-            look_up(pipes.roughness, pipes.decision, designs, block, work.roughness)
-        for case in range(len(loads.demand)):
-            done = _solve(mesh, pipes, loads, work, case, head[block, case], flow[block, case])
+            look_up(pipes.minor, pipes.decision, designs, block, work.pipes.minor)
+        if pipes.formula == DARCY_WEISBACH:
+            look_up(pipes.reynolds, pipes.decision, designs, block, work.pipes.reynolds)
+            look_up(pipes.roughness, pipes.decision, designs, block, work.pipes.roughness)
+        for case in range(head.shape[1]):
+            done = _solve(system, work, case, head[block, case], flow[block, case])
             store(converged[block], case, where(done, 1.0, 0.0))
 
 
-@part
-def _solve(
-    mesh: Mesh, pipes: Pipes, loads: Loads, work: Work, case: int, head: Floats, flow: Floats
-) -> Mask:
+@inlined
+def _solve(system: System, work: Work, case: int, head: Floats, flow: Floats) -> Mask:
     """Iterate until every lane is done. A lane that is done no longer changes."""
-    is_open = loads.is_open[case]
-    for node in range(len(head)):
-        store(head, node, loads.first_head[case, node])
-    for link in range(len(flow)):
-        store(flow, link, loads.first_flow[case, link])
-    if loads.law != outflow.FIXED:
-        fill(work.state, outflow.starting_state(loads.law))
-    done = spread(0.0) > 0.0
-    for _ in range(_MOST_ITERATIONS):
-        fill(work.conductance, 0.0)
-        _linearise_demands(mesh, loads, work, case, head)
-        _linearise_pipes(mesh, pipes, work, is_open, head, flow)
-        eliminate(mesh, work.conductance, work.excess, work.scale, work.place)
-        substitute(mesh, work.conductance, work.excess, work.scale)
-        settled = _update_flows(mesh, pipes, work, flow, done)
-        done = done | (settled & _update_heads(mesh, loads, work, case, head, done))
+    mesh, pipes, demands, equipment, start = system
+    circuit, sizes, tangents, states = work
+    devices, is_open = equipment.devices[case], start.is_open[case]
+    _start(start, devices, states, case, head, flow)
+    start_demands(demands, states)
+    done = no_lanes()
+    for iteration in range(1, _MOST_ITERATIONS + 1):
+        fill(circuit.conductance, 0.0)
+        switch_pipes(devices, states.status, sizes.resistance)
+        linearise_demands(mesh, circuit, demands, states, case, head)
+        _linearise_pipes(mesh, circuit, pipes, sizes, tangents, is_open, head, flow)
+        _linearise_devices(mesh, circuit, equipment.curves, devices, states, tangents, head, flow)
+        hold_heads(mesh, circuit, devices, states, head, flow)
+        eliminate(mesh, circuit)
+        substitute(mesh, circuit)
+        correction = circuit.excess
+        unbalanced = correct_flows(mesh, correction, devices, states, tangents, head, flow)
+        settled = _update_flows(mesh, correction, pipes, tangents, flow, unbalanced, done)
+        gap = update_demands(mesh, correction, demands, states, case, head)
+        _update_heads(mesh, correction, head, done)
+        settled = settled & (gap <= _SHARE_GAP) & ~done
+        is_due = ~done if iteration <= _EARLY_CHECKS and iteration % 2 == 0 else settled
+        changed = switch(devices, states, head, flow, ~done, is_due)
+        changed = changed | apply_controls(equipment.controls[case], devices, states, head, settled)
+        done = done | (settled & ~changed)
         if in_every_lane(done):
             break
-    for link in range(len(flow)):
-        is_carrying = load(work.resistance, link) * is_open[link] > 0.0
-        store(flow, link, where(is_carrying, load(flow, link), 0.0))
+    _stop_closed(pipes, sizes.resistance, is_open, devices, states.status, flow)
     return done
 
 
 @part
-def _linearise_demands(mesh: Mesh, loads: Loads, work: Work, case: int, head: Floats) -> None:
-    for node in range(len(work.state)):
-        row, demand = mesh.row_of[node], loads.demand[case, node]
-        if loads.law == outflow.FIXED or demand <= 0:
-            store(work.excess, row, -demand)
-            continue
-        level = _level(loads, case, node, load(head, node))
-        share, slope = outflow.tangent(loads.law, load(work.state, node), level)
-        store(work.excess, row, share * -demand)
-        to_ground = mesh.first_edge[row + 1] - 1
-        store(work.conductance, to_ground, slope * (demand * loads.per_pressure[case, node]))
+def _start(
+    start: Start, devices: np.ndarray, states: States, case: int, head: Floats, flow: Floats
+) -> None:
+    for node in range(len(head)):
+        store(head, node, start.head[case, node])
+    for link in range(len(flow)):
+        store(flow, link, start.flow[case, link])
+    for number, device in enumerate(devices):
+        store(states.status, number, device.status)
+        store(states.setting, number, device.setting)
 
 
 @part
 def _linearise_pipes(
-    mesh: Mesh, pipes: Pipes, work: Work, is_open: Floats, head: Floats, flow: Floats
+    mesh: Mesh,
+    circuit: Circuit,
+    pipes: Pipes,
+    sizes: PipeWork,
+    tangents: Tangents,
+    is_open: Floats,
+    head: Floats,
+    flow: Floats,
 ) -> None:
     for link in range(len(flow)):
-        start, end, current = pipes.start[link], pipes.end[link], load(flow, link)
-        resistance = load(work.resistance, link) * is_open[link]
-        ratio, gradient = _loss(pipes, work, link, resistance, magnitude(current) + _LEAST_FLOW)
-        ratio = where(resistance > 0.0, ratio, _CLOSED_GRADIENT)
-        gradient = where(resistance > 0.0, gradient + _LEAST_GRADIENT, _CLOSED_GRADIENT)
-        admittance = 1.0 / gradient
-        trial = current + admittance * (load(head, start) - load(head, end) - ratio * current)
-        store(work.gradient, link, gradient)
-        store(work.admittance, link, admittance)
-        store(work.trial_flow, link, trial)
-        add_to(work.conductance, mesh.edge_of[link], admittance)
-        add_to(work.excess, mesh.row_of[start], 0.0 - trial)
-        add_to(work.excess, mesh.row_of[end], trial)
-
-
-@inlined
-def _loss(
-    pipes: Pipes, work: Work, link: int, resistance: Lanes, flow: Lanes
-) -> tuple[Lanes, Lanes]:
-    if pipes.formula == _HAZEN_WILLIAMS:
-        ratio, gradient = hazen_williams(resistance, flow)
-    elif pipes.formula == _DARCY_WEISBACH:
-        reynolds = flow * load(work.reynolds, link)
-        ratio, gradient = darcy_weisbach(resistance, flow, reynolds, load(work.roughness, link))
-    else:
-        ratio, gradient = quadratic(resistance, flow)
-    if pipes.has_minor_losses:
-        minor_ratio, minor_gradient = quadratic(load(work.minor, link), flow)
-        return ratio + minor_ratio, gradient + minor_gradient
-    return ratio, gradient
+        if pipes.is_pipe[link]:
+            current, is_built = load(flow, link), load(sizes.resistance, link) * is_open[link] > 0.0
+            ratio, gradient = pipe_loss(pipes, sizes, link, magnitude(current) + LEAST_FLOW)
+            loss = where(is_built, ratio, CLOSED_GRADIENT) * current
+            gradient = where(is_built, gradient + LEAST_GRADIENT, CLOSED_GRADIENT)
+            ends = pipes.start[link], pipes.end[link]
+            _connect(mesh, circuit, tangents, link, ends, head, current, loss, gradient)
 
 
 @part
-def _update_flows(mesh: Mesh, pipes: Pipes, work: Work, flow: Floats, done: Mask) -> Mask:
-    total = flow_error = head_error = loss = spread(0.0)
+def _linearise_devices(
+    mesh: Mesh,
+    circuit: Circuit,
+    curves: Floats,
+    devices: np.ndarray,
+    states: States,
+    tangents: Tangents,
+    head: Floats,
+    flow: Floats,
+) -> None:
+    for number, device in enumerate(devices):
+        if device.kind > PIPE:
+            status, setting = load(states.status, number), load(states.setting, number)
+            current, ends = load(flow, device.link), (device.start, device.end)
+            loss, gradient = device_loss(curves, device, status, setting, current)
+            _connect(mesh, circuit, tangents, device.link, ends, head, current, loss, gradient)
+
+
+@inlined
+def _connect(
+    mesh: Mesh,
+    circuit: Circuit,
+    tangents: Tangents,
+    link: int,
+    ends: tuple[int, int],
+    head: Floats,
+    flow: Lanes,
+    loss: Lanes,
+    gradient: Lanes,
+) -> None:
+    start, end = ends
+    admittance = 1.0 / gradient
+    trial = flow + admittance * (load(head, start) - load(head, end) - loss)
+    store(tangents.gradient, link, gradient)
+    store(tangents.admittance, link, admittance)
+    store(tangents.trial_flow, link, trial)
+    add_to(circuit.conductance, mesh.edge_of[link], admittance)
+    add_to(circuit.excess, mesh.row_of[start], 0.0 - trial)
+    add_to(circuit.excess, mesh.row_of[end], trial)
+
+
+@part
+def _update_flows(
+    mesh: Mesh,
+    correction: Floats,
+    pipes: Pipes,
+    tangents: Tangents,
+    flow: Floats,
+    unbalanced: Lanes,
+    done: Mask,
+) -> Mask:
+    total = head_error = loss = spread(0.0)
+    flow_error = unbalanced
     for link in range(len(flow)):
         start, end = mesh.row_of[pipes.start[link]], mesh.row_of[pipes.end[link]]
-        drop = load(work.excess, start) - load(work.excess, end)
-        old, new = (
-            load(flow, link),
-            load(work.trial_flow, link) + load(work.admittance, link) * drop,
-        )
+        drop = load(correction, start) - load(correction, end)
+        old = load(flow, link)
+        new = load(tangents.trial_flow, link) + load(tangents.admittance, link) * drop
         store(flow, link, where(done, old, new))
-        step, size, gradient = magnitude(new - old), magnitude(new), load(work.gradient, link)
-        error = step * step / (size + step + _LEAST_FLOW)  # convergence is quadratic
+        step, size, gradient = magnitude(new - old), magnitude(new), load(tangents.gradient, link)
+        gradient = where(gradient < CLOSED_GRADIENT, gradient, 0.0)  # its law is a straight line
+        error = step * step / (size + step + LEAST_FLOW)  # convergence is quadratic
         total += size
         flow_error += error
         head_error = larger(gradient * error, head_error)
-        loss = larger(where(gradient < _CLOSED_GRADIENT, gradient * size, 0.0), loss)
-    flows_settled = flow_error <= _FLOW_ERROR * total + 100 * _LEAST_FLOW
+        loss = larger(gradient * size, loss)
+    flows_settled = flow_error <= _FLOW_ERROR * total + 100 * LEAST_FLOW
     return flows_settled & (head_error <= _HEAD_ERROR + _RELATIVE_HEAD_ERROR * loss)
 
 
 @part
-def _update_heads(
-    mesh: Mesh, loads: Loads, work: Work, case: int, head: Floats, done: Mask
-) -> Mask:
-    worst_gap = spread(0.0)
-    for node in range(len(work.state)):
-        old = load(head, node)
-        new = old + load(work.excess, mesh.row_of[node])
-        store(head, node, where(done, old, new))
-        if loads.law != outflow.FIXED and loads.demand[case, node] > 0:
-            state = load(work.state, node)
-            before, after = _level(loads, case, node, old), _level(loads, case, node, new)
-            share, slope = outflow.tangent(loads.law, state, before)
-            state, gap = outflow.next_state(
-                loads.law, state, share + slope * (after - before), after
-            )
-            store(work.state, node, state)
-            worst_gap = larger(gap, worst_gap)
-    return worst_gap <= _SHARE_GAP
+def _update_heads(mesh: Mesh, correction: Floats, head: Floats, done: Mask) -> None:
+    for node in range(len(correction) - 1):
+        add_to(head, node, where(done, 0.0, load(correction, mesh.row_of[node])))
 
 
-@inlined
-def _level(loads: Loads, case: int, node: int, head: Lanes) -> Lanes:
-    return (head - loads.elevation[node]) * loads.per_pressure[case, node]
+@part
+def _stop_closed(
+    pipes: Pipes,
+    resistance: Floats,
+    is_open: Floats,
+    devices: np.ndarray,
+    status: Floats,
+    flow: Floats,
+) -> None:
+    """A closed link leaks while the solver works, and reports no flow."""
+    for link in range(len(flow)):
+        if pipes.is_pipe[link]:
+            is_carrying = load(resistance, link) * is_open[link] > 0.0
+            store(flow, link, where(is_carrying, load(flow, link), 0.0))
+    for number, device in enumerate(devices):
+        store(flow, device.link, where(load(status, number) >= OPEN, load(flow, device.link), 0.0))

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import dijkstra
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.random import seeded_state
 from wdn_opt.evaluator import Simulation
-from wdn_opt.maxent.corridors import corridor_flows, option_losses
+from wdn_opt.maxent.corridors import UNBUILT_DIAMETER, corridor_flows, option_losses
 from wdn_opt.maxent.linear_design import split_pipe_design
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.auto import trees
@@ -49,7 +49,8 @@ class TreeSeeds:
         cost = choices.price[pipes] * network.length[pipes, None]
         resistance, capacity = np.empty((2, *cost.shape))
         for option in range(cost.shape[1]):
-            flow = _TYPICAL_VELOCITY * np.pi / 4 * choices.diameter[pipes, option] ** 2
+            diameter = np.maximum(choices.diameter[pipes, option], UNBUILT_DIAMETER)
+            flow = _TYPICAL_VELOCITY * np.pi / 4 * diameter**2
             loss, velocity = (x[:, option] for x in option_losses(problem, self._case, pipes, flow))
             resistance[:, option] = loss / flow**trees.EXPONENT
             capacity[:, option] = flow * case.max_velocity / velocity

@@ -1,0 +1,83 @@
+"""What junctions draw, within Newton's method: demands, and emitters."""
+
+from wdn_opt.arrays import Floats
+from wdn_opt.compiled import inlined, part
+from wdn_opt.compiled.blocks import fill
+from wdn_opt.compiled.functions import power
+from wdn_opt.compiled.lanes import Lanes, add_to, larger, load, magnitude, spread, store
+from wdn_opt.hydraulics.native import outflow
+from wdn_opt.hydraulics.native.elimination import Circuit, Mesh, ground_edge
+from wdn_opt.hydraulics.native.system import LEAST_FLOW, LEAST_GRADIENT, Demands, Record, States
+
+_FIRST_PRESSURE = 30.0  # m, at an emitter
+
+
+@part
+def start_demands(demands: Demands, states: States) -> None:
+    if demands.law != outflow.FIXED:
+        fill(states.share, outflow.starting_state(demands.law))
+    for number, emitter in enumerate(demands.emitters):
+        flow = power(spread(_FIRST_PRESSURE / emitter.resistance), 1 / emitter.exponent)
+        store(states.emitted, number, flow)
+
+
+@part
+def linearise_demands(
+    mesh: Mesh, circuit: Circuit, demands: Demands, states: States, case: int, head: Floats
+) -> None:
+    for node in range(len(demands.base)):
+        row, demand = mesh.row_of[node], demands.full[case, node]
+        if demands.law == outflow.FIXED or demand <= 0:
+            store(circuit.excess, row, -demand)
+            continue
+        level = _level(demands, case, node, load(head, node))
+        share, slope = outflow.tangent(
+            demands.law, demands.exponent, load(states.share, node), level
+        )
+        store(circuit.excess, row, share * -demand)
+        admittance = slope * (demand * demands.per_pressure[case, node])
+        store(circuit.conductance, ground_edge(mesh, node), admittance)
+    for number, emitter in enumerate(demands.emitters):
+        node = emitter.node
+        flow, admittance = _emitter_tangent(emitter, load(states.emitted, number), load(head, node))
+        add_to(circuit.excess, mesh.row_of[node], 0.0 - flow)
+        add_to(circuit.conductance, ground_edge(mesh, node), admittance)
+
+
+@part
+def update_demands(
+    mesh: Mesh, correction: Floats, demands: Demands, states: States, case: int, head: Floats
+) -> Lanes:
+    """Follow the heads' correction. Returns the largest share by which a law is still missed."""
+    worst = spread(0.0)
+    for node in range(len(demands.base) if demands.law != outflow.FIXED else 0):
+        if demands.full[case, node] > 0:
+            state, old = load(states.share, node), load(head, node)
+            before = _level(demands, case, node, old)
+            after = _level(demands, case, node, old + load(correction, mesh.row_of[node]))
+            share, slope = outflow.tangent(demands.law, demands.exponent, state, before)
+            share += slope * (after - before)
+            state, gap = outflow.next_state(demands.law, demands.exponent, state, share, after)
+            store(states.share, node, state)
+            worst = larger(gap, worst)
+    for number, emitter in enumerate(demands.emitters):
+        old, node = load(states.emitted, number), emitter.node
+        corrected = load(head, node) + load(correction, mesh.row_of[node])
+        new, _ = _emitter_tangent(emitter, old, corrected)
+        store(states.emitted, number, new)
+        step = (new - old) / (magnitude(new) + 1e3 * LEAST_FLOW)
+        worst = larger(10.0 * step * step, worst)  # convergence is quadratic
+    return worst
+
+
+@part
+def _emitter_tangent(emitter: Record, flow: Lanes, head: Lanes) -> tuple[Lanes, Lanes]:
+    """The flow at `head` along the tangent at `flow`, and its slope. Below ground it sucks."""
+    ratio = emitter.resistance * power(magnitude(flow) + LEAST_FLOW, emitter.exponent - 1)
+    admittance = 1.0 / (emitter.exponent * ratio + LEAST_GRADIENT)
+    return flow + admittance * (head - emitter.base - ratio * flow), admittance
+
+
+@inlined
+def _level(demands: Demands, case: int, node: int, head: Lanes) -> Lanes:
+    return (head - demands.base[node]) * demands.per_pressure[case, node]

@@ -1,0 +1,112 @@
+"""The tables that the solver reads, and the scratch space that it writes. All in SI units."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Floats, Ints
+from wdn_opt.units import FOOT
+
+# EPANET's constants, which it states in feet and cubic feet per second.
+CLOSED_GRADIENT = 1e8 / FOOT**2  # a closed link is a very high resistance
+HEAD_TOLERANCE = 0.0005 * FOOT  # of the rules that switch a link
+FLOW_TOLERANCE = 0.0001 * FOOT**3
+LEAST_GRADIENT = 1e-7
+LEAST_FLOW = 1e-10
+
+# A device is any link that is more than a pipe that stays open or closed.
+CHECK_VALVE, PIPE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV = range(9)
+CLOSED, PAUSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0  # a paused link is tried again at each check
+NO_SETTING = -1e10  # of a valve that is held open or closed
+Record = Any  # for annotations: one row of an array of the types below
+
+DEVICE = np.dtype(
+    [
+        *((name, np.int64) for name in ("link", "kind", "start", "end")),
+        ("status", float),
+        # A pump's speed. The head that a PRV or PSV holds, a PBV's drop, an FCV's flow, a TCV's
+        # resistance.
+        ("setting", float),
+        ("minor", float),  # a valve's resistance when it is wide open
+        ("first_point", np.int64),  # of its curve, if it has one of straight pieces
+        ("points", np.int64),
+        ("shutoff", float),  # any other pump's gain is shutoff - coefficient * flow^exponent
+        ("coefficient", float),
+        ("exponent", float),
+        ("bars_forward", np.int64),  # whether a full or empty tank forbids flow this way
+        ("bars_backward", np.int64),
+    ],
+)
+# If `side` * (the node's head - `head`) is not negative, the device takes this status and setting.
+CONTROL = np.dtype(
+    [
+        *((name, np.int64) for name in ("device", "node")),
+        *((name, float) for name in ("side", "head", "status", "setting")),
+    ]
+)
+# pressure = resistance * flow^exponent
+EMITTER = np.dtype([("node", np.int64), *((n, float) for n in ("base", "resistance", "exponent"))])
+
+
+class Pipes(NamedTuple):
+    """Arrays by link."""
+
+    formula: int
+    has_minor_losses: bool
+    is_pipe: Ints
+    start: Ints
+    end: Ints
+    decision: Ints
+    resistance: Floats  # [link, option]; 0 where the link is not built
+    minor: Floats
+    reynolds: Floats  # per unit of flow
+    roughness: Floats  # relative
+
+
+class Demands(NamedTuple):
+    law: int
+    exponent: float  # the power law: pressure goes as the share drawn to this power
+    full: Floats  # [load case, junction]
+    base: Floats  # by junction: the head at which it draws nothing
+    per_pressure: Floats  # [load case, junction]: 1 over the further head to draw in full
+    emitters: np.ndarray
+
+
+class Equipment(NamedTuple):
+    devices: np.ndarray  # [load case, device]
+    controls: np.ndarray  # [load case, control]: those that watch a junction
+    curves: Floats  # [point, flow or head]
+
+
+class Start(NamedTuple):
+    """Arrays by [load case, link or node]."""
+
+    is_open: Floats
+    head: Floats
+    flow: Floats
+
+
+class PipeWork(NamedTuple):
+    """The tables of `Pipes` for one block of designs: [link, lane]."""
+
+    resistance: Floats  # negative while the pipe is switched off
+    minor: Floats
+    reynolds: Floats
+    roughness: Floats
+
+
+class Tangents(NamedTuple):
+    """Each link's law as a straight line: [link, lane]."""
+
+    gradient: Floats
+    admittance: Floats
+    trial_flow: Floats  # the next flow if no head changed
+
+
+class States(NamedTuple):
+    """What each lane keeps besides heads and flows: [device, junction or emitter; lane]."""
+
+    status: Floats
+    setting: Floats
+    share: Floats
+    emitted: Floats
