@@ -1,0 +1,1 @@
+"""From one solution, an estimate of what every option of every pipe would do."""

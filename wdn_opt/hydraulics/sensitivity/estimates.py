@@ -1,0 +1,170 @@
+"""What a search asks of the sensitivities."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats, Ints, Singles
+from wdn_opt.compiled import kernel
+from wdn_opt.compiled.blocks import block_count, lane_array, lane_zeros
+from wdn_opt.compiled.lanes import LANES
+from wdn_opt.hydraulics.native import outflow
+from wdn_opt.hydraulics.native.elimination import blank_circuit
+from wdn_opt.hydraulics.native.newton import System
+from wdn_opt.hydraulics.native.system import PRV, PSV, PUMP, PipeWork
+from wdn_opt.hydraulics.sensitivity.steps import pushes
+from wdn_opt.hydraulics.sensitivity.tangent import Tangent, linearise, respond
+from wdn_opt.problem.model import Problem
+
+
+class Probes(NamedTuple):
+    """Weighted sums of heads, each in one moment. The last three arrays list their terms."""
+
+    moment: Ints
+    probe: Ints
+    node: Ints
+    weight: Floats
+
+
+class Sensitivities:
+    """For one problem, from any thread. A corridor is a decided pipe together with its twin."""
+
+    def __init__(self, problem: Problem, system: System) -> None:
+        choices, self.system = problem.choices, system
+        pipes = np.array([pipe for decision in choices.decisions for pipe in decision.pipes], int)
+        self.corridors = np.column_stack([pipes, choices.twin_of[pipes]])
+        self.decision = choices.decision_of[pipes]  # of each corridor, in rising order
+        row_of, devices = system.mesh.row_of.astype(np.int64), system.equipment.devices[0]
+        self.ends = row_of[np.column_stack([system.pipes.start[pipes], system.pipes.end[pipes]])]
+        valves = np.flatnonzero(np.isin(devices["kind"], (PRV, PSV)))
+        start, end = row_of[devices["start"][valves]], row_of[devices["end"][valves]]
+        held = np.where(devices["kind"][valves] == PRV, end, start)
+        self.relays = np.column_stack([valves, held, start + end - held])
+        self.reverse_relays = self.relays[:, [0, 2, 1]].copy()
+        # Controls may have started a pump that its load case begins without.
+        settings = system.equipment.devices["setting"]
+        self._settings = np.where((devices["kind"] == PUMP) & (settings <= 0), 1.0, settings)
+        self._is_shut = 1 - system.start.is_open
+        self._per_thread = threading.local()
+
+    def at(self, design: Designs, head: Floats, flow: Floats, cases: Ints) -> "Estimates":
+        """`head` and `flow` are by moment, and `cases` gives each moment's load case.
+
+        The result lasts until this thread's next call.
+        """
+        system, count = self.system, len(cases)
+        tangents, sizes, inverse = self._scratch(block_count(count))
+        period = min(LANES, 1 << (count - 1).bit_length())
+        push = np.empty((len(self.corridors), system.pipes.resistance.shape[1], count), np.float32)
+        devices, curves = system.equipment.devices[0], system.equipment.curves
+        for first, t in zip(range(0, count, LANES), tangents):
+            moments = np.minimum(first + np.arange(LANES) % period, count - 1)
+            _into_lanes(head, moments, t.head)
+            _into_lanes(flow, moments, t.flow)
+            _into_lanes(self._is_shut, cases[moments], t.is_shut)
+            _into_lanes(self._settings, cases[moments], t.setting)
+            self._find_leakiness(t, cases[moments])
+            linearise(system.mesh, system.pipes, devices, curves, design, sizes, inverse, t)
+            pushes(system.pipes, self.corridors, t, sizes, period, first, push)
+        push -= push[np.arange(len(push)), design[self.decision]][:, None]
+        return Estimates(self, tangents, period, push)
+
+    def _find_leakiness(self, t: Tangent, cases: Ints) -> None:
+        demands, emitters = self.system.demands, self.system.demands.emitters
+        if demands.law == outflow.POWER:
+            per_pressure, power = demands.per_pressure[cases].T, 1 / demands.exponent
+            level = (t.head[: len(demands.base)] - demands.base[:, None]) * per_pressure
+            slope = power * level.clip(1e-3, 1) ** (power - 1) * ((level > 0) & (level < 1))
+            t.leakiness[:] = slope * per_pressure * demands.full[cases].T.clip(0)
+        elif len(emitters):
+            t.leakiness[:] = 0
+        if len(emitters):
+            pressure = np.abs(t.head[emitters["node"]].T - emitters["base"]).clip(1e-3)
+            flow = (pressure / emitters["resistance"]) ** (1 / emitters["exponent"])
+            t.leakiness[emitters["node"]] += (flow / pressure / emitters["exponent"]).T
+
+    def _scratch(self, blocks: int) -> tuple[list[Tangent], PipeWork, Floats]:
+        system, own = self.system, self._per_thread
+        if not hasattr(own, "tangents"):
+            own.tangents, own.inverse = [], lane_zeros(len(system.mesh.far_row) + 1)
+            own.sizes = PipeWork(*(lane_zeros(2) for _ in PipeWork._fields))
+        nodes, links = len(system.mesh.row_of), len(system.pipes.start)
+        devices, junctions = self._settings.shape[1], len(system.demands.base)
+        while len(own.tangents) < blocks:
+            rows = nodes, links, devices, junctions, links, links, links, devices, links
+            own.tangents.append(Tangent._make([*map(lane_zeros, rows), blank_circuit(system.mesh)]))
+        return own.tangents[:blocks], own.sizes, own.inverse
+
+
+class Estimates:
+    """An option changes a probe by its corridor's `influence` times its `push`."""
+
+    def __init__(
+        self, source: Sensitivities, tangents: list[Tangent], period: int, push: Singles
+    ) -> None:
+        self._source, self._tangents, self._period = source, tangents, period
+        self.push = push  # [corridor, option, moment]
+
+    def influence(self, probes: Probes) -> Singles:
+        """[corridor, probe]. One solve serves every corridor, and sixteen probes."""
+        source, copies = self._source, LANES // self._period
+        order = np.argsort(probes.moment, kind="stable")
+        rank = np.empty_like(order)
+        rank[order] = np.arange(len(order)) - np.searchsorted(*[probes.moment[order]] * 2)
+        block, lane = probes.moment // LANES, rank % copies * self._period + probes.moment % LANES
+        solves = np.zeros(len(self._tangents), int)
+        np.maximum.at(solves, block, rank // copies + 1)
+        first = np.append(0, np.cumsum(solves))
+        solve = first[block] + rank // copies
+        inflows = lane_zeros(first[-1], len(source.system.mesh.first_edge))
+        rows = source.system.mesh.row_of[probes.node]
+        np.add.at(inflows, (solve[probes.probe], rows, lane[probes.probe]), probes.weight)
+        out = np.empty((len(source.ends), len(order)), np.float32)
+        _rises(self._respond(inflows, first, source.reverse_relays), source.ends, solve, lane, out)
+        return out
+
+    def head_change(self, design: Designs) -> Floats:
+        """[moment, node]: the sum of the effects of this design's options, at every node."""
+        source, blocks, count = self._source, len(self._tangents), self.push.shape[2]
+        mesh = source.system.mesh
+        inflows = lane_zeros(blocks, len(mesh.first_edge))
+        _inject(self.push, design[source.decision], source.ends, inflows)
+        heads = self._respond(inflows, np.arange(blocks + 1), source.relays)
+        moments = np.arange(count)[:, None]
+        return heads[moments // LANES, mesh.row_of, moments % LANES]
+
+    def admittance(self) -> Floats:
+        """[moment, link]: the change in flow for each metre more of head across it."""
+        return np.hstack([t.admittance for t in self._tangents]).T[: self.push.shape[2]]
+
+    def _respond(self, inflows: Floats, first: Ints, relays: Ints) -> Floats:
+        heads, mesh = lane_array(*inflows.shape[:2]), self._source.system.mesh
+        for t, start, end in zip(self._tangents, first, first[1:]):
+            respond(mesh, t.circuit, t.tie, relays, inflows[start:end], heads[start:end])
+        return heads
+
+
+@kernel
+def _into_lanes(table: Floats, rows: Ints, out: Floats) -> None:
+    for column in range(len(out)):
+        for lane in range(LANES):
+            out[column, lane] = table[np.uint64(rows[lane]), column]
+
+
+@kernel
+def _rises(heads: Floats, ends: Ints, solve: Ints, lane: Ints, out: Singles) -> None:
+    for corridor in range(len(ends)):
+        start, end = np.uint64(ends[corridor, 0]), np.uint64(ends[corridor, 1])
+        for probe in range(len(solve)):
+            block, column = np.uint64(solve[probe]), np.uint64(lane[probe])
+            out[corridor, probe] = heads[block, end, column] - heads[block, start, column]
+
+
+@kernel
+def _inject(push: Singles, options: Designs, ends: Ints, inflows: Floats) -> None:
+    for corridor in range(len(ends)):
+        for moment in range(push.shape[2]):
+            block, lane = divmod(moment, LANES)
+            inflows[block, ends[corridor, 0], lane] -= push[corridor, options[corridor], moment]
+            inflows[block, ends[corridor, 1], lane] += push[corridor, options[corridor], moment]
