@@ -8,36 +8,32 @@ from common import load, markdown_table, publish, search, share_of_best
 
 from wdn_opt.arrays import Floats
 from wdn_opt.metrics.fronts import hypervolume
-from wdn_opt.search.auto import moves
-from wdn_opt.search.auto.search import AutoSearch, Parts
+from wdn_opt.search.auto.base import AutoSearch, Parts
 
 # Budgets are short, since given long enough almost any variant arrives.
 TRIALS = [
-    ("hanoi", "cost", 15_000, 20),
-    ("new-york", "cost", 8000, 20),
-    ("two-loop", "cost", 10_000, 6),
-    ("modena", "cost", 100_000, 4),
-    ("balerma", "cost", 60_000, 3),
-    ("ferrara-standin", "cost,entropy", 100_000, 8),
-    ("modena", "cost,entropy", 60_000, 3),
-    ("modena", "cost,resilience", 100_000, 3),
+    ("hanoi", "cost", 600, 10),
+    ("modena", "cost", 3000, 4),
+    ("balerma", "cost", 3000, 4),
+    ("exnet", "cost", 2000, 4),
+    ("ferrara-standin", "cost,entropy", 100_000, 6),
+    ("modena", "cost,entropy", 100_000, 4),
+    ("modena", "cost,resilience", 100_000, 2),
 ]
 
 
-def without(*kinds: int) -> dict[str, Any]:
-    return {"moves": tuple(move for move in Parts().moves if move not in kinds)}
+def without(*kicks: str) -> dict[str, Any]:
+    return {"kicks": tuple(kick for kick in Parts().kicks if kick not in kicks)}
 
 
-VARIANTS: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-    "nothing": ({}, {}),
-    "tree seeds": ({"tree_seeds": False}, {}),
-    "annealing (only downhill)": ({"annealing": False}, {}),
-    "cost ceiling": ({"cost_ceiling": False}, {}),
-    "polishing": ({"polishing": False}, {}),
-    "trades between pipes": (without(moves.TRADE, moves.SCATTER), {}),
-    "moves along a route": (without(moves.CHAIN, moves.LEVEL, moves.REROUTE), {}),
-    "recombination": (without(moves.DIFFERENCE, moves.GRAFT), {}),
-    "(instead, pressure-driven entropy on)": ({}, {"pressure_driven_entropy": True}),
+# What is switched off, and the objectives that it bears on.
+VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
+    "nothing": ({}, "any"),
+    "descents": ({"descents": False}, "any"),
+    "kicks that change routes": (without("remove", "shift", "add"), "cost"),
+    "other kicks": (without("nudge", "reprice", "graft"), "cost"),
+    "climbs": ({"climbs": False}, "front"),
+    "polishing": ({"polishing": False}, "front"),
 }
 
 
@@ -45,9 +41,8 @@ def attempt(
     variant: str, case: str, objectives: str, evaluations: int, seed: int
 ) -> tuple[float, float]:
     """The result's quality, and the seconds per evaluation."""
-    parts, settings = VARIANTS[variant]
-    AutoSearch.parts = Parts(**parts)
-    runner = search(load(case, objectives, evaluations=evaluations, seed=seed, **settings))
+    AutoSearch.parts = Parts(**VARIANTS[variant][0])
+    runner = search(load(case, objectives, evaluations=evaluations, seed=seed))
     return quality(
         case, objectives, runner.ledger.archive.points
     ), runner.seconds / runner.ledger.evaluations
@@ -62,9 +57,7 @@ def quality(case: str, objectives: str, points: Floats) -> float:
 
 
 def applies(variant: str, objectives: str) -> bool:
-    needs = {"pressure": "entropy" in objectives}
-    needs |= {"ceiling": objectives == "cost", "polishing": objectives != "cost"}
-    return all(holds for word, holds in needs.items() if word in variant)
+    return VARIANTS[variant][1] in ("any", "cost" if objectives == "cost" else "front")
 
 
 def change(
@@ -93,7 +86,7 @@ if __name__ == "__main__":
         found = {key: [future.result() for future in runs] for key, runs in futures.items()}
     header = [
         "Switched off",
-        *(f"{c}, {o.split(',')[-1]}, {e // 1000}k, {s} seeds" for c, o, e, s in TRIALS),
+        *(f"{c}, {o.split(',')[-1]}, {e:,}, {s} seeds" for c, o, e, s in TRIALS),
     ]
     rows = [
         [

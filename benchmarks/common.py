@@ -22,6 +22,7 @@ from wdn_opt.workers import core_count
 
 RESULTS = Path(__file__).parent.parent / "results"
 EXETER = {"fossolo": "FOS", "modena": "MOD", "balerma": "BIN"}
+TOWNS = ("exnet", "ky7-peak", "ky4-peak", "sitzenfrei", "KL", "ky7-fire", "ky4-fire")
 # The corner of each cost-entropy front, and the best hypervolume known beforehand.
 ENTROPY_REFERENCES = {"hanoi": ((11, 3), 2.4408), "ferrara-standin": ((13, 12), 33.874)}
 
@@ -34,6 +35,7 @@ def third_party(*parts: str) -> Path:
 
 def load(case: str, objectives: str | None = None, **search: Any) -> Problem:
     source = third_party("exeter", f"{EXETER[case]}.toml") if case in EXETER else case
+    source = third_party("networks", f"{case}.toml") if case in TOWNS else source
     settings = {"search": search} | ({"objectives": objectives.split(",")} if objectives else {})
     return wdn_opt.load_problem(source, settings=settings)
 
@@ -46,7 +48,8 @@ def search(problem: Problem) -> Runner:
 
 
 def best_known_front(case: str) -> Floats:
-    front = pd.read_csv(third_party("exeter", f"{EXETER.get(case, case)}.front.csv"))
+    folder = "networks" if case in TOWNS else "exeter"
+    front = pd.read_csv(third_party(folder, f"{EXETER.get(case, case)}.front.csv"))
     return front.to_numpy() * signs(list(front))
 
 

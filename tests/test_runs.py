@@ -13,6 +13,7 @@ from helpers import CASES, COMMAND, DATA, SIZING, SMALL, problem_of
 
 import wdn_opt
 from wdn_opt.api import optimising
+from wdn_opt.hydraulics.native.engine import NativeEngine
 
 QUICK = ("--evaluations", 3000, "--no-report")
 
@@ -222,3 +223,47 @@ def test_edited_designs_are_not_passed_off_as_confirmed(tmp_path):
     path.write_text(path.read_text().replace("1,6,size,305", "1,6,size,152", 1))
     with pytest.raises(wdn_opt.InputError, match="list different designs"):
         wdn_opt.load_run(path.parent)
+
+
+@pytest.mark.parametrize("kind", ["cost", "front", "nsga2"])
+def test_a_checkpoint_of_format_1_resumes_with_its_designs(tmp_path, kind):
+    folder = shutil.copytree(DATA / f"checkpoint-format-1-{kind}", tmp_path / "run")
+    before = wdn_opt.load_run(folder)
+    first = wdn_opt.run("two-loop", out=folder, resume=True, report=False, time_limit=1e-9)
+    after = wdn_opt.run("two-loop", out=folder, resume=True, report=False)
+    assert (
+        before.info["evaluations"] <= first.info["evaluations"] < after.info["evaluations"] <= 2000
+    )
+    assert after.history.evaluations.iloc[0] == before.history.evaluations.iloc[0]
+    for old in before.front.itertuples():
+        for front in (first.front, after.front):
+            is_as_good = (front.entropy >= old.entropy - 1e-6) | (kind == "cost")
+            assert (is_as_good & (front.cost <= old.cost)).any()
+
+
+def test_a_run_that_is_still_improving_says_how_to_go_on(cli):
+    short = cli("run", "ferrara-standin", "--out", "r", "--evaluations", 1500, "--no-report")
+    advice = short.out.partition("To go on, add: ")[2].splitlines()[0].split()
+    before = wdn_opt.load_run("r").front
+    assert cli("run", "ferrara-standin", *advice, "--no-report").code == 0
+    after = wdn_opt.load_run("r")
+    assert after.info["evaluations"] == 4500
+    assert after.front.entropy.max() > before.entropy.max()
+    assert after.front.cost.min() <= before.cost.min()
+    assert "still improving" not in cli("run", "two-loop", "--objectives", "cost", *QUICK).out
+
+
+def test_designs_that_epanet_rejects_are_counted(tmp_path, monkeypatch):
+    solve = NativeEngine.solve
+
+    def too_hopeful(self, *arguments):
+        solution = solve(self, *arguments)
+        solution.head[:] += 15
+        return solution
+
+    problem = problem_of(tmp_path, **SIZING | {"limits": {"min_pressure": 40}})
+    monkeypatch.setattr(NativeEngine, "solve", too_hopeful)
+    run = wdn_opt.run(problem, objectives=["cost", "todini"])
+    assert run.front.feasible.all()
+    assert f"EPANET rejected {run.info['rejected']} of" in run.info["notes"][-1]
+    assert run.info["rejected"] > 0

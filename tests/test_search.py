@@ -9,6 +9,7 @@ from pymoo.optimize import minimize
 
 import wdn_opt
 from wdn_opt.evaluator import Evaluator
+from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.operators import BinaryOperators
 from wdn_opt.search.runner import Runner
@@ -53,16 +54,20 @@ def test_a_small_problem_gives_the_front_that_enumeration_does(tmp_path, algorit
 @pytest.mark.parametrize("objectives", [["cost"], ["cost", "entropy"]], ids=",".join)
 @pytest.mark.parametrize("algorithm", [*SEARCHES, "alfa-lp"])
 @pytest.mark.parametrize("budget", [1, 13, 3001])
-def test_every_solve_is_counted_and_the_budget_holds(algorithm, objectives, budget):
+def test_every_solve_is_counted_and_the_budget_holds(monkeypatch, algorithm, objectives, budget):
     search = {"algorithm": algorithm, "evaluations": budget}
     evaluator = Evaluator(
         wdn_opt.load_problem("hanoi", settings={"objectives": objectives, "search": search})
     )
     solved, solve = [], evaluator.engine.solve
     evaluator.engine.solve = lambda designs: solved.append(len(designs)) or solve(designs)
+    estimated, estimate = [], Sensitivities.at
+    monkeypatch.setattr(Sensitivities, "at", lambda *a: estimated.append(1) or estimate(*a))
     runner = Runner(evaluator)
     runner.run()
-    assert 0 < sum(solved) == runner.ledger.evaluations <= budget
+    assert 0 < sum(solved) == runner.ledger.solves
+    assert sum(solved) + sum(estimated) <= runner.ledger.evaluations <= budget
+    assert runner.ledger.evaluations - sum(solved) - sum(estimated) <= 0.01 * budget
 
 
 def test_the_cache_returns_what_a_solve_would_and_is_not_counted():
@@ -77,10 +82,10 @@ def test_the_cache_returns_what_a_solve_would_and_is_not_counted():
 @pytest.mark.parametrize(
     ("case", "evaluations", "cost"),
     [
-        ("two-loop", 10_000, 419_000),
-        ("two-reservoir", 10_000, 1_750_103),
-        ("new-york", 20_000, 38_637_600),
-        ("hanoi", 50_000, 6_080_922),
+        ("two-loop", 5000, 419_000),
+        ("two-reservoir", 1000, 1_750_103),
+        ("new-york", 1000, 38_637_600),
+        ("hanoi", 4000, 6_080_922),
     ],
 )
 def test_the_default_search_finds_the_best_known_costs(case, evaluations, cost):

@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.compiled.blocks import block_count, by_design
+from wdn_opt.compiled.blocks import by_design
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.hydraulics.choice import open_engine
 from wdn_opt.hydraulics.engine import DemandLaw
+from wdn_opt.hydraulics.native.engine import NativeEngine
+from wdn_opt.hydraulics.native.setup import build_system
+from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
 from wdn_opt.metrics.scores import COLUMNS, Scorer
 from wdn_opt.problem.model import Problem
 from wdn_opt.workers import Workers
@@ -21,8 +24,9 @@ _WORTH_A_THREAD = {"native": 6_000, "epanet": 400}
 
 class Simulation(NamedTuple):
     scores: Floats  # [design, column]
-    head: Floats  # [design, load case, node]: the lowest, for an extended case
+    head: Floats  # [design, load case, node]: at peak demand, for an extended case
     flow: Floats  # [design, load case, link]
+    lowest_head: Floats
 
 
 class Evaluator:
@@ -51,6 +55,11 @@ class Evaluator:
         parts = self.workers.map(self._simulate, self._chunks(designs) or [designs])
         return Simulation(*map(np.concatenate, zip(*parts)))
 
+    def sensitivities(self) -> Sensitivities:
+        problem, engine = self.problem, self.engine
+        system = engine.system if isinstance(engine, NativeEngine) else build_system(problem)
+        return Sensitivities(problem, system)
+
     def _chunks(self, designs: Designs) -> list[Designs]:
         return chunks(self.problem, designs, self.workers.count, self.engine.name)
 
@@ -61,17 +70,16 @@ class Evaluator:
     def _simulate(self, designs: Designs) -> Simulation:
         solution = self.engine.solve(designs)
         scores = self._scorer.joined(designs, self._scorer.by_case(designs, solution))
-        count = len(designs)
-        return Simulation(
-            scores, by_design(solution.lowest_head, count), by_design(solution.flow, count)
-        )
+        arrays = solution.head, solution.flow, solution.lowest_head
+        return Simulation(scores, *(by_design(array, len(designs)) for array in arrays))
 
 
 def chunks(problem: Problem, designs: Designs, threads: int, engine: str) -> list[Designs]:
-    """Split a batch into whole blocks, evenly over the threads that it is worth waking."""
+    """Split a batch evenly over the threads that it is worth waking."""
     designs = np.ascontiguousarray(designs, np.uint8)
     work = len(designs) * problem.effort
     busy = max(1, min(threads, work // _WORTH_A_THREAD[engine]))
     pieces = busy * (1 + work // (busy * _LARGEST_CHUNK))
-    size = max(1, -(-block_count(len(designs)) // pieces)) * LANES
+    together = LANES if engine == "native" else 1
+    size = max(1, -(-len(designs) // (pieces * together))) * together
     return [designs[first : first + size] for first in range(0, len(designs), size)]

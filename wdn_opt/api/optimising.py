@@ -10,18 +10,19 @@ import pandas as pd
 
 from wdn_opt.api.problems import Source, check_searchable, load_problem, with_overrides
 from wdn_opt.api.progress import OnProgress, Progress, quietly
+from wdn_opt.api.resuming import check_unchanged, is_taken_further, resumed
 from wdn_opt.confirmation import Confirmed, confirm
-from wdn_opt.errors import InputError, listing
+from wdn_opt.errors import InputError
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.hydraulics.choice import choose_engine
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.output import folder as folders
 from wdn_opt.output.breaches import breaches
-from wdn_opt.output.record import differences, new_record
+from wdn_opt.output.record import new_record
 from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Run
 from wdn_opt.output.storage import load_run, save_run
-from wdn_opt.output.tables import history_table, summary_table, target_table
+from wdn_opt.output.tables import history_table, recent_gain, summary_table, target_table
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.toml import merged
 from wdn_opt.search.archive import Archive
@@ -80,19 +81,20 @@ def run(
     problem = with_overrides(load_problem(source, settings=settings), overrides)
     check_searchable(problem)
     overrides["search"].pop("time_limit", None)  # it belongs to one sitting
+    progress(Progress("Starting (the first run compiles, once)"))
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), overrides)
 
     if folder and earlier:
-        _check_unchanged(folder, earlier, record)
-        if earlier["status"] == "complete":
+        check_unchanged(folder, earlier, record)
+        if earlier["status"] == "complete" and not is_taken_further(earlier, record):
             return _illustrated(load_run(folder), report, progress)
         folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
     elif folder:
         folders.claim(folder, problem, record, overwrite=overwrite or resume)
-    progress(Progress("Starting (the first run compiles, once)"))
-    runner = Runner(Evaluator(problem, record["engine"], threads=threads))
-    if folder and earlier:
-        folders.restore_checkpoint(folder, runner)
+    evaluator = Evaluator(problem, record["engine"], threads=threads)
+    runner = (
+        resumed(evaluator, folder, earlier, record) if folder and earlier else Runner(evaluator)
+    )
     record["status"] = _search(runner, folder, progress)
     progress(Progress("Confirming with EPANET"))
     result = conclude(runner, record, folder, threads)
@@ -107,30 +109,22 @@ def conclude(
     """The run that a search's archive amounts to, once EPANET has had its say."""
     problem, ledger = runner.ledger.problem, runner.ledger
     runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
-    confirmed = _confirmed_front(problem, ledger.archive, threads)
+    confirmed, rejected = _confirmed_front(problem, ledger.archive, threads)
     summary = summary_table(problem, confirmed, range(1, len(confirmed.designs) + 1))
     front = pd.concat([summary, target_table(problem, confirmed)], axis=1)
     if front.alfa_entropy[confirmed.is_solved].isna().any():
         record["notes"].append("where pumps make the flow circulate, entropy has no alfa target")
-    record |= {"evaluations": ledger.evaluations, "budget": ledger.budget}
+    record |= {"evaluations": ledger.evaluations, "solves": ledger.solves, "budget": ledger.budget}
+    record["rejected"] = rejected
+    if rejected:
+        record["notes"].append(_rejection_note(rejected, record["engine"]))
     record |= {"search_seconds": runner.seconds, "threads": ledger.evaluator.workers.count}
     if not confirmed.is_feasible.any():
         record["breaches"] = breaches(problem, confirmed, int(front.deficit.fillna(0).argmin()))
     history = history_table(problem, runner.history)
+    if record["status"] != "interrupted" and (gain := recent_gain(history)):
+        record["still_improving"] = gain
     return Run(problem, confirmed.designs, front, history, record, folder)
-
-
-def _check_unchanged(folder: Path, earlier: dict[str, Any], record: dict[str, Any]) -> None:
-    changed = [
-        k for k in differences(earlier["config"], record["config"]) if k != "search.time_limit"
-    ]
-    if earlier["network_sha256"] != record["network_sha256"]:
-        changed.insert(0, "the network file")
-    if changed:
-        raise InputError(
-            f"{folder}: cannot resume, because {listing(changed)} changed since the run began. "
-            "Undo the change, or start a new run."
-        )
 
 
 def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
@@ -152,18 +146,30 @@ def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
     return ending
 
 
-def _confirmed_front(problem: Problem, archive: Archive, threads: int | None) -> Confirmed:
-    """The archive's designs that EPANET accepts; failing those its reserves, or the closest."""
+def _confirmed_front(
+    problem: Problem, archive: Archive, threads: int | None
+) -> tuple[Confirmed, int]:
+    """The archive's designs that EPANET accepts; failing those its reserves, or the closest.
+
+    Also how many it rejected.
+    """
+    rejected = 0
     for designs in (archive.designs[archive.within_limit()], archive.reserves):
         if len(designs):
             confirmed = confirm(problem, designs, threads=threads)
             accepted = (
                 confirmed.meets_other_limits if archive.allows_deficit else confirmed.is_feasible
             )
+            rejected += int((~accepted).sum())
             if len(rows := np.flatnonzero(accepted)):
                 points = archive.points_of(confirmed.scores[rows]).round(_DECIMALS)
-                return confirmed.only(rows[non_dominated(points)])
-    return confirm(problem, archive.closest, threads=threads)
+                return confirmed.only(rows[non_dominated(points)]), rejected
+    return confirm(problem, archive.closest, threads=threads), rejected
+
+
+def _rejection_note(count: int, engine: str) -> str:
+    note = f"EPANET rejected {count:,} of the designs that the search had accepted"
+    return note + (". If that leaves a gap, try --engine epanet" if engine == "native" else "")
 
 
 def _illustrated(result: Run, report: bool, progress: OnProgress) -> Run:

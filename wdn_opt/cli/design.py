@@ -42,7 +42,9 @@ def run(
     seed: Annotated[int | None, option("The same seed gives the same front.", "S")] = None,
     engine: Engine = None,
     threads: Threads = None,
-    resume: Annotated[bool, typer.Option("--resume", help="Continue a run that stopped.")] = False,
+    resume: Annotated[
+        bool, typer.Option("--resume", help="Continue a run, or give it more --evaluations.")
+    ] = False,
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace the run in --out.")
     ] = False,
@@ -148,6 +150,11 @@ def _print_run(result: "wdn_opt.Run") -> None:
     if info["status"] != "complete":
         print(
             f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"
+        )
+    elif "still_improving" in info:
+        print(
+            f"\nThe search was still improving: by {info['still_improving']:.1%} in its last "
+            f"fifth. To go on, add: --out {result.folder} --resume --evaluations {3 * info['budget']}"
         )
     print(f"\nSaved in {result.folder}")
 

@@ -58,7 +58,7 @@ def _disagreement(problem: Problem) -> str:
         if len(gap) and gap.max() > _AGREEMENT + _RELATIVE_AGREEMENT * np.ptp(head[at][nodes]):
             return (
                 f"on a trial design the native engine differs from it by {gap.max():.3g} m at node "
-                f"{network.node_ids[nodes[gap.argmax()]]}, so the network may have several solutions"
+                f"{network.node_ids[nodes[gap.argmax()]]}, so there may be several solutions"
             )
     return ""
 

@@ -29,7 +29,7 @@ COLUMN_OF = {
     "todini": TODINI,
 }
 UNSOLVED = 1e12  # each violation of a design that did not converge
-_VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
+VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
 _SUM, _MIN, _MAX, _FIRST = range(4)
 _JOINS = {"sum": _SUM, "min": _MIN, "max": _MAX, "first": _FIRST}
 
@@ -161,7 +161,7 @@ def _score_limits(
     largest, total = pressure_shortfall(solution.lowest_head[block, case], criteria.min_head[case])
     excess = pressure_excess(solution.highest_head[block, case], criteria.max_head[case])
     if criteria.has_velocity_limits:
-        excess += _VELOCITY_WEIGHT * velocity_excess(
+        excess += VELOCITY_WEIGHT * velocity_excess(
             solution.slowest_flow[block, case],
             solution.fastest_flow[block, case],
             work.diameter,

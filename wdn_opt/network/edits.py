@@ -53,7 +53,7 @@ def with_parallel_pipes(network: Network, originals: Ints) -> Network:
 
 
 def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile:
-    """The file with these pipes. At a diameter of 0, a parallel pipe is left out and others closed."""
+    """The file with these pipes. A diameter of 0 leaves a twin out, and closes any other."""
     changes = (
         (4, diameter, network.diameter, network.diameter_unit),
         (5, roughness, network.roughness, 1),

@@ -109,14 +109,17 @@ def save_checkpoint(folder: Path, search: Resumable) -> None:
         np.savez(stream, allow_pickle=False, **search.state())
 
 
-def restore_checkpoint(folder: Path, search: Resumable) -> None:
-    """Without a checkpoint, the search starts again, and comes to the same end."""
-    path = folder / CHECKPOINT
-    if not path.exists():
-        return
+@contextmanager
+def reading_checkpoint(folder: Path) -> Iterator[dict[str, np.ndarray]]:
+    """Its arrays, or none if there is no checkpoint. Any trouble in using them is its fault."""
+    path, arrays = folder / CHECKPOINT, {}
     try:
-        with path.open("rb") as stream, np.load(stream, allow_pickle=False) as state:
-            search.restore(state)
+        if path.exists():
+            with path.open("rb") as stream, np.load(stream, allow_pickle=False) as state:
+                arrays = dict(state)
+        yield arrays
+    except InputError:
+        raise
     except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile):
         raise InputError(
             f"{path}: damaged. Delete it, and --resume starts from the beginning."

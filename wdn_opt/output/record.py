@@ -12,7 +12,7 @@ from wdn_opt.errors import InputError
 from wdn_opt.files.reading import read_text
 from wdn_opt.problem.model import Problem
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 RECORD, NETWORK = "run.json", "network.inp"
 _LIBRARIES = ("wdn-opt", "wntr", "pymoo", "numba", "numpy", "scipy", "moocore", "pandas")
 _ESSENTIALS = {
@@ -46,6 +46,7 @@ def new_record(
         "algorithm": search.algorithm,
         "seed": search.seed,
         "evaluations": 0,
+        "solves": 0,
         "search_seconds": 0.0,
         "notes": list(problem.notes),
         "overrides": overrides,

@@ -21,6 +21,8 @@ from wdn_opt.metrics.scores import (
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.history import History
 
+_RECENT, _MUCH = 0.8, 0.01
+
 
 def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[object]) -> pd.DataFrame:
     """One row per design. Deficit and spare pressure are in metres of head."""
@@ -72,6 +74,20 @@ def history_table(problem: Problem, history: History) -> pd.DataFrame:
         last = fronts[-1]
         table["hypervolume"] = [relative_hypervolume(f, last) if len(f) else 0.0 for f in fronts]
     return table.astype({"evaluations": int, "designs": int})
+
+
+def recent_gain(history: pd.DataFrame) -> float:
+    """The share gained in the last fifth of a search, if that is much; otherwise 0."""
+    last = history.iloc[-1]
+    earlier = history[history.evaluations <= _RECENT * last.evaluations]
+    if np.isnan(last.least_cost) or earlier.empty:
+        return 0.0
+    before = earlier.iloc[-1]
+    if "hypervolume" in history:
+        gain = 1 - before.hypervolume
+    else:
+        gain = 1 - np.nan_to_num(last.least_cost / max(before.least_cost, 1e-9), nan=0.0)
+    return float(gain) if gain > _MUCH and last.least_cost > 0 else 0.0
 
 
 def _share(entropy: Floats, target: Floats) -> Floats:

@@ -85,7 +85,12 @@ class Problem:
 
     @cached_property
     def effort(self) -> int:
-        """Roughly how much work one evaluation is: links times the time steps of all load cases."""
+        """Roughly how much work one evaluation is."""
+        return len(self.network.link_ids) * self.steps
+
+    @cached_property
+    def steps(self) -> int:
+        """The regular time steps of all load cases."""
         network = self.network
         periods = (
             network.duration
@@ -93,9 +98,7 @@ class Problem:
             else case.conditions.time * network.has_memory
             for case in self.load_cases
         )
-        return len(network.link_ids) * sum(
-            1 + period // network.hydraulic_step for period in periods
-        )
+        return sum(1 + period // network.hydraulic_step for period in periods)
 
     @property
     def runs_through_time(self) -> bool:

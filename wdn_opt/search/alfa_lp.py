@@ -67,7 +67,7 @@ class AlfaLp(Search):
 def _alfa_design(problem: Problem, simulation: Simulation, row: int) -> SplitDesign:
     """The cheapest design for the alfa flows of one simulated design's directions and supplies."""
     flows = np.array([_alfa_or_own(problem, flow) for flow in simulation.flow[row]])
-    return split_pipe_design(problem, flows, simulation.head[row], exact_case=0)
+    return split_pipe_design(problem, flows, simulation.lowest_head[row], exact_case=0)
 
 
 def _alfa_or_own(problem: Problem, flow: Floats) -> Floats:

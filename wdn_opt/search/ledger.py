@@ -10,24 +10,38 @@ from wdn_opt.search.cache import Cache
 from wdn_opt.search.resumable import Resumable
 
 _EVALUATIONS_PER_DECISION = 10_000
-_DEFAULT_EFFORT = {"native": 400_000_000, "epanet": 25_000_000}  # about half a minute of one core
+_DEFAULT_EFFORT = 400_000_000  # about half a minute of one core
+_GUIDED_SHARE = 0.3  # sensitivities are few but slow
+SLOWNESS = {"native": 1, "epanet": 16}
 _FEWEST_EVALUATIONS = 2000
 
 
 class Ledger(Resumable):
-    saved = ("evaluations", "cache", "archive")
+    saved = ("evaluations", "solves", "adopted", "cache", "archive")
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.problem = evaluator, evaluator.problem
         given = self.problem.config.search.evaluations
         self.budget = given or default_budget(self.problem, evaluator.engine.name)
-        self.evaluations = 0
+        self.evaluations = self.solves = self.adopted = 0
         self.cache = Cache(len(self.problem.choices.sizes), self.budget)
         self.archive = Archive(self.problem)
 
     @property
     def remaining(self) -> int:
         return self.budget - self.evaluations
+
+    @property
+    def progress(self) -> float:
+        return (self.evaluations - self.adopted) / max(self.budget - self.adopted, 1)
+
+    def adopt(self, designs: Designs, evaluations: int, solves: int) -> None:
+        """These designs were paid for already."""
+        self._evaluate(designs)
+        self.evaluations, self.solves, self.adopted = evaluations, solves, evaluations
+
+    def count_sensitivities(self, sets: int) -> None:
+        self.evaluations += sets
 
     def score(self, designs: Designs) -> Floats:
         """Designs beyond the budget are not solved, and score as if they had not converged."""
@@ -48,12 +62,15 @@ class Ledger(Resumable):
 
     def _book(self, designs: Designs, scores: Floats) -> None:
         self.evaluations += len(designs)
+        self.solves += len(designs) * self.problem.steps
         if len(designs):
             self.archive.add(designs, scores)
 
 
 def default_budget(problem: Problem, engine: str) -> int:
     """In step with the number of decisions, until the wait would grow long."""
-    affordable = _DEFAULT_EFFORT[engine] / problem.effort
+    affordable = _DEFAULT_EFFORT / (SLOWNESS[engine] * problem.effort)
+    if problem.config.objectives == ["cost"] and problem.config.search.algorithm == "auto":
+        affordable *= _GUIDED_SHARE
     wanted = _EVALUATIONS_PER_DECISION * len(problem.choices.sizes)
     return int(max(_FEWEST_EVALUATIONS, float(f"{min(wanted, affordable):.2g}")))

@@ -39,6 +39,8 @@ class Nsga2(Search):
             designs = self.random_designs(self._size)
             if not self._as_published:
                 designs[:4] = self.uniform_designs(4)
+            known = self.ledger.archive.designs[: self._size]  # of a run that is taken further
+            designs[: len(known)] = known
             children = self._operators.encode(designs)
         genes = np.concatenate([self.genes, children])
         scores = np.concatenate([self.scores, self.ledger.score(self._operators.decode(children))])

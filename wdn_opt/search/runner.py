@@ -10,6 +10,7 @@ from typing import Literal
 
 from numba.core import event
 
+from wdn_opt.arrays import Designs
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.search.base import Search
 from wdn_opt.search.history import History
@@ -19,7 +20,8 @@ from wdn_opt.search.resumable import Resumable
 Ending = Literal["complete", "time limit", "interrupted"]
 # Imported on demand, since each brings slow imports of its own.
 _ALGORITHMS = {
-    "auto": ("auto.search", "AutoSearch"),
+    "least cost": ("auto.least_cost", "LeastCostSearch"),
+    "front": ("auto.front", "FrontSearch"),
     "nsga2": ("nsga2", "Nsga2"),
     "cross-entropy": ("cross_entropy", "CrossEntropy"),
     "alfa-lp": ("alfa_lp", "AlfaLp"),
@@ -31,11 +33,18 @@ class Runner(Resumable):
     saved = ("search", "history", "seconds", "idle_steps")
 
     def __init__(self, evaluator: Evaluator) -> None:
-        module, name = _ALGORITHMS[evaluator.problem.config.search.algorithm]
+        config = evaluator.problem.config
+        kind = "least cost" if config.objectives == ["cost"] else "front"
+        module, name = _ALGORITHMS.get(config.search.algorithm, _ALGORITHMS[kind])
         self.ledger = Ledger(evaluator)
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.history = History(self.ledger.archive)
         self.seconds, self.idle_steps = 0.0, 0
+
+    def adopt(self, designs: Designs, evaluations: int, solves: int, seconds: float) -> None:
+        """Go on from what another search had found and spent."""
+        self.ledger.adopt(designs, evaluations, solves)
+        self.seconds = seconds
 
     @property
     def is_finished(self) -> bool:

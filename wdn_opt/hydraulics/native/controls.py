@@ -1,4 +1,4 @@
-"""Simple controls that watch a junction's pressure. EPANET tries them once a solution has settled."""
+"""Simple controls that watch a junction's pressure. EPANET tries them once heads settle."""
 
 import numpy as np
 

@@ -16,7 +16,7 @@ from wdn_opt.hydraulics.native.system import (
 
 @part
 def pump_loss(curves: Floats, pump: Record, speed: Lanes, flow: Lanes) -> tuple[Lanes, Lanes]:
-    """The loss and its gradient. By the affinity laws, flow goes as speed and head as its square."""
+    """The loss and its gradient. Flow goes as the speed, and head as its square."""
     speed = larger(speed, 1e-9)
     size = magnitude(flow) + LEAST_FLOW
     if pump.points:

@@ -35,6 +35,7 @@ class Sensitivities:
         pipes = np.array([pipe for decision in choices.decisions for pipe in decision.pipes], int)
         self.corridors = np.column_stack([pipes, choices.twin_of[pipes]])
         self.decision = choices.decision_of[pipes]  # of each corridor, in rising order
+        self.first_corridor = np.searchsorted(self.decision, np.arange(len(choices.sizes) + 1))
         row_of, devices = system.mesh.row_of.astype(np.int64), system.equipment.devices[0]
         self.ends = row_of[np.column_stack([system.pipes.start[pipes], system.pipes.end[pipes]])]
         valves = np.flatnonzero(np.isin(devices["kind"], (PRV, PSV)))
@@ -105,13 +106,16 @@ class Estimates:
     ) -> None:
         self._source, self._tangents, self._period = source, tangents, period
         self.push = push  # [corridor, option, moment]
+        self.first_corridor = source.first_corridor  # by decision
 
     def influence(self, probes: Probes) -> Singles:
         """[corridor, probe]. One solve serves every corridor, and sixteen probes."""
         source, copies = self._source, LANES // self._period
         order = np.argsort(probes.moment, kind="stable")
         rank = np.empty_like(order)
-        rank[order] = np.arange(len(order)) - np.searchsorted(*[probes.moment[order]] * 2)
+        rank[order] = np.arange(len(order)) - probes.moment[order].searchsorted(
+            probes.moment[order]
+        )
         block, lane = probes.moment // LANES, rank % copies * self._period + probes.moment % LANES
         solves = np.zeros(len(self._tangents), int)
         np.maximum.at(solves, block, rank // copies + 1)

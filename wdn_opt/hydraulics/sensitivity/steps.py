@@ -27,7 +27,8 @@ def pushes(
 ) -> None:
     """`out` is [corridor, option, moment]. A corridor is a pipe, and its twin or -1.
 
-    The lanes begin at the moment `offset`. They repeat every `moments`, and each repeat takes another option.
+    The lanes begin at the moment `offset`. They repeat every `moments`, and each repeat takes
+    another option.
     """
     options, copies = out.shape[1], LANES // moments
     by_lane = t.circuit.excess  # scratch space

@@ -119,7 +119,7 @@ def _device_admittances(mesh: Mesh, devices: np.ndarray, curves: Floats, t: Tang
 def _invert(mesh: Mesh, circuit: Circuit, inverse: Floats) -> None:
     """The inverse matrix's entries on the mesh's edges, and in `excess` its diagonal.
 
-    By Takahashi's recurrence, a row's entries are weighted means of those among its later neighbours.
+    By Takahashi's recurrence, a row's entries are weighted means of its later neighbours'.
     """
     conductance, diagonal, scale, _ = circuit
     fill(inverse, 0.0)

@@ -1,1 +1,1 @@
-"""The default search: annealed walkers from designed seeds, and local search on the front."""
+"""The default search: descents guided by the hydraulics, beside annealed walkers."""

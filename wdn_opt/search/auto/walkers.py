@@ -87,6 +87,14 @@ class Walkers(Resumable):
             1e-9, 1e3
         )
 
+    def take_better(self, walkers: Ints, children: Designs, scores: Floats) -> None:
+        """Each of these walkers has as many children, in order, and takes the best if it gains."""
+        offered = np.repeat(self.scores[:, None], 1 + len(children) // len(walkers), axis=1)
+        offered[walkers, 1:] = scores.reshape(len(walkers), -1, COLUMNS)
+        best = self.energy(offered)[walkers].argmin(axis=1) - 1
+        rows = (np.arange(len(walkers)) * (offered.shape[1] - 1) + best)[best >= 0]
+        self.place(walkers[best >= 0], children[rows], scores[rows])
+
     def place(self, walkers: Ints, designs: Designs, scores: Floats) -> None:
         self.designs[walkers], self.scores[walkers] = designs, scores
 

@@ -1,0 +1,94 @@
+"""Guided steps along a front: the benefits, at a price, count against the cost."""
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.hydraulics.sensitivity.estimates import Estimates, Probes
+from wdn_opt.metrics.fronts import BENEFITS
+from wdn_opt.metrics.gradients import Gradient, Gradients
+from wdn_opt.metrics.scores import EXCESS, UNSOLVED
+from wdn_opt.search.auto.guide import Brief, Guide
+from wdn_opt.search.auto.margins import Solved
+from wdn_opt.search.ledger import Ledger
+
+CHILDREN = 4  # a step, and parts of it
+_LEAST_CAUTION, _MOST_CAUTION = 0.02, 0.3
+_MOST_CHANGES = 150
+
+
+class Climbs:
+    def __init__(self, ledger: Ledger, guide: Guide) -> None:
+        self._ledger, self._guide, problem = ledger, guide, ledger.problem
+        self.benefits = [name for name in problem.config.objectives if name in BENEFITS]
+        self._corridors = guide.sensitivities.corridors
+        self._gradients = Gradients(problem, self._corridors)
+
+    def children(self, parents: Designs, prices: Floats, random: np.random.Generator) -> Designs:
+        """`prices` is [parent, benefit]: the cost that a unit of it is worth."""
+        ledger = self._ledger
+        simulation = ledger.simulate(parents)
+        rows = np.flatnonzero(simulation.scores[:, EXCESS] < UNSOLVED)[: ledger.remaining]
+        ledger.count_sensitivities(len(rows))
+        seeds = random.integers(2**63, size=len(parents))
+
+        def climb(row: int) -> Designs:
+            return self._climb(Solved.of(parents, simulation, row), prices[row], int(seeds[row]))
+
+        children = np.repeat(parents[:, None], CHILDREN, axis=1)
+        for row, found in zip(rows, ledger.evaluator.workers.map(climb, rows.tolist())):
+            children[row] = found
+        return children.reshape(-1, parents.shape[1])
+
+    def _climb(self, solved: Solved, prices: Floats, seed: int) -> Designs:
+        design, random = solved.design, np.random.default_rng(seed)
+        estimates, choices = self._guide.estimates(solved), self._ledger.problem.choices
+        cost = choices.cost - self._worth(solved, estimates, prices)
+        cost -= cost[np.arange(len(design)), design, None]
+        caution = _LEAST_CAUTION * (_MOST_CAUTION / _LEAST_CAUTION) ** random.random()
+        nothing = np.zeros(0, int)
+        brief = Brief(
+            _few_gains(cost, random), np.zeros(len(design), bool), nothing, caution, -np.inf, seed
+        )
+        whole = self._guide.propose(solved, brief, estimates).design
+        kept = random.random((CHILDREN, len(design))) < np.linspace(1, 0.25, CHILDREN)[:, None]
+        return np.where(kept, whole, design)
+
+    def _worth(self, solved: Solved, estimates: Estimates, prices: Floats) -> Floats:
+        """[decision, option]: the estimated benefits, in money."""
+        network, pipes = self._ledger.problem.network, self._corridors[:, 0]
+        terms = [
+            (price, moment, gradient)
+            for name, price in zip(self.benefits, prices)
+            for moment, gradient in self._counted(name, solved)
+        ]
+        moments, admittance = np.array([moment for _, moment, _ in terms]), estimates.admittance()
+        weights = [g.by_head - network.net_inflow(admittance[m] * g.by_flow) for _, m, g in terms]
+        probe, node = np.divmod(np.arange(len(terms) * len(weights[0])), len(weights[0]))
+        influence = estimates.influence(Probes(moments, probe, node, np.concatenate(weights)))
+        worth = sum(
+            price
+            * ((through + g.by_flow[pipes])[:, None] * estimates.push[..., moment] + g.by_option)
+            for through, (price, moment, g) in zip(influence.T, terms)
+        )
+        return np.add.reduceat(worth, estimates.first_corridor[:-1])
+
+    def _counted(self, name: str, solved: Solved) -> list[tuple[int, Gradient]]:
+        """The load cases that make up a benefit."""
+        design, head, flow, _, cases = solved
+        found = [
+            (moment, self._gradients.of(name, design, head[moment], flow[moment], case))
+            for moment, case in enumerate(cases)
+        ]
+        how = self._ledger.problem.config.joint_entropy if name == "entropy" else "min"
+        if how in ("min", "max"):
+            return [(min if how == "min" else max)(found, key=lambda term: term[1].value)]
+        return found[:1] if how == "first" else found
+
+
+def _few_gains(cost: Floats, random: np.random.Generator) -> Floats:
+    """Gains overlap, so only some decisions keep theirs. Larger gains are likelier to."""
+    gain = -cost.min(axis=1)
+    count = int(min(_MOST_CHANGES, len(gain)) ** random.random()) + 1
+    is_kept = np.zeros(len(gain), bool)
+    is_kept[np.argsort(random.exponential(size=len(gain)) / (gain + 1e-30))[:count]] = True
+    return np.where(is_kept[:, None], cost, np.abs(cost))
