@@ -60,7 +60,7 @@ def test_every_solve_is_counted_and_the_budget_holds(monkeypatch, algorithm, obj
         wdn_opt.load_problem("hanoi", settings={"objectives": objectives, "search": search})
     )
     solved, solve = [], evaluator.engine.solve
-    evaluator.engine.solve = lambda designs: solved.append(len(designs)) or solve(designs)
+    evaluator.engine.solve = lambda rows, *rest: solved.append(len(rows)) or solve(rows, *rest)
     estimated, estimate = [], Sensitivities.at
     monkeypatch.setattr(Sensitivities, "at", lambda *a: estimated.append(1) or estimate(*a))
     runner = Runner(evaluator)

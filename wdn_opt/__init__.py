@@ -10,6 +10,7 @@ from wdn_opt.errors import InputError, InternalError
 
 if TYPE_CHECKING:
     from wdn_opt.api.calibrating import Calibration, calibrate
+    from wdn_opt.api.checking import check
     from wdn_opt.api.evaluating import Evaluation, evaluate
     from wdn_opt.api.failures import reliability
     from wdn_opt.api.maximum_entropy import MaxEntropy, max_entropy
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from wdn_opt.api.pymoo_adapter import pymoo_problem
     from wdn_opt.api.reporting import report
     from wdn_opt.api.starting import init
+    from wdn_opt.diagnosis.check import Check
     from wdn_opt.output.figures import (
         plot_case_entropies,
         plot_convergence,
@@ -37,6 +39,8 @@ _MODULES = {
     "api.progress": ("Progress",),
     "api.optimising": ("run",),
     "api.evaluating": ("evaluate", "Evaluation"),
+    "api.checking": ("check",),
+    "diagnosis.check": ("Check",),
     "api.pymoo_adapter": ("pymoo_problem",),
     "output.run": ("Run", "Failures"),
     "output.storage": ("load_run",),
@@ -58,6 +62,7 @@ _MODULES = {
 }
 __all__ = [
     "Calibration",
+    "Check",
     "Evaluation",
     "Failures",
     "InputError",
@@ -68,6 +73,7 @@ __all__ = [
     "Study",
     "calibrate",
     "cases",
+    "check",
     "evaluate",
     "init",
     "load_problem",

@@ -1,40 +1,44 @@
 """EPANET's verdict on designs. Every figure that is reported comes from here."""
 
+import threading
 from dataclasses import dataclass, fields
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled.blocks import by_design
-from wdn_opt.evaluator import chunks
-from wdn_opt.hydraulics.choice import open_engine
-from wdn_opt.metrics.scores import DEFICIT, EXCESS, UNSOLVED, Scorer
+from wdn_opt.evaluator import Evaluator, Piece
+from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.network.topology import unsupplied
-from wdn_opt.problem.model import Problem
-from wdn_opt.workers import Workers
+from wdn_opt.problem.model import NONE, Problem
 
 TOLERANCE = 1e-6  # m: the accuracy of the solution
-_FORCED_HEAD = 1.0  # m
 
 
 @dataclass(frozen=True, eq=False)
 class Confirmed:
-    """Arrays by design. After the first two, the second axis is the load case."""
+    """Arrays by design. After the first two, the second axis is the load case.
+
+    A sweep's `head` and `flow` are its worst member's, and its extremes are over all members.
+    """
 
     designs: Designs
     scores: Floats
     case_scores: Floats
-    cut_off: Ints  # a junction whose demand no open link can serve, or -1
+    member: Ints  # the worst
+    cut_off: Ints  # a junction whose demand no open link can serve, or NONE
     head: Floats
     flow: Floats
-    lowest_head: Floats
+    lowest_head: Floats  # infinite where it was never checked
     highest_head: Floats
     slowest_flow: Floats
     fastest_flow: Floats
+    ordinary_flow: Floats  # by the cases of `Problem.without_sweeps`
 
     @property
     def is_solved(self) -> Bools:
-        return (self.scores[:, DEFICIT] < UNSOLVED) & (self.cut_off < 0).all(axis=1)
+        return (self.scores[:, DEFICIT] < UNSOLVED) & (self.cut_off == NONE).all(axis=1)
 
     @property
     def meets_other_limits(self) -> Bools:
@@ -47,48 +51,113 @@ class Confirmed:
     def only(self, rows: Ints) -> "Confirmed":
         return Confirmed(*(getattr(self, field.name)[rows] for field in fields(self)))
 
+    def joined(self, other: "Confirmed") -> "Confirmed":
+        pairs = ((getattr(self, f.name), getattr(other, f.name)) for f in fields(self))
+        return Confirmed(*map(np.concatenate, pairs))
+
 
 def confirm(
     problem: Problem, designs: Designs, *, threads: int | None = None, engine: str = "epanet"
 ) -> Confirmed:
-    solver, scorer, workers = open_engine(problem, engine), Scorer(problem), Workers(threads)
-
-    def solve(chunk: Designs) -> list[np.ndarray]:
-        solution = solver.solve(chunk)
-        by_case = scorer.by_case(chunk, solution)
-        arrays = [by_design(array, len(chunk)) for array in (by_case, *solution[1:])]
-        return [scorer.joined(chunk, by_case), *arrays]
-
-    parts = workers.map(solve, chunks(problem, designs, workers.count, solver.name))
-    scores, case_scores, head, flow, *extremes = (np.concatenate(part) for part in zip(*parts))
-    cut_off = _cut_off(problem, head, flow)
-    return Confirmed(designs, scores, case_scores, cut_off, head, flow, *extremes)
+    evaluator = Evaluator(problem, engine, threads=threads, objectives=COLUMN_OF, law="fixed")
+    tally, scenarios = _Tally(problem, designs), problem.scenarios
+    evaluator.each(designs, scenarios, tally.add)
+    found = tally.confirmed
+    found.scores[:] = evaluator.scorer.joined(designs, tally.by_scenario, scenarios)
+    for number in range(len(problem.load_cases)):
+        own = tally.by_scenario[:, problem.sets_limits & (scenarios[:, 0] == number)]
+        found.case_scores[:, number, DEFICIT] = own[..., DEFICIT].max(axis=1)
+        found.case_scores[:, number, SHORTFALL:ENTROPY] = own[..., SHORTFALL:ENTROPY].sum(axis=1)
+    benefits = tally.by_scenario[:, scenarios[:, 1] == NONE, ENTROPY:]
+    found.case_scores[:, problem.ordinary_cases, ENTROPY:] = benefits
+    return found
 
 
 def spare_head(problem: Problem, confirmed: Confirmed) -> Floats:
     """[design, load case, junction]: head above the minimum; infinite where it is not checked."""
-    least = np.array([case.min_head for case in problem.load_cases])
+    least = np.array([case.least_head for case in problem.load_cases])
     return confirmed.lowest_head[..., : problem.network.junctions] - least
 
 
-def _cut_off(problem: Problem, head: Floats, flow: Floats) -> Ints:
-    """A closed link carries exactly nothing, and so, harmlessly, may an idle one.
+class Stranded:
+    """Finds the junctions that closed links part from every source. Only they carry exactly 0."""
 
-    A solver forces a cut-off demand through the closed links, which takes a head far beyond the
-    range of the nodes that are connected.
-    """
-    network = problem.network
-    found = np.full(flow.shape[:2], -1)
-    stranded: dict[bytes, Ints] = {}
-    for at in np.ndindex(found.shape):
-        key = np.packbits(flow[at] != 0).tobytes()
-        if key not in stranded:
-            stranded[key] = unsupplied(network, flow[at] != 0)
-        if len(lost := stranded[key]):
-            connected = np.delete(head[at], lost)
-            beyond = np.abs(head[at][lost] - head[at][lost].clip(connected.min(), connected.max()))
-            if beyond.max() > _FORCED_HEAD:
-                found[at] = lost[
-                    np.argmax((beyond > _FORCED_HEAD) * (1 + network.has_demand[lost]))
-                ]
-    return found
+    def __init__(self, problem: Problem) -> None:
+        self._network = problem.network
+        self._known: dict[bytes, Ints] = {}
+
+    def __call__(self, flow: Floats) -> Ints:
+        is_open = flow != 0
+        if (key := np.packbits(is_open).tobytes()) not in self._known:
+            self._known[key] = unsupplied(self._network, is_open)
+        return self._known[key]
+
+
+class _Tally:
+    """Gathers the pieces, in any order and from any thread."""
+
+    def __init__(self, problem: Problem, designs: Designs) -> None:
+        self._problem, self._stranded, self._lock = problem, Stranded(problem), threading.Lock()
+        shape, network = (len(designs), len(problem.load_cases)), problem.network
+        nodes, links = (*shape, len(network.node_ids)), (*shape, len(network.link_ids))
+        self.by_scenario = np.empty((len(designs), len(problem.scenarios), COLUMNS))
+        self._worst: dict[tuple[int, int], tuple[float, ...]] = {}
+        self.confirmed = Confirmed(
+            designs=designs,
+            scores=np.empty((len(designs), COLUMNS)),
+            case_scores=np.full((*shape, COLUMNS), np.nan),
+            member=np.full(shape, NONE),
+            cut_off=np.full(shape, NONE),
+            head=np.empty(nodes),
+            flow=np.empty(links),
+            lowest_head=np.full(nodes, np.inf),
+            highest_head=np.full(nodes, -np.inf),
+            slowest_flow=np.zeros(links),
+            fastest_flow=np.zeros(links),
+            ordinary_flow=np.empty((len(designs), len(problem.ordinary_cases), links[-1])),
+        )
+
+    def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
+        arrays = [by_design(array, len(piece.rows)) for array in solution[1:7]]
+        with self._lock:
+            self.by_scenario[piece.rows[:, None], piece.places] = scores
+            for row, column in np.ndindex(scores.shape[:2]):
+                member = NONE if piece.members is None else int(piece.members[row])
+                at = int(piece.rows[row]), int(piece.cases[column])
+                self._add(at, member, scores[row, column], *(a[row, column] for a in arrays))
+
+    def _add(self, at: tuple[int, int], member: int, scores: Floats, *state: Floats) -> None:
+        problem, found = self._problem, self.confirmed
+        head, flow, lowest, highest, slowest, fastest = state
+        if member == NONE:
+            found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = flow
+            if problem.load_cases[at[1]].sweep:
+                return
+        case, junctions = (
+            problem.load_cases[at[1]].member(problem.network, member),
+            slice(problem.network.junctions),
+        )
+        lost = self._stranded(flow)
+        thirsty = lost[case.demand[lost] != 0]
+        spare = lowest[junctions] - case.min_head
+        worst = len(thirsty) > 0, scores[DEFICIT] + scores[EXCESS], -spare.min(), -member
+        if at not in self._worst or worst > self._worst[at]:
+            self._worst[at], found.member[at], found.head[at], found.flow[at] = (
+                worst,
+                member,
+                head,
+                flow,
+            )
+            found.cut_off[at] = thirsty[0] if len(thirsty) else NONE
+        if member != NONE:
+            lowest = lowest.copy()
+            lowest[junctions][case.min_head < case.required_head] = np.inf
+        np.minimum(found.lowest_head[at], lowest, out=found.lowest_head[at])
+        np.maximum(found.highest_head[at], highest, out=found.highest_head[at])
+        np.copyto(found.fastest_flow[at], fastest, where=abs(fastest) > abs(found.fastest_flow[at]))
+        old = abs(found.slowest_flow[at])
+        np.copyto(
+            found.slowest_flow[at],
+            slowest,
+            where=(slowest != 0) & ((old == 0) | (abs(slowest) < old)),
+        )

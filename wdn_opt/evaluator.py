@@ -1,36 +1,50 @@
 """A matrix of designs to a matrix of scores: all that a search sees of hydraulics."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+from collections.abc import Callable, Collection, Iterator
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.hydraulics.choice import open_engine
-from wdn_opt.hydraulics.engine import DemandLaw
+from wdn_opt.hydraulics.engine import DemandLaw, Solution
 from wdn_opt.hydraulics.native.engine import NativeEngine
 from wdn_opt.hydraulics.native.setup import build_system
 from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
 from wdn_opt.metrics.scores import COLUMNS, Scorer
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.workers import Workers
 
-# Sizes are designs times `Problem.effort`.
-_LARGEST_CHUNK = 60_000  # its solution stays in the processor's cache
+Result = TypeVar("Result")
+# Sizes are links times steady solutions.
+_LARGEST_PIECE = 60_000  # its solution stays in the processor's cache
 _WORTH_A_THREAD = {"native": 6_000, "epanet": 400}
 
 
 class Simulation(NamedTuple):
     scores: Floats  # [design, column]
-    head: Floats  # [design, load case, node]: at peak demand, for an extended case
-    flow: Floats  # [design, load case, link]
+    head: Floats  # [design, scenario, node]: at peak demand, for an extended case
+    flow: Floats  # [design, scenario, link]
     lowest_head: Floats
+    scenarios: Ints
+
+
+class Piece(NamedTuple):
+    """Work for one call of the engine. Each row is solved under each of the cases."""
+
+    rows: Ints  # of the designs
+    cases: Ints
+    members: Ints | None  # by row, for a sweep
+    places: Ints  # [row, case]: among the scenarios
 
 
 class Evaluator:
-    """Scores designs on all cores. The columns are named in `metrics.scores`."""
+    """Scores designs on all cores. The columns are named in `metrics.scores`.
+
+    A scenario is a row of `Problem.scenarios`. By default, designs are solved under all of them.
+    """
 
     def __init__(
         self,
@@ -39,47 +53,93 @@ class Evaluator:
         *,
         threads: int | None = None,
         objectives: Collection[str] | None = None,
+        law: DemandLaw | None = None,
     ) -> None:
-        law: DemandLaw = "power" if problem.config.search.pressure_driven_entropy else "fixed"
+        law = law or ("power" if problem.config.search.pressure_driven_entropy else "fixed")
         self.problem = problem
         self.engine = open_engine(problem, engine, law)
         self.workers = Workers(threads)
-        self._scorer = Scorer(problem, objectives or problem.config.objectives)
+        self.solves = 0  # steady solutions so far
+        self.scorer = Scorer(problem, objectives or problem.config.objectives)
 
-    def __call__(self, designs: Designs) -> Floats:
-        parts = self.workers.map(self._score, self._chunks(designs))
-        return parts[0] if len(parts) == 1 else np.concatenate([np.empty((0, COLUMNS)), *parts])
+    def __call__(self, designs: Designs, scenarios: Ints | None = None) -> Floats:
+        scenarios = self.problem.scenarios if scenarios is None else scenarios
+        return self.scorer.joined(designs, self.by_scenario(designs, scenarios), scenarios)
 
-    def simulate(self, designs: Designs) -> Simulation:
+    def by_scenario(self, designs: Designs, scenarios: Ints) -> Floats:
+        """[design, scenario, column], without the cost."""
+        scores = np.empty((len(designs), len(scenarios), COLUMNS))
+        self.each(designs, scenarios, lambda piece, found, _: _put(scores, piece, found))
+        return scores
+
+    def simulate(self, designs: Designs, scenarios: Ints | None = None) -> Simulation:
         """The scores, with the heads and flows behind them."""
-        parts = self.workers.map(self._simulate, self._chunks(designs) or [designs])
-        return Simulation(*map(np.concatenate, zip(*parts)))
+        network = self.problem.network
+        scenarios = self.problem.scenarios if scenarios is None else scenarios
+        widths = COLUMNS, len(network.node_ids), len(network.link_ids), len(network.node_ids)
+        arrays = [np.empty((len(designs), len(scenarios), width)) for width in widths]
+
+        def keep(piece: Piece, scores: Floats, solution: Solution) -> None:
+            _put(arrays[0], piece, scores)
+            for array, found in zip(
+                arrays[1:], (solution.head, solution.flow, solution.lowest_head)
+            ):
+                _put(array, piece, by_design(found, len(piece.rows)))
+
+        self.each(designs, scenarios, keep)
+        by_scenario, head, flow, lowest_head = arrays
+        scores = self.scorer.joined(designs, by_scenario, scenarios)
+        return Simulation(scores, head, flow, lowest_head, scenarios)
+
+    def each(
+        self, designs: Designs, scenarios: Ints, use: Callable[[Piece, Floats, Solution], Result]
+    ) -> list[Result]:
+        """Solve piece by piece. `use` gets each with its scores, on the thread that solved it."""
+        designs = np.ascontiguousarray(designs, np.uint8)
+        self.solves += len(designs) * int(self.problem.steps[scenarios[:, 0]].sum())
+
+        def solve(piece: Piece) -> Result:
+            chunk, incidents = designs.take(piece.rows, axis=0), None
+            if piece.members is not None:
+                incidents = self.problem.load_cases[piece.cases[0]].incidents(piece.members)
+            solution = self.engine.solve(chunk, piece.cases, incidents)
+            return use(
+                piece, self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
+            )
+
+        return self.workers.map(solve, list(self._pieces(len(designs), scenarios)))
 
     def sensitivities(self) -> Sensitivities:
         problem, engine = self.problem, self.engine
         system = engine.system if isinstance(engine, NativeEngine) else build_system(problem)
         return Sensitivities(problem, system)
 
-    def _chunks(self, designs: Designs) -> list[Designs]:
-        return chunks(self.problem, designs, self.workers.count, self.engine.name)
+    def _pieces(self, count: int, scenarios: Ints) -> Iterator[Piece]:
+        """Whole load cases put designs in the lanes. Sweeps put their members there too."""
+        (cases, members), steps = scenarios.T, self.problem.steps
+        links, whole = len(self.problem.network.link_ids), np.flatnonzero(members == NONE)
+        together = max(1, _LARGEST_PIECE // (LANES * links)) if self.engine.name == "native" else 1
+        for first in range(0, len(whole), together):
+            places = whole[first : first + together]
+            for rows in self._split(count, links * int(steps[cases[places]].sum())):
+                yield Piece(rows, cases[places], None, places[None])
+        for case in np.unique(cases[members != NONE]) if len(whole) < len(cases) else ():
+            places = np.flatnonzero((cases == case) & (members != NONE))
+            for pairs in self._split(count * len(places), links * int(steps[case])):
+                rows, chosen = pairs // len(places), places[pairs % len(places)]
+                yield Piece(rows, np.array([case]), members[chosen], chosen[:, None])
 
-    def _score(self, designs: Designs) -> Floats:
-        by_case = self._scorer.by_case(designs, self.engine.solve(designs))
-        return self._scorer.joined(designs, by_case)
+    def _split(self, count: int, size: int) -> list[Ints]:
+        """Rows of this size, spread evenly over the threads that it is worth waking."""
+        name, work = self.engine.name, count * size
+        busy = max(1, min(self.workers.count, work // _WORTH_A_THREAD[name]))
+        pieces, block = (
+            busy * (1 + work // (busy * _LARGEST_PIECE)),
+            LANES if name == "native" else 1,
+        )
+        rows = max(1, -(-count // (pieces * block))) * block
+        return [np.arange(first, min(first + rows, count)) for first in range(0, count, rows)]
 
-    def _simulate(self, designs: Designs) -> Simulation:
-        solution = self.engine.solve(designs)
-        scores = self._scorer.joined(designs, self._scorer.by_case(designs, solution))
-        arrays = solution.head, solution.flow, solution.lowest_head
-        return Simulation(scores, *(by_design(array, len(designs)) for array in arrays))
 
-
-def chunks(problem: Problem, designs: Designs, threads: int, engine: str) -> list[Designs]:
-    """Split a batch evenly over the threads that it is worth waking."""
-    designs = np.ascontiguousarray(designs, np.uint8)
-    work = len(designs) * problem.effort
-    busy = max(1, min(threads, work // _WORTH_A_THREAD[engine]))
-    pieces = busy * (1 + work // (busy * _LARGEST_CHUNK))
-    together = LANES if engine == "native" else 1
-    size = max(1, -(-len(designs) // (pieces * together))) * together
-    return [designs[first : first + size] for first in range(0, len(designs), size)]
+def _put(array: Floats, piece: Piece, values: Floats) -> None:
+    array[piece.rows[:, None], piece.places] = values

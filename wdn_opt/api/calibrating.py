@@ -62,7 +62,7 @@ def calibrate(
     if starts < 1 or seed < 0:
         raise InputError("calibration needs at least one start, and a seed of 0 or more.")
     if not is_graph(source):
-        return _of_network(load_problem(source), pressures, starts, seed)
+        return _of_network(load_problem(source).without_sweeps, pressures, starts, seed)
     file = read_graph(source)
     with blaming(f"{file.name}: "):
         if pressures is not None:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,15 @@ import pandas as pd
 from wdn_opt.api.problems import Source, load_problem, require_decisions
 from wdn_opt.arrays import Designs
 from wdn_opt.confirmation import confirm
+from wdn_opt.diagnosis.breaches import breaches
 from wdn_opt.errors import InputError
 from wdn_opt.hydraulics.choice import choose_engine
-from wdn_opt.output.breaches import breaches
 from wdn_opt.output.tables import summary_table
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.schedule import read_schedule
 
 AS_DRAWN = "as drawn"
+GivenDesigns: TypeAlias = str | Path | pd.DataFrame | np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ class Evaluation:
 
 def evaluate(
     source: Source,
-    designs: "str | Path | pd.DataFrame | np.ndarray | None" = None,
+    designs: GivenDesigns = None,
     *,
     settings: Mapping[str, Any] | None = None,
     engine: str = "auto",
@@ -72,7 +73,7 @@ def evaluate(
     if engine not in ("auto", "native", "epanet"):
         raise InputError(f"engine: '{engine}' is not valid. Choose from: auto, native, epanet.")
     name, _ = choose_engine(problem, "epanet" if engine == "auto" else engine)
-    labels, options = _designs(problem, designs)
+    labels, options = given_designs(problem, designs)
     confirmed = confirm(problem, options, threads=threads, engine=name)
     network, choices = problem.network, problem.choices
     cases = [case.name for case in problem.load_cases]
@@ -95,7 +96,7 @@ def evaluate(
     )
 
 
-def _designs(problem: Problem, designs: Any) -> tuple[list[Any], Designs]:
+def given_designs(problem: Problem, designs: Any) -> tuple[list[Any], Designs]:
     if designs is None:
         return [AS_DRAWN], problem.choices.as_drawn[None]
     require_decisions(problem)

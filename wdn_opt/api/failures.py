@@ -41,7 +41,7 @@ def reliability(
         if value not in valid:
             raise InputError(f"{key}: '{value}' is not valid. {suggestion(value, valid)}")
     run = run if isinstance(run, Run) else load_run(run)
-    problem, (engine, reason) = run.problem, choose_engine(run.problem, engine)
+    problem, (engine, reason) = run.problem.without_sweeps, choose_engine(run.problem, engine)
     if engine == "epanet" and law == "logistic":
         raise InputError(f"law: the epanet engine ({reason}) has no logistic law. Use power.")
     is_logistic = engine == "native" and law != "power"
@@ -84,7 +84,7 @@ def reliability(
 
 
 def _table(run: Run, found: Deliveries) -> pd.DataFrame:
-    problem, choices = run.problem, run.problem.choices
+    problem, choices = run.problem.without_sweeps, run.problem.choices
     diameter = choices.of(choices.diameter, run.options)[:, found.pipes]
     reliable, tolerant = reliability_and_tolerance(found, diameter)
     delivered = np.where(

@@ -11,6 +11,7 @@ import pandas as pd
 from wdn_opt.api.problems import Source, load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.confirmation import confirm
+from wdn_opt.diagnosis.breaches import breaches
 from wdn_opt.errors import InputError, blaming, suggestion
 from wdn_opt.maxent.alfa import AlfaFlows, alfa_flows
 from wdn_opt.maxent.graph import CycleError, FlowGraph, graph_of_flows
@@ -18,7 +19,6 @@ from wdn_opt.maxent.graph_file import read_graph
 from wdn_opt.maxent.targets import SOLVER_SLACK
 from wdn_opt.metrics.scores import ENTROPY
 from wdn_opt.network.layout import computed_layout, node_positions
-from wdn_opt.output.breaches import breaches
 from wdn_opt.problem.model import Problem
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class MaxEntropy:
     _positions: Callable[[], Floats]
 
     def plot(self) -> "Figure":
-        from wdn_opt.output.maps import plot_graph  # matplotlib is slow to import
+        from wdn_opt.output.flow_graph import plot_graph  # matplotlib is slow to import
 
         unit = f" in {self.flow_unit}" if self.flow_unit else ""
         title = f"Maximum-entropy flows{unit}: S = {self.entropy:.4f} nats"
@@ -59,7 +59,7 @@ def max_entropy(source: "Source | pd.DataFrame", *, load_case: str | None = None
     [5.0, 5.0]
     """
     if not is_graph(source):
-        return _of_network(load_problem(source), load_case)
+        return _of_network(load_problem(source).without_sweeps, load_case)
     file = read_graph(source)
     with blaming(f"{file.name}: "):
         if load_case is not None and load_case not in file.graphs:

@@ -12,12 +12,12 @@ from wdn_opt.api.problems import Source, check_searchable, load_problem, with_ov
 from wdn_opt.api.progress import OnProgress, Progress, quietly
 from wdn_opt.api.resuming import check_unchanged, is_taken_further, resumed
 from wdn_opt.confirmation import Confirmed, confirm
+from wdn_opt.diagnosis.breaches import breaches
 from wdn_opt.errors import InputError
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.hydraulics.choice import choose_engine
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.output import folder as folders
-from wdn_opt.output.breaches import breaches
 from wdn_opt.output.record import new_record
 from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Run
@@ -26,6 +26,7 @@ from wdn_opt.output.tables import history_table, recent_gain, summary_table, tar
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.toml import merged
 from wdn_opt.search.archive import Archive
+from wdn_opt.search.closest import relaxed
 from wdn_opt.search.runner import Runner
 
 CHECKPOINT_SECONDS = 2.0
@@ -110,6 +111,8 @@ def conclude(
     problem, ledger = runner.ledger.problem, runner.ledger
     runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
     confirmed, rejected = _confirmed_front(problem, ledger.archive, threads)
+    if not len(ledger.archive.designs) and runner.is_finished and ledger.remaining > 0:
+        confirmed = _cheapened(runner, confirmed, threads)
     summary = summary_table(problem, confirmed, range(1, len(confirmed.designs) + 1))
     front = pd.concat([summary, target_table(problem, confirmed)], axis=1)
     if front.alfa_entropy[confirmed.is_solved].isna().any():
@@ -165,6 +168,26 @@ def _confirmed_front(
                 points = archive.points_of(confirmed.scores[rows]).round(_DECIMALS)
                 return confirmed.only(rows[non_dominated(points)]), rejected
     return confirm(problem, archive.closest, threads=threads), rejected
+
+
+def _cheapened(runner: Runner, closest: Confirmed, threads: int | None) -> Confirmed:
+    """Spend what is left of the budget on making the closest design cheaper."""
+    ledger = runner.ledger
+    if not closest.is_solved[0] or ledger.problem.config.search.algorithm != "auto":
+        return closest
+    problem = relaxed(ledger.problem, closest, ledger.remaining)
+    second = Runner(Evaluator(problem, ledger.evaluator.engine.name, threads=threads))
+    second.adopt(closest.designs, 0, 0, 0.0)
+    second.run(seconds=(problem.config.search.time_limit or np.inf) - runner.sitting)
+    ledger.evaluations += second.ledger.evaluations
+    ledger.solves += second.ledger.solves
+    runner.seconds += second.seconds
+    cheaper, _ = _confirmed_front(problem, second.ledger.archive, threads)
+    return (
+        confirm(ledger.problem, cheaper.designs, threads=threads)
+        if cheaper.is_feasible[0]
+        else closest
+    )
 
 
 def _rejection_note(count: int, engine: str) -> str:

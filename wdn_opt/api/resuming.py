@@ -53,14 +53,16 @@ def resumed(evaluator: Evaluator, folder: Path, earlier: Record, record: Record)
             if not (designs < decisions).all():
                 raise ValueError("not this problem's designs")
             evaluations = int(state[f"{_LEDGER}evaluations"])
-            solves = state.get(f"{_LEDGER}solves", evaluations * evaluator.problem.steps)
+            solves = state.get(f"{_LEDGER}solves", evaluations * int(evaluator.problem.steps.sum()))
             runner.adopt(
                 designs.astype(np.uint8), evaluations, int(solves), float(state["seconds"])
             )
             runner.history.restore(state, "history.")
         elif earlier["status"] == "complete":
             _, designs = read_schedule(evaluator.problem, folder / "designs.csv")
-            solves = earlier.get("solves", earlier["evaluations"] * evaluator.problem.steps)
+            solves = earlier.get(
+                "solves", earlier["evaluations"] * int(evaluator.problem.steps.sum())
+            )
             runner.adopt(designs, earlier["evaluations"], solves, earlier["search_seconds"])
     if not is_same_search:
         folders.save_checkpoint(folder, runner)

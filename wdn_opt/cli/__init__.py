@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from wdn_opt.cli import analysis, design, entropy
+from wdn_opt.cli import analysis, checking, design, entropy
 from wdn_opt.cli.printing import BAD_INPUT, INTERNAL_ERROR, tell
 from wdn_opt.errors import InputError, InternalError
 
@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    *(design.init, design.run, design.evaluate, design.export, design.cases),
+    *(design.init, checking.check, design.run, design.evaluate, design.export, design.cases),
     *(analysis.reliability, analysis.report, analysis.study),
     *(entropy.maxent, entropy.calibrate),
 ):

@@ -1,6 +1,8 @@
 """Commands that make, check and export designs."""
 
 import shlex
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,10 +21,13 @@ from wdn_opt.cli.arguments import (
     output_option,
     refuse_existing,
 )
+from wdn_opt.cli.checking import print_diagnosis
 from wdn_opt.cli.printing import print_json, print_table, progress_bar, tell, tell_notes
 
 if TYPE_CHECKING:
     from wdn_opt.problem.model import Problem
+
+_MOST_BREACHES = 3
 
 
 def run(
@@ -103,7 +108,9 @@ def export(
     output: Annotated[Path, output_option("FILE.inp", "Where to write.")],
     design: Annotated[str, typer.Argument(help="A number, cheapest, knee or best.")] = "best",
     budget: Annotated[float | None, option("Leave out designs that cost more.", "COST")] = None,
-    load_case: Annotated[str | None, option("Apply this load case to the file.", "NAME")] = None,
+    load_case: Annotated[
+        str | None, option("Apply this load case, or CASE:ID of a sweep.", "NAME")
+    ] = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a design as an .inp file for EPANET."""
@@ -145,16 +152,20 @@ def _print_run(result: "wdn_opt.Run") -> None:
         result.problem, [rows[n - 1] | {"": name} for name, n in result.headlines.items()]
     )
     if not result.is_feasible:
-        tell(f"\nNo feasible design. In the closest, {'; '.join(info['breaches'])}.")
-        tell("Offer larger pipes, relax that limit, or search longer with --evaluations.")
+        tell(
+            f"\nNo feasible design. In the closest, {'; '.join(info['breaches'][:_MOST_BREACHES])}."
+        )
+        with redirect_stdout(sys.stderr):
+            print_diagnosis(wdn_opt.check(result))
     if info["status"] != "complete":
         print(
             f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"
         )
     elif "still_improving" in info:
+        more = f"--out {result.folder} --resume --evaluations {3 * info['budget']}"
         print(
             f"\nThe search was still improving: by {info['still_improving']:.1%} in its last "
-            f"fifth. To go on, add: --out {result.folder} --resume --evaluations {3 * info['budget']}"
+            f"fifth. To go on, add: {more}"
         )
     print(f"\nSaved in {result.folder}")
 

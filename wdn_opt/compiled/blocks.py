@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.compiled import part
+from wdn_opt.compiled import inlined, part
 from wdn_opt.compiled.lanes import LANES, store
 
 _CACHE_LINE = 64
@@ -58,3 +58,11 @@ def look_up(table: Floats, decision: Ints, designs: Designs, block: int, out: Fl
 def copy_row(source: np.ndarray, target: np.ndarray) -> None:
     for position in range(len(source)):
         target[position] = source[position]
+
+
+@inlined
+def rows_differ(first: np.ndarray, second: np.ndarray) -> bool:
+    found = False
+    for position in range(len(first)):
+        found |= first[position] != second[position]
+    return found

@@ -1,5 +1,7 @@
 """Which engine solves a problem, and why."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wdn_opt.arrays import Designs
@@ -13,7 +15,7 @@ from wdn_opt.problem.decisions import nearest_to_drawn
 from wdn_opt.problem.model import Problem
 
 THROUGH_TIME = "a load case that runs through time"
-_TRIAL_DESIGNS = 6
+_TRIAL_DESIGNS, _TRIAL_CASES = 6, 6
 _AGREEMENT, _RELATIVE_AGREEMENT = 0.01, 1e-3  # m; and of the range of the heads
 _STANDING = 1e-6  # m3/s. Where no water moves, closed links may leave the head undefined
 
@@ -43,8 +45,20 @@ def open_engine(problem: Problem, wanted: str, law: DemandLaw = "fixed") -> Engi
 
 def _disagreement(problem: Problem) -> str:
     """How the native engine differs from EPANET on a few designs, in words; or nothing."""
-    network, designs = problem.network, _trial_designs(problem)
-    solutions = (engine(problem).solve(designs) for engine in (NativeEngine, EpanetEngine))
+    designs = _trial_designs(problem)
+    cases = np.linspace(0, len(problem.load_cases) - 1, _TRIAL_CASES).round().astype(int)
+    engines = NativeEngine(problem), EpanetEngine(problem)
+    return next(
+        filter(None, (_difference(problem, engines, designs, c) for c in np.unique(cases))), ""
+    )
+
+
+def _difference(problem: Problem, engines: Sequence[Engine], designs: Designs, case: int) -> str:
+    network, sweep, incidents = problem.network, problem.load_cases[case].sweep, None
+    if sweep:
+        spread = np.linspace(0, len(sweep.members.flow) - 1, len(designs))
+        incidents = sweep.members.only(spread.astype(int))
+    solutions = (engine.solve(designs, np.array([case]), incidents) for engine in engines)
     (ours_solved, our_head, our_flow), (solved, head, flow) = (
         [by_design(array, len(designs)) for array in solution[:3]] for solution in solutions
     )

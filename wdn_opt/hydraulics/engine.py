@@ -4,13 +4,13 @@ from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.network.model import Network
-from wdn_opt.problem.model import LoadCase
+from wdn_opt.problem.model import Incidents, LoadCase
 
 # How much of its demand a junction draws: all of it, or a share that depends on its pressure.
 DemandLaw = Literal["fixed", "logistic", "power"]
-NO_LINK = -1
+IDLE = 1e-30  # m3/s, in an open link that carries nothing
 LEAST_REQUIRED_PRESSURE = 0.2  # m; EPANET wants a gap between no flow and full flow
 
 
@@ -23,7 +23,7 @@ class Solution(NamedTuple):
 
     converged: Floats  # [block, load case, lane]: 1 or 0
     head: Floats
-    flow: Floats  # exactly 0 in a closed link
+    flow: Floats  # exactly 0 in a closed link, and in no other
     lowest_head: Floats
     highest_head: Floats
     slowest_flow: Floats
@@ -35,8 +35,10 @@ class Engine(Protocol):
 
     name: str
 
-    def solve(self, designs: Designs, failed_link: int = NO_LINK) -> Solution:
-        """Solve every design under every load case, with `failed_link` closed."""
+    def solve(
+        self, designs: Designs, cases: Ints | None = None, incidents: Incidents | None = None
+    ) -> Solution:
+        """Solve each design, with its own incident if given, under each of the cases, or all."""
 
 
 def full_flow_pressure(network: Network, case: LoadCase) -> float:

@@ -8,9 +8,9 @@ from scipy import sparse
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import by_design
-from wdn_opt.hydraulics.engine import NO_LINK, Engine
+from wdn_opt.hydraulics.engine import Engine
 from wdn_opt.metrics.entropy import NO_FLOW
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Incidents, Problem
 from wdn_opt.units import INCH
 from wdn_opt.workers import Workers
 
@@ -50,7 +50,7 @@ def deliveries(
         parts = []
         for first in range(0, len(designs), _DESIGNS_AT_ONCE):
             chunk = designs[first : first + _DESIGNS_AT_ONCE]
-            solution = engine.solve(chunk, link)
+            solution = engine.solve(chunk, None, Incidents.none(len(chunk), link))
             total = np.einsum("bckl,ck->bcl", solution.flow, weight)
             parts.append(by_design(np.where(solution.converged > 0, total, np.nan), len(chunk)))
         after_pipe()
@@ -58,7 +58,7 @@ def deliveries(
         return np.where(demand > NO_FLOW, share.clip(0, 1), 1.0)
 
     pipes = np.flatnonzero(network.is_pipe)
-    intact, *failed = workers.map(delivered, [NO_LINK, *pipes.tolist()])
+    intact, *failed = workers.map(delivered, [NONE, *pipes.tolist()])
     return Deliveries(intact, np.stack(failed, axis=2), pipes)
 
 

@@ -8,14 +8,15 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
-from wdn_opt.compiled.blocks import lane_array, look_up
+from wdn_opt.compiled.blocks import by_design, lane_array, look_up
 from wdn_opt.compiled.lanes import LANES, load, store, where
 from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.metrics.design_codes import DesignCodes
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
 from wdn_opt.network.model import LinkKind
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
 
 # The columns of a score matrix. SHORTFALL sums the pressure shortfalls of which DEFICIT is the
 # largest; EXCESS sums the breaches of all other limits.
@@ -30,8 +31,6 @@ COLUMN_OF = {
 }
 UNSOLVED = 1e12  # each violation of a design that did not converge
 VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
-_SUM, _MIN, _MAX, _FIRST = range(4)
-_JOINS = {"sum": _SUM, "min": _MIN, "max": _MAX, "first": _FIRST}
 
 
 class Layout(NamedTuple):
@@ -72,20 +71,43 @@ class Scorer:
     def __init__(self, problem: Problem, wanted: Collection[str] = tuple(COLUMN_OF)) -> None:
         self._problem = problem
         self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
-        entropy = _JOINS[problem.config.joint_entropy]
-        self._joins = np.array([_SUM, _MAX, _SUM, _SUM, entropy, _MIN, _MIN])
+        self._codes = DesignCodes(problem)
+        self._is_sweep = np.array([case.sweep is not None for case in problem.load_cases])
         self._per_thread = threading.local()
 
-    def by_case(self, designs: Designs, solution: Solution) -> Floats:
-        """Scores shaped [block, load case, column, lane], without the cost."""
+    def by_case(
+        self, designs: Designs, solution: Solution, cases: Ints, incidents: Incidents | None = None
+    ) -> Floats:
+        """Scores shaped [design, load case, column], without the cost."""
         out = lane_array(*solution.converged.shape[:2], COLUMNS)
-        _score_cases(self._layout, self._criteria, self._work(), designs, solution, out)
-        return out
+        _score_cases(self._layout, self._criteria, self._work(), designs, cases, solution, out)
+        scores, count = by_design(out, len(designs)), len(designs)
+        for column, number in enumerate(cases.tolist() if incidents or self._codes.apply else ()):
+            case = self._problem.load_cases[number]
+            if case.sweep and incidents:
+                _check_burning(case, case.sweep, incidents.hydrant, solution, column, scores)
+            if self._codes.apply:
+                extremes = solution.highest_head[:, column], solution.fastest_flow[:, column]
+                excess = self._codes.excess(designs, case, *(by_design(x, count) for x in extremes))
+                scores[:, column, EXCESS] += np.nan_to_num(excess)
+        return scores
 
-    def joined(self, designs: Designs, by_case: Floats) -> Floats:
-        """Scores shaped [design, column], over all load cases."""
-        scores = np.empty((len(designs), COLUMNS))
-        _join_cases(self._joins, self._problem.choices.cost, designs, by_case, scores)
+    def joined(self, designs: Designs, by_scenario: Floats, scenarios: Ints) -> Floats:
+        """Scores shaped [design, column], over these scenarios."""
+        is_whole = scenarios[:, 1] == NONE
+        sets_limits = ~(is_whole & self._is_sweep[scenarios[:, 0]])
+        if len(scenarios) == 1 and sets_limits[0]:
+            scores = by_scenario[:, 0].copy()
+        else:
+            limits = by_scenario * sets_limits[:, None]
+            scores = limits.sum(axis=1)
+            scores[:, DEFICIT] = limits[..., DEFICIT].max(axis=1)
+            if is_whole.any():
+                benefits = by_scenario[:, is_whole]
+                how = self._problem.config.joint_entropy
+                scores[:, ENTROPY] = joint_entropy(benefits, how)[:, ENTROPY]
+                scores[:, RESILIENCE:] = benefits[..., RESILIENCE:].min(axis=1)
+        _price(self._problem.choices.cost, np.ascontiguousarray(designs, np.uint8), scores)
         return scores
 
     def _work(self) -> Work:
@@ -95,6 +117,20 @@ class Scorer:
             rows = len(network.link_ids), network.junctions, nodes, nodes
             self._per_thread.work = Work(*map(lane_array, rows))
         return self._per_thread.work
+
+
+def _check_burning(
+    case: LoadCase, sweep: Sweep, hydrant: Ints, solution: Solution, column: int, scores: Floats
+) -> None:
+    """Add the limits that a junction has only while it burns."""
+    rows = np.flatnonzero(hydrant != NONE)
+    node, at = hydrant[rows], (rows // LANES, column, hydrant[rows], rows % LANES)
+    low, high = (np.nan_to_num(head[at]) for head in (solution.lowest_head, solution.highest_head))
+    short = (sweep.min_head[node] - low).clip(0)
+    scores[rows, column, DEFICIT] = np.maximum(scores[rows, column, DEFICIT], short)
+    scores[rows, column, SHORTFALL] += short - (case.min_head[node] - low).clip(0)
+    above = (high - sweep.max_head[node]).clip(0)
+    scores[rows, column, EXCESS] += above - (high - case.max_head[node]).clip(0)
 
 
 def _layout(problem: Problem) -> Layout:
@@ -135,6 +171,7 @@ def _score_cases(
     criteria: Criteria,
     work: Work,
     designs: Designs,
+    cases: Ints,
     solution: Solution,
     out: Floats,
 ) -> None:
@@ -143,12 +180,12 @@ def _score_cases(
             look_up(layout.diameter, layout.decision, designs, block, work.diameter)
         if criteria.wants_resilience:
             uniformity(layout.first_pipe, layout.pipes, work.diameter, work.evenness)
-        for case in range(out.shape[1]):
-            scores = out[block, case]
-            _score_limits(criteria, work, solution, block, case, scores)
-            head, flow = solution.head[block, case], solution.flow[block, case]
+        for place, case in enumerate(cases):
+            scores = out[block, place]
+            _score_limits(criteria, work, solution, (block, place), case, scores)
+            head, flow = solution.head[block, place], solution.flow[block, place]
             _score_benefits(layout, criteria, work, case, head, flow, scores)
-            converged = load(solution.converged[block], case) > 0.0
+            converged = load(solution.converged[block], place) > 0.0
             for column in range(DEFICIT, COLUMNS):
                 fallback = UNSOLVED if column < ENTROPY else 0.0
                 store(scores, column, where(converged, load(scores, column), fallback))
@@ -156,14 +193,19 @@ def _score_cases(
 
 @part
 def _score_limits(
-    criteria: Criteria, work: Work, solution: Solution, block: int, case: int, scores: Floats
+    criteria: Criteria,
+    work: Work,
+    solution: Solution,
+    at: tuple[int, int],
+    case: int,
+    scores: Floats,
 ) -> None:
-    largest, total = pressure_shortfall(solution.lowest_head[block, case], criteria.min_head[case])
-    excess = pressure_excess(solution.highest_head[block, case], criteria.max_head[case])
+    largest, total = pressure_shortfall(solution.lowest_head[at], criteria.min_head[case])
+    excess = pressure_excess(solution.highest_head[at], criteria.max_head[case])
     if criteria.has_velocity_limits:
         excess += VELOCITY_WEIGHT * velocity_excess(
-            solution.slowest_flow[block, case],
-            solution.fastest_flow[block, case],
+            solution.slowest_flow[at],
+            solution.fastest_flow[at],
             work.diameter,
             criteria.is_pipe,
             criteria.may_close[case],
@@ -200,28 +242,13 @@ def _score_benefits(
 
 
 @kernel
-def _join_cases(joins: Ints, cost: Floats, designs: Designs, by_case: Floats, out: Floats) -> None:
+def _price(cost: Floats, designs: Designs, out: Floats) -> None:
     for number in range(len(designs)):
-        block, lane = divmod(number, LANES)
         out[number, COST] = design_cost(cost, designs[number])
-        for column in range(DEFICIT, COLUMNS):
-            value = by_case[block, 0, column, lane]
-            for case in range(1, by_case.shape[1]):
-                value = _join(joins[column], value, by_case[block, case, column, lane])
-            out[number, column] = value
-
-
-@part
-def _join(how: int, value: float, other: float) -> float:
-    if how == _SUM:
-        return value + other
-    if how == _FIRST:
-        return value
-    return min(value, other) if how == _MIN else max(value, other)
 
 
 def joint_entropy(by_case: Floats, how: str) -> Floats:
-    """Join entropies shaped [design, load case]."""
+    """Join entropies shaped [design, load case, ...]."""
     return by_case[:, 0] if how == "first" else getattr(np, how)(by_case, axis=1)
 
 

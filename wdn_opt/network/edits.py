@@ -49,6 +49,7 @@ def with_parallel_pipes(network: Network, originals: Ints) -> Network:
         roughness=extended(network.roughness),
         minor_loss=extended(network.minor_loss, 0),
         is_open=extended(network.is_open, False),
+        is_one_way=extended(network.is_one_way, False),
     )
 
 
@@ -89,7 +90,7 @@ def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile
 
 def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
     """The file whose last time step, or whole period if extended, is under these conditions."""
-    multiplier = network.demand_multiplier * max(conditions.multiplier, _LEAST_MULTIPLIER)
+    multiplier = extra_demand_factor(network, conditions)
     if conditions.multiplier != 1:
         inp = inp.without("DEMANDS", lambda line: starts_with(line, "MULTIPLY"))
         inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
@@ -97,8 +98,8 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if conditions.extra_demand:
         unit = FLOW[network.flow_unit] * multiplier
         demands = {name: flow / unit for name, flow in conditions.extra_demand.items()}
-        start = network.pattern_start + run_up if run_up else 0
-        step = math.gcd(start, network.pattern_step)  # so that a period begins as the fire does
+        start = network.loading.start + run_up if run_up else 0
+        step = math.gcd(start, network.loading.step)  # so that a period begins as the fire does
         inp = _with_extra_demands(_with_pattern_step(inp, network, step), demands, start // step)
     if conditions.closed:
         inp = _with_links_closed(inp, set(conditions.closed))
@@ -107,9 +108,14 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if run_up % network.report_step:  # EPANET always steps on a reporting time
         inp = inp.with_setting("TIMES", "REPORT TIMESTEP", _clock(run_up))
     if conditions.time and not run_up:
-        shifted = _clock(network.pattern_start + conditions.time)
+        shifted = _clock(network.loading.start + conditions.time)
         inp = inp.with_setting("TIMES", "PATTERN START", shifted)
     return inp
+
+
+def extra_demand_factor(network: Network, conditions: Conditions) -> float:
+    """The multiplier that EPANET will apply, by which an extra demand must be divided."""
+    return network.demand_multiplier * max(conditions.multiplier, _LEAST_MULTIPLIER)
 
 
 def switching_links(network: Network) -> Bools:
@@ -121,13 +127,13 @@ def switching_links(network: Network) -> Bools:
 
 def _with_pattern_step(inp: InpFile, network: Network, step: int) -> InpFile:
     """The same patterns in shorter periods."""
-    if step == network.pattern_step:
+    if step == network.loading.step:
         return inp
     finer = [
         new_line(line.fields[0], factor)
         for line in inp.rows("PATTERNS")
         for factor in line.fields[1:]
-        for _ in range(network.pattern_step // step)
+        for _ in range(network.loading.step // step)
     ]
     inp = inp.edited("PATTERNS", Line.commented_out).appended("PATTERNS", finer)
     return inp.with_setting("TIMES", "PATTERN TIMESTEP", _clock(step))

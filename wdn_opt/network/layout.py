@@ -13,14 +13,21 @@ _MOST_REFINED = 600  # nodes; refining takes time and memory in their square
 
 
 def node_positions(network: Network) -> Floats:
-    """[node, 2]. A few nodes without coordinates go between their neighbours."""
+    """[node, 2]"""
+    points = drawn_positions(network)
+    nodes = len(network.node_ids)
+    return computed_layout(nodes, network.start, network.end) if points is None else points
+
+
+def drawn_positions(network: Network) -> Floats | None:
+    """The file's coordinates, if it has enough. A few nodes without go between their neighbours."""
     points = np.full((len(network.node_ids), 2), np.nan)
     for line in network.inp.rows("COORDINATES"):
         name, *xy = line.fields[:3]
         points[network.node_index[name]] = [float(value) for value in xy]
     missing = np.isnan(points[:, 0])
     if missing.mean() > 0.5 or not np.ptp(points[~missing], axis=0).any():
-        return computed_layout(len(points), network.start, network.end)
+        return None
     if missing.any():
         springs = sparse.csr_array(laplacian(_adjacency(len(points), network.start, network.end)))
         centre = points[~missing].mean(axis=0)

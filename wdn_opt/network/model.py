@@ -9,6 +9,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.inp import InpFile
+from wdn_opt.network.loading import Loading
 from wdn_opt.units import FOOT, INCH, US_FLOW
 
 
@@ -34,9 +35,8 @@ class Network:
     formula: Formula
     viscosity: float  # m2/s
     demand_multiplier: float
-    pattern_step: int  # s
-    pattern_start: int
-    report_step: int
+    loading: Loading
+    report_step: int  # s
     hydraulic_step: int
     duration: int
     features: tuple[str, ...]  # whatever is more than pipes between fixed heads
@@ -57,6 +57,7 @@ class Network:
     roughness: Floats  # in the file's convention
     minor_loss: Floats
     is_open: Bools
+    is_one_way: Bools
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -95,12 +96,10 @@ class Network:
         inflow, outflow = (np.bincount(ends, flow, size) for ends in (self.end, self.start))
         return np.subtract(inflow, outflow, dtype=float)
 
-    def pipes_by_tag(self) -> dict[str, list[int]]:
-        tagged: dict[str, list[int]] = {}
-        is_pipe = self.is_pipe
+    def tags(self, kind: str) -> dict[str, list[str]]:
+        """The IDs that have each tag. `kind` is NODE or LINK."""
+        tagged: dict[str, list[str]] = {}
         for line in self.inp.rows("TAGS"):
-            kind, name, tag = (*line.fields, "", "")[:3]
-            link = self.link_index.get(name)
-            if kind.upper() == "LINK" and link is not None and is_pipe[link]:
-                tagged.setdefault(tag, []).append(link)
+            if len(line.fields) > 2 and line.words[0] == kind:
+                tagged.setdefault(line.fields[2], []).append(line.fields[1])
         return tagged

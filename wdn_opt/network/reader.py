@@ -5,19 +5,21 @@ from pathlib import Path
 
 import numpy as np
 
-from wdn_opt.arrays import Bools, Floats, Ints
+from wdn_opt.arrays import Floats, Ints
 from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, decode, read_bytes
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.inp import InpFile
+from wdn_opt.network.loading import Loading
 from wdn_opt.network.model import Formula, LinkKind, Network
 from wdn_opt.network.repair import repair
-from wdn_opt.network.solver_input import flow_unit, foreign_pressure_unit
+from wdn_opt.network.solver_input import flow_unit, foreign_pressure_unit, solver_flow_factor
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.units import DIAMETER, FLOW, FOOT, LENGTH, default_units
 
 MAX_LINKS = 500_000
 _WATER_VISCOSITY = 1.1e-5 * FOOT**2
 _TANK = 2
+_ONE_WAY = 0, 2, 3, 4  # check valves, pumps, PRVs and PSVs
 
 
 def read_network(path: Path) -> Network:
@@ -58,7 +60,8 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
     junctions = nodes - project.count(en.TANK_COUNT)
     unit = next(name for name in FLOW if flow_unit(inp).startswith(name))
     units = default_units(unit)
-    kind = np.minimum(project.column("getlinktype", links, kind=ctypes.c_int), LinkKind.VALVE)
+    types = project.column("getlinktype", links, kind=ctypes.c_int)
+    kind = np.minimum(types, LinkKind.VALVE)
     is_tank = project.column("getnodetype", nodes, kind=ctypes.c_int) == _TANK
     tanks = np.flatnonzero(is_tank)
     start, end = _ends(project, links)
@@ -66,6 +69,7 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
     def of_links(code: int) -> Floats:
         return project.column("getlinkvalue", links, code)
 
+    loading = _loading(project, junctions, nodes, solver_flow_factor(unit), LENGTH[units["length"]])
     return Network(
         source=source,
         inp=inp,
@@ -74,8 +78,7 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         formula=Formula(int(project.get("getoption", en.HEAD_LOSS_FORMULA))),
         viscosity=project.get("getoption", en.VISCOSITY) * _WATER_VISCOSITY,
         demand_multiplier=project.get("getoption", en.DEMAND_MULTIPLIER),
-        pattern_step=project.seconds(en.PATTERN_STEP),
-        pattern_start=project.seconds(en.PATTERN_START),
+        loading=loading,
         report_step=project.seconds(en.REPORT_STEP),
         hydraulic_step=project.seconds(en.HYDRAULIC_STEP),
         duration=project.seconds(en.DURATION),
@@ -85,7 +88,7 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         junctions=junctions,
         elevation=project.column("getnodevalue", nodes, en.ELEVATION) * LENGTH[units["length"]],
         is_tank=is_tank,
-        has_demand=_has_demand(project, junctions),
+        has_demand=np.bincount(loading.node, loading.base > 0, junctions) > 0,
         link_ids=project.ids("getlinkid", links),
         kind=kind.astype(np.int8),
         start=start,
@@ -95,6 +98,7 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         roughness=of_links(en.ROUGHNESS),
         minor_loss=of_links(en.MINOR_LOSS),
         is_open=of_links(en.INITIAL_STATUS) > 0,
+        is_one_way=np.isin(types, _ONE_WAY),
     )
 
 
@@ -107,14 +111,32 @@ def _ends(project: en.Project, links: int) -> tuple[Ints, Ints]:
     return ends[0], ends[1]
 
 
-def _has_demand(project: en.Project, junctions: int) -> Bools:
+def _loading(
+    project: en.Project, junctions: int, nodes: int, flow: float, length: float
+) -> Loading:
+    def whole(function: str, *arguments: int) -> int:
+        return project.get(function, *arguments, kind=ctypes.c_int)
+
+    def pattern(number: int) -> Floats:
+        periods = range(1, whole("getpatternlen", number) + 1)
+        return np.array([project.get("getpatternvalue", number, period) for period in periods])
+
+    def of_sources(code: int) -> Floats:
+        return np.array([project.get("getnodevalue", n + 1, code) for n in range(junctions, nodes)])
+
     counts = project.column("getnumdemands", junctions, kind=ctypes.c_int).astype(int)
-    return np.array(
-        [
-            any(project.get("getbasedemand", node, n + 1) > 0 for n in range(count))
-            for node, count in enumerate(counts, 1)
-        ],
-        bool,
+    demands = [(node, n + 1) for node, count in enumerate(counts, 1) for n in range(count)]
+    base = np.array([project.get("getbasedemand", *demand) for demand in demands])
+    return Loading(
+        patterns=(np.ones(1), *map(pattern, range(1, project.count(en.PATTERN_COUNT) + 1))),
+        step=project.seconds(en.PATTERN_STEP),
+        start=project.seconds(en.PATTERN_START),
+        junctions=junctions,
+        node=np.repeat(np.arange(junctions), counts),
+        base=base * flow * project.get("getoption", en.DEMAND_MULTIPLIER),
+        pattern=np.array([whole("getdemandpattern", *demand) for demand in demands], int),
+        source_head=(of_sources(en.ELEVATION) + of_sources(en.TANK_LEVEL)) * length,
+        source_pattern=of_sources(en.PATTERN).astype(int),
     )
 
 

@@ -17,6 +17,34 @@ def unsupplied(network: Network, usable: Bools) -> Ints:
     return np.flatnonzero(~np.isin(island, island[network.junctions :]))
 
 
+class Routes:
+    """The ways that water can take from the sources. Pumps and most valves pass it one way."""
+
+    def __init__(self, network: Network, usable: Bools) -> None:
+        from scipy.sparse import csr_array  # slow to import
+
+        links, size = np.flatnonzero(usable), len(network.node_ids)
+        back, sources = links[~network.is_one_way[links]], np.arange(network.junctions, size)
+        tail = np.concatenate(
+            [network.start[links], network.end[back], np.full(len(sources), size)]
+        )
+        head = np.concatenate([network.end[links], network.start[back], sources])
+        order = np.argsort(tail, kind="stable")
+        self._link = np.concatenate([links, back, np.full(len(sources), -2)])[order]
+        self._head, first = head[order], np.searchsorted(tail[order], np.arange(size + 2))
+        self._graph = csr_array((np.ones(len(order)), self._head.copy(), first), (size + 1,) * 2)
+
+    def reach(self, without: int = -1) -> Bools:
+        """By node."""
+        from scipy.sparse.csgraph import breadth_first_order
+
+        root = self._graph.shape[0] - 1
+        self._graph.indices[:] = np.where(self._link == without, root, self._head)
+        is_reached = np.zeros(root + 1, bool)
+        is_reached[breadth_first_order(self._graph, root, return_predecessors=False)] = True
+        return is_reached[:-1]
+
+
 def in_branches(network: Network) -> Bools:
     """The dead ends, and the links that lead only to them."""
     pairs, pair_of = np.unique(

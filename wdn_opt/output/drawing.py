@@ -1,12 +1,15 @@
-"""What the maps in figures and in the report have in common."""
+"""What the maps in figures, in the report and in map files have in common."""
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
+from wdn_opt.network.layout import drawn_positions, node_positions
+from wdn_opt.network.model import Network
 from wdn_opt.problem.decisions import same_size
 from wdn_opt.problem.model import Problem
 
 _BOW = 0.14  # of its length: how far a parallel link bends aside
+_OUTLYING, _FAR = 0.03, 2.0  # a share of the nodes, and how much they may widen the view
 
 
 def link_paths(start: Ints, end: Ints, points: Floats) -> Floats:
@@ -22,6 +25,33 @@ def link_paths(start: Ints, end: Ints, points: Floats) -> Floats:
     return np.stack([points[start], middle, points[end]], axis=1)
 
 
+def routes(problem: Problem, *, bowed: bool = True) -> tuple[Floats, list[Floats]]:
+    """Each node's position, and each link's path through its vertices. A twin follows its pipe."""
+    network, points = problem.network, node_positions(problem.network)
+    paths = list(link_paths(network.start, network.end, points)[:, :: 1 if bowed else 2])
+    for link, vertices in _vertices(network).items():
+        paths[link] = np.vstack([paths[link][0], vertices, paths[link][-1]])
+        if (twin := problem.choices.twin_of[link]) >= 0:
+            paths[twin] = paths[link]
+    return points, paths
+
+
+def halfway(path: Floats) -> Floats:
+    along = np.append(0, np.cumsum(np.hypot(*np.diff(path, axis=0).T)))
+    return np.array([np.interp(along[-1] / 2, along, axis) for axis in path.T])
+
+
+def town_view(points: Floats) -> Floats:
+    """[low or high, x or y]: all the nodes, unless a few far ones would dwarf the rest."""
+    whole = np.array([points.min(axis=0), points.max(axis=0)])
+    distance = np.abs(points - np.median(points, axis=0)).max(axis=1)
+    usual = np.sort(distance)[-1 - min(max(2, int(_OUTLYING * len(points))), len(points) // 4)]
+    near = points[distance <= _FAR * usual]
+    core = np.array([near.min(axis=0), near.max(axis=0)])
+    is_dwarfed = 0 < _FAR * np.ptp(core, axis=0).max() < np.ptp(whole, axis=0).max()
+    return core if is_dwarfed else whole
+
+
 def changed_options(problem: Problem) -> Bools:
     """[link, option]: whether the link then differs from the network as drawn."""
     choices, network = problem.choices, problem.network
@@ -33,3 +63,12 @@ def changed_options(problem: Problem) -> Bools:
             if option.action == "replace":
                 is_changed[list(decision.pipes), column] = True
     return np.where(is_twin, choices.diameter > 0, is_changed)
+
+
+def _vertices(network: Network) -> dict[int, list[list[float]]]:
+    """They mean nothing beside a computed layout."""
+    found: dict[int, list[list[float]]] = {}
+    for line in network.inp.rows("VERTICES") if drawn_positions(network) is not None else ():
+        name, *xy = line.fields[:3]
+        found.setdefault(network.link_index[name], []).append([float(value) for value in xy])
+    return found

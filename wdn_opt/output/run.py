@@ -8,11 +8,12 @@ from typing import Any
 import pandas as pd
 
 from wdn_opt.arrays import Designs
+from wdn_opt.confirmation import confirm
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.writing import write_bytes
 from wdn_opt.metrics.fronts import BENEFITS, knee, signs
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.schedule import HEADER, schedule_rows
+from wdn_opt.problem.schedule import schedule_header, schedule_rows
 
 _PICKS = ("cheapest", "knee", "best")
 
@@ -49,7 +50,9 @@ class Run:
 
     @cached_property
     def designs(self) -> pd.DataFrame:
-        return pd.DataFrame(schedule_rows(self.problem, self.options), columns=list(HEADER))
+        return pd.DataFrame(
+            schedule_rows(self.problem, self.options), columns=list(schedule_header(self.problem))
+        )
 
     @property
     def is_feasible(self) -> bool:
@@ -121,6 +124,10 @@ class Run:
                 f"{path}: the run needs this copy of its network. Choose another name."
             )
         case = None if load_case is None else self.problem.load_case(load_case)
+        if case and case.sweep:  # its worst member
+            confirmed = confirm(self.problem, self.options[[number - 1]])
+            worst = confirmed.member[0, self.problem.load_cases.index(case)]
+            case = case.member(self.problem.network, worst)
         write_bytes(Path(path), self.problem.inp(self.options[number - 1], case).encoded())
         return number
 

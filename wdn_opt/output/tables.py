@@ -48,10 +48,11 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
 
 def target_table(problem: Problem, confirmed: Confirmed) -> pd.DataFrame:
     """Each design's alfa entropy and the share of it reached: joint, then by load case."""
-    entropy, solved = confirmed.case_scores[..., ENTROPY], confirmed.is_solved
+    entropy, solved = confirmed.case_scores[:, problem.ordinary_cases, ENTROPY], confirmed.is_solved
+    problem = problem.without_sweeps
     target = np.full(entropy.shape, np.nan)
     for case in range(entropy.shape[1]):
-        flows = confirmed.flow[solved, case]
+        flows = confirmed.ordinary_flow[solved, case]
         target[solved, case] = entropy_targets(problem.network, flows, entropy[solved, case])
     joint = joint_entropy(target, problem.config.joint_entropy)
     columns = {"alfa_entropy": joint, "alfa_share": _share(confirmed.scores[:, ENTROPY], joint)}

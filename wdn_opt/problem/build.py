@@ -36,7 +36,7 @@ def build_problem(
     links_in_file = len(network.link_ids)
     with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)
-        load_cases = build_load_cases(config, network, links_in_file)
+        load_cases = build_load_cases(config, network, links_in_file, notes)
     return Problem(name, origin, config, network, choices, load_cases, tuple(notes))
 
 

@@ -10,7 +10,9 @@ from pydantic import (
     BaseModel,
     BeforeValidator,
     ConfigDict,
+    Discriminator,
     Field,
+    Tag,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -24,6 +26,7 @@ MAX_POPULATION_CELLS = 200_000_000  # designs times decisions
 MAX_SIZES = 250
 MAX_OPTIONS = 254  # of one decision: a design holds a byte for each
 MAX_LOAD_CASES = 1000
+MAX_MEMBERS = 200_000  # of one sweep
 
 Objective = Literal["cost", "entropy", "resilience", "todini", "deficit"]
 Action = Literal["size", "duplicate", "replace"]
@@ -116,6 +119,8 @@ class Catalogue(Keys):
     diameter: Annotated[list[Positive], Field(max_length=MAX_SIZES)] = []
     cost: list[NonNegative] = []
     roughness: Annotated[list[Positive], BeforeValidator(_as_list)] = []
+    name: list[Id] = []
+    max_pressure: Annotated[list[Positive], BeforeValidator(_as_list)] = []
     file: str | None = None
 
     @model_validator(mode="after")
@@ -127,13 +132,22 @@ class Catalogue(Keys):
             raise ValueError(
                 f"diameter has {sizes} values but cost has {len(self.cost)}. Give one cost a size"
             )
-        if len(self.roughness) not in (0, 1, sizes):
+        for key in ("roughness", "max_pressure"):
+            if len(values := getattr(self, key)) not in (0, 1, sizes):
+                raise ValueError(
+                    f"diameter has {sizes} values but {key} has {len(values)}. "
+                    f"Give one {key}, or one a size"
+                )
+        if len(self.name) not in (0, sizes):
             raise ValueError(
-                f"diameter has {sizes} values but roughness has {len(self.roughness)}. "
-                "Give one roughness, or one a size"
+                f"diameter has {sizes} values but name has {len(self.name)}. Give one name a size"
             )
-        if twice := repeated(self.diameter):
-            raise ValueError(f"diameter lists {listing(twice)} twice. Keep one of each")
+        if twice := repeated(self.name):
+            raise ValueError(f"name lists {listing(twice)} twice. Give each size its own")
+        if not self.name and (twice := repeated(self.diameter)):
+            raise ValueError(
+                f"diameter lists {listing(twice)} twice. Keep one of each, or give each size a name"
+            )
         return self
 
 
@@ -178,8 +192,26 @@ class Limits(Keys):
     max_pressure_at: ByNode = {}
     min_velocity: NonNegative | None = None
     max_velocity: Positive | None = None
+    max_headloss: Positive | None = None
     exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
+
+
+class Selection(Keys):
+    tag: Id | None = None
+    min_diameter: Positive | None = None
+
+    @model_validator(mode="after")
+    def _selects(self) -> Self:
+        if self.tag is None and self.min_diameter is None:
+            raise ValueError("give tag or min_diameter")
+        return self
+
+
+Selected = Annotated[
+    Annotated[Ids, Field(min_length=1), Tag("ids")] | Annotated[Selection, Tag("table")],
+    Discriminator(lambda value: "table" if isinstance(value, dict | Selection) else "ids"),
+]
 
 
 class LoadCaseKeys(Limits):
@@ -189,6 +221,18 @@ class LoadCaseKeys(Limits):
     closed: Ids = []
     time: Annotated[float, BeforeValidator(_as_hours), Field(ge=0, le=24 * 366)] = 0.0
     extended: bool = False
+    hydrants: Selected | None = None
+    fire_flow: Positive | None = None
+    fire_flow_at: Annotated[dict[str, Positive], BeforeValidator(_by_node)] = {}
+    outages: Selected | None = None
+
+    @model_validator(mode="after")
+    def _sweep_fits(self) -> Self:
+        if not self.hydrants and (self.fire_flow or self.fire_flow_at):
+            raise ValueError('a fire flow needs hydrants. Add them, as IDs or "all"')
+        if isinstance(self.outages, Selection) and self.outages.min_diameter:
+            raise ValueError('outages are IDs, "all" or a tag. Remove min_diameter')
+        return self
 
     @model_validator(mode="after")
     def _one_moment_or_all(self) -> Self:

@@ -1,6 +1,7 @@
 """The config's decisions, as tables of what each option does to each link."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import MAX_OPTIONS, Catalogue, Config, DecisionKeys, repeated
 from wdn_opt.problem.model import Choices, Decision, Option, Problem
-from wdn_opt.units import DIAMETER, LENGTH
+from wdn_opt.units import DIAMETER, LENGTH, PRESSURE
 
 LEAVE, UNBUILT = Option("none", None, None, 0.0), Option("none", 0.0, None, 0.0)
 _SAME_SIZE = 2e-3  # relative: 609.6 mm and 610 mm are one size
@@ -43,6 +44,8 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
         diameter=diameter,
         roughness=np.repeat(network.roughness[:, None], columns, axis=1),
         price=np.zeros(diameter.shape),
+        is_laid=np.zeros(diameter.shape, bool),
+        rating=np.full(diameter.shape, np.inf),
     )
     _tabulate(choices, network)
     return network, choices
@@ -94,8 +97,13 @@ def _decide(config: Config, number: int, network: Network, notes: list[str]) -> 
 
 
 def _select(keys: DecisionKeys, network: Network, place: str) -> list[int]:
+    pipes = {network.link_ids[link]: int(link) for link in np.flatnonzero(network.is_pipe)}
     if keys.tag:
-        tagged = network.pipes_by_tag()
+        links = {
+            tag: [pipes[n] for n in names if n in pipes]
+            for tag, names in network.tags("LINK").items()
+        }
+        tagged = {tag: found for tag, found in links.items() if found}
         if keys.tag not in tagged:
             advice = (
                 suggestion(keys.tag, tagged) if tagged else "Tag pipes in [TAGS], or use pipes."
@@ -104,7 +112,6 @@ def _select(keys: DecisionKeys, network: Network, place: str) -> list[int]:
         return sorted(set(tagged[keys.tag]))
     if keys.pipes == ["all"]:
         return np.flatnonzero(network.is_pipe).tolist()
-    pipes = {network.link_ids[link]: int(link) for link in np.flatnonzero(network.is_pipe)}
     for name in keys.pipes or ():
         if name in network.link_index and name not in pipes:
             raise InputError(f"{place}.pipes: '{name}' is a pump or valve. List only pipes.")
@@ -145,11 +152,22 @@ def _catalogue(config: Config, keys: DecisionKeys, place: str) -> Catalogue:
 
 def _options(keys: DecisionKeys, catalogue: Catalogue, config: Config) -> tuple[Option, ...]:
     unit, length = DIAMETER[str(config.units.diameter)], LENGTH[str(config.units.length)]
-    given: list[float | None] = [*catalogue.roughness] or [None]
-    roughness = given * len(catalogue.diameter) if len(given) == 1 else given
+    count, pressure = len(catalogue.diameter), PRESSURE[str(config.units.pressure)]
+
+    def by_size(values: list[Any], default: Any) -> list[Any]:
+        return values if len(values) == count else [values[0] if values else default] * count
+
+    sizes = zip(
+        catalogue.diameter,
+        catalogue.cost,
+        by_size(catalogue.roughness, None),
+        by_size(catalogue.name, ""),
+        by_size(catalogue.max_pressure, np.inf),
+    )
     options = [UNBUILT] if keys.optional else [] if keys.action == ["size"] else [LEAVE]
-    for diameter, cost, rough in sorted(zip(catalogue.diameter, catalogue.cost, roughness)):
-        options += [Option(action, diameter * unit, rough, cost / length) for action in keys.action]
+    for diameter, cost, roughness, name, rating in sorted(sizes, key=lambda size: size[:2]):
+        laid = diameter * unit, roughness, cost / length, name, rating * pressure
+        options += [Option(action, *laid) for action in keys.action]
     if keys.clean:
         options.append(Option("clean", None, keys.clean.roughness, keys.clean.cost / length))
     return tuple(options)
@@ -180,10 +198,13 @@ def _tabulate(choices: Choices, network: Network) -> None:
             links = choices.twin_of[pipes] if option.action == "duplicate" else pipes
             choices.decision_of[links] = choices.decision_of[pipes]
             choices.price[pipes, column] = option.price
+            choices.is_laid[links, column] = bool(option.diameter)
+            choices.rating[links, column] = option.rating
             if option.diameter is not None:
                 choices.diameter[links, column] = option.diameter
             if option.roughness:
                 choices.roughness[links, column] = option.roughness
+        choices.is_laid[pipes, len(options)] = any(o.action == "size" for o in options)
         choices.price[pipes, len(options)] = _drawn_price(options, network.diameter[pipes])
     decided = choices.decision_of >= 0
     cost = choices.price * network.length[:, None]

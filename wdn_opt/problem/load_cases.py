@@ -1,90 +1,153 @@
 """The config's load cases and limits, as arrays over the network."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from wdn_opt.arrays import Floats
-from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.arrays import Bools, Floats
+from wdn_opt.errors import InputError, blaming, listing, suggestion
 from wdn_opt.network.edits import Conditions, switching_links
 from wdn_opt.network.model import Network
+from wdn_opt.network.topology import unsupplied
+from wdn_opt.problem import sweeps
 from wdn_opt.problem.config import Config, Limits, LoadCaseKeys, repeated
-from wdn_opt.problem.model import LoadCase
+from wdn_opt.problem.model import LoadCase, Sweep
 from wdn_opt.problem.toml import merged
 from wdn_opt.units import FLOW, PRESSURE, VELOCITY
 
 # An exempt junction must still get its water. Only one that is cut off falls this low.
 _CUT_OFF_PRESSURE = -5000.0  # m
+_BY_JUNCTION = ("min_pressure_at", "max_pressure_at", "exempt")
 
 
-def build_load_cases(config: Config, network: Network, links_in_file: int) -> tuple[LoadCase, ...]:
-    junctions = dict.fromkeys(network.node_ids[: network.junctions])
-    links = dict.fromkeys(network.link_ids[:links_in_file])
-    for key in ("min_pressure_at", "max_pressure_at", "exempt"):
-        _check_ids(getattr(config.limits, key) or (), junctions, "junction", f"limits.{key}")
-    cases = []
-    for number, keys in enumerate(config.load_cases or [LoadCaseKeys(name="base")], 1):
-        place = f"load_cases[{number}]" if config.load_cases else "limits"
-        for key in ("min_pressure_at", "max_pressure_at", "exempt", "extra_demand"):
-            _check_ids(getattr(keys, key) or (), junctions, "junction", f"{place}.{key}")
-        _check_ids(keys.closed, links, "pipe", f"{place}.closed")
-        case = _load_case(keys.name or f"case_{number}", keys, config, network, links_in_file)
-        _check_limits(case, network, place)
-        cases.append(case)
+def build_load_cases(
+    config: Config, network: Network, links_in_file: int, notes: list[str]
+) -> tuple[LoadCase, ...]:
+    builder = _Builder(config, network, links_in_file, notes)
+    cases = tuple(
+        builder.case(keys, number, f"load_cases[{number}]" if config.load_cases else "limits")
+        for number, keys in enumerate(config.load_cases or [LoadCaseKeys(name="base")], 1)
+    )
     if twice := repeated(case.name for case in cases):
         raise InputError(f"load_cases: two have the name {listing(twice)}. Rename one.")
-    return tuple(cases)
+    return cases
 
 
-def _check_ids(names: Iterable[str], known: Mapping[str, None], kind: str, place: str) -> None:
-    for name in names:
+class _Builder:
+    def __init__(
+        self, config: Config, network: Network, links_in_file: int, notes: list[str]
+    ) -> None:
+        self._config, self._network, self._notes = config, network, notes
+        self._junctions = dict.fromkeys(network.node_ids[: network.junctions])
+        self._links = dict.fromkeys(network.link_ids[:links_in_file])
+        self._elevation = network.elevation[: network.junctions]
+        self._is_switching = switching_links(network)
+        self._is_in_file = np.arange(len(network.link_ids)) < links_in_file
+        self._dry: dict[bytes, Bools] = {}
+        for key in _BY_JUNCTION:
+            _check_ids(getattr(config.limits, key), self._junctions, "junction", f"limits.{key}")
+
+    def case(self, keys: LoadCaseKeys, number: int, place: str) -> LoadCase:
+        config, network = self._config, self._network
+        for key in (*_BY_JUNCTION, "extra_demand"):
+            _check_ids(getattr(keys, key), self._junctions, "junction", f"{place}.{key}")
+        _check_ids(keys.closed, self._links, "pipe", f"{place}.closed")
+        own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
+        own["exempt"] = [*(config.limits.exempt or ()), *(keys.exempt or ())]
+        limits, conditions = (
+            Limits(**merged(config.limits.model_dump(), own)),
+            self._conditions(keys),
+        )
+        # Whether a parallel pipe exists is up to the design.
+        is_closed = ~network.is_open & ~self._is_switching & self._is_in_file
+        is_closed[[network.link_index[link] for link in keys.closed]] = True
+        demand = network.loading.demands(conditions.time) * conditions.multiplier
+        demand[self._nodes(conditions.extra_demand)] += list(conditions.extra_demand.values())
+
+        drawing, exempt = network.drawing_water(keys.extra_demand), self._nodes(limits.exempt or ())
+        is_checked = drawing | (limits.pressure_nodes != "demand")
+        is_checked[self._nodes(limits.min_pressure_at)] = True
+        is_capped = drawing | (limits.pressure_nodes != "demand")
+        is_capped[self._nodes(limits.max_pressure_at)] = True
+        is_ignored = self._dry_zone(is_closed, drawing)
+        is_ignored[exempt] = True
+        least = self._heads(limits.min_pressure or 0.0, limits.min_pressure_at)
+        most = self._heads(
+            np.inf if limits.max_pressure is None else limits.max_pressure, limits.max_pressure_at
+        )
+        unchecked = np.where(drawing, self._elevation + _CUT_OFF_PRESSURE, -np.inf)
+        speed = VELOCITY[str(config.units.velocity)]
+        case = LoadCase(
+            name=keys.name or f"case_{number}",
+            conditions=conditions,
+            demand=demand,
+            min_head=np.where(is_checked & ~is_ignored, least, unchecked),
+            max_head=np.where(is_capped & ~is_ignored, most, np.inf),
+            required_head=least,
+            min_velocity=(limits.min_velocity or 0.0) * speed,
+            max_velocity=(limits.max_velocity or np.inf) * speed,
+            max_headloss=(limits.max_headloss or np.inf) / 1000,
+            is_closed=is_closed,
+            may_close=is_closed | self._is_switching,
+        )
+        _check_limits(case, network, place)
+        return self._with_sweep(case, keys, most, place) if keys.hydrants or keys.outages else case
+
+    def _conditions(self, keys: LoadCaseKeys) -> Conditions:
+        unit = FLOW[str(self._config.units.flow)]
+        extra = {node: flow * unit for node, flow in keys.extra_demand.items()}
+        time = round(keys.time * 3600)
+        return Conditions(keys.multiplier, extra, tuple(keys.closed), time, keys.extended)
+
+    def _with_sweep(self, case: LoadCase, keys: LoadCaseKeys, most: Floats, place: str) -> LoadCase:
+        network = self._network
+        fires = sweeps.hydrants_of(keys, network, self._config.units, place)
+        may_fail = network.is_pipe & self._is_in_file & ~case.is_closed
+        outages = sweeps.outages_of(keys, network, may_fail, place)
+        with blaming(f"{place}: "):
+            members, left_out = sweeps.members(network, fires, outages, case.is_closed, case.demand)
+        if len(left_out):
+            self._notes.append(
+                f"load case {case.name} leaves out {len(left_out):,} outages, "
+                "which cut off demand whatever is built: "
+                + listing(network.link_ids[link] for link in left_out)
+            )
+        may_close = case.may_close.copy()
+        may_close[outages] = True
+        sweep = Sweep(members, case.required_head, most, left_out)
+        return replace(case, sweep=sweep, may_close=may_close)
+
+    def _dry_zone(self, is_closed: Bools, drawing: Bools) -> Bools:
+        """Junctions that closed links shut off, and that draw nothing. They have no pressure."""
+        if (key := is_closed.tobytes()) not in self._dry:
+            is_dry = self._dry[key] = np.zeros(self._network.junctions, bool)
+            if is_closed.any():
+                is_dry[unsupplied(self._network, ~is_closed)] = True
+            if names := listing(np.array(list(self._junctions))[is_dry & ~drawing]):
+                self._notes.append(
+                    f"closed links shut off junction {names}. That dry zone draws no water, so its "
+                    "pressure is not checked"
+                )
+        return self._dry[key] & ~drawing
+
+    def _heads(self, general: float, at: Mapping[str, float]) -> Floats:
+        pressure = np.full(len(self._elevation), general)
+        pressure[self._nodes(at)] = list(at.values())
+        return self._elevation + pressure * PRESSURE[str(self._config.units.pressure)]
+
+    def _nodes(self, names: Iterable[str]) -> list[int]:
+        return [self._network.node_index[name] for name in names]
+
+
+def _check_ids(
+    names: Iterable[str] | None, known: Mapping[str, None], kind: str, place: str
+) -> None:
+    for name in names or ():
         if name not in known:
             raise InputError(
                 f"{place}: the network has no {kind} '{name}'. {suggestion(name, known)}"
             )
-
-
-def _load_case(
-    name: str, keys: LoadCaseKeys, config: Config, network: Network, links_in_file: int
-) -> LoadCase:
-    own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
-    limits = Limits(**merged(config.limits.model_dump(), own))
-    units = config.units
-    drawing = network.drawing_water(keys.extra_demand)
-    checked = drawing | (limits.pressure_nodes != "demand")
-    exempt = [
-        network.node_index[node] for node in (*(config.limits.exempt or ()), *(keys.exempt or ()))
-    ]
-    elevation = network.elevation[: network.junctions]
-
-    def heads(general: float, at: Mapping[str, float], unchecked: float) -> Floats:
-        pressure = np.where(checked, general, unchecked)
-        pressure[[network.node_index[node] for node in at]] = list(at.values())
-        pressure[exempt] = unchecked
-        return elevation + pressure * PRESSURE[str(units.pressure)]
-
-    low = limits.min_pressure or 0.0
-    high = np.inf if limits.max_pressure is None else limits.max_pressure
-    min_head = heads(low, limits.min_pressure_at, -np.inf)
-    min_head[exempt] = np.where(drawing, elevation + _CUT_OFF_PRESSURE, -np.inf)[exempt]
-    is_switching = switching_links(network)
-    is_closed = ~network.is_open & ~is_switching
-    is_closed[links_in_file:] = False  # whether a parallel pipe exists is up to the design
-    is_closed[[network.link_index[link] for link in keys.closed]] = True
-    extra = {node: flow * FLOW[str(units.flow)] for node, flow in keys.extra_demand.items()}
-    return LoadCase(
-        name=name,
-        conditions=Conditions(
-            keys.multiplier, extra, tuple(keys.closed), round(keys.time * 3600), keys.extended
-        ),
-        min_head=min_head,
-        max_head=heads(high, limits.max_pressure_at, np.inf),
-        required_head=heads(low, limits.min_pressure_at, low),
-        min_velocity=(limits.min_velocity or 0.0) * VELOCITY[str(units.velocity)],
-        max_velocity=(limits.max_velocity or np.inf) * VELOCITY[str(units.velocity)],
-        is_closed=is_closed,
-        may_close=is_closed | is_switching,
-    )
 
 
 def _check_limits(case: LoadCase, network: Network, place: str) -> None:

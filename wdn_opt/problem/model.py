@@ -1,6 +1,6 @@
 """A design problem, ready to solve: everything is checked, indexed and in SI units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,12 +14,16 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.units import FACTORS
 
+NONE = -1  # no node, link or member
+
 
 class Option(NamedTuple):
     action: str  # size, duplicate, replace, clean or none
     diameter: float | None  # of the new pipe, m; 0 for one that is left unbuilt
     roughness: float | None  # None keeps the pipe's own
     price: float  # per m
+    name: str = ""  # of the size
+    rating: float = np.inf  # m
 
 
 class Decision(NamedTuple):
@@ -41,6 +45,8 @@ class Choices:
     diameter: Floats  # [link, option]; 0 where the link is not built
     roughness: Floats  # [link, option]
     price: Floats  # [link, option], per m, counted on the existing pipe
+    is_laid: Bools  # [link, option]: whether it is then a new pipe
+    rating: Floats  # [link, option]
 
     def of(self, table: np.ndarray, designs: Designs) -> np.ndarray:
         """A [link, option] table's entry for each link of one design, or of several."""
@@ -52,17 +58,82 @@ class Choices:
         return self.sizes.astype(np.uint8)
 
 
+class Incidents(NamedTuple):
+    """By row: a fire and a link out of service, on top of a load case. Either may be NONE."""
+
+    hydrant: Ints
+    flow: Floats
+    outage: Ints
+
+    @classmethod
+    def none(cls, count: int, outage: int = NONE) -> "Incidents":
+        return cls(np.full(count, NONE), np.zeros(count), np.full(count, outage))
+
+    def only(self, rows: Ints) -> "Incidents":
+        return Incidents(self.hydrant[rows], self.flow[rows], self.outage[rows])
+
+
+class Sweep(NamedTuple):
+    members: Incidents
+    min_head: Floats  # by junction, while it burns
+    max_head: Floats
+    left_out: Ints  # outages that cut off demand under every design
+
+
 @dataclass(frozen=True, eq=False)
 class LoadCase:
     name: str
     conditions: Conditions
+    demand: Floats  # by junction, at the case's time
     min_head: Floats  # by junction; -inf where pressure is not checked
     max_head: Floats
     required_head: Floats  # by junction, checked or not
     min_velocity: float
     max_velocity: float
+    max_headloss: float  # per unit of length
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
+    sweep: Sweep | None = None
+
+    @property
+    def hydrants(self) -> Ints:
+        burning = self.sweep.members.hydrant if self.sweep else np.zeros(0, int)
+        return np.unique(burning[burning != NONE])
+
+    @property
+    def least_head(self) -> Floats:
+        """`min_head`, and that of the junctions that are checked only while they burn."""
+        least = self.min_head.copy()
+        if self.sweep:
+            least[self.hydrants] = self.sweep.min_head[self.hydrants]
+        return least
+
+    def incidents(self, members: Ints) -> Incidents:
+        return self.sweep.members.only(members) if self.sweep else Incidents.none(len(members))
+
+    def member(self, network: Network, number: int) -> "LoadCase":
+        """One member of a sweep, as if it were written out. NONE is the case without any."""
+        if not self.sweep or number == NONE:
+            return replace(self, sweep=None) if self.sweep else self
+        node, flow, link = (column[number] for column in self.sweep.members)
+        extra, closed, words = (
+            dict(self.conditions.extra_demand),
+            self.conditions.closed,
+            [self.name],
+        )
+        changed = ("demand", "min_head", "max_head", "is_closed")
+        arrays = {name: getattr(self, name).copy() for name in changed}
+        if node != NONE:
+            words.append(network.node_ids[node])
+            extra[words[-1]] = extra.get(words[-1], 0) + float(flow)
+            arrays["demand"][node] += flow
+            arrays["min_head"][node] = self.sweep.min_head[node]
+            arrays["max_head"][node] = self.sweep.max_head[node]
+        if link != NONE:
+            words.append(network.link_ids[link])
+            closed, arrays["is_closed"][link] = (*closed, words[-1]), True
+        conditions = replace(self.conditions, extra_demand=extra, closed=closed)
+        return replace(self, name=":".join(words), conditions=conditions, sweep=None, **arrays)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,21 +155,44 @@ class Problem:
         return {q: factors[getattr(self.config.units, q)] for q, factors in FACTORS.items()}
 
     @cached_property
-    def effort(self) -> int:
-        """Roughly how much work one evaluation is."""
-        return len(self.network.link_ids) * self.steps
+    def steps(self) -> Ints:
+        """By load case: its regular time steps."""
+        network = self.network
+        periods = [
+            network.duration if c.conditions.extended else c.conditions.time * network.has_memory
+            for c in self.load_cases
+        ]
+        return 1 + np.array(periods) // network.hydraulic_step
 
     @cached_property
-    def steps(self) -> int:
-        """The regular time steps of all load cases."""
-        network = self.network
-        periods = (
-            network.duration
-            if case.conditions.extended
-            else case.conditions.time * network.has_memory
-            for case in self.load_cases
-        )
-        return sum(1 + period // network.hydraulic_step for period in periods)
+    def ordinary_cases(self) -> Ints:
+        """Where entropy and resilience come from: the cases that are no sweeps, if any."""
+        plain = [number for number, case in enumerate(self.load_cases) if not case.sweep]
+        return np.array(plain or range(len(self.load_cases)))
+
+    @cached_property
+    def without_sweeps(self) -> "Problem":
+        cases = (self.load_cases[n].member(self.network, NONE) for n in self.ordinary_cases)
+        return replace(self, load_cases=tuple(cases))
+
+    @cached_property
+    def scenarios(self) -> Ints:
+        """Rows of a load case and a member: the ordinary cases whole, then each sweep's members."""
+        rows = [(number, NONE) for number in self.ordinary_cases]
+        for number, case in enumerate(self.load_cases):
+            if case.sweep:
+                rows += [(number, member) for member in range(len(case.sweep.members.flow))]
+        return np.array(rows)
+
+    @cached_property
+    def sets_limits(self) -> Bools:
+        """By scenario. A sweep without any of its members only stands in for an ordinary case."""
+        is_sweep = np.array([case.sweep is not None for case in self.load_cases])
+        return (self.scenarios[:, 1] != NONE) | ~is_sweep[self.scenarios[:, 0]]
+
+    def case_of(self, scenario: int) -> LoadCase:
+        case, member = self.scenarios[scenario]
+        return self.load_cases[case].member(self.network, member)
 
     @property
     def runs_through_time(self) -> bool:
@@ -106,10 +200,17 @@ class Problem:
         return any(c.extended or (c.time and self.network.has_memory) for c in conditions)
 
     def load_case(self, name: str | None) -> LoadCase:
-        """The load case of this name, or the first."""
+        """The load case of this name, or the first. A sweep's member is named `CASE:ID`."""
         by_name = {case.name: case for case in self.load_cases}
         if name is not None and name not in by_name:
-            raise InputError(f"{self.origin}: no load case '{name}'. {suggestion(name, by_name)}")
+            members = np.flatnonzero(self.scenarios[:, 1] != NONE)
+            for member in map(self.case_of, members.tolist()):
+                if member.name == name:
+                    return member
+            advice = suggestion(name, by_name)
+            if len(members):
+                advice += f" A member of a sweep is named like '{self.case_of(members[0]).name}'."
+            raise InputError(f"{self.origin}: no load case '{name}'. {advice}")
         return self.load_cases[0] if name is None else by_name[name]
 
     def saved_config(self) -> dict[str, Any]:

@@ -15,14 +15,20 @@ from wdn_opt.files.writing import csv_line, replacing
 from wdn_opt.problem.decisions import same_size
 from wdn_opt.problem.model import Decision, Problem
 
-HEADER = ("design", "pipe", "action", "diameter", "cost")
+_HEADER = ("design", "pipe", "action", "diameter", "cost")
 _COLUMNS = {
     "design": Column(required=False),
     "pipe": Column(("pipe id", "link")),
     "action": Column(required=False),
     "diameter": Column(numeric=True),
+    "size": Column(required=False),
 }
 _UNSET = 255
+
+
+def schedule_header(problem: Problem) -> tuple[str, ...]:
+    has_names = any(catalogue.name for catalogue in problem.config.catalogues.values())
+    return (*_HEADER, "size") if has_names else _HEADER
 
 
 def schedule_rows(problem: Problem, designs: Designs) -> Iterator[tuple[Any, ...]]:
@@ -36,7 +42,7 @@ def write_schedule(problem: Problem, designs: Designs, path: Path) -> None:
     columns, cells = _cells(problem)
     line_end = cache(lambda pipe, option: csv_line(cells[pipe][option]))
     with replacing(path) as stream:
-        stream.write(csv_line(HEADER).encode())
+        stream.write(csv_line(schedule_header(problem)).encode())
         for label, design in enumerate(designs[:, columns], 1):
             lines = (f"{label},{line_end(*choice)}" for choice in enumerate(design.tolist()))
             stream.write("".join(lines).encode())
@@ -45,6 +51,7 @@ def write_schedule(problem: Problem, designs: Designs, path: Path) -> None:
 def _cells(problem: Problem) -> tuple[list[int], list[list[tuple[Any, ...]]]]:
     """For each decided pipe, its decision and what each option would say about it."""
     choices, network = problem.choices, problem.network
+    width = len(schedule_header(problem)) - 1
     pipes = sorted((pipe, n) for n, d in enumerate(choices.decisions) for pipe in d.pipes)
     return [number for _, number in pipes], [
         [
@@ -53,7 +60,8 @@ def _cells(problem: Problem) -> tuple[list[int], list[list[tuple[Any, ...]]]]:
                 option.action,
                 round((option.diameter or 0) / problem.unit["diameter"], 9),
                 round(option.price * float(network.length[pipe]), 6),
-            )
+                option.name,
+            )[:width]
             for option in choices.decisions[number].options
         ]
         for pipe, number in pipes
@@ -74,8 +82,8 @@ def read_schedule(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     unit = table.factor("diameter", "diameter", str(problem.config.units.diameter))
     diameters = (np.nan_to_num(table.numbers("diameter", optional=True)) * unit).tolist()
     designs = np.full((len(labels), len(choices.sizes)), _UNSET, np.uint8)
-    known: dict[tuple[str, str, float], tuple[int, int]] = {}
-    rows = zip(table.text("pipe"), table.text("action"), diameters)
+    known: dict[tuple[str, str, float, str], tuple[int, int]] = {}
+    rows = zip(table.text("pipe"), table.text("action"), diameters, table.text("size"))
     for row, (label, entry) in enumerate(zip(label_of_row, rows)):
         try:
             decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))
@@ -90,7 +98,9 @@ def read_schedule(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     return [label or "1" for label in labels], designs
 
 
-def _choice(problem: Problem, pipe: str, action: str, diameter: float) -> tuple[int, int]:
+def _choice(
+    problem: Problem, pipe: str, action: str, diameter: float, size: str
+) -> tuple[int, int]:
     choices, network = problem.choices, problem.network
     link = network.link_index.get(pipe)
     if link is None or link not in _decision(problem, link).pipes:
@@ -123,6 +133,10 @@ def _choice(problem: Problem, pipe: str, action: str, diameter: float) -> tuple[
             f"diameter {diameter / unit:g} {problem.config.units.diameter} is not in the "
             f"catalogue of pipe {pipe}. Choose from: {sizes}."
         )
+    if len(alike := {options[n].name: n for n in offered if offered[n] == offered[nearest]}) > 1:
+        if size not in alike:
+            raise InputError(f"several sizes have that bore. Add a column size: {listing(alike)}.")
+        nearest = alike[size]
     return int(choices.decision_of[link]), nearest
 
 

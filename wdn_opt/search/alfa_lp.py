@@ -1,5 +1,7 @@
 """One design of high entropy without a search: alfa flows, a linear program, rounding, repair."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
@@ -66,6 +68,8 @@ class AlfaLp(Search):
 
 def _alfa_design(problem: Problem, simulation: Simulation, row: int) -> SplitDesign:
     """The cheapest design for the alfa flows of one simulated design's directions and supplies."""
+    cases = (problem.load_cases[c].member(problem.network, m) for c, m in simulation.scenarios)
+    problem = replace(problem, load_cases=tuple(cases))
     flows = np.array([_alfa_or_own(problem, flow) for flow in simulation.flow[row]])
     return split_pipe_design(problem, flows, simulation.lowest_head[row], exact_case=0)
 

@@ -2,28 +2,35 @@
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel
 from wdn_opt.metrics.fronts import non_dominated, signs, thinned
-from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, EXCESS, SHORTFALL
+from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, COST, DEFICIT, EXCESS, SHORTFALL
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.resumable import Resumable
 
 TOLERANCE = 1e-9  # m
 _DEFAULT_LIMIT = 2000
 _DEFAULT_LIMIT_CELLS = 2_000_000  # designs times links, which is what the run folder grows with
+_CONFIRMING_CELLS = 12_000_000  # times the solutions of each, which EPANET must repeat
 _RESERVES = 8
+_NEARLY, _NEARLY_BY = 1.02, 0.05  # as close as the least violation, and m more
 
 
 class Archive(Resumable):
     """Acceptable means feasible, except that listing `deficit` as an objective allows one."""
 
-    saved = ("designs", "scores", "points", "reserves", "closest", "least_violation")
+    saved = ("designs", "scores", "points", "reserves", "closest", "closest_at", "least_violation")
 
     def __init__(self, problem: Problem) -> None:
         objectives, decisions = problem.config.objectives, len(problem.choices.sizes)
-        by_size = max(20, _DEFAULT_LIMIT_CELLS // len(problem.network.link_ids))
-        self.limit = problem.config.search.max_front or min(_DEFAULT_LIMIT, by_size)
+        links, solves = (
+            len(problem.network.link_ids),
+            int(problem.steps[problem.scenarios[:, 0]].sum()),
+        )
+        by_size = max(20, _DEFAULT_LIMIT_CELLS // links)
+        by_time = max(8, _CONFIRMING_CELLS // (links * solves))
+        self.limit = problem.config.search.max_front or min(_DEFAULT_LIMIT, by_size, by_time)
         self.allows_deficit = "deficit" in objectives
         self.columns, self.signs = [COLUMN_OF[name] for name in objectives], signs(objectives)
         self.designs = np.zeros((0, decisions), np.uint8)  # cheapest first
@@ -32,16 +39,22 @@ class Archive(Resumable):
         # Earlier cheapest designs, in case EPANET rejects one that sits exactly on a limit.
         self.reserves = np.zeros((0, decisions), np.uint8)
         self.closest, self.least_violation = np.zeros((1, decisions), np.uint8), np.inf
+        self.closest_at = np.full(2, np.inf)  # its cost and violation
 
     def points_of(self, scores: Floats) -> Floats:
         return scores[:, self.columns] * self.signs
 
+    def would_take(self, scores: Floats) -> Bools:
+        is_taken, new = np.zeros(len(scores), bool), self._new(scores)
+        is_taken[new[non_dominated(self.points_of(scores[new]))]] = True
+        violation = scores[:, DEFICIT] + scores[:, EXCESS]
+        is_taken[violation.argmin()] |= max(violation.min(), TOLERANCE) < self.least_violation
+        return is_taken
+
     def add(self, designs: Designs, scores: Floats) -> None:
         if self.least_violation > TOLERANCE:
             self._note_closest(designs, scores)
-        new = np.empty(len(scores), np.int64)
-        points = self.points_of(scores)
-        new = new[: _candidates(self.points, points, scores, self.allows_deficit, new)]
+        new, points = self._new(scores), self.points_of(scores)
         if not len(new):
             return
         if len(self.points) and points[new, 0].min() < self.points[0, 0]:
@@ -71,11 +84,18 @@ class Archive(Resumable):
         self.designs = self.designs.take(rows, axis=0)
         self.scores, self.points = self.scores.take(rows, axis=0), self.points.take(rows, axis=0)
 
+    def _new(self, scores: Floats) -> Ints:
+        new, points = np.empty(len(scores), np.int64), self.points_of(scores)
+        return new[: _candidates(self.points, points, scores, self.allows_deficit, new)]
+
     def _note_closest(self, designs: Designs, scores: Floats) -> None:
-        violation = scores[:, DEFICIT] + scores[:, EXCESS]
-        best = int(violation.argmin())
-        if violation[best] < self.least_violation:
-            self.closest, self.least_violation = designs[[best]], float(violation[best])
+        """The cheapest of the designs that are nearly as close as any."""
+        offers = np.column_stack([scores[:, COST], scores[:, DEFICIT] + scores[:, EXCESS]])
+        offers, designs = np.vstack([self.closest_at, offers]), np.vstack([self.closest, designs])
+        self.least_violation = min(self.least_violation, float(offers[:, 1].min()))
+        near = self.least_violation * _NEARLY + _NEARLY_BY * (self.least_violation > TOLERANCE)
+        best = np.where(offers[:, 1] <= near, offers[:, 0], np.inf).argmin()
+        self.closest, self.closest_at = designs[[best]], offers[best]
 
 
 def violation_of(scores: Floats) -> Floats:

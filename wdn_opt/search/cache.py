@@ -35,6 +35,9 @@ class Cache(Resumable):
             _remember(*table, evaluate(fresh[:found]), scores, hashes, source)
         return scores
 
+    def forget(self) -> None:
+        self.keys[:] = 0
+
 
 @part
 def _hash(weights: Ints, design: Designs) -> np.uint64:

@@ -4,26 +4,25 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluator import Evaluator, Simulation
-from wdn_opt.problem.model import Problem
-from wdn_opt.search.archive import Archive
+from wdn_opt.metrics.scores import COST
+from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
 from wdn_opt.search.cache import Cache
+from wdn_opt.search.pacing import Pacing
 from wdn_opt.search.resumable import Resumable
-
-_EVALUATIONS_PER_DECISION = 10_000
-_DEFAULT_EFFORT = 400_000_000  # about half a minute of one core
-_GUIDED_SHARE = 0.3  # sensitivities are few but slow
-SLOWNESS = {"native": 1, "epanet": 16}
-_FEWEST_EVALUATIONS = 2000
+from wdn_opt.search.tracking import Tracking
 
 
 class Ledger(Resumable):
-    saved = ("evaluations", "solves", "adopted", "cache", "archive")
+    """Designs are solved under the tracked scenarios, and under all before they are archived."""
+
+    saved = ("evaluations", "solves", "adopted", "tracking", "cache", "archive")
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self.problem = evaluator, evaluator.problem
-        given = self.problem.config.search.evaluations
-        self.budget = given or default_budget(self.problem, evaluator.engine.name)
+        self.pacing = Pacing(self.problem, evaluator.engine.name)
+        self.budget = self.problem.config.search.evaluations or self.pacing.default_budget
         self.evaluations = self.solves = self.adopted = 0
+        self.tracking = Tracking(evaluator)
         self.cache = Cache(len(self.problem.choices.sizes), self.budget)
         self.archive = Archive(self.problem)
 
@@ -48,29 +47,40 @@ class Ledger(Resumable):
         designs = np.ascontiguousarray(designs, np.uint8)
         return self.cache.through(designs, self._evaluate, self.remaining)
 
-    def simulate(self, designs: Designs) -> Simulation:
-        """Scores with heads and flows, for as many of the designs as the budget allows."""
-        designs = designs[: self.remaining]
-        simulation = self.evaluator.simulate(designs)
-        self._book(designs, simulation.scores)
+    def simulate(self, designs: Designs, sure_below: Floats | None = None) -> Simulation:
+        """Scores with heads and flows, for as many of the designs as the budget allows.
+
+        A design that seems feasible at less than its cost in `sure_below` is solved in full.
+        """
+        designs, before = designs[: self.remaining], self.evaluator.solves
+        simulation = self.evaluator.simulate(designs, self.tracking.scenarios)
+        self._book(designs, simulation.scores, before, sure_below)
         return simulation
 
     def _evaluate(self, designs: Designs) -> Floats:
-        scores = self.evaluator(designs)
-        self._book(designs, scores)
+        before = self.evaluator.solves
+        scores = self.evaluator(designs, self.tracking.scenarios)
+        self._book(designs, scores, before)
         return scores
 
-    def _book(self, designs: Designs, scores: Floats) -> None:
+    def _book(
+        self, designs: Designs, scores: Floats, solves: int, sure_below: Floats | None = None
+    ) -> None:
         self.evaluations += len(designs)
-        self.solves += len(designs) * self.problem.steps
-        if len(designs):
+        if len(designs) and self.tracking.is_complete:
             self.archive.add(designs, scores)
+        elif len(designs):
+            self._make_sure(designs, scores, sure_below)
+        self.solves += self.evaluator.solves - solves
 
-
-def default_budget(problem: Problem, engine: str) -> int:
-    """In step with the number of decisions, until the wait would grow long."""
-    affordable = _DEFAULT_EFFORT / (SLOWNESS[engine] * problem.effort)
-    if problem.config.objectives == ["cost"] and problem.config.search.algorithm == "auto":
-        affordable *= _GUIDED_SHARE
-    wanted = _EVALUATIONS_PER_DECISION * len(problem.choices.sizes)
-    return int(max(_FEWEST_EVALUATIONS, float(f"{min(wanted, affordable):.2g}")))
+    def _make_sure(self, designs: Designs, scores: Floats, sure_below: Floats | None) -> None:
+        """Correct, in place, the scores of the designs that matter."""
+        is_due, tracked = self.archive.would_take(scores), len(self.tracking.added)
+        if sure_below is not None:
+            is_cheap = scores[:, COST] < sure_below[: len(scores)]
+            is_due |= is_cheap & (violation_of(scores) <= TOLERANCE)
+        if is_due.any():
+            scores[is_due] = self.tracking.in_full(designs[is_due])
+            self.archive.add(designs[is_due], scores[is_due])
+        if len(self.tracking.added) > tracked:
+            self.cache.forget()

@@ -40,6 +40,7 @@ class Runner(Resumable):
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.history = History(self.ledger.archive)
         self.seconds, self.idle_steps = 0.0, 0
+        self.sitting = 0.0  # seconds since this process took the search up
 
     def adopt(self, designs: Designs, evaluations: int, solves: int, seconds: float) -> None:
         """Go on from what another search had found and spent."""
@@ -51,9 +52,12 @@ class Runner(Resumable):
         is_stuck = self.idle_steps >= _MOST_IDLE_STEPS
         return self.ledger.remaining <= 0 or self.search.is_finished or is_stuck
 
-    def run(self, after_step: Callable[[], None] = lambda: None) -> Ending:
+    def run(
+        self, after_step: Callable[[], None] = lambda: None, seconds: float | None = None
+    ) -> Ending:
         """The time limit counts from this call, so a resumed run has all of it again."""
-        deadline = self.seconds + (self.search.settings.time_limit or float("inf"))
+        began = self.seconds
+        deadline = began + (seconds or self.search.settings.time_limit or float("inf"))
         compiling = event.TimingListener()
         with (
             _deferred_interrupt() as interrupted,
@@ -67,6 +71,7 @@ class Runner(Resumable):
                 self.seconds = (
                     time.perf_counter() - start - (compiling.duration if compiling.done else 0)
                 )
+                self.sitting = self.seconds - began
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=self.is_finished)
                 after_step()
                 if not self.is_finished and (interrupted.is_set() or self.seconds >= deadline):

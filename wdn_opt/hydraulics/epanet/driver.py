@@ -6,10 +6,14 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
+from wdn_opt.compiled.blocks import rows_differ
 from wdn_opt.compiled.foreign import call
 from wdn_opt.compiled.lanes import LANES
-from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.hydraulics.engine import IDLE, Solution
 from wdn_opt.network import toolkit as en
+from wdn_opt.problem.model import NONE, Incidents
+
+Cell = tuple[int, int, int]  # block, load case and lane of a solution
 
 # Rounding noise keeps some networks from the tightest accuracy; they continue at the next.
 _ACCURACIES = ((1e-6, 40.0), (1e-5, 30.0), (1e-4, 100.0), (1e-3, 200.0))
@@ -22,6 +26,8 @@ class Functions(NamedTuple):
     setpipedata: int
     setlinkvalue: int
     setoption: int
+    getbasedemand: int
+    setbasedemand: int
     initH: int
     runH: int
     nextH: int
@@ -46,27 +52,72 @@ class Model(NamedTuple):
     """One load case, open in EPANET."""
 
     handle: int
-    case: int
     duration: int
     extended: bool
-    failed_link: int
     junctions: int
     is_closed: Bools  # by link
     link_number: Ints  # EPANET's index of each of our links
+    extra_demand: Ints  # and of each junction's extra demand
     head_unit: float
     flow_unit: float
+    extra_unit: float
     value: Floats  # where EPANET writes a number
     clock: Ints  # and a time
 
 
 @kernel
 def solve_designs(
-    f: Functions, model: Model, pipes: Pipes, designs: Designs, out: Solution
+    f: Functions,
+    model: Model,
+    pipes: Pipes,
+    designs: Designs,
+    incidents: Incidents,
+    rows: Ints,
+    column: int,
+    out: Solution,
 ) -> None:
-    for number in range(len(designs)):
-        block, lane = divmod(number, LANES)
-        _set_pipes(f, model, pipes, designs[number])
-        out.converged[block, model.case, lane] = _simulate(f, model, out, block, lane)
+    for place, row in enumerate(rows):
+        block, lane = divmod(row, LANES)
+        if place == 0 or rows_differ(designs[row], designs[rows[place - 1]]):
+            _set_pipes(f, model, pipes, designs[row])
+        hydrant, outage = incidents.hydrant[row], incidents.outage[row]
+        demand = _extra_demand(f, model, hydrant)
+        is_open = _is_in_service(f, model, outage)
+        _set_incident(
+            f,
+            model,
+            hydrant,
+            demand + incidents.flow[row] / model.extra_unit,
+            outage if is_open else NONE,
+            0.0,
+        )
+        out.converged[block, column, lane] = _simulate(f, model, out, (block, column, lane))
+        _set_incident(f, model, hydrant, demand, outage if is_open else NONE, 1.0)
+
+
+@part
+def _extra_demand(f: Functions, model: Model, node: int) -> float:
+    if node != NONE:
+        call(f.getbasedemand, model.handle, (node + 1, model.extra_demand[node], model.value))
+    return model.value[0]
+
+
+@part
+def _is_in_service(f: Functions, model: Model, link: int) -> bool:
+    if link == NONE or model.is_closed[link]:
+        return False
+    call(f.getlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, model.value))
+    return model.value[0] > 0
+
+
+@part
+def _set_incident(
+    f: Functions, model: Model, node: int, demand: float, link: int, status: float
+) -> None:
+    if node != NONE:
+        call(f.setbasedemand, model.handle, (node + 1, model.extra_demand[node], demand))
+    if link != NONE:
+        call(f.setlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, status))
 
 
 @part
@@ -84,13 +135,12 @@ def _set_pipes(f: Functions, model: Model, pipes: Pipes, design: Designs) -> Non
             )
             call(f.setpipedata, model.handle, data)
         if pipes.is_optional[i]:
-            is_out = model.is_closed[pipes.link[i]] or pipes.link[i] == model.failed_link
-            status = 1.0 if diameter > 0 and not is_out else 0.0
+            status = 1.0 if diameter > 0 and not model.is_closed[pipes.link[i]] else 0.0
             call(f.setlinkvalue, model.handle, (number, en.INITIAL_STATUS, status))
 
 
 @part
-def _simulate(f: Functions, model: Model, out: Solution, block: int, lane: int) -> bool:
+def _simulate(f: Functions, model: Model, out: Solution, cell: Cell) -> bool:
     call(f.initH, model.handle, (_FRESH_FLOWS,))
     peak, converged = -np.inf, True
     while True:
@@ -101,8 +151,8 @@ def _simulate(f: Functions, model: Model, out: Solution, block: int, lane: int) 
             demand = _total_demand(f, model) if model.extended else 0.0
             is_peak = is_first or demand > peak + 1e-9 * abs(peak)
             peak = demand if is_peak else peak
-            _record_heads(f, model, out, block, lane, is_first, is_peak)
-            _record_flows(f, model, out, block, lane, is_first, is_peak)
+            _record_heads(f, model, out, cell, is_first, is_peak)
+            _record_flows(f, model, out, cell, is_first, is_peak)
         if is_last:
             return converged
         if call(f.nextH, model.handle, (model.clock,)) >= en.FIRST_ERROR_CODE:
@@ -136,11 +186,11 @@ def _total_demand(f: Functions, model: Model) -> float:
 
 @part
 def _record_heads(
-    f: Functions, model: Model, out: Solution, block: int, lane: int, is_first: bool, is_peak: bool
+    f: Functions, model: Model, out: Solution, cell: Cell, is_first: bool, is_peak: bool
 ) -> None:
     for node in range(out.head.shape[2]):
         call(f.getnodevalue, model.handle, (node + 1, en.HEAD, model.value))
-        head, at = model.value[0] * model.head_unit, (block, model.case, node, lane)
+        head, at = model.value[0] * model.head_unit, (cell[0], cell[1], node, cell[2])
         out.lowest_head[at] = head if is_first else min(head, out.lowest_head[at])
         out.highest_head[at] = head if is_first else max(head, out.highest_head[at])
         if is_peak:
@@ -149,11 +199,14 @@ def _record_heads(
 
 @part
 def _record_flows(
-    f: Functions, model: Model, out: Solution, block: int, lane: int, is_first: bool, is_peak: bool
+    f: Functions, model: Model, out: Solution, cell: Cell, is_first: bool, is_peak: bool
 ) -> None:
     for link in range(out.flow.shape[2]):
         call(f.getlinkvalue, model.handle, (model.link_number[link], en.FLOW, model.value))
-        flow, at = model.value[0] * model.flow_unit, (block, model.case, link, lane)
+        flow, at = model.value[0] * model.flow_unit, (cell[0], cell[1], link, cell[2])
+        if flow == 0:
+            call(f.getlinkvalue, model.handle, (model.link_number[link], en.STATUS, model.value))
+            flow = IDLE * model.value[0]
         slowest = abs(out.slowest_flow[at])  # of the steps at which the link is open
         if is_first or slowest == 0 or 0 < abs(flow) < slowest:
             out.slowest_flow[at] = flow

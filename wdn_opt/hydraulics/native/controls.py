@@ -5,7 +5,7 @@ import numpy as np
 from wdn_opt.arrays import Floats
 from wdn_opt.compiled import part
 from wdn_opt.compiled.lanes import Mask, differs, load, no_lanes, store, where
-from wdn_opt.hydraulics.native.system import HEAD_TOLERANCE, NO_SETTING, PIPE, PUMP, States
+from wdn_opt.hydraulics.native.system import FAILED, HEAD_TOLERANCE, NO_SETTING, PIPE, PUMP, States
 
 
 @part
@@ -23,7 +23,7 @@ def apply_controls(
         elif kind > PIPE:
             is_new = is_new | differs(setting, control.setting)
         is_met = control.side * (load(head, control.node) - control.head) >= -HEAD_TOLERANCE
-        acts = is_due & is_met & is_new
+        acts = is_due & is_met & is_new & (status > FAILED)
         store(states.status, number, where(acts, control.status, status))
         store(states.setting, number, where(acts, control.setting, setting))
         changed = changed | acts

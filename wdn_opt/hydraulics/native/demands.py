@@ -4,7 +4,17 @@ from wdn_opt.arrays import Floats
 from wdn_opt.compiled import inlined, part
 from wdn_opt.compiled.blocks import fill
 from wdn_opt.compiled.functions import power
-from wdn_opt.compiled.lanes import Lanes, add_to, larger, load, magnitude, spread, store
+from wdn_opt.compiled.lanes import (
+    Lanes,
+    add_to,
+    in_every_lane,
+    larger,
+    load,
+    magnitude,
+    spread,
+    store,
+    where,
+)
 from wdn_opt.hydraulics.native import outflow
 from wdn_opt.hydraulics.native.elimination import Circuit, Mesh, ground_edge
 from wdn_opt.hydraulics.native.system import LEAST_FLOW, LEAST_GRADIENT, Demands, Record, States
@@ -13,7 +23,9 @@ _FIRST_PRESSURE = 30.0  # m, at an emitter
 
 
 @part
-def start_demands(demands: Demands, states: States) -> None:
+def start_demands(demands: Demands, states: States, case: int) -> None:
+    for node in range(len(demands.base)):
+        store(states.demand, node, demands.full[case, node])
     if demands.law != outflow.FIXED:
         fill(states.share, outflow.starting_state(demands.law))
     for number, emitter in enumerate(demands.emitters):
@@ -26,16 +38,16 @@ def linearise_demands(
     mesh: Mesh, circuit: Circuit, demands: Demands, states: States, case: int, head: Floats
 ) -> None:
     for node in range(len(demands.base)):
-        row, demand = mesh.row_of[node], demands.full[case, node]
-        if demands.law == outflow.FIXED or demand <= 0:
-            store(circuit.excess, row, -demand)
+        row, demand = mesh.row_of[node], load(states.demand, node)
+        if demands.law == outflow.FIXED or in_every_lane(demand <= 0.0):
+            store(circuit.excess, row, 0.0 - demand)
             continue
         level = _level(demands, case, node, load(head, node))
         share, slope = outflow.tangent(
             demands.law, demands.exponent, load(states.share, node), level
         )
-        store(circuit.excess, row, share * -demand)
-        admittance = slope * (demand * demands.per_pressure[case, node])
+        store(circuit.excess, row, 0.0 - where(demand > 0.0, share * demand, demand))
+        admittance = slope * (larger(demand, 0.0) * demands.per_pressure[case, node])
         store(circuit.conductance, ground_edge(mesh, node), admittance)
     for number, emitter in enumerate(demands.emitters):
         node = emitter.node
@@ -51,7 +63,8 @@ def update_demands(
     """Follow the heads' correction. Returns the largest share by which a law is still missed."""
     worst = spread(0.0)
     for node in range(len(demands.base) if demands.law != outflow.FIXED else 0):
-        if demands.full[case, node] > 0:
+        is_drawing = load(states.demand, node) > 0.0
+        if not in_every_lane(~is_drawing):
             state, old = load(states.share, node), load(head, node)
             before = _level(demands, case, node, old)
             after = _level(demands, case, node, old + load(correction, mesh.row_of[node]))
@@ -59,7 +72,7 @@ def update_demands(
             share += slope * (after - before)
             state, gap = outflow.next_state(demands.law, demands.exponent, state, share, after)
             store(states.share, node, state)
-            worst = larger(gap, worst)
+            worst = larger(where(is_drawing, gap, 0.0), worst)
     for number, emitter in enumerate(demands.emitters):
         old, node = load(states.emitted, number), emitter.node
         corrected = load(head, node) + load(correction, mesh.row_of[node])

@@ -23,6 +23,7 @@ from wdn_opt.hydraulics.native.system import (
     ACTIVE,
     CHECK_VALVE,
     CLOSED_GRADIENT,
+    FAILED,
     FCV,
     NO_SETTING,
     OPEN,
@@ -127,6 +128,7 @@ def switch(
             new = where(is_live, new, old)
         else:
             new = where(is_due, _checked(device, old, setting, above - below, current), old)
+        new = where(old > FAILED, new, old)
         store(states.status, number, new)
         changed = changed | differs(new, old)
     return changed

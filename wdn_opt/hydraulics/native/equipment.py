@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Ints
 from wdn_opt.hydraulics.native import system as s
 from wdn_opt.hydraulics.native.tanks import EMPTY, FULL
 from wdn_opt.network import headloss
@@ -45,9 +45,13 @@ class EquipmentReader:
     Rules play no part: EPANET first tries them after the first moment.
     """
 
-    def __init__(self, network: Network, project: en.Project, links: Ints, head: Floats) -> None:
-        """`head` is each node's, of which only the sources' are used."""
-        self._network, self._project, self._head = network, project, head
+    def __init__(self, network: Network, project: en.Project, links: Ints, time: int) -> None:
+        self._network, self._project, self._factors = (
+            network,
+            project,
+            network.loading.factors(time),
+        )
+        self._head = np.append(np.zeros(network.junctions), network.loading.source_heads(time))
         self._flow_unit = solver_flow_factor(network.flow_unit)
         self._links_in_file = project.count(en.LINK_COUNT)
         stated = {line.fields[0]: line.words[-1] for line in project.inp.rows("STATUS")}
@@ -82,7 +86,7 @@ class EquipmentReader:
         project, number = self._project, self._number[link]
         pump["setting"] = self._value(link, en.INITIAL_SETTING)
         if pattern := int(self._value(link, en.SPEED_PATTERN)):
-            pump["setting"] = project.first_factor(pattern)
+            pump["setting"] = self._factors[pattern]
             pump["status"] = s.OPEN if pump["setting"] > 0 else s.CLOSED
         kind = project.get("getpumptype", link + 1, kind=ctypes.c_int)
         if kind == _CONSTANT_POWER:

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import inlined, kernel, part
 from wdn_opt.compiled.blocks import fill, look_up
 from wdn_opt.compiled.lanes import (
+    LANES,
     Lanes,
     Mask,
     add_to,
@@ -20,6 +21,7 @@ from wdn_opt.compiled.lanes import (
     store,
     where,
 )
+from wdn_opt.hydraulics.engine import IDLE
 from wdn_opt.hydraulics.native.controls import apply_controls
 from wdn_opt.hydraulics.native.demands import linearise_demands, start_demands, update_demands
 from wdn_opt.hydraulics.native.devices import (
@@ -33,6 +35,7 @@ from wdn_opt.hydraulics.native.elimination import Circuit, Mesh, eliminate, subs
 from wdn_opt.hydraulics.native.friction import DARCY_WEISBACH, pipe_loss
 from wdn_opt.hydraulics.native.system import (
     CLOSED_GRADIENT,
+    FAILED,
     LEAST_FLOW,
     LEAST_GRADIENT,
     OPEN,
@@ -45,6 +48,7 @@ from wdn_opt.hydraulics.native.system import (
     States,
     Tangents,
 )
+from wdn_opt.problem.model import NONE, Incidents
 
 _MOST_ITERATIONS = 100
 _EARLY_CHECKS = 10  # as in EPANET, every other one of these iterations reviews all statuses
@@ -72,7 +76,14 @@ class Work(NamedTuple):
 
 @kernel
 def solve_designs(
-    system: System, work: Work, designs: Designs, converged: Floats, head: Floats, flow: Floats
+    system: System,
+    work: Work,
+    designs: Designs,
+    cases: Ints,
+    incidents: Incidents,
+    converged: Floats,
+    head: Floats,
+    flow: Floats,
 ) -> None:
     pipes = system.pipes
     for block in range(len(head)):
@@ -82,9 +93,20 @@ def solve_designs(
         if pipes.formula == DARCY_WEISBACH:
             look_up(pipes.reynolds, pipes.decision, designs, block, work.pipes.reynolds)
             look_up(pipes.roughness, pipes.decision, designs, block, work.pipes.roughness)
-        for case in range(head.shape[1]):
-            done = _solve(system, work, case, head[block, case], flow[block, case])
-            store(converged[block], case, where(done, 1.0, 0.0))
+        for column, case in enumerate(cases):
+            heads, flows, demand = head[block, column], flow[block, column], work.states.demand
+            _start(system.start, system.equipment.devices[case], work.states, case, heads, flows)
+            start_demands(system.demands, work.states, case)
+            _add_incidents(
+                incidents,
+                block,
+                demand,
+                work.pipes.resistance,
+                work.states.status,
+                system.equipment.devices[case],
+            )
+            done = _solve(system, work, case, heads, flows)
+            store(converged[block], column, where(done, 1.0, 0.0))
 
 
 @inlined
@@ -93,8 +115,6 @@ def _solve(system: System, work: Work, case: int, head: Floats, flow: Floats) ->
     mesh, pipes, demands, equipment, start = system
     circuit, sizes, tangents, states = work
     devices, is_open = equipment.devices[case], start.is_open[case]
-    _start(start, devices, states, case, head, flow)
-    start_demands(demands, states)
     done = no_lanes()
     for iteration in range(1, _MOST_ITERATIONS + 1):
         fill(circuit.conductance, 0.0)
@@ -132,6 +152,27 @@ def _start(
     for number, device in enumerate(devices):
         store(states.status, number, device.status)
         store(states.setting, number, device.setting)
+
+
+@part
+def _add_incidents(
+    incidents: Incidents,
+    block: int,
+    demand: Floats,
+    resistance: Floats,
+    status: Floats,
+    devices: np.ndarray,
+) -> None:
+    """Spare lanes repeat the last row, as they do its design."""
+    for lane in range(LANES if len(incidents.flow) else 0):
+        row = min(block * LANES + lane, len(incidents.flow) - 1)
+        if incidents.hydrant[row] != NONE:
+            demand[incidents.hydrant[row], lane] += incidents.flow[row]
+        if incidents.outage[row] != NONE:
+            resistance[incidents.outage[row], lane] = 0.0
+            for number, device in enumerate(devices):
+                if device.link == incidents.outage[row]:
+                    status[number, lane] = FAILED
 
 
 @part
@@ -245,6 +286,8 @@ def _stop_closed(
     for link in range(len(flow)):
         if pipes.is_pipe[link]:
             is_carrying = load(resistance, link) * is_open[link] > 0.0
-            store(flow, link, where(is_carrying, load(flow, link), 0.0))
+            store(flow, link, where(is_carrying, load(flow, link) + IDLE, 0.0))
     for number, device in enumerate(devices):
-        store(flow, device.link, where(load(status, number) >= OPEN, load(flow, device.link), 0.0))
+        if device.kind > PIPE:
+            is_carrying = load(status, number) >= OPEN
+            store(flow, device.link, where(is_carrying, load(flow, device.link) + IDLE, 0.0))

@@ -1,8 +1,9 @@
 """A problem as the tables that the solver reads."""
 
+from functools import cache
+
 import numpy as np
 
-from wdn_opt.arrays import Floats
 from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, DemandLaw, full_flow_pressure
 from wdn_opt.hydraulics.native import boundaries, outflow
@@ -21,7 +22,7 @@ from wdn_opt.hydraulics.native.system import (
     Tangents,
 )
 from wdn_opt.network import headloss
-from wdn_opt.network.edits import with_conditions
+from wdn_opt.network.edits import Conditions, with_conditions
 from wdn_opt.network.toolkit import Project
 from wdn_opt.problem.model import Problem
 
@@ -34,22 +35,25 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     links, junctions = device_links(network), network.junctions
     is_open = np.array([~case.is_closed for case in cases], float)
     flow = is_open * _FIRST_VELOCITY * np.pi / 4 * network.diameter**2
-    demand, head = np.empty((len(cases), junctions)), np.empty((len(cases), len(network.node_ids)))
-    devices, controls = [], []
+    head, devices, controls = np.empty((len(cases), len(network.node_ids))), [], []
+
+    @cache
+    def read(closed: tuple[str, ...], time: int) -> EquipmentReader:
+        with Project(with_conditions(network.inp, network, Conditions(closed=closed))) as project:
+            return EquipmentReader(network, project, links, time)
+
     for number, case in enumerate(cases):
-        with Project(with_conditions(network.inp, network, case.conditions)) as project:
-            demand[number], head[number, junctions:] = boundaries.demands_and_heads(
-                network, project
-            )
-            head[number, :junctions] = head[number, junctions:].max()
-            reader = EquipmentReader(network, project, links, head[number])
-            if not number:
-                demands = _demands(problem, project, law, demand)
+        head[number, junctions:] = network.loading.source_heads(case.conditions.time)
+        head[number, :junctions] = head[number, junctions:].max()
+        closed = (name for name in case.conditions.closed if network.link_index[name] in links)
+        reader = read(tuple(closed), case.conditions.time)
         devices.append(reader.devices)
         controls.append(reader.controls)
         is_pump, is_on = reader.devices["kind"] == PUMP, reader.devices["status"] >= OPEN
         flow[number, links[is_pump]] = (reader.first_flow * reader.devices["setting"])[is_pump]
         flow[number, links] *= is_on
+    with Project(network.inp) as project:
+        demands = _demands(problem, project, law)
     equipment = Equipment(np.array(devices), np.array(controls), np.reshape(reader.curves, (-1, 2)))
     return System(
         build_mesh(network), _pipes(problem), demands, equipment, Start(is_open, head, flow)
@@ -58,7 +62,8 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
 
 def blank_work(system: System) -> Work:
     links, devices = len(system.pipes.start), system.equipment.devices.shape[1]
-    counts = devices, devices, len(system.demands.base), len(system.demands.emitters)
+    junctions = len(system.demands.base)
+    counts = devices, devices, junctions, junctions, len(system.demands.emitters)
     return Work(
         blank_circuit(system.mesh),
         PipeWork(*(lane_zeros(links) for _ in PipeWork._fields)),
@@ -87,7 +92,7 @@ def _pipes(problem: Problem) -> Pipes:
     )
 
 
-def _demands(problem: Problem, project: Project, law: DemandLaw, full: Floats) -> Demands:
+def _demands(problem: Problem, project: Project, law: DemandLaw) -> Demands:
     network, cases = problem.network, problem.load_cases
     base = network.elevation[: network.junctions].copy()
     pressure = np.array([case.required_head for case in cases]) - base
@@ -98,4 +103,5 @@ def _demands(problem: Problem, project: Project, law: DemandLaw, full: Floats) -
     if law == "fixed" and (own := boundaries.own_power_law(project)):
         code, exponent, pressure[:] = outflow.POWER, 1 / own.exponent, own.required - own.least
         base += own.least
+    full = np.array([case.demand for case in cases])
     return Demands(code, exponent, full, base, 1 / pressure, boundaries.emitters(network, project))

@@ -17,6 +17,7 @@ LEAST_FLOW = 1e-10
 # A device is any link that is more than a pipe that stays open or closed.
 CHECK_VALVE, PIPE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV = range(9)
 CLOSED, PAUSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0  # a paused link is tried again at each check
+FAILED = -1.0  # closed, and nothing reopens it
 NO_SETTING = -1e10  # of a valve that is held open or closed
 Record = Any  # for annotations: one row of an array of the types below
 
@@ -108,5 +109,6 @@ class States(NamedTuple):
 
     status: Floats
     setting: Floats
+    demand: Floats  # in full
     share: Floats
     emitted: Floats

@@ -11,10 +11,9 @@ from wdn_opt.search.auto.guide import Guide
 from wdn_opt.search.auto.kicks import Kicks
 from wdn_opt.search.auto.neighbours import build_terrain
 from wdn_opt.search.base import Search, soundest
-from wdn_opt.search.ledger import SLOWNESS, Ledger
+from wdn_opt.search.ledger import Ledger
 
-# The work of a guided step, in links solved by the native engine: a fixed part, and one by size.
-_STEP_WORK, _STEP_WORK_PER_LINK = 25_000, 16
+_GIVE_UP_AT = 0.6  # of the budget, if nothing is feasible by then
 
 
 class Parts(NamedTuple):
@@ -35,14 +34,15 @@ class AutoSearch(Search):
         super().__init__(ledger)
         self.terrain, self.guide = build_terrain(self.problem), Guide(ledger.evaluator)
 
-    def steps_as_long_as(self, evaluations: float) -> int:
-        """How many guided steps take about as long as this many evaluations."""
-        problem = self.problem
-        size = len(problem.network.link_ids) * len(problem.load_cases)
-        evaluation = problem.effort * SLOWNESS[self.ledger.evaluator.engine.name]
-        return int(
-            evaluations * evaluation / (_STEP_WORK + _STEP_WORK_PER_LINK * size + evaluation)
+    def step(self) -> None:
+        self.advance()
+        # What is left then goes on making the closest design cheaper.
+        self.is_finished |= self.ledger.progress > _GIVE_UP_AT and not len(
+            self.ledger.archive.designs
         )
+
+    def advance(self) -> None:
+        raise NotImplementedError
 
     def starting_design(self) -> Designs:
         """The best found before, or else the soundest plain design with nothing laid by choice."""

@@ -7,6 +7,7 @@ from wdn_opt.hydraulics.sensitivity.estimates import Estimates, Probes
 from wdn_opt.metrics.fronts import BENEFITS
 from wdn_opt.metrics.gradients import Gradient, Gradients
 from wdn_opt.metrics.scores import EXCESS, UNSOLVED
+from wdn_opt.problem.model import NONE
 from wdn_opt.search.auto.guide import Brief, Guide
 from wdn_opt.search.auto.margins import Solved
 from wdn_opt.search.ledger import Ledger
@@ -74,10 +75,11 @@ class Climbs:
 
     def _counted(self, name: str, solved: Solved) -> list[tuple[int, Gradient]]:
         """The load cases that make up a benefit."""
-        design, head, flow, _, cases = solved
+        design, head, flow, _, scenarios = solved
         found = [
             (moment, self._gradients.of(name, design, head[moment], flow[moment], case))
-            for moment, case in enumerate(cases)
+            for moment, (case, member) in enumerate(scenarios)
+            if member == NONE
         ]
         how = self._ledger.problem.config.joint_entropy if name == "entropy" else "min"
         if how in ("min", "max"):

@@ -16,7 +16,7 @@ _MOST_SETBACKS = 5
 # A descent is given up if so many more steps like its last would not bring it near its parent.
 _PATIENCE, _HOPE, _NEAR = 2, 5.0, 0.002
 _LARGE_GAIN = 0.005  # of the cost
-_INFEASIBLE = 1e18  # merit, for each metre of violation
+INFEASIBLE = 1e18  # merit, for each metre of violation
 _STATE = np.dtype(
     [
         *((name, np.int64) for name in ("age", "hold", "setbacks")),
@@ -28,7 +28,7 @@ _STATE = np.dtype(
 def merit(scores: Floats) -> Floats:
     """The cost of a feasible design. Any other is worse, the more so the more it misses."""
     violation = violation_of(scores)
-    return np.where(violation <= TOLERANCE, scores[..., COST], _INFEASIBLE * (1 + violation))
+    return np.where(violation <= TOLERANCE, scores[..., COST], INFEASIBLE * (1 + violation))
 
 
 class Descents(Resumable):
@@ -54,8 +54,11 @@ class Descents(Resumable):
     def step(self, random: np.random.Generator) -> Ints:
         """Returns the slots whose descents have ended."""
         ledger, progress = self._ledger, self.progress
-        simulation = ledger.simulate(self.designs)
+        tracked = len(ledger.tracking.added)
+        simulation = ledger.simulate(self.designs, np.minimum(progress["best"], progress["parent"]))
         slots, merits = np.arange(len(simulation.scores)), merit(simulation.scores)
+        if len(ledger.tracking.added) > tracked:
+            self._rejudge()
         is_better = merits < progress["best"][slots] * (1 - 1e-12)
         self.best[slots[is_better]] = self.designs[slots[is_better]]
         progress["best"][slots[is_better]] = merits[is_better]
@@ -68,8 +71,19 @@ class Descents(Resumable):
         proposals = ledger.evaluator.workers.map(lambda task: self._guide.propose(*task), tasks)
         has_ended = np.ones(len(self.designs), bool)
         for slot, proposal in zip(going, proposals):
-            has_ended[slot] = self._follow(slot, proposal, is_better[slot], merits[slot])
+            # A design that fails where the guide could not yet look is worth another step.
+            is_caught = len(ledger.tracking.added) > tracked and merits[slot] >= INFEASIBLE
+            has_ended[slot] = (
+                self._follow(slot, proposal, is_better[slot], merits[slot]) and not is_caught
+            )
         return np.flatnonzero(has_ended)
+
+    def _rejudge(self) -> None:
+        """Violations under fewer scenarios were too small to compare with those to come."""
+        progress = self.progress
+        is_searching = progress["best"] >= INFEASIBLE
+        progress["best"][is_searching] = progress["least_expected"][is_searching] = np.inf
+        progress["setbacks"][is_searching] = 0
 
     def _brief(self, slot: int, random: np.random.Generator) -> Brief:
         state, watched = self.progress[slot], self.watched[slot]
@@ -98,9 +112,9 @@ class Descents(Resumable):
             return False
         if proposal.is_promising and expected < state["least_expected"] * (1 - 1e-12):
             state["least_expected"] = expected
-        elif not was_better or (was_worth >= _INFEASIBLE and not proposal.is_promising):
+        elif not was_better or (was_worth >= INFEASIBLE and not proposal.is_promising):
             state["setbacks"] += 1
-        if was_better and was_worth < _INFEASIBLE:
+        if was_better and was_worth < INFEASIBLE:
             state["setbacks"] = max(state["setbacks"] - 1, 0)
         is_late = state["age"] > state["hold"] + _PATIENCE
         is_hopeless = is_late and expected - _HOPE * pace > state["parent"] * (1 + _NEAR)

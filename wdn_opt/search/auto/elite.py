@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wdn_opt.arrays import Designs
-from wdn_opt.search.auto.descents import Descents
+from wdn_opt.search.auto.descents import INFEASIBLE, Descents
 from wdn_opt.search.auto.guide import Guide
 from wdn_opt.search.auto.kicks import Kicks
 from wdn_opt.search.auto.neighbours import Terrain
@@ -28,6 +28,7 @@ class Elite(Resumable):
         slots = min(max(steps // _STEPS_PER_DESCENT_SLOT, _FEWEST_SLOTS), _MOST_SLOTS)
         count = min(slots, _MOST_LINEAGES)
         self._kicks, self._names, self._planned = Kicks(ledger.problem, terrain), kicks, steps
+        self._tracking = ledger.tracking
         self.descents = Descents(ledger, guide, slots)
         self.designs = np.zeros((count, len(terrain.sizes)), np.uint8)
         self.merit = np.full(count, np.inf)
@@ -48,7 +49,11 @@ class Elite(Resumable):
 
     def step(self, random: np.random.Generator) -> None:
         self.steps += len(self.lineage)
-        for slot in self.descents.step(random):
+        tracked = len(self._tracking.added)
+        ended = self.descents.step(random)
+        if len(self._tracking.added) > tracked:
+            self.merit[self.merit >= INFEASIBLE] = np.inf
+        for slot in ended:
             if (merged := self._harvest(slot)) is not None:
                 self._start(slot, "stay", merged, random)
                 continue

@@ -26,7 +26,9 @@ class FrontSearch(AutoSearch):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        affordable = max(_FEWEST_STEPS, self.steps_as_long_as(_CHEAP_END_TIME * ledger.budget))
+        affordable = max(
+            _FEWEST_STEPS, ledger.pacing.steps_as_long_as(_CHEAP_END_TIME * ledger.budget)
+        )
         self._steps = (
             min(affordable, int(_MOST_GUIDED * ledger.budget)) if self.parts.descents else 0
         )
@@ -37,12 +39,13 @@ class FrontSearch(AutoSearch):
         self.annealing = Annealing(ledger, self.terrain, kinds, _FIRST_HEAT, self.random)
         self._climbs = Climbs(ledger, self.guide)
         affordable = min(
-            self.steps_as_long_as(_CLIMBING_TIME * ledger.budget), int(_MOST_GUIDED * ledger.budget)
+            ledger.pacing.steps_as_long_as(_CLIMBING_TIME * ledger.budget),
+            int(_MOST_GUIDED * ledger.budget),
         )
         self._planned_climbs = affordable if self._climbs.benefits and self.parts.climbs else 0
         self.stage = self.climbed = 0
 
-    def step(self) -> None:
+    def advance(self) -> None:
         polish = _EARLY_POLISH if self.ledger.progress < _POLISH_FROM else _LATE_POLISH
         can_polish = self.parts.polishing and len(self.ledger.archive.designs)
         if self.stage == 0:

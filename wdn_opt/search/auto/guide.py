@@ -39,7 +39,9 @@ class Guide:
         self._margins, self._menu = Margins(evaluator.problem), Menu(evaluator.problem)
 
     def estimates(self, solved: Solved) -> Estimates:
-        return self.sensitivities.at(solved.design, solved.head, solved.flow, solved.cases)
+        return self.sensitivities.at(
+            solved.design, solved.head, solved.flow, solved.scenarios[:, 0]
+        )
 
     def propose(self, solved: Solved, brief: Brief, estimates: Estimates | None = None) -> Proposal:
         """Only a few limits are watched. Others join them if the answer would break them."""
@@ -70,7 +72,8 @@ class Guide:
     def _first_limits(self, margin: Floats, watched: Ints) -> Ints:
         urgency = self._margins.urgency(margin).ravel()
         count = _FIRST_LIMITS + min(int((urgency < 0).sum()), 2 * _MORE_LIMITS)
-        limits = np.union1d(lowest(urgency, count), watched[watched < margin.size])
+        tightest = margin.argmin(axis=1) + margin.shape[1] * np.arange(len(margin))
+        limits = np.unique(np.concatenate([lowest(urgency, count), tightest, watched]))
         return limits[np.isfinite(margin.take(limits))]
 
     def _broken(self, margin: Floats, watched: Ints) -> Ints:

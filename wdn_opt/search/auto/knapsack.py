@@ -75,7 +75,7 @@ def pack(k: Knapsack, p: Packing, columns: Ints, schedule: Schedule) -> None:
                 if penalty <= 0 and p.costs[0] < p.costs[1] - 1e-6:
                     p.costs[1] = p.costs[0]
                     copy_row(p.chosen, p.best)
-        _reprice(p, schedule, penalty > 0 and sweep > schedule.closing * schedule.sweeps)
+        _reprice(p, schedule, bool(penalty > 0) and sweep > schedule.closing * schedule.sweeps)
 
 
 @part

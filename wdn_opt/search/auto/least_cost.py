@@ -7,9 +7,9 @@ from wdn_opt.search.auto.annealing import Annealing
 from wdn_opt.search.auto.base import AutoSearch
 from wdn_opt.search.auto.descents import merit
 from wdn_opt.search.auto.elite import Elite
-from wdn_opt.search.ledger import Ledger, default_budget
+from wdn_opt.search.ledger import Ledger
 
-_FIRST_STEPS = 2000  # before the walkers have a turn
+_FIRST_STEPS, _FIRST_STEPS_PER_DECISION = 2000, 150  # before the walkers have a turn
 _MOST_GUIDED = 0.45  # steps for each evaluation of the budget; a step counts two
 _FIRST_HEAT = 0.1
 
@@ -21,9 +21,10 @@ class LeastCostSearch(AutoSearch):
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
+        self._first = min(_FIRST_STEPS, _FIRST_STEPS_PER_DECISION * len(self.sizes))
         # Steps get two thirds of the time, and half of what a larger budget than the default adds.
-        usual = min(ledger.budget, default_budget(self.problem, ledger.evaluator.engine.name))
-        affordable = max(_FIRST_STEPS, self.steps_as_long_as(ledger.budget + usual))
+        usual = min(ledger.budget, ledger.pacing.default_budget)
+        affordable = max(self._first, ledger.pacing.steps_as_long_as(ledger.budget + usual))
         self._steps = (
             min(affordable, int(_MOST_GUIDED * ledger.budget)) if self.parts.descents else 0
         )
@@ -33,8 +34,8 @@ class LeastCostSearch(AutoSearch):
         self.annealing = Annealing(ledger, self.terrain, kinds, _FIRST_HEAT, self.random)
         self.stage, self.last_lead = 0, np.inf
 
-    def step(self) -> None:
-        due = max(min(_FIRST_STEPS, self._steps), self._steps * self.ledger.progress)
+    def advance(self) -> None:
+        due = max(min(self._first, self._steps), self._steps * self.ledger.progress)
         if self.stage == 0:
             self.elite.begin(self.starting_design(), self.random)
             self.stage = 1

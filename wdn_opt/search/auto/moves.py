@@ -4,7 +4,7 @@ import math
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import inlined, kernel, part
-from wdn_opt.compiled.blocks import copy_row
+from wdn_opt.compiled.blocks import copy_row, rows_differ
 from wdn_opt.compiled.random import below, uniform, up_to
 from wdn_opt.metrics.scores import design_cost
 from wdn_opt.search.auto.neighbours import Terrain, district, onward, walk
@@ -32,7 +32,7 @@ def propose(
             else:
                 _recombine(t, move, pool, place, child)
             is_affordable = ceiling[row] == math.inf or design_cost(t.cost, child) <= ceiling[row]
-            if is_affordable and _differ(child, pool[place]):
+            if is_affordable and rows_differ(child, pool[place]):
                 break
         else:
             copy_row(pool[place], child)
@@ -113,11 +113,3 @@ def _movable(t: Terrain, design: Designs, sign: int) -> int:
 @inlined
 def _set(t: Terrain, design: Designs, decision: int, option: int) -> None:
     design[decision] = min(max(int(option), 0), t.sizes[decision] - 1)
-
-
-@inlined
-def _differ(first: Designs, second: Designs) -> bool:
-    found = False
-    for decision in range(len(first)):
-        found |= first[decision] != second[decision]
-    return found

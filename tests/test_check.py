@@ -1,0 +1,104 @@
+import json
+import tomllib
+
+import pandas as pd
+import pytest
+import wntr
+from helpers import SIZING, SMALL, problem_of
+from test_sweeps import KEYS, LADDER
+
+import wdn_opt
+
+PUMPED = SMALL.replace("R 60", "R 12").replace("P1 R J1", "P0 R S 10 300 130\nP1 D J1")
+PUMPED = PUMPED.replace("P3 R J2", "P3 D J2").replace(
+    "J1 10 10", "S 10 0\nD 10 0\nJ1 10 10\nH 90 1"
+)
+PUMPED = PUMPED.replace(
+    "[END]", "[PIPES]\nP4 J1 H 100 100 130\n[PUMPS]\nU S D HEAD C\n[CURVES]\nC 30 50"
+)
+
+
+def available_by_bisection(path, hydrant, least):
+    """With WNTR's reader and simulator, and nothing of ours."""
+    low, high = 0.0, 1.0
+    for _ in range(16):
+        model = wntr.network.WaterNetworkModel(str(path))
+        model.get_node(hydrant).add_demand((low + high) / 2, None)
+        result = wntr.sim.EpanetSimulator(model).run_sim(str(path.with_name("wntr")))
+        pressure = result.node["pressure"].iloc[0][list({*"ABDE", hydrant})]
+        low, high = ((low + high) / 2, high) if pressure.min() >= least else (low, (low + high) / 2)
+    return 1000 * low, pressure.idxmin()
+
+
+def test_available_flows_agree_with_bisection_in_epanet(tmp_path):
+    case = {"hydrants": ["A", "C", "E"], "fire_flow": 25}
+    found = wdn_opt.check(problem_of(tmp_path, LADDER, **KEYS, load_cases=[case]))
+    for row in found.hydrants.itertuples():
+        flow, node = available_by_bisection(tmp_path / "town.inp", row.id, 20)
+        assert (row.available_flow, row.limiting_node) == (pytest.approx(flow, rel=0.005), node)
+    assert not found.feasible
+    assert found.breaches.iloc[0][["kind", "id", "when"]].tolist() == [
+        "min_pressure",
+        "E",
+        "case_1:E",
+    ]
+
+
+def test_the_command_prints_writes_and_exits_by_the_verdict(cli, tmp_path):
+    (tmp_path / "town.inp").write_text(LADDER)
+    assert cli("check", "town.inp").code == 0
+    (tmp_path / "hard.toml").write_text(
+        'network = "town.inp"\n[units]\npressure = "psi"\n[limits]\nmin_pressure = 66\n'
+        'max_velocity = 0.6\n[[load_cases]]\nname = "peak"\nmultiplier = 2'
+    )
+    result = cli("check", "hard.toml", "--json", "--out", "tables")
+    found = json.loads(result.out)
+    assert (result.code, found["feasible"], found["hydrants"]) == (1, False, [])
+    assert [found["load_cases"][0][key] for key in ("demand", "times_average")] == pytest.approx(
+        [32, 2]
+    )
+    psi = wdn_opt.evaluate("hard.toml").pressure.iloc[0] * 1.42159
+    short = [b for b in found["breaches"] if b["kind"] == "min_pressure"]
+    assert {b["id"]: b["value"] for b in short} == pytest.approx(psi[psi < 66].to_dict(), abs=1e-3)
+    assert [b["id"] for b in short] == psi[psi < 66].sort_values().index.tolist()
+    assert short[0]["limit"] == pytest.approx(66)
+    assert "max_velocity" in pd.read_csv("tables/breaches.csv").kind.tolist()
+    assert (tmp_path / "tables" / "map.png").exists()
+
+
+def test_the_lines_to_paste_make_a_hopeless_problem_feasible(cli, tmp_path):
+    problem = problem_of(tmp_path, PUMPED, **SIZING)
+    found = wdn_opt.check(problem)
+    assert found.beyond_help.set_index("id").reason.to_dict() == {
+        "S": "a pump's suction",
+        "H": "too high for its sources",
+    }
+    assert found.beyond_help.is_proven.all()
+    pasted = tomllib.loads(
+        "\n".join(line for lines in found.lines_to_paste.values() for line in lines)
+    )
+    assert wdn_opt.run(problem, settings={"limits": pasted}, evaluations=300).is_feasible
+
+
+def test_failing_with_the_largest_pipes_is_only_likely(cli, tmp_path):
+    (tmp_path / "town.inp").write_text(SMALL)
+    cli("init", "town.inp")
+    text = (tmp_path / "town.toml").read_text().replace("min_pressure = 20", "min_pressure = 47.99")
+    (tmp_path / "town.toml").write_text(text)
+    assert "It is likely that no pipe can help J2" in cli("check", "town.toml").out
+
+
+def test_the_closest_design_pays_nothing_for_the_last_centimetre(tmp_path):
+    catalogue = {"diameter": [100, 200, 400, 800, 1600], "cost": [10, 20, 50, 1000, 90_000]}
+    keys = KEYS | {"catalogues": {"mains": catalogue}, "limits": {"min_pressure_at": {"E": 50}}}
+    run = wdn_opt.run(problem_of(tmp_path, LADDER, **keys), evaluations=1500)
+    assert 4 < run.front.deficit[0] < 4.25  # E stands 46 m below the reservoir
+    assert run.designs.diameter.max() <= 400
+    assert run.info["evaluations"] <= 1500
+
+
+def test_advice_fits_the_limit_that_is_missed(cli, tmp_path):
+    (tmp_path / "slow.toml").write_text('extends = "two-loop"\n[limits]\nmin_velocity = 30')
+    result = cli("run", "slow.toml", "--evaluations", 500, "--no-report", "--out", "r")
+    assert (result.code, "Offer smaller pipes" in result.err) == (1, True)
+    assert "design 1" in cli("check", "r").out

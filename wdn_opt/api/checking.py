@@ -1,0 +1,67 @@
+"""Check the network as drawn, or any design, against every limit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from wdn_opt.api.evaluating import AS_DRAWN, GivenDesigns, given_designs
+from wdn_opt.api.problems import Source, load_problem
+from wdn_opt.diagnosis.check import Check
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.files.writing import make_folder, write_frame
+from wdn_opt.output.run import Run
+from wdn_opt.output.storage import load_run
+
+
+def check(
+    source: "Source | Run",
+    design: int | str | None = None,
+    *,
+    designs: GivenDesigns = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    threads: int | None = None,
+) -> Check:
+    """Every breach, each hydrant's available flow, and the junctions that no pipe can help.
+
+    Of a run or its folder, it checks `design`: by default the cheapest, or "as drawn". Of any other
+    `source`, it checks the network as drawn, or one of `designs`, given as for `evaluate`.
+    `out` names a folder for the tables and a map.
+
+    >>> check("two-loop", settings={"limits": {"min_pressure": 50}}).beyond_help.id.tolist()
+    ['3', '6', '7']
+    """
+    if isinstance(source, str | Path) and Path(source, "run.json").exists():
+        source = load_run(source)
+    problem = load_problem(source.problem if isinstance(source, Run) else source, settings=settings)
+    if str(design).replace("-", " ") == AS_DRAWN:
+        name, options = AS_DRAWN, problem.choices.as_drawn
+    elif isinstance(source, Run) and designs is None:
+        number = source.pick(min(source.headlines.values()) if design is None else design)
+        name, options = f"design {number}", source.options[number - 1]
+    else:
+        labels, rows = given_designs(problem, designs)
+        known = [str(label) for label in labels]
+        if design is not None and str(design) not in known:
+            advice = (
+                "Name a run folder, or a table of designs."
+                if designs is None
+                else suggestion(str(design), known)
+            )
+            raise InputError(f"{problem.origin}: there is no design '{design}'. {advice}")
+        row = 0 if design is None else known.index(str(design))
+        name, options = AS_DRAWN if designs is None else f"design {known[row]}", rows[row]
+    found = Check.of(problem, options, name, threads)
+    if out is not None:
+        _save(found, Path(out))
+    return found
+
+
+def _save(found: Check, folder: Path) -> None:
+    from wdn_opt.output.figures import save_figure  # matplotlib is slow to import
+    from wdn_opt.output.maps import plot_check
+
+    make_folder(folder)
+    for name in ("load_cases", "breaches", "hydrants", "beyond_help"):
+        write_frame(folder / f"{name.replace('_', '-')}.csv", getattr(found, name))
+    save_figure(plot_check(found), folder / "map.png")

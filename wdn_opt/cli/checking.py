@@ -1,0 +1,85 @@
+"""The command that checks one design, and how a diagnosis is printed."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import wdn_opt
+from wdn_opt.cli import printing
+from wdn_opt.cli.arguments import AsJson, Threads, option
+from wdn_opt.cli.printing import print_json, print_table, tell_notes
+from wdn_opt.errors import listing
+
+_MOST_ROWS, _MOST_CASES = 8, 12
+
+
+def check(
+    source: Annotated[str, typer.Argument(help="A config, an .inp file or a run folder.")],
+    design: Annotated[
+        str | None, option("Of a run: a number, cheapest, knee, best or as-drawn.", "DESIGN")
+    ] = None,
+    designs: Annotated[Path | None, option("A table to take it from.", "designs.csv")] = None,
+    out: Annotated[Path | None, option("Write the full tables and a map here.", "DIR")] = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the network as drawn, or a design, against every limit."""
+    found = wdn_opt.check(source, design, designs=designs, out=out, threads=threads)
+    tell_notes(found.problem.notes)
+    if as_json:
+        print_json(found.record())
+    else:
+        _print_load_cases(found)
+        _print_hydrants(found)
+        print_diagnosis(found)
+        if out:
+            print(f"\nThe full tables and a map are in {out}")
+    if not found.feasible:
+        raise typer.Exit(printing.NO_FEASIBLE_DESIGN)
+
+
+def print_diagnosis(found: "wdn_opt.Check") -> None:
+    if found.feasible:
+        print("\nEvery limit holds.")
+        return
+    breaches = found.breaches
+    worst = breaches.groupby("load_case", sort=False).head(
+        max(1, _MOST_ROWS // breaches.load_case.nunique())
+    )
+    shown = worst.head(_MOST_CASES).drop(columns=[] if any(breaches.when) else ["when"])
+    more = "The worst" if len(shown) < len(breaches) else "All"
+    print(f"\n{more} of {len(breaches):,} breach{'es' * (len(breaches) > 1)}:\n")
+    print_table(shown.to_dict("records"), {"value": ".2f", "limit": ".2f"})
+    for (is_proven, reason), rows in found.beyond_help.groupby(["is_proven", "reason"], sort=False):
+        verdict = "No pipe can help" if is_proven else "It is likely that no pipe can help"
+        print(f"\n{verdict} {listing(rows.id.unique())}: {reason}.")
+    for place, lines in list(found.lines_to_paste.items())[:_MOST_CASES]:
+        print(f"\nTo accept that, add to {place}:", *lines, sep="\n")
+    for remedy in found.advice:
+        print(f"\n{remedy}.")
+
+
+def _print_load_cases(found: "wdn_opt.Check") -> None:
+    units, table = found.problem.config.units, found.load_cases
+    names = {"demand": f"demand ({units.flow})", "spare_pressure": f"spare ({units.pressure})"}
+    tightest = table.nsmallest(_MOST_CASES, "spare_pressure").sort_index()
+    shown = tightest.drop(columns=[] if any(table.worst_member) else ["worst_member"])
+    shown = shown.rename(columns=lambda name: names.get(name, name.replace("_", " ")))
+    of_many = f" (the tightest {len(shown)} of {len(table):,} load cases)" * (
+        len(shown) < len(table)
+    )
+    print(f"{found.problem.name}, {found.name}{of_many}:\n")
+    formats = dict.fromkeys([*names.values(), "times average"], ",.2f")
+    print_table(shown.to_dict("records"), formats)
+
+
+def _print_hydrants(found: "wdn_opt.Check") -> None:
+    if len(table := found.hydrants):
+        share = table.available_flow / table.needed_flow
+        short, unit = int((share < 1).sum()), found.problem.config.units.flow
+        print(f"\n{short:,} of {len(table):,} hydrants fall short. The weakest, in {unit}:\n")
+        weakest = table.loc[share.nsmallest(_MOST_ROWS // 2 + 1).index]
+        print_table(
+            weakest.to_dict("records"), dict.fromkeys(("needed_flow", "available_flow"), ",.1f")
+        )

@@ -1,0 +1,1 @@
+"""What is wrong with a design, and what could be done about it."""

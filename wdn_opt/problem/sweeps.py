@@ -1,0 +1,96 @@
+"""A load case that stands for a fire at each hydrant, or each pipe out of service, in turn."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Floats, Ints
+from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.network.model import Network
+from wdn_opt.network.topology import Routes
+from wdn_opt.problem.config import MAX_MEMBERS, LoadCaseKeys, Selection, Units
+from wdn_opt.problem.model import NONE, Incidents
+from wdn_opt.units import DIAMETER, FLOW
+
+
+def hydrants_of(keys: LoadCaseKeys, network: Network, units: Units, place: str) -> dict[int, float]:
+    """The fire flow in m3/s, by junction."""
+    chosen, ids = keys.hydrants, network.node_ids[: network.junctions]
+    if isinstance(chosen, Selection) and chosen.min_diameter is not None:
+        least = chosen.min_diameter * DIAMETER[str(units.diameter)] * (1 - 2e-3)
+        wide = network.is_pipe & (network.diameter >= least)
+        ends = np.union1d(network.start[wide], network.end[wide])
+        found = [ids[node] for node in ends if node < network.junctions]
+        if chosen.tag:
+            tagged = set(_named(chosen, ids, network, "junction", f"{place}.hydrants"))
+            found = [name for name in found if name in tagged]
+        if not found:
+            raise InputError(
+                f"{place}.hydrants: no junction is on so wide a pipe. Lower min_diameter."
+            )
+    else:
+        found = _named(chosen or [], ids, network, "junction", f"{place}.hydrants")
+    if stray := set(keys.fire_flow_at) - set(found):
+        raise InputError(
+            f"{place}.fire_flow_at: {listing(sorted(stray))} is not among the hydrants. Add it."
+        )
+    if keys.fire_flow is None and (dry := [n for n in found if n not in keys.fire_flow_at]):
+        raise InputError(f"{place}: hydrant {listing(dry)} has no fire flow. Add fire_flow.")
+    flows = (keys.fire_flow_at.get(name, keys.fire_flow or 0) for name in found)
+    return {network.node_index[n]: flow * FLOW[str(units.flow)] for n, flow in zip(found, flows)}
+
+
+def outages_of(keys: LoadCaseKeys, network: Network, is_candidate: Bools, place: str) -> list[int]:
+    """`is_candidate` marks the links that "all" and a tag may stand for."""
+    if isinstance(keys.outages, list) and keys.outages != ["all"]:
+        names = _named(keys.outages, network.link_ids, network, "pipe", f"{place}.outages")
+    else:
+        pipes = [network.link_ids[link] for link in np.flatnonzero(is_candidate)]
+        names = _named(keys.outages or [], pipes, network, "pipe", f"{place}.outages")
+    return [network.link_index[name] for name in names]
+
+
+def members(
+    network: Network, fires: dict[int, float], outages: list[int], is_closed: Bools, demand: Floats
+) -> tuple[Incidents, Ints]:
+    """Every fire with every outage. Also the outages that no design survives, which are left out.
+
+    `is_closed` leaves possible parallel pipes open, so an outage that one would cure stays in.
+    """
+    if max(len(fires), 1) * max(len(outages), 1) > MAX_MEMBERS:
+        raise InputError(
+            f"{len(fires):,} hydrants with {len(outages):,} outages is over the limit of "
+            f"{MAX_MEMBERS:,} combinations. List fewer, or give them separate load cases."
+        )
+    routes, rows, hopeless = Routes(network, ~is_closed), [], []
+    is_supplied = routes.reach()
+    for link in outages or [NONE]:
+        is_lost = is_supplied & ~routes.reach(without=link)
+        if (is_lost[: network.junctions] & (demand > 0)).any():
+            hopeless.append(link)
+        elif fires:
+            rows += [(node, flow, link) for node, flow in fires.items() if not is_lost[node]]
+        else:
+            rows.append((NONE, 0.0, link))
+    hydrant, flow, outage = np.reshape(rows or [(NONE, 0.0, NONE)], (-1, 3)).T
+    return Incidents(hydrant.astype(int), flow.copy(), outage.astype(int)), np.array(hopeless, int)
+
+
+def _named(
+    chosen: list[str] | Selection, ids: Sequence[str], network: Network, kind: str, place: str
+) -> list[str]:
+    if chosen == ["all"]:
+        return list(ids)
+    known = dict.fromkeys(ids)
+    if isinstance(chosen, Selection):
+        tags = network.tags("NODE" if kind == "junction" else "LINK")
+        tagged = {tag: [name for name in names if name in known] for tag, names in tags.items()}
+        if not tagged.get(chosen.tag or ""):
+            advice = suggestion(chosen.tag or "", tagged) if tagged else "Add it under [TAGS]."
+            raise InputError(f"{place}: no {kind} is tagged '{chosen.tag}'. {advice}")
+        chosen = tagged[chosen.tag or ""]
+    for name in chosen:
+        if name not in known:
+            advice = suggestion(name, [*known, "all"])
+            raise InputError(f"{place}: the network has no {kind} '{name}'. {advice}")
+    return list(dict.fromkeys(chosen))

@@ -1,0 +1,40 @@
+"""How much work evaluations and guided steps are, so that budgets need no clock.
+
+The unit of work is one link in one solution by the native engine.
+"""
+
+import numpy as np
+
+from wdn_opt.problem.model import Problem
+from wdn_opt.search.tracking import always_solved
+
+_SLOWNESS = {"native": 1, "epanet": 16}
+_DEFAULT_WORK = 400_000_000  # about half a minute of one core
+_EVALUATIONS_PER_DECISION, _FEWEST_EVALUATIONS = 10_000, 2000
+_WALKING_SHARE = 0.3  # of that work, in the default search for least cost
+_TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much longer
+_STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
+
+
+class Pacing:
+    def __init__(self, problem: Problem, engine: str) -> None:
+        self._problem, links = problem, len(problem.network.link_ids)
+        first, count = len(always_solved(problem)), len(problem.scenarios)
+        self._tracked = first + min(count - first, round(3 * (count - first) ** 0.5))  # a guess
+        steps = float(np.mean(problem.steps[problem.scenarios[:, 0]]))
+        self._evaluation = links * self._tracked * steps * _SLOWNESS[engine]
+        per_link = _STEP_WORK_PER_LINK + _STEP_WORK_PER_SCENARIO * self._tracked
+        self._step = _STEP_WORK + links * per_link + self._evaluation
+
+    def steps_as_long_as(self, evaluations: float) -> int:
+        return int(evaluations * self._evaluation / self._step)
+
+    @property
+    def default_budget(self) -> int:
+        """In step with the number of decisions, until the wait would grow long."""
+        config = self._problem.config
+        work = _DEFAULT_WORK * min(_TRACKING_ALLOWANCE, max(1, self._tracked / 12))
+        if config.objectives == ["cost"] and config.search.algorithm == "auto":
+            work *= _WALKING_SHARE
+        wanted = _EVALUATIONS_PER_DECISION * len(self._problem.choices.sizes)
+        return int(max(_FEWEST_EVALUATIONS, float(f"{min(wanted, work / self._evaluation):.2g}")))
