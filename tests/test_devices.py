@@ -130,9 +130,13 @@ def test_auto_leaves_a_network_with_several_solutions_to_epanet():
     assert "several solutions" in reason
 
 
-def test_a_period_is_left_to_epanet(tmp_path):
-    text = SMALL.replace("[END]", "[TIMES]\nDURATION 2")
+def test_rules_through_a_period_are_left_to_epanet(tmp_path):
+    rules = (
+        "[RULES]\nRULE 1\nIF SYSTEM TIME > 1\nTHEN PIPE P3 STATUS IS CLOSED\n[TIMES]\nDURATION 2"
+    )
+    text = SMALL.replace("[END]", rules)
+    assert choose_engine(problem_of(tmp_path, text), "auto")[0] == "native"
     problem = problem_of(tmp_path, text, load_cases=[{"extended": True}])
     assert choose_engine(problem, "auto")[0] == "epanet"
-    with pytest.raises(wdn_opt.InputError, match="runs through time"):
+    with pytest.raises(wdn_opt.InputError, match="rule-based controls"):
         choose_engine(problem, "native")

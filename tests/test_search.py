@@ -115,7 +115,7 @@ def test_searches_work_with_pumps_groups_and_rehabilitation(algorithm):
         ],
     }
     run = wdn_opt.run(keys, algorithm=algorithm, evaluations=500)
-    assert run.info["engine"] == "epanet"
+    assert run.info["engine"] == "native"
     assert run.front.feasible.all()
 
 

@@ -9,11 +9,14 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.evaluator import Evaluator, Piece
 from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
+from wdn_opt.network.edits import demands_of
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.model import NONE, Problem
 
 TOLERANCE = 1e-6  # m: the accuracy of the solution
+_COLLAPSED = -10.0  # m
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +31,14 @@ class Confirmed:
     case_scores: Floats
     member: Ints  # the worst
     cut_off: Ints  # a junction whose demand no open link can serve, or NONE
+    cut_off_time: Ints  # s, in an extended case
     head: Floats
     flow: Floats
     lowest_head: Floats  # infinite where it was never checked
     highest_head: Floats
     slowest_flow: Floats
     fastest_flow: Floats
+    last_head: Floats
     ordinary_flow: Floats  # by the cases of `Problem.without_sweeps`
 
     @property
@@ -70,7 +75,23 @@ def confirm(
         found.case_scores[:, number, SHORTFALL:ENTROPY] = own[..., SHORTFALL:ENTROPY].sum(axis=1)
     benefits = tally.by_scenario[:, scenarios[:, 1] == NONE, ENTROPY:]
     found.case_scores[:, problem.ordinary_cases, ENTROPY:] = benefits
+    _find_cut_off_steps(problem, found)
     return found
+
+
+def _find_cut_off_steps(problem: Problem, found: Confirmed) -> None:
+    """Going through a period again is slow, so it is done only where pressure has collapsed."""
+    is_traced = [case.conditions.extended and not case.sweep for case in problem.load_cases]
+    has_collapsed = (found.lowest_head - problem.network.elevation).min(axis=2) < _COLLAPSED
+    for row, number in np.argwhere(has_collapsed & is_traced):
+        conditions, stranded = problem.load_cases[number].conditions, Stranded(problem)
+        for time, _, flow in EpanetEngine(problem).steps(found.designs[row], number):
+            lost = stranded(flow)
+            if len(lost) and len(
+                thirsty := lost[demands_of(problem.network, conditions, time)[lost] != 0]
+            ):
+                found.cut_off[row, number], found.cut_off_time[row, number] = thirsty[0], time
+                break
 
 
 def spare_head(problem: Problem, confirmed: Confirmed) -> Floats:
@@ -108,17 +129,21 @@ class _Tally:
             case_scores=np.full((*shape, COLUMNS), np.nan),
             member=np.full(shape, NONE),
             cut_off=np.full(shape, NONE),
+            cut_off_time=np.zeros(shape, int),
             head=np.empty(nodes),
             flow=np.empty(links),
             lowest_head=np.full(nodes, np.inf),
             highest_head=np.full(nodes, -np.inf),
             slowest_flow=np.zeros(links),
             fastest_flow=np.zeros(links),
+            last_head=np.full(nodes, np.inf),
             ordinary_flow=np.empty((len(designs), len(problem.ordinary_cases), links[-1])),
         )
 
     def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
-        arrays = [by_design(array, len(piece.rows)) for array in solution[1:7]]
+        arrays = [
+            by_design(array, len(piece.rows)) for array in (*solution[1:7], solution.last_head)
+        ]
         with self._lock:
             self.by_scenario[piece.rows[:, None], piece.places] = scores
             for row, column in np.ndindex(scores.shape[:2]):
@@ -128,7 +153,7 @@ class _Tally:
 
     def _add(self, at: tuple[int, int], member: int, scores: Floats, *state: Floats) -> None:
         problem, found = self._problem, self.confirmed
-        head, flow, lowest, highest, slowest, fastest = state
+        head, flow, lowest, highest, slowest, fastest, last = state
         if member == NONE:
             found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = flow
             if problem.load_cases[at[1]].sweep:
@@ -153,6 +178,7 @@ class _Tally:
             lowest = lowest.copy()
             lowest[junctions][case.min_head < case.required_head] = np.inf
         np.minimum(found.lowest_head[at], lowest, out=found.lowest_head[at])
+        np.minimum(found.last_head[at], last, out=found.last_head[at])
         np.maximum(found.highest_head[at], highest, out=found.highest_head[at])
         np.copyto(found.fastest_flow[at], fastest, where=abs(fastest) > abs(found.fastest_flow[at]))
         old = abs(found.slowest_flow[at])

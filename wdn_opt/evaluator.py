@@ -1,6 +1,8 @@
 """A matrix of designs to a matrix of scores: all that a search sees of hydraulics."""
 
+import time
 from collections.abc import Callable, Collection, Iterator
+from itertools import compress
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -13,22 +15,25 @@ from wdn_opt.hydraulics.engine import DemandLaw, Solution
 from wdn_opt.hydraulics.native.engine import NativeEngine
 from wdn_opt.hydraulics.native.setup import build_system
 from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
-from wdn_opt.metrics.scores import COLUMNS, Scorer
+from wdn_opt.metrics.scores import COLUMNS, DEFICIT, ENTROPY, UNSOLVED, Scorer
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.workers import Workers
 
 Result = TypeVar("Result")
 # Sizes are links times steady solutions.
 _LARGEST_PIECE = 60_000  # its solution stays in the processor's cache
+_PROMPT = 0.3  # s
 _WORTH_A_THREAD = {"native": 6_000, "epanet": 400}
 
 
 class Simulation(NamedTuple):
+    """A scenario is one moment. An extended one is its peak, and then also its tightest step."""
+
     scores: Floats  # [design, column]
-    head: Floats  # [design, scenario, node]: at peak demand, for an extended case
-    flow: Floats  # [design, scenario, link]
-    lowest_head: Floats
-    scenarios: Ints
+    head: Floats  # [design, moment, node]
+    flow: Floats  # [design, moment, link]
+    lowest_head: Floats  # over the period; infinite where the other moment is lower
+    scenarios: Ints  # by moment
 
 
 class Piece(NamedTuple):
@@ -60,6 +65,9 @@ class Evaluator:
         self.engine = open_engine(problem, engine, law)
         self.workers = Workers(threads)
         self.solves = 0  # steady solutions so far
+        # Once this says so, a slow batch is cut short, and the rest counts as unsolved.
+        self.should_stop: Callable[[], bool] = lambda: False
+        self.was_cut_short = False
         self.scorer = Scorer(problem, objectives or problem.config.objectives)
 
     def __call__(self, designs: Designs, scenarios: Ints | None = None) -> Floats:
@@ -67,8 +75,8 @@ class Evaluator:
         return self.scorer.joined(designs, self.by_scenario(designs, scenarios), scenarios)
 
     def by_scenario(self, designs: Designs, scenarios: Ints) -> Floats:
-        """[design, scenario, column], without the cost."""
-        scores = np.empty((len(designs), len(scenarios), COLUMNS))
+        """[design, scenario, column], with only the pumping as the cost."""
+        scores = _unsolved(len(designs), len(scenarios))
         self.each(designs, scenarios, lambda piece, found, _: _put(scores, piece, found))
         return scores
 
@@ -76,29 +84,44 @@ class Evaluator:
         """The scores, with the heads and flows behind them."""
         network = self.problem.network
         scenarios = self.problem.scenarios if scenarios is None else scenarios
-        widths = COLUMNS, len(network.node_ids), len(network.link_ids), len(network.node_ids)
-        arrays = [np.empty((len(designs), len(scenarios), width)) for width in widths]
+        nodes, links, cases = len(network.node_ids), len(network.link_ids), self.problem.load_cases
+        is_extended = np.array([cases[case].conditions.extended for case in scenarios[:, 0]])
+        first = np.cumsum(1 + is_extended) - 1 - is_extended
+        by_scenario, moments = (
+            _unsolved(len(designs), len(scenarios)),
+            np.repeat(scenarios, 1 + is_extended, axis=0),
+        )
+        head, flow, lowest = (
+            np.zeros((len(designs), len(moments), n)) for n in (nodes, links, nodes)
+        )
 
-        def keep(piece: Piece, scores: Floats, solution: Solution) -> None:
-            _put(arrays[0], piece, scores)
-            for array, found in zip(
-                arrays[1:], (solution.head, solution.flow, solution.lowest_head)
-            ):
-                _put(array, piece, by_design(found, len(piece.rows)))
+        def keep(piece: Piece, scores: Floats, s: Solution) -> None:
+            by_scenario[piece.rows[:, None], piece.places] = scores
+            later = [(1, (s.tight_head, s.tight_flow, s.lowest_head))] * bool(is_extended.any())
+            for shift, found in (*later, (0, (s.head, s.flow, s.lowest_head))):
+                at = piece.rows[:, None], first[piece.places] + shift * is_extended[piece.places]
+                head[at], flow[at], lowest[at] = (by_design(x, len(piece.rows)) for x in found)
 
         self.each(designs, scenarios, keep)
-        by_scenario, head, flow, lowest_head = arrays
-        scores = self.scorer.joined(designs, by_scenario, scenarios)
-        return Simulation(scores, head, flow, lowest_head, scenarios)
+        for peak in first[is_extended]:
+            is_lower = head[:, peak] <= head[:, peak + 1]
+            lowest[:, peak][~is_lower] = lowest[:, peak + 1][is_lower] = np.inf
+        return Simulation(
+            self.scorer.joined(designs, by_scenario, scenarios), head, flow, lowest, moments
+        )
 
     def each(
         self, designs: Designs, scenarios: Ints, use: Callable[[Piece, Floats, Solution], Result]
     ) -> list[Result]:
         """Solve piece by piece. `use` gets each with its scores, on the thread that solved it."""
         designs = np.ascontiguousarray(designs, np.uint8)
-        self.solves += len(designs) * int(self.problem.steps[scenarios[:, 0]].sum())
+        pieces, began = list(self._pieces(len(designs), scenarios)), time.monotonic()
+        is_done = np.zeros(len(pieces), bool)
 
-        def solve(piece: Piece) -> Result:
+        def solve(number: int) -> Result | None:
+            if number and self.should_stop() and time.monotonic() - began > _PROMPT:
+                return None
+            piece, is_done[number] = pieces[number], True
             chunk, incidents = designs.take(piece.rows, axis=0), None
             if piece.members is not None:
                 incidents = self.problem.load_cases[piece.cases[0]].incidents(piece.members)
@@ -107,7 +130,15 @@ class Evaluator:
                 piece, self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
             )
 
-        return self.workers.map(solve, list(self._pieces(len(designs), scenarios)))
+        is_slow = (
+            self.problem.steps[scenarios[:, 0]].max() * len(self.problem.network.kind)
+            > _LARGEST_PIECE
+        )
+        results = self.workers.map(solve, range(len(pieces)), attentive=bool(is_slow))
+        self.was_cut_short |= not is_done.all()
+        for piece in compress(pieces, is_done):
+            self.solves += len(piece.rows) * int(self.problem.steps[piece.cases].sum())
+        return [result for result in results if result is not None]
 
     def sensitivities(self) -> Sensitivities:
         problem, engine = self.problem, self.engine
@@ -139,6 +170,12 @@ class Evaluator:
         )
         rows = max(1, -(-count // (pieces * block))) * block
         return [np.arange(first, min(first + rows, count)) for first in range(0, count, rows)]
+
+
+def _unsolved(designs: int, scenarios: int) -> Floats:
+    scores = np.zeros((designs, scenarios, COLUMNS))
+    scores[..., DEFICIT:ENTROPY] = UNSOLVED
+    return scores
 
 
 def _put(array: Floats, piece: Piece, values: Floats) -> None:

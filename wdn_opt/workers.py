@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
 Item = TypeVar("Item")
@@ -20,10 +20,13 @@ class Workers:
 
     def __init__(self, threads: int | None = None) -> None:
         self.count = max(threads or core_count(), 1)
-        self._pool = ThreadPoolExecutor(max(self.count - 1, 1))
+        self._pool = ThreadPoolExecutor(self.count)
 
-    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-        if len(items) < 2 or self.count == 1:
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], *, attentive: bool = False
+    ) -> list[Result]:
+        """An `attentive` caller only waits, so that it hears Ctrl-C at once."""
+        if not attentive and (len(items) < 2 or self.count == 1):
             return [function(item) for item in items]
         results: dict[int, Result] = {}
         remaining = list(enumerate(items))[::-1]
@@ -39,8 +42,15 @@ class Workers:
             finally:
                 remaining.clear()  # after an error or Ctrl-C, the others stop too
 
-        helpers = [self._pool.submit(work) for _ in range(min(self.count, len(items)) - 1)]
-        work()
+        count = min(self.count, len(items))
+        helpers = [self._pool.submit(work) for _ in range(count if attentive else count - 1)]
+        try:
+            if not attentive:
+                work()
+            while wait(helpers, timeout=0.1).not_done:  # Windows hears nothing in an endless wait
+                pass
+        finally:
+            remaining.clear()
         for helper in helpers:
             helper.result()
         return [results[position] for position in range(len(items))]

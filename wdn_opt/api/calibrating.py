@@ -11,7 +11,6 @@ from wdn_opt.api.problems import Source, load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.hydraulics.choice import THROUGH_TIME
 from wdn_opt.maxent.calibration import Estimate, Observation, Pipes, estimate
 from wdn_opt.maxent.graph import graph_of_flows
 from wdn_opt.maxent.graph_file import GraphFile, read_graph
@@ -99,8 +98,8 @@ def _of_graph(file: GraphFile, starts: int, seed: int) -> Calibration:
 def _of_network(problem: Problem, pressures: object, starts: int, seed: int) -> Calibration:
     network = problem.network
     obstacles = [*network.features]
-    if problem.runs_through_time:
-        obstacles.append(THROUGH_TIME)
+    if problem.runs_through_time.any():
+        obstacles.append("a load case that runs through time")
     if network.formula == Formula.DARCY_WEISBACH:
         obstacles.append("Darcy-Weisbach losses")
     if obstacle := ", ".join(obstacles):

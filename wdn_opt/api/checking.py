@@ -58,10 +58,14 @@ def check(
 
 
 def _save(found: Check, folder: Path) -> None:
-    from wdn_opt.output.figures import save_figure  # matplotlib is slow to import
+    from wdn_opt.output.figures import plot_period, save_figure  # matplotlib is slow to import
     from wdn_opt.output.maps import plot_check
 
     make_folder(folder)
     for name in ("load_cases", "breaches", "hydrants", "beyond_help"):
         write_frame(folder / f"{name.replace('_', '-')}.csv", getattr(found, name))
     save_figure(plot_check(found), folder / "map.png")
+    for number, (name, table) in enumerate(found.timelines.items(), 1):
+        stem = "period" if number == 1 else f"period-{number}"
+        write_frame(folder / f"{stem}.csv", table)
+        save_figure(plot_period(found.problem, name, table), folder / f"{stem}.png")

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.api.problems import Source, check_searchable, load_problem, with_overrides
-from wdn_opt.api.progress import OnProgress, Progress, quietly
+from wdn_opt.api.progress import STOPPING, OnProgress, Progress, quietly
 from wdn_opt.api.resuming import check_unchanged, is_taken_further, resumed
 from wdn_opt.confirmation import Confirmed, confirm
 from wdn_opt.diagnosis.breaches import breaches
+from wdn_opt.diagnosis.period import snapshot_warnings
 from wdn_opt.errors import InputError
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.hydraulics.choice import choose_engine
@@ -99,6 +100,9 @@ def run(
     record["status"] = _search(runner, folder, progress)
     progress(Progress("Confirming with EPANET"))
     result = conclude(runner, record, folder, threads)
+    if result.is_feasible:
+        headlines = {number: result.options[number - 1] for number in result.headlines.values()}
+        record["warnings"] = snapshot_warnings(problem, headlines, threads)
     if folder:
         save_run(result, folder)
     return _illustrated(result, report, progress)
@@ -143,7 +147,7 @@ def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
                 CHECKPOINT_SECONDS, (time.monotonic() - start) / _SAVING_SHARE
             )
 
-    ending = runner.run(after_step)
+    ending = runner.run(after_step, on_interrupt=lambda: progress(Progress(STOPPING)))
     if folder and (ending != "complete" or runner.seconds > CHECKPOINT_SECONDS):
         folders.save_checkpoint(folder, runner)
     return ending
@@ -157,7 +161,7 @@ def _confirmed_front(
     Also how many it rejected.
     """
     rejected = 0
-    for designs in (archive.designs[archive.within_limit()], archive.reserves):
+    for designs in (archive.designs[archive.within_limit()], *archive.reserves[:, None]):
         if len(designs):
             confirmed = confirm(problem, designs, threads=threads)
             accepted = (

@@ -38,7 +38,7 @@ def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -
         if not settings:
             return source
         name, origin, keys = source.name, source.origin, source.saved_config()
-        network = parse_network(source.network.source, source.network.inp.name)
+        network = source.network.as_in_file or source.network
     elif isinstance(source, str | Path):
         path = locate(source)
         name, keys = _read(path)

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+STOPPING = "Stopping: the designs found so far will be saved"
+
 
 class Progress(NamedTuple):
     stage: str

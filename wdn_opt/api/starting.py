@@ -1,19 +1,30 @@
 """Write a first config."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 from wdn_opt.api.problems import load_problem
-from wdn_opt.confirmation import confirm
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.output.starter import starter_config
+from wdn_opt.starter.text import Starter
 
 
-def init(network: str | Path, path: str | Path | None = None, *, overwrite: bool = False) -> Path:
-    """Write a commented, runnable config for an .inp file, by default beside it."""
+def init(
+    network: str | Path,
+    path: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    reinforce: bool = False,
+    tell: Callable[[str], object] = lambda remark: None,
+) -> Path:
+    """Write a commented, runnable config for an .inp file, by default beside it.
+
+    It sizes every pipe, or with `reinforce` leaves, renews or duplicates each under growth.
+    `tell` receives a sentence for each thing that was assumed or chosen.
+    """
     network = Path(network)
-    problem = load_problem({"network": str(network)})
+    problem = load_problem({"network": str(network), "load_cases": [{"time": "peak"}]})
     path = network.with_suffix(".toml") if path is None else Path(path)
     if path.exists() and (not overwrite or path.samefile(network)):
         raise InputError(
@@ -21,11 +32,13 @@ def init(network: str | Path, path: str | Path | None = None, *, overwrite: bool
         )
     if not problem.network.is_pipe.any():
         raise InputError(f"{network}: has no pipes to design. Check that it is the right file.")
-    head = confirm(problem, problem.choices.as_drawn[None]).head[0, 0]
-    pressure = (head - problem.network.elevation)[: problem.network.junctions]
+    starter = Starter(problem, reinforce=reinforce)
+    starter.fit_limits(load_problem(problem, settings=starter.settings))
     try:
         link = Path(os.path.relpath(network.resolve(), path.resolve().parent))
     except ValueError:  # on another drive
         link = network.resolve()
-    write_bytes(path, starter_config(problem, link.as_posix(), path.name, pressure).encode())
+    write_bytes(path, starter.text(link.as_posix(), path.name).encode())
+    for remark in (*problem.notes, *starter.remarks):
+        tell(remark)
     return path

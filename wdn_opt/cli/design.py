@@ -126,11 +126,15 @@ def init(
     output: Annotated[
         Path | None, output_option("FILE.toml", "Default: beside the network.")
     ] = None,
+    reinforce: Annotated[
+        bool, typer.Option("--reinforce", help="Leave, renew or duplicate pipes, under growth.")
+    ] = False,
     overwrite: Overwrite = False,
 ) -> None:
     """Write a first config for your network."""
-    tell_notes(wdn_opt.load_problem({"network": str(network)}).notes)
-    path = wdn_opt.init(network, output, overwrite=overwrite)
+    path = wdn_opt.init(
+        network, output, overwrite=overwrite, reinforce=reinforce, tell=lambda r: print(f"{r}.")
+    )
     print(f"Wrote {path}. Its prices are placeholders: put in yours, then run")
     print(f"  {shlex.join(['wdn-opt', 'run', str(path)])}")
 
@@ -157,6 +161,8 @@ def _print_run(result: "wdn_opt.Run") -> None:
         )
         with redirect_stdout(sys.stderr):
             print_diagnosis(wdn_opt.check(result))
+    for warning in info.get("warnings", ()):
+        tell(f"\nWarning: {warning}.")
     if info["status"] != "complete":
         print(
             f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"
@@ -178,11 +184,11 @@ def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
     rows = [
         {name: row[name] for name in ("", "design") if name in row}
         | {cost: row["cost"]}
-        | {name: row[name] for name in benefits}
+        | {name: row[name] for name in ("capital", "energy", *benefits) if name in row}
         | {
             spare: row["spare_pressure_m"] / problem.unit["pressure"],
             "at node": row["critical_node"],
         }
         for row in designs
     ]
-    print_table(rows, {cost: ",.0f", spare: ".2f"})
+    print_table(rows, {cost: ",.0f", "capital": ",.0f", "energy": ",.0f", spare: ".2f"})

@@ -12,7 +12,7 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-from wdn_opt.api.progress import OnProgress, Progress
+from wdn_opt.api.progress import STOPPING, OnProgress, Progress
 
 NO_FEASIBLE_DESIGN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
 RUNS_FAILED = 1
@@ -62,6 +62,9 @@ def progress_bar() -> Iterator[OnProgress]:
 
         def show(now: Progress) -> None:
             nonlocal stage, task, logged
+            if now.stage == STOPPING:
+                tell(f"{STOPPING}.")
+                return
             if now.stage != stage or task is None:
                 if task is not None:
                     bar.remove_task(task)

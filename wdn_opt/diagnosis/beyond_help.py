@@ -115,7 +115,8 @@ def _highest_sources(network: Network, case: LoadCase) -> Floats:
         return network.loading.source_heads(0)
     most = np.array([factors.max() for factors in network.loading.patterns])
     heads = network.loading.source_head * most[network.loading.source_pattern]
-    return np.where(network.is_tank[network.junctions :], np.inf, heads)
+    heads[network.tank_nodes - network.junctions] = [tank.full for tank in network.tanks]
+    return heads
 
 
 def _gain(device: Record, may_speed_up: bool) -> float:

@@ -1,21 +1,19 @@
-"""The limits that a design misses: every one in a table, or the worst in words."""
+"""The limits that a design misses: as measures, and the worst in words."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.compiled.blocks import by_design
-from wdn_opt.confirmation import TOLERANCE, Confirmed, Stranded
-from wdn_opt.evaluator import Evaluator, Piece
-from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.confirmation import TOLERANCE, Confirmed
 from wdn_opt.metrics.design_codes import DesignCodes
 from wdn_opt.metrics.scores import DEFICIT, UNSOLVED
+from wdn_opt.metrics.storage import tank_limits
+from wdn_opt.network.edits import clock
 from wdn_opt.problem.model import NONE, LoadCase, Problem
 
-COLUMNS = ["load_case", "kind", "id", "value", "limit", "unit", "when"]
+_WORDS = {"tanks_recover": "level to recover to"}
 
 
 class Extremes(NamedTuple):
@@ -36,8 +34,12 @@ class Measure(NamedTuple):
     unit: str
 
     @property
+    def is_least(self) -> bool:
+        return self.kind.startswith(("min", "tank"))
+
+    @property
     def excess(self) -> Floats:
-        side = -1 if self.kind.startswith("min") else 1
+        side = -1 if self.is_least else 1
         with np.errstate(invalid="ignore"):
             return np.nan_to_num(side * (self.value - self.limit), nan=-np.inf)
 
@@ -79,6 +81,22 @@ def measures(
         yield of_pipes("pressure_rating", pressure, rating, per_pressure, units.pressure)
 
 
+def tank_measures(problem: Problem, number: int, lowest: Floats, last: Floats) -> Iterator[Measure]:
+    network, nodes = problem.network, problem.network.tank_nodes
+    if problem.guards_tanks[number]:
+        ids, unit = (
+            tuple(network.node_ids[node] for node in nodes),
+            "m" if network.length_unit == 1 else "ft",
+        )
+        for kind, head, limit in zip(
+            ("tank_empty", "tanks_recover"), (lowest, last), tank_limits(problem, number)
+        ):
+            levels = [
+                (x - network.elevation[nodes]) / network.length_unit for x in (head[nodes], limit)
+            ]
+            yield Measure(kind, "tank", ids, levels[0], levels[1], unit)
+
+
 def breaches(problem: Problem, confirmed: Confirmed, row: int) -> list[str]:
     """The worst breach of each limit in each load case, in words."""
     return [
@@ -96,57 +114,18 @@ def _in_words(problem: Problem, confirmed: Confirmed, row: int, number: int) -> 
         yield f"the hydraulics do not converge{member}"
     elif confirmed.cut_off[at] != NONE:
         node = problem.network.node_ids[confirmed.cut_off[at]]
-        yield f"node {node} is cut off from every source{member}"
+        time = (
+            f" at {clock(confirmed.cut_off_time[at])}"
+            if case.conditions.extended and not case.sweep
+            else ""
+        )
+        yield f"node {node} is cut off from every source{member}{time}"
     else:
         state = Extremes(*(getattr(confirmed, name)[at] for name in Extremes._fields))
-        for measure in measures(problem, confirmed.designs[row], case, state):
+        tanks = tank_measures(problem, number, state.lowest_head, confirmed.last_head[at])
+        for measure in (*measures(problem, confirmed.designs[row], case, state), *tanks):
             if (amount := measure.excess.max()) > TOLERANCE / 100:
-                side = "short of" if measure.kind.startswith("min") else "above"
+                side = "short of" if measure.is_least else "above"
                 place = f"{measure.noun} {measure.ids[measure.excess.argmax()]}"
-                yield f"{place} is {amount:.4g} {measure.unit} {side} its {measure.kind}{member}"
-
-
-def breach_table(evaluator: Evaluator, design: Designs) -> pd.DataFrame:
-    """By load case, worst first. In a sweep each breach stands once, at its worst."""
-    problem, stranded = evaluator.problem, Stranded(evaluator.problem)
-
-    def of_piece(piece: Piece, scores: Floats, solution: Solution) -> list[tuple[Any, ...]]:
-        flow, *extremes = (by_design(array, len(piece.rows)) for array in solution[2:7])
-        rows = []
-        for at in np.ndindex(scores.shape[:2]):
-            number, member = (
-                int(piece.cases[at[1]]),
-                NONE if piece.members is None else int(piece.members[at[0]]),
-            )
-            case = problem.load_cases[number].member(problem.network, member)
-            when = case.name if member != NONE else ""
-            if scores[at][DEFICIT] >= UNSOLVED:
-                found = iter([("unsolved", "", np.nan, np.nan, "", np.inf)])
-            else:
-                found = _rows(
-                    problem, design, case, Extremes(*(x[at] for x in extremes)), stranded(flow[at])
-                )
-            rows += [(number, *row[:-1], when, row[-1]) for row in found]
-        return rows
-
-    pieces = evaluator.each(design[None], problem.scenarios[problem.sets_limits], of_piece)
-    table = pd.DataFrame([row for rows in pieces for row in rows], columns=[*COLUMNS, "severity"])
-    table = table.sort_values(["load_case", "severity"], ascending=[True, False], kind="stable")
-    table = table.drop_duplicates(["load_case", "kind", "id"]).reset_index(drop=True)
-    table["load_case"] = [problem.load_cases[number].name for number in table.load_case]
-    return table[COLUMNS]
-
-
-def _rows(
-    problem: Problem, design: Designs, case: LoadCase, state: Extremes, stranded: np.ndarray
-) -> Iterator[tuple[Any, ...]]:
-    """Kind, ID, value, limit, unit and excess. Nothing else counts while demand is cut off."""
-    if len(thirsty := stranded[case.demand[stranded] != 0]):
-        for node in thirsty:
-            yield "cut_off", problem.network.node_ids[node], np.nan, np.nan, "", np.inf
-        return
-    for measure in measures(problem, design, case, state):
-        excess = measure.excess
-        for item in np.flatnonzero(excess > TOLERANCE):
-            figures = float(measure.value[item]), float(measure.limit[item]), measure.unit
-            yield measure.kind, measure.ids[item], *figures, excess[item]
+                fault = f"is {amount:.4g} {measure.unit} {side} its {_WORDS.get(measure.kind, measure.kind)}"
+                yield f"{place} {'runs empty' if measure.kind == 'tank_empty' else fault}{member}"

@@ -10,10 +10,12 @@ import pandas as pd
 from wdn_opt.arrays import Designs
 from wdn_opt.confirmation import Confirmed, confirm, spare_head
 from wdn_opt.diagnosis.beyond_help import Hopeless, beyond_help, lines_to_paste
-from wdn_opt.diagnosis.breaches import COLUMNS, breach_table
+from wdn_opt.diagnosis.breach_table import COLUMNS, breach_table
 from wdn_opt.diagnosis.hydrants import hydrant_table
+from wdn_opt.diagnosis.period import timeline
 from wdn_opt.evaluator import Evaluator
-from wdn_opt.problem.model import Problem
+from wdn_opt.network.edits import demands_of, timing_of
+from wdn_opt.problem.model import LoadCase, Problem
 
 _REMEDIES = {
     "unsolved": "Look for controls that undo each other, and for pumps with nowhere to deliver",
@@ -24,6 +26,8 @@ _REMEDIES = {
     "min_velocity": "Offer smaller pipes, or lower min_velocity: a dead end has only its demand",
     "max_velocity": "Offer larger pipes, let that pipe change, or raise max_velocity",
     "max_headloss": "Offer larger pipes, or raise max_headloss",
+    "tank_empty": "Offer larger pipes between the sources and that tank, or look at its pumps",
+    "tanks_recover": "Offer larger pipes between the sources and that tank, or look at its pumps",
     "pressure_rating": "Offer a size with a higher max_pressure",
 }
 
@@ -59,7 +63,7 @@ class Check:
         problem, network = self.problem, self.problem.network
         cases, spare = problem.load_cases, spare_head(problem, self.confirmed)[0]
         shown = [c.member(network, m) for c, m in zip(cases, self.confirmed.member[0])]
-        demand = np.array([case.demand.clip(0).sum() for case in shown])
+        demand = np.array([_greatest_demand(problem, case) for case in shown])
         average, counts = (
             network.loading.average(network.duration),
             self.breaches.load_case.value_counts(),
@@ -88,6 +92,16 @@ class Check:
         has_hydrants = any(len(case.hydrants) for case in self.problem.load_cases)
         engine = self.problem.config.search.engine if has_hydrants else "epanet"
         return hydrant_table(self._evaluator(engine), self.design)
+
+    @cached_property
+    def timelines(self) -> dict[str, pd.DataFrame]:
+        """By extended load case."""
+        cases = enumerate(self.problem.load_cases)
+        return {
+            c.name: timeline(self.problem, self.design, n)
+            for n, c in cases
+            if c.conditions.extended and not c.sweep
+        }
 
     @cached_property
     def beyond_help(self) -> pd.DataFrame:
@@ -124,3 +138,12 @@ class Check:
         return Evaluator(
             self.problem, engine, threads=self.threads, objectives=["cost"], law="fixed"
         )
+
+
+def _greatest_demand(problem: Problem, case: LoadCase) -> float:
+    network, conditions = problem.network, case.conditions
+    duration = timing_of(network, conditions).duration
+    time = (
+        network.loading.peak_time(duration) if conditions.extended and duration else conditions.time
+    )
+    return float(demands_of(network, conditions, time).clip(0).sum())

@@ -14,24 +14,28 @@ from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.decisions import nearest_to_drawn
 from wdn_opt.problem.model import Problem
 
-THROUGH_TIME = "a load case that runs through time"
+_RULES = "rule-based controls in a load case that runs through time"
 _TRIAL_DESIGNS, _TRIAL_CASES = 6, 6
+_LONG = 100  # steps of a period, in which any rounding may shift when pumps switch
 _AGREEMENT, _RELATIVE_AGREEMENT = 0.01, 1e-3  # m; and of the range of the heads
 _STANDING = 1e-6  # m3/s. Where no water moves, closed links may leave the head undefined
 
 
 def choose_engine(problem: Problem, wanted: str) -> tuple[str, str]:
     """The engine's name, and the reason for it."""
-    if wanted == "native" and problem.runs_through_time:
+    has_rules = problem.runs_through_time.any() and problem.network.inp.rows("RULES")
+    if wanted == "native" and has_rules:
         raise InputError(
-            f"{problem.origin}: the native engine does not model {THROUGH_TIME}. "
+            f"{problem.origin}: the native engine does not model {_RULES}. "
             "Use the engine auto or epanet."
         )
     if wanted != "auto":
         return wanted, "as requested"
-    if problem.runs_through_time:
-        return "epanet", f"the native engine does not model {THROUGH_TIME}"
-    if not problem.network.features:  # plain pipes have one solution
+    if has_rules:
+        return "epanet", f"the native engine does not model {_RULES}"
+    if not (
+        problem.network.features or (problem.network.tanks and problem.runs_through_time.any())
+    ):  # plain pipes have one solution
         return "native", "it models everything in this network"
     if difference := _disagreement(problem):
         return "epanet", difference
@@ -54,13 +58,16 @@ def _disagreement(problem: Problem) -> str:
 
 
 def _difference(problem: Problem, engines: Sequence[Engine], designs: Designs, case: int) -> str:
+    if problem.steps[case] > _LONG:
+        designs = designs[:1]
     network, sweep, incidents = problem.network, problem.load_cases[case].sweep, None
     if sweep:
         spread = np.linspace(0, len(sweep.members.flow) - 1, len(designs))
         incidents = sweep.members.only(spread.astype(int))
     solutions = (engine.solve(designs, np.array([case]), incidents) for engine in engines)
     (ours_solved, our_head, our_flow), (solved, head, flow) = (
-        [by_design(array, len(designs)) for array in solution[:3]] for solution in solutions
+        [by_design(array, len(designs)) for array in (s.converged, s.lowest_head, s.fastest_flow)]
+        for s in solutions
     )
     for at in zip(*np.nonzero(solved)):
         if not ours_solved[at]:

@@ -5,6 +5,7 @@ from typing import Literal, NamedTuple, Protocol
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled.blocks import block_count, lane_zeros
 from wdn_opt.network.model import Network
 from wdn_opt.problem.model import Incidents, LoadCase
 
@@ -17,8 +18,8 @@ LEAST_REQUIRED_PRESSURE = 0.2  # m; EPANET wants a gap between no flow and full 
 class Solution(NamedTuple):
     """Arrays shaped [block, load case, node or link, lane], in SI units.
 
-    For an extended load case, `head` and `flow` are those at peak demand, and the rest are the
-    extremes over the period. Otherwise they are `head` and `flow` again.
+    For an extended load case, `head` and `flow` are those at peak demand, and the rest are
+    extremes and other steps of the period. Otherwise they are `head` and `flow` again.
     """
 
     converged: Floats  # [block, load case, lane]: 1 or 0
@@ -28,6 +29,23 @@ class Solution(NamedTuple):
     highest_head: Floats
     slowest_flow: Floats
     fastest_flow: Floats
+    tight_head: Floats  # at the step with the least spare pressure
+    tight_flow: Floats
+    last_head: Floats
+    pumping: Floats  # [block, load case, lane]: its mean cost an hour, where energy is priced
+
+    @classmethod
+    def steady(cls, converged: Floats, head: Floats, flow: Floats, pumping: Floats) -> "Solution":
+        return cls(converged, head, flow, head, head, flow, flow, head, flow, head, pumping)
+
+    @classmethod
+    def blank(cls, network: Network, designs: int, cases: int, *, steady: bool) -> "Solution":
+        shape = block_count(designs), cases
+        nodes, links = (*shape, len(network.node_ids)), (*shape, len(network.link_ids))
+        if steady:
+            return cls.steady(*(lane_zeros(*size) for size in (shape, nodes, links, shape)))
+        sizes = shape, nodes, links, nodes, nodes, links, links, nodes, links, nodes, shape
+        return cls(*(lane_zeros(*size) for size in sizes))
 
 
 class Engine(Protocol):

@@ -15,6 +15,7 @@ from wdn_opt.metrics.design_codes import DesignCodes
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
+from wdn_opt.metrics.storage import storage_excess, tank_limits
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
 
@@ -72,18 +73,34 @@ class Scorer:
         self._problem = problem
         self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
         self._codes = DesignCodes(problem)
+        guarded = np.flatnonzero(problem.guards_tanks).tolist()
+        self._tanks = {number: tank_limits(problem, number) for number in guarded}
+        self._hours = problem.config.energy.hours if problem.config.energy else 0.0
+        self._has_more = bool(self._codes.apply or guarded or self._hours)
         self._is_sweep = np.array([case.sweep is not None for case in problem.load_cases])
         self._per_thread = threading.local()
 
     def by_case(
         self, designs: Designs, solution: Solution, cases: Ints, incidents: Incidents | None = None
     ) -> Floats:
-        """Scores shaped [design, load case, column], without the cost."""
+        """Scores shaped [design, load case, column], with only the pumping as the cost."""
         out = lane_array(*solution.converged.shape[:2], COLUMNS)
         _score_cases(self._layout, self._criteria, self._work(), designs, cases, solution, out)
         scores, count = by_design(out, len(designs)), len(designs)
-        for column, number in enumerate(cases.tolist() if incidents or self._codes.apply else ()):
-            case = self._problem.load_cases[number]
+        for column, number in enumerate(cases.tolist() if incidents or self._has_more else ()):
+            case, tanks = self._problem.load_cases[number], self._problem.network.tank_nodes
+            if number == self._problem.energy_case and not incidents:
+                scores[:, column, COST] = (
+                    np.nan_to_num(by_design(solution.pumping, count)[:, column]) * self._hours
+                )
+            if case.tanks_recover:
+                heads = (
+                    by_design(x[:, column, tanks], count)
+                    for x in (solution.lowest_head, solution.last_head)
+                )
+                scores[:, column, EXCESS] += np.nan_to_num(
+                    storage_excess(self._tanks[number], *heads)
+                )
             if case.sweep and incidents:
                 _check_burning(case, case.sweep, incidents.hydrant, solution, column, scores)
             if self._codes.apply:
@@ -101,6 +118,7 @@ class Scorer:
         else:
             limits = by_scenario * sets_limits[:, None]
             scores = limits.sum(axis=1)
+            scores[:, COST] = by_scenario[..., COST].sum(axis=1)
             scores[:, DEFICIT] = limits[..., DEFICIT].max(axis=1)
             if is_whole.any():
                 benefits = by_scenario[:, is_whole]
@@ -244,7 +262,7 @@ def _score_benefits(
 @kernel
 def _price(cost: Floats, designs: Designs, out: Floats) -> None:
     for number in range(len(designs)):
-        out[number, COST] = design_cost(cost, designs[number])
+        out[number, COST] += design_cost(cost, designs[number])
 
 
 def joint_entropy(by_case: Floats, how: str) -> Floats:

@@ -1,9 +1,10 @@
 """Write pipe sizes, parallel pipes and operating conditions into an .inp file."""
 
-import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.units import FLOW
 
 _MAX_ID_BYTES = 31
+_SINK = 300.0  # m below its junction
 _LEAST_MULTIPLIER = 1e-9  # EPANET refuses zero
 
 
@@ -25,6 +27,16 @@ class Conditions:
     closed: tuple[str, ...] = ()
     time: int = 0  # s
     extended: bool = False
+    duration: int | None = None  # s, if extended; by default the file's
+
+
+class Timing(NamedTuple):
+    """In seconds."""
+
+    duration: int
+    hydraulic_step: int
+    report_step: int
+    offset: int  # where nothing depends on the past, the patterns simply start this much later
 
 
 def with_parallel_pipes(network: Network, originals: Ints) -> Network:
@@ -40,6 +52,7 @@ def with_parallel_pipes(network: Network, originals: Ints) -> Network:
 
     return replace(
         network,
+        as_in_file=network,
         link_ids=network.link_ids + names,
         kind=extended(network.kind, LinkKind.PIPE),
         start=extended(network.start),
@@ -68,7 +81,7 @@ def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile
                 line = line.with_field(position, new[link] / unit)
         return line
 
-    in_file = len(network.inp.rows("PIPES", "PUMPS", "VALVES"))
+    in_file = network.links_in_file
     parallel = (
         new_line(
             network.link_ids[link],
@@ -94,23 +107,50 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if conditions.multiplier != 1:
         inp = inp.without("DEMANDS", lambda line: starts_with(line, "MULTIPLY"))
         inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
-    run_up = conditions.time if network.has_memory else 0
-    if conditions.extra_demand:
+    timing, loading = timing_of(network, conditions), network.loading
+    run_up = 0 if conditions.extended else timing.duration
+    if run_up and (loading.start + run_up) % loading.step and any(conditions.extra_demand.values()):
+        inp = _with_outlets(inp, network, conditions.extra_demand, run_up)
+    elif conditions.extra_demand:
         unit = FLOW[network.flow_unit] * multiplier
         demands = {name: flow / unit for name, flow in conditions.extra_demand.items()}
-        start = network.loading.start + run_up if run_up else 0
-        step = math.gcd(start, network.loading.step)  # so that a period begins as the fire does
-        inp = _with_extra_demands(_with_pattern_step(inp, network, step), demands, start // step)
+        is_delayed = run_up and any(demands.values())
+        inp = _with_extra_demands(
+            inp, demands, (loading.start + run_up) // loading.step if is_delayed else 0
+        )
     if conditions.closed:
         inp = _with_links_closed(inp, set(conditions.closed))
-    if not conditions.extended:
-        inp = inp.with_setting("TIMES", "DURATION", _clock(run_up))
-    if run_up % network.report_step:  # EPANET always steps on a reporting time
-        inp = inp.with_setting("TIMES", "REPORT TIMESTEP", _clock(run_up))
-    if conditions.time and not run_up:
-        shifted = _clock(network.loading.start + conditions.time)
-        inp = inp.with_setting("TIMES", "PATTERN START", shifted)
+    if not conditions.extended or conditions.duration is not None:
+        inp = inp.with_setting("TIMES", "DURATION", clock(timing.duration))
+    if timing.report_step != network.report_step:  # which may have been what kept the steps short
+        inp = inp.with_setting("TIMES", "REPORT TIMESTEP", clock(timing.report_step))
+        inp = inp.with_setting("TIMES", "HYDRAULIC TIMESTEP", clock(timing.hydraulic_step))
+    if timing.offset:
+        inp = inp.with_setting("TIMES", "PATTERN START", clock(loading.start + timing.offset))
     return inp
+
+
+def timing_of(network: Network, conditions: Conditions) -> Timing:
+    """EPANET always steps on a reporting time, so the end is made one."""
+    duration = conditions.time if network.has_memory else 0
+    if conditions.extended:
+        duration = network.duration if conditions.duration is None else conditions.duration
+    is_own = conditions.extended and conditions.duration is None
+    report = network.report_step if is_own or not duration % network.report_step else duration
+    offset = 0 if network.has_memory else conditions.time
+    return Timing(duration, min(network.hydraulic_step, report), report, offset)
+
+
+def demands_of(network: Network, conditions: Conditions, time: int) -> Floats:
+    demand = network.loading.demands(time) * conditions.multiplier
+    for name, flow in conditions.extra_demand.items():
+        demand[network.node_index[name]] += flow
+    return demand
+
+
+def usual_period(network: Network) -> int:
+    """The file's duration, or else a day or the longest pattern."""
+    return network.duration or max(86_400, network.loading.cycle)
 
 
 def extra_demand_factor(network: Network, conditions: Conditions) -> float:
@@ -125,18 +165,38 @@ def switching_links(network: Network) -> Bools:
     return (network.kind == LinkKind.CHECK_VALVE_PIPE) | np.isin(network.link_ids, names)
 
 
-def _with_pattern_step(inp: InpFile, network: Network, step: int) -> InpFile:
-    """The same patterns in shorter periods."""
-    if step == network.loading.step:
-        return inp
-    finer = [
-        new_line(line.fields[0], factor)
-        for line in inp.rows("PATTERNS")
-        for factor in line.fields[1:]
-        for _ in range(network.loading.step // step)
-    ]
-    inp = inp.edited("PATTERNS", Line.commented_out).appended("PATTERNS", finer)
-    return inp.with_setting("TIMES", "PATTERN TIMESTEP", _clock(step))
+def _with_outlets(inp: InpFile, network: Network, flows: Mapping[str, float], time: int) -> InpFile:
+    """Extra demands that begin within a pattern period. Finer patterns would change every step.
+
+    At that time a control sets a flow control valve, between the junction and a far lower sink.
+    """
+    nodes, links, lines = set(network.node_ids), set(network.link_ids), defaultdict(list)
+    bore = 1 / network.diameter_unit
+    roughness = network.roughness[network.is_pipe].max(initial=0.01)
+    for name, flow in flows.items():
+        near, far, sink = (_unused_id(name, suffix, nodes) for suffix in ("_a", "_b", "_sink"))
+        first, valve, last = (_unused_id(name, suffix, links) for suffix in ("_a", "_extra", "_b"))
+        level = (
+            network.elevation[network.node_index[name]] - np.sign(flow) * _SINK
+        ) / network.length_unit
+        lines["JUNCTIONS"] += [
+            new_line(node, level, comment="extra demand") for node in (near, far)
+        ]
+        lines["RESERVOIRS"].append(new_line(sink, level))
+        lines["PIPES"] += [
+            new_line(first, name, near, 1, bore, roughness),
+            new_line(last, far, sink, 1, bore, roughness),
+        ]
+        lines["VALVES"].append(
+            new_line(valve, *(near, far)[:: 1 if flow > 0 else -1], bore, "FCV", 0)
+        )
+        setting = abs(flow) / FLOW[network.flow_unit]
+        lines["CONTROLS"].append(
+            new_line("LINK", valve, setting, "AT", "TIME", (time + 0.01) / 3600)
+        )
+    for section, added in lines.items():
+        inp = inp.appended(section, added)
+    return inp
 
 
 def _with_extra_demands(inp: InpFile, demands: Mapping[str, float], delay: int) -> InpFile:
@@ -194,5 +254,7 @@ def _unused_id(stem: str, suffix: str, taken: set[str]) -> str:
     return name
 
 
-def _clock(seconds: int) -> str:
-    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+def clock(seconds: int) -> str:
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}" + (
+        f":{seconds % 60:02}" if seconds % 60 else ""
+    )

@@ -21,6 +21,15 @@ class Loading:
     source_head: Floats  # by reservoir or tank, m
     source_pattern: Ints
 
+    @property
+    def varies(self) -> bool:
+        used = (*np.unique(self.pattern[self.base != 0]), *self.source_pattern)
+        return any(np.ptp(self.patterns[pattern]) > 0 for pattern in used)
+
+    @property
+    def cycle(self) -> int:
+        return self.step * max(len(self.patterns[n]) for n in (0, *np.unique(self.pattern)))
+
     def factors(self, times: int | Ints) -> Floats:
         """[pattern, ...]"""
         period = (np.asarray(times) + self.start) // self.step
@@ -41,8 +50,9 @@ class Loading:
 
     def changes(self, duration: int) -> Ints:
         """The times at which demands take new values, within a period or else one cycle."""
-        cycle = self.step * max(len(self.patterns[n]) for n in (0, *np.unique(self.pattern)))
-        later = np.arange(self.step - self.start % self.step, duration or cycle, self.step)
+        later = np.arange(
+            self.step - self.start % self.step, duration + 1 if duration else self.cycle, self.step
+        )
         return np.append(0, later)
 
     def peak_time(self, duration: int) -> int:

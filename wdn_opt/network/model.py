@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,17 @@ class LinkKind(IntEnum):
     VALVE = 3
 
 
+class Tank(NamedTuple):
+    node: int
+    empty: float  # heads
+    full: float
+    overflows: bool
+    shape: Floats  # [point, head or volume]
+
+    def volume(self, head: float) -> float:
+        return float(np.interp(head, *self.shape.T))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Network:
     source: bytes  # the file as the user gave it
@@ -39,6 +51,9 @@ class Network:
     report_step: int  # s
     hydraulic_step: int
     duration: int
+    clock_start: int
+    specific_gravity: float
+    tanks: tuple[Tank, ...]
     features: tuple[str, ...]  # whatever is more than pipes between fixed heads
     has_memory: bool  # tanks or controls make its state depend on what happened before
 
@@ -58,6 +73,7 @@ class Network:
     minor_loss: Floats
     is_open: Bools
     is_one_way: Bools
+    as_in_file: "Network | None" = None  # before possible parallel pipes were added
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -71,6 +87,14 @@ class Network:
     @cached_property
     def link_index(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.link_ids)}
+
+    @property
+    def links_in_file(self) -> int:
+        return len((self.as_in_file or self).link_ids)
+
+    @property
+    def tank_nodes(self) -> Ints:
+        return np.flatnonzero(self.is_tank)
 
     @property
     def is_pipe(self) -> Bools:

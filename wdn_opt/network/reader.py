@@ -10,7 +10,7 @@ from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, decode, read_by
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.loading import Loading
-from wdn_opt.network.model import Formula, LinkKind, Network
+from wdn_opt.network.model import Formula, LinkKind, Network, Tank
 from wdn_opt.network.repair import repair
 from wdn_opt.network.solver_input import flow_unit, foreign_pressure_unit, solver_flow_factor
 from wdn_opt.network.topology import unsupplied
@@ -82,6 +82,9 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         report_step=project.seconds(en.REPORT_STEP),
         hydraulic_step=project.seconds(en.HYDRAULIC_STEP),
         duration=project.seconds(en.DURATION),
+        clock_start=project.seconds(en.START_TIME),
+        specific_gravity=project.get("getoption", en.SPECIFIC_GRAVITY),
+        tanks=tuple(_tank(project, node, LENGTH[units["length"]]) for node in tanks.tolist()),
         features=_features(project, kind, junctions, tanks),
         has_memory=bool(len(tanks) or inp.rows("CONTROLS", "RULES")),
         node_ids=project.ids("getnodeid", nodes),
@@ -138,6 +141,27 @@ def _loading(
         source_head=(of_sources(en.ELEVATION) + of_sources(en.TANK_LEVEL)) * length,
         source_pattern=of_sources(en.PATTERN).astype(int),
     )
+
+
+def _tank(project: en.Project, node: int, length: float) -> Tank:
+    codes = (
+        en.ELEVATION,
+        en.MIN_LEVEL,
+        en.MAX_LEVEL,
+        en.TANK_DIAMETER,
+        en.VOLUME_CURVE,
+        en.CAN_OVERFLOW,
+    )
+    floor, low, high, diameter, curve, overflows = (
+        project.get("getnodevalue", node + 1, c) for c in codes
+    )
+    shape = np.array(
+        project.curve(int(curve))
+        if curve
+        else [(x, np.pi / 4 * diameter**2 * x) for x in (low - 1, high + 1)]
+    )
+    shape = np.column_stack([(floor + shape[:, 0]) * length, shape[:, 1] * length**3])
+    return Tank(node, (floor + low) * length, (floor + high) * length, bool(overflows), shape)
 
 
 def _features(project: en.Project, kind: Floats, junctions: int, tanks: Ints) -> tuple[str, ...]:

@@ -24,9 +24,9 @@ from wdn_opt.units import PRESSURE
 # Codes from EPANET's epanet2_enums.h.
 NODE_COUNT, TANK_COUNT, LINK_COUNT, PATTERN_COUNT = 0, 1, 2, 3
 ELEVATION, EMITTER, TANK_LEVEL, DEMAND, HEAD, MIN_LEVEL, MAX_LEVEL = 0, 3, 8, 9, 10, 20, 21
-PATTERN, CAN_OVERFLOW, DEMAND_DEFICIT = 2, 26, 27
+PATTERN, TANK_DIAMETER, VOLUME_CURVE, CAN_OVERFLOW, DEMAND_DEFICIT = 2, 17, 19, 26, 27
 DIAMETER, LENGTH, ROUGHNESS, MINOR_LOSS, INITIAL_STATUS, FLOW = 0, 1, 2, 3, 4, 8
-INITIAL_SETTING, STATUS, SPEED_PATTERN, PUMP_POWER = 5, 11, 15, 18
+INITIAL_SETTING, STATUS, SETTING, SPEED_PATTERN, PUMP_POWER = 5, 11, 12, 15, 18
 TRIALS, ACCURACY, EMITTER_EXPONENT, DEMAND_MULTIPLIER, HEAD_LOSS_FORMULA = 0, 1, 3, 4, 7
 SPECIFIC_GRAVITY, VISCOSITY, EXTRA_TRIALS = 12, 13, 14
 DURATION, HYDRAULIC_STEP, PATTERN_STEP, PATTERN_START, REPORT_STEP = 0, 1, 3, 4, 5
@@ -104,6 +104,10 @@ class Project:
     def pressure_unit(self) -> float:
         """The head, in m, that one of the solver's units of pressure stands for."""
         return PRESSURE[solver_pressure_unit(self.inp)] / self.get("getoption", SPECIFIC_GRAVITY)
+
+    def curve(self, number: int) -> list[list[float]]:
+        points = range(1, self.get("getcurvelen", number, kind=ctypes.c_int) + 1)
+        return [self.several("getcurvevalue", (number, n), *[ctypes.c_double] * 2) for n in points]
 
     def count(self, what: int) -> int:
         return self.get("getcount", what, kind=ctypes.c_int)

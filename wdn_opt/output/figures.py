@@ -8,6 +8,7 @@ from pathlib import Path
 
 import matplotlib as mpl
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
@@ -26,6 +27,7 @@ from wdn_opt.output.style import (
     cost_axis,
     money,
 )
+from wdn_opt.problem.model import Problem
 
 FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vP*"
@@ -134,6 +136,46 @@ def plot_case_entropies(run: Run) -> Figure:
         cost = run.front.cost / _label_axes(axes, run, "entropy")
         draw_series(axes, {name: (cost, run.front[f"entropy_{name}"]) for name in names})
         axes.set_ylabel("Flow entropy (nats)")
+    return figure
+
+
+def plot_period(problem: Problem, load_case: str, timeline: pd.DataFrame) -> Figure:
+    """The lowest pressure, and each tank's level, against time."""
+    levels, unit = timeline.filter(regex="^level_"), problem.config.units.pressure
+    with canvas(f"{problem.name}: load case {load_case}", (8, 6.5 if levels.size else 4)) as (
+        figure,
+        axes,
+    ):
+        axes.step(timeline.hour, timeline.lowest_pressure, where="post", color=BLUE)
+        usual = np.median(
+            problem.load_case(load_case).required_head
+            - problem.network.elevation[: problem.network.junctions]
+        )
+        usual /= problem.unit["pressure"]
+        axes.axhline(usual, color=VERMILION, ls="--", lw=1, label="general minimum")
+        axes.set(ylabel=f"Lowest pressure ({unit})", xlabel="Hours")
+        if (
+            timeline.lowest_pressure.min() < -2 * abs(usual) - 10
+        ):  # a collapse would flatten the rest
+            axes.set_ylim(-abs(usual) - 5, 1.1 * max(usual, timeline.lowest_pressure.max()) + 1)
+        axes.legend()
+        if levels.size:
+            grid = figure.add_gridspec(2, 1)
+            axes.set_subplotspec(grid[0])
+            below = figure.add_subplot(grid[1], sharex=axes)
+            for name, colour in zip(levels, cycle(SERIES)):
+                below.plot(
+                    timeline.hour,
+                    levels[name],
+                    color=colour,
+                    label=" " + name.removeprefix("level_"),
+                )
+            below.set(
+                ylabel=f"Tank level ({'m' if problem.network.length_unit == 1 else 'ft'})",
+                xlabel="Hours",
+            )
+            if levels.shape[1] <= 2 * len(SERIES):
+                below.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure
 
 

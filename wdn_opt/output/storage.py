@@ -49,9 +49,11 @@ def load_run(folder: str | Path) -> Run:
     labels, options = read_schedule(problem, folder / "designs.csv")
     front = read_frame(folder / "front.csv", ("design", "cost", "feasible", "entropy"), _FRONT_TEXT)
     numbers = list(range(1, len(labels) + 1))
-    cost = problem.choices.cost[np.arange(options.shape[1]), options].sum(axis=1)
+    cost = problem.choices.capital(options)
     is_numbered = list(front.design) == numbers and labels == list(map(str, numbers))
-    if not (is_numbered and np.allclose(front.cost, cost, rtol=1e-9, atol=1e-5)):
+    if not (
+        is_numbered and np.allclose(front.get("capital", front.cost), cost, rtol=1e-9, atol=1e-5)
+    ):
         raise InputError(
             f"{folder}: front.csv and designs.csv list different designs. Undo any edit, and try "
             "designs of your own in a copy."

@@ -43,6 +43,9 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
     columns["critical_node"] = [network.node_ids[n] for n in tightest % network.junctions]
     columns["critical_load_case"] = [cases[n].name for n in tightest // network.junctions]
     columns["spare_pressure_m"] = spare.min(axis=1)
+    if problem.config.energy:
+        capital = problem.choices.capital(confirmed.designs)
+        columns |= {"capital": capital.round(6), "energy": (scores[:, COST] - capital).round(6)}
     return pd.DataFrame(columns)
 
 

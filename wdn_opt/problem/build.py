@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from wdn_opt.errors import InputError, blaming
+from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.from_tables import inp_from_tables
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network, read_network
 from wdn_opt.problem.config import Config, NetworkTables, Totals, Units
 from wdn_opt.problem.decisions import build_choices
 from wdn_opt.problem.load_cases import build_load_cases
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.price_list import read_price_list
 from wdn_opt.units import FLOW, LENGTH, default_units
 
@@ -37,7 +38,18 @@ def build_problem(
     with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)
         load_cases = build_load_cases(config, network, links_in_file, notes)
-    return Problem(name, origin, config, network, choices, load_cases, tuple(notes))
+        problem = Problem(name, origin, config, network, choices, load_cases, tuple(notes))
+        _check_energy(problem)
+    return problem
+
+
+def _check_energy(problem: Problem) -> None:
+    if problem.energy_case == NONE or not (energy := problem.config.energy):
+        return
+    if not (pumps := pump_energy(problem.network)):
+        raise InputError("energy: the network has no pumps. Remove [energy].")
+    if energy.price is None and not any(pump.price for pump in pumps):
+        raise InputError("energy: the network gives no price. Add price, per kWh.")
 
 
 def _surprises(config: Config, network: Network) -> Iterator[str]:
@@ -46,8 +58,10 @@ def _surprises(config: Config, network: Network) -> Iterator[str]:
             "the network's demands are pressure-driven, so a min_pressure below its REQUIRED "
             "PRESSURE lets a feasible design deliver less than the demand"
         )
-    if not network.duration and any(case.extended for case in config.load_cases):
-        yield "the network's DURATION is 0, so an extended load case is a single moment"
+    if not network.duration and any(c.extended and not c.duration for c in config.load_cases):
+        yield "the network's DURATION is 0, so an extended load case is one moment. Give it a duration"
+    if config.limits.tanks_recover and not any(case.extended for case in config.load_cases):
+        yield "tanks_recover has no effect, since no load case is extended"
 
 
 def _complete(units: Units, flow_unit: str) -> Units:

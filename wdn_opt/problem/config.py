@@ -76,7 +76,7 @@ def _as_hours(value: Any) -> Any:
     if not isinstance(value, str):
         return value
     if not re.fullmatch(r"\d+(:[0-5]\d){1,2}", value.strip()):
-        raise ValueError('write hours since the start, such as 18.5 or "18:30"')
+        raise ValueError('write hours since the start, such as 18.5 or "18:30", or "peak"')
     return sum(int(part) / 60**place for place, part in enumerate(value.split(":")))
 
 
@@ -86,6 +86,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
+Hours = Annotated[float, BeforeValidator(_as_hours), Field(ge=0, le=24 * 366)]
 Seed = Annotated[int, BeforeValidator(_number), Field(ge=0)]
 ByNode = Annotated[dict[str, Number], BeforeValidator(_by_node)]
 
@@ -159,6 +160,7 @@ class Cleaning(Keys):
 class DecisionKeys(Keys):
     pipes: Ids | None = None
     tag: Id | None = None
+    except_pipes: Ids = []
     catalogue: Id | None = None
     action: Annotated[list[Action], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
     optional: bool = False
@@ -193,6 +195,7 @@ class Limits(Keys):
     min_velocity: NonNegative | None = None
     max_velocity: Positive | None = None
     max_headloss: Positive | None = None
+    tanks_recover: bool | None = None
     exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
 
@@ -219,7 +222,11 @@ class LoadCaseKeys(Limits):
     multiplier: NonNegative = 1.0
     extra_demand: ByNode = {}
     closed: Ids = []
-    time: Annotated[float, BeforeValidator(_as_hours), Field(ge=0, le=24 * 366)] = 0.0
+    time: Annotated[
+        Annotated[Hours, Tag("hours")] | Annotated[Literal["peak"], Tag("word")],
+        Discriminator(lambda value: "word" if value == "peak" else "hours"),
+    ] = 0.0
+    duration: Annotated[Hours, Field(gt=0)] | None = None
     extended: bool = False
     hydrants: Selected | None = None
     fire_flow: Positive | None = None
@@ -238,6 +245,9 @@ class LoadCaseKeys(Limits):
     def _one_moment_or_all(self) -> Self:
         if self.extended and self.time:
             raise ValueError("an extended case runs the whole period. Remove time or extended")
+        if not self.extended and (self.duration or self.tanks_recover):
+            key = "duration" if self.duration else "tanks_recover"
+            raise ValueError(f"{key} is for a case that runs a period. Add extended = true")
         return self
 
 
@@ -277,6 +287,19 @@ class Calibration(Keys):
     pressures: str | None = None
 
 
+class Energy(Keys):
+    price: NonNegative | None = None
+    years: Annotated[Positive, Field(le=1000)]
+    discount_rate: Annotated[NonNegative, Field(lt=1)] = 0.0
+    load_case: Id | None = None
+
+    @property
+    def hours(self) -> float:
+        """What an hourly cost, paid at the end of each year, is worth now."""
+        rate = self.discount_rate
+        return 8760 * ((1 - (1 + rate) ** -self.years) / rate if rate else self.years)
+
+
 class Config(Keys):
     network: str | NetworkTables
     objectives: list[Objective] = ["cost", "entropy"]
@@ -286,6 +309,7 @@ class Config(Keys):
     decisions: list[DecisionKeys] = []
     limits: Limits = Limits()
     load_cases: Annotated[list[LoadCaseKeys], Field(max_length=MAX_LOAD_CASES)] = []
+    energy: Energy | None = None
     search: Search = Search()
     calibration: Calibration = Calibration()
 

@@ -80,6 +80,11 @@ def _offers(decision: Decision, action: str) -> bool:
 def _decide(config: Config, number: int, network: Network, notes: list[str]) -> Iterator[Decision]:
     keys, place = config.decisions[number], f"decisions[{number + 1}]"
     pipes, catalogue = _select(keys, network, place), _catalogue(config, keys, place)
+    if keys.except_pipes:
+        left = set(_select(DecisionKeys(pipes=keys.except_pipes), network, f"{place}.except_pipes"))
+        pipes = [pipe for pipe in pipes if pipe not in left]
+        if not pipes:
+            raise InputError(f"{place}: except_pipes leaves no pipe to decide. Remove some.")
     barred = _not_plain(pipes, keys, network, place, notes)
     plain_only = {"action": [a for a in keys.action if a != "duplicate"], "optional": False}
     offers = [_options(k, catalogue, config) for k in (keys, keys.model_copy(update=plain_only))]

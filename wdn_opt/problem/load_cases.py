@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, blaming, listing, suggestion
-from wdn_opt.network.edits import Conditions, switching_links
+from wdn_opt.network.edits import Conditions, demands_of, switching_links
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem import sweeps
@@ -62,8 +62,6 @@ class _Builder:
         # Whether a parallel pipe exists is up to the design.
         is_closed = ~network.is_open & ~self._is_switching & self._is_in_file
         is_closed[[network.link_index[link] for link in keys.closed]] = True
-        demand = network.loading.demands(conditions.time) * conditions.multiplier
-        demand[self._nodes(conditions.extra_demand)] += list(conditions.extra_demand.values())
 
         drawing, exempt = network.drawing_water(keys.extra_demand), self._nodes(limits.exempt or ())
         is_checked = drawing | (limits.pressure_nodes != "demand")
@@ -81,13 +79,15 @@ class _Builder:
         case = LoadCase(
             name=keys.name or f"case_{number}",
             conditions=conditions,
-            demand=demand,
+            demand=demands_of(network, conditions, conditions.time),
             min_head=np.where(is_checked & ~is_ignored, least, unchecked),
             max_head=np.where(is_capped & ~is_ignored, most, np.inf),
             required_head=least,
             min_velocity=(limits.min_velocity or 0.0) * speed,
             max_velocity=(limits.max_velocity or np.inf) * speed,
             max_headloss=(limits.max_headloss or np.inf) / 1000,
+            tanks_recover=bool(limits.tanks_recover and keys.extended and network.tanks),
+            is_checked=is_checked & ~is_ignored,
             is_closed=is_closed,
             may_close=is_closed | self._is_switching,
         )
@@ -97,8 +97,10 @@ class _Builder:
     def _conditions(self, keys: LoadCaseKeys) -> Conditions:
         unit = FLOW[str(self._config.units.flow)]
         extra = {node: flow * unit for node, flow in keys.extra_demand.items()}
-        time = round(keys.time * 3600)
-        return Conditions(keys.multiplier, extra, tuple(keys.closed), time, keys.extended)
+        peak = self._network.loading.peak_time
+        time = peak(self._network.duration) if keys.time == "peak" else round(keys.time * 3600)
+        duration = round(keys.duration * 3600) if keys.duration else None
+        return Conditions(keys.multiplier, extra, tuple(keys.closed), time, keys.extended, duration)
 
     def _with_sweep(self, case: LoadCase, keys: LoadCaseKeys, most: Floats, place: str) -> LoadCase:
         network = self._network
@@ -106,7 +108,13 @@ class _Builder:
         may_fail = network.is_pipe & self._is_in_file & ~case.is_closed
         outages = sweeps.outages_of(keys, network, may_fail, place)
         with blaming(f"{place}: "):
-            members, left_out = sweeps.members(network, fires, outages, case.is_closed, case.demand)
+            members, left_out = sweeps.members(
+                network,
+                fires,
+                outages,
+                case.is_closed,
+                case.demand + case.conditions.extended * network.has_demand,
+            )
         if len(left_out):
             self._notes.append(
                 f"load case {case.name} leaves out {len(left_out):,} outages, "

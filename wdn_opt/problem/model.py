@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.errors import InputError, suggestion
-from wdn_opt.network.edits import Conditions, with_conditions, with_pipes
+from wdn_opt.network.edits import Conditions, timing_of, with_conditions, with_pipes
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
@@ -53,6 +53,9 @@ class Choices:
         padded = np.concatenate([designs, np.zeros((*designs.shape[:-1], 1), np.uint8)], axis=-1)
         return table[np.arange(len(table)), padded[..., self.decision_of]]
 
+    def capital(self, designs: Designs) -> Floats:
+        return self.cost[np.arange(len(self.cost)), designs].sum(axis=-1)
+
     @property
     def as_drawn(self) -> Designs:
         return self.sizes.astype(np.uint8)
@@ -91,6 +94,8 @@ class LoadCase:
     min_velocity: float
     max_velocity: float
     max_headloss: float  # per unit of length
+    tanks_recover: bool
+    is_checked: Bools  # by junction
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
     sweep: Sweep | None = None
@@ -157,12 +162,26 @@ class Problem:
     @cached_property
     def steps(self) -> Ints:
         """By load case: its regular time steps."""
-        network = self.network
-        periods = [
-            network.duration if c.conditions.extended else c.conditions.time * network.has_memory
-            for c in self.load_cases
-        ]
-        return 1 + np.array(periods) // network.hydraulic_step
+        timings = [timing_of(self.network, case.conditions) for case in self.load_cases]
+        return np.array([1 + timing.duration // timing.hydraulic_step for timing in timings])
+
+    @cached_property
+    def guards_tanks(self) -> Bools:
+        return np.array([case.tanks_recover for case in self.load_cases])
+
+    @cached_property
+    def energy_case(self) -> int:
+        """The load case whose pumping is priced: by default the first extended one, or the first."""
+        if not (energy := self.config.energy):
+            return NONE
+        cases = {self.load_cases[number].name: int(number) for number in self.ordinary_cases}
+        if energy.load_case is not None and energy.load_case not in cases:
+            advice = suggestion(energy.load_case, cases)
+            raise InputError(
+                f"energy.load_case: no ordinary load case '{energy.load_case}'. {advice}"
+            )
+        is_steady = {n: not self.load_cases[n].conditions.extended for n in cases.values()}
+        return cases.get(energy.load_case or "", min(is_steady, key=is_steady.__getitem__))
 
     @cached_property
     def ordinary_cases(self) -> Ints:
@@ -173,7 +192,8 @@ class Problem:
     @cached_property
     def without_sweeps(self) -> "Problem":
         cases = (self.load_cases[n].member(self.network, NONE) for n in self.ordinary_cases)
-        return replace(self, load_cases=tuple(cases))
+        config = self.config.model_copy(update={"energy": None})
+        return replace(self, config=config, load_cases=tuple(cases))
 
     @cached_property
     def scenarios(self) -> Ints:
@@ -194,10 +214,12 @@ class Problem:
         case, member = self.scenarios[scenario]
         return self.load_cases[case].member(self.network, member)
 
-    @property
-    def runs_through_time(self) -> bool:
-        conditions = (case.conditions for case in self.load_cases)
-        return any(c.extended or (c.time and self.network.has_memory) for c in conditions)
+    @cached_property
+    def runs_through_time(self) -> Bools:
+        """By load case."""
+        return np.array(
+            [timing_of(self.network, c.conditions).duration > 0 for c in self.load_cases]
+        )
 
     def load_case(self, name: str | None) -> LoadCase:
         """The load case of this name, or the first. A sweep's member is named `CASE:ID`."""

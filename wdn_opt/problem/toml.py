@@ -63,7 +63,7 @@ def _is_other_branch(detail: Mapping[str, Any]) -> bool:
 
 
 def _complaint(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
-    models = {inner.__name__ for inner in _models_within(model)} | {"str", "ids", "table"}
+    models = {inner.__name__ for inner in _models_within(model)} | {"str", "ids", "table", "hours"}
     steps = [step for step in detail["loc"] if step not in models]
     key = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
     if detail["type"] == "extra_forbidden":

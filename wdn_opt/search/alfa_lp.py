@@ -71,7 +71,7 @@ def _alfa_design(problem: Problem, simulation: Simulation, row: int) -> SplitDes
     cases = (problem.load_cases[c].member(problem.network, m) for c, m in simulation.scenarios)
     problem = replace(problem, load_cases=tuple(cases))
     flows = np.array([_alfa_or_own(problem, flow) for flow in simulation.flow[row]])
-    return split_pipe_design(problem, flows, simulation.lowest_head[row], exact_case=0)
+    return split_pipe_design(problem, flows, simulation.head[row], exact_case=0)
 
 
 def _alfa_or_own(problem: Problem, flow: Floats) -> Floats:

@@ -58,7 +58,13 @@ class Archive(Resumable):
         if not len(new):
             return
         if len(self.points) and points[new, 0].min() < self.points[0, 0]:
-            self.reserves = np.concatenate([self.designs[:1], self.reserves[: _RESERVES - 1]])
+            # The first of all stays, since the latest may be alike in what EPANET rejects.
+            kept = (
+                np.delete(self.reserves, -2, axis=0)
+                if len(self.reserves) >= _RESERVES
+                else self.reserves
+            )
+            self.reserves = np.concatenate([self.designs[:1], kept])
         self.designs = np.concatenate([self.designs, designs[new]])
         self.scores = np.concatenate([self.scores, scores[new]])
         self.points = np.concatenate([self.points, points[new]])

@@ -5,6 +5,7 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluator import Evaluator, Simulation
 from wdn_opt.metrics.scores import COST
+from wdn_opt.metrics.storage import is_erratic
 from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.pacing import Pacing
@@ -23,6 +24,9 @@ class Ledger(Resumable):
         self.budget = self.problem.config.search.evaluations or self.pacing.default_budget
         self.evaluations = self.solves = self.adopted = 0
         self.tracking = Tracking(evaluator)
+        self._judge = None
+        if is_erratic(self.problem, evaluator.engine):
+            self._judge = Evaluator(self.problem, "epanet", threads=evaluator.workers.count)
         self.cache = Cache(len(self.problem.choices.sizes), self.budget)
         self.archive = Archive(self.problem)
 
@@ -67,7 +71,7 @@ class Ledger(Resumable):
         self, designs: Designs, scores: Floats, solves: int, sure_below: Floats | None = None
     ) -> None:
         self.evaluations += len(designs)
-        if len(designs) and self.tracking.is_complete:
+        if len(designs) and self.tracking.is_complete and not self._judge:
             self.archive.add(designs, scores)
         elif len(designs):
             self._make_sure(designs, scores, sure_below)
@@ -76,11 +80,14 @@ class Ledger(Resumable):
     def _make_sure(self, designs: Designs, scores: Floats, sure_below: Floats | None) -> None:
         """Correct, in place, the scores of the designs that matter."""
         is_due, tracked = self.archive.would_take(scores), len(self.tracking.added)
-        if sure_below is not None:
+        if sure_below is not None and not self.tracking.is_complete:
             is_cheap = scores[:, COST] < sure_below[: len(scores)]
             is_due |= is_cheap & (violation_of(scores) <= TOLERANCE)
-        if is_due.any():
+        if is_due.any() and not self.tracking.is_complete:
             scores[is_due] = self.tracking.in_full(designs[is_due])
+        if is_due.any() and self._judge:
+            scores[is_due] = self._judge(designs[is_due])
+        if is_due.any():
             self.archive.add(designs[is_due], scores[is_due])
         if len(self.tracking.added) > tracked:
             self.cache.forget()

@@ -5,6 +5,7 @@ The unit of work is one link in one solution by the native engine.
 
 import numpy as np
 
+from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.tracking import always_solved
 
@@ -13,6 +14,8 @@ _DEFAULT_WORK = 400_000_000  # about half a minute of one core
 _EVALUATIONS_PER_DECISION, _FEWEST_EVALUATIONS = 10_000, 2000
 _WALKING_SHARE = 0.3  # of that work, in the default search for least cost
 _TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much longer
+_LATER_STEP = 0.5  # of a period, which starts from the step before
+_SLOW = 20_000  # an evaluation beside which a guided step is nothing
 _STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
 
 
@@ -22,9 +25,14 @@ class Pacing:
         first, count = len(always_solved(problem)), len(problem.scenarios)
         self._tracked = first + min(count - first, round(3 * (count - first) ** 0.5))  # a guess
         steps = float(np.mean(problem.steps[problem.scenarios[:, 0]]))
+        steps = 1 + (steps - 1) * _LATER_STEP
         self._evaluation = links * self._tracked * steps * _SLOWNESS[engine]
         per_link = _STEP_WORK_PER_LINK + _STEP_WORK_PER_SCENARIO * self._tracked
         self._step = _STEP_WORK + links * per_link + self._evaluation
+        # The lanes of two threads, where a solve is so slow that none should be spare.
+        self.least_batch = (
+            2 * LANES if engine == "native" and steps > 1 and self._evaluation > _SLOW else 1
+        )
 
     def steps_as_long_as(self, evaluations: float) -> int:
         return int(evaluations * self._evaluation / self._step)
@@ -37,4 +45,5 @@ class Pacing:
         if config.objectives == ["cost"] and config.search.algorithm == "auto":
             work *= _WALKING_SHARE
         wanted = _EVALUATIONS_PER_DECISION * len(self._problem.choices.sizes)
-        return int(max(_FEWEST_EVALUATIONS, float(f"{min(wanted, work / self._evaluation):.2g}")))
+        fewest = np.clip(round(5 * _DEFAULT_WORK / self._evaluation, -2), 100, _FEWEST_EVALUATIONS)
+        return int(max(fewest, float(f"{min(wanted, work / self._evaluation):.2g}")))

@@ -53,24 +53,33 @@ class Runner(Resumable):
         return self.ledger.remaining <= 0 or self.search.is_finished or is_stuck
 
     def run(
-        self, after_step: Callable[[], None] = lambda: None, seconds: float | None = None
+        self,
+        after_step: Callable[[], None] = lambda: None,
+        seconds: float | None = None,
+        on_interrupt: Callable[[], None] = lambda: None,
     ) -> Ending:
         """The time limit counts from this call, so a resumed run has all of it again."""
         began = self.seconds
         deadline = began + (seconds or self.search.settings.time_limit or float("inf"))
         compiling = event.TimingListener()
         with (
-            _deferred_interrupt() as interrupted,
+            _deferred_interrupt(on_interrupt) as interrupted,
             event.install_listener("numba:compiler_lock", compiling),
         ):
             start = time.perf_counter() - self.seconds
+
+            def elapsed() -> float:
+                return time.perf_counter() - start - (compiling.duration if compiling.done else 0)
+
+            evaluator = self.ledger.evaluator
+            evaluator.should_stop = lambda: interrupted.is_set() or elapsed() >= deadline
             while not self.is_finished:
                 before = self.ledger.evaluations
                 self.search.step()
                 self.idle_steps = self.idle_steps + 1 if self.ledger.evaluations == before else 0
-                self.seconds = (
-                    time.perf_counter() - start - (compiling.duration if compiling.done else 0)
-                )
+                self.seconds = elapsed()
+                if evaluator.was_cut_short:
+                    self.ledger.cache.forget()
                 self.sitting = self.seconds - began
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=self.is_finished)
                 after_step()
@@ -80,7 +89,7 @@ class Runner(Resumable):
 
 
 @contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
+def _deferred_interrupt(acknowledge: Callable[[], None]) -> Iterator[threading.Event]:
     """The first Ctrl-C lets the step finish, so that the state is whole. A second one does not."""
     interrupted = threading.Event()
     if threading.current_thread() is not threading.main_thread():
@@ -89,6 +98,7 @@ def _deferred_interrupt() -> Iterator[threading.Event]:
 
     def defer(*_: object) -> None:
         interrupted.set()
+        acknowledge()
         for number in previous:
             signal.signal(number, signal.default_int_handler)
 

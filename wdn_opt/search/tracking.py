@@ -20,7 +20,8 @@ def always_solved(problem: Problem) -> Ints:
         return np.arange(len(problem.scenarios))
     if any(name in BENEFITS for name in problem.config.objectives):
         return np.flatnonzero(problem.scenarios[:, 1] == NONE)
-    return np.flatnonzero(problem.sets_limits)[:1]
+    is_priced = (problem.scenarios == (problem.energy_case, NONE)).all(axis=1)
+    return np.flatnonzero(is_priced if is_priced.any() else problem.sets_limits)[:1]
 
 
 class Tracking(Resumable):
@@ -57,7 +58,9 @@ class Tracking(Resumable):
         is_new = ~np.isin(worst, tracked)
         if not is_new.any():
             return
-        heads = self._evaluator.simulate(design[None], problem.scenarios[worst]).lowest_head[0]
+        simulation = self._evaluator.simulate(design[None], problem.scenarios[worst])
+        is_first = np.append(True, np.diff(simulation.scenarios, axis=0).any(axis=1))
+        heads = np.minimum.reduceat(simulation.lowest_head[0], np.flatnonzero(is_first))
         is_covered = np.zeros(problem.network.junctions, bool)
         for scenario, head, is_untracked in zip(worst, heads, is_new):
             spare = head[: len(is_covered)] - problem.case_of(scenario).min_head

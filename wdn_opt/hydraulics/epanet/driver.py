@@ -2,22 +2,21 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import rows_differ
 from wdn_opt.compiled.foreign import call
-from wdn_opt.compiled.lanes import LANES
+from wdn_opt.compiled.lanes import LANES, load, spread, store
 from wdn_opt.hydraulics.engine import IDLE, Solution
+from wdn_opt.hydraulics.pumping import Tariff, hourly_cost
+from wdn_opt.hydraulics.recording import record
 from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import NONE, Incidents
-
-Cell = tuple[int, int, int]  # block, load case and lane of a solution
 
 # Rounding noise keeps some networks from the tightest accuracy; they continue at the next.
 _ACCURACIES = ((1e-6, 40.0), (1e-5, 30.0), (1e-4, 100.0), (1e-3, 200.0))
 _FRESH_FLOWS = 10  # so that no result depends on the design before it
+_LANE = 2  # the row of `marks` that singles out a lane
 
 
 class Functions(NamedTuple):
@@ -26,7 +25,6 @@ class Functions(NamedTuple):
     setpipedata: int
     setlinkvalue: int
     setoption: int
-    getbasedemand: int
     setbasedemand: int
     initH: int
     runH: int
@@ -54,10 +52,13 @@ class Model(NamedTuple):
     handle: int
     duration: int
     extended: bool
-    junctions: int
+    offset: int  # s: the time that its clock starts at
     is_closed: Bools  # by link
     link_number: Ints  # EPANET's index of each of our links
-    extra_demand: Ints  # and of each junction's extra demand
+    extra_nodes: Ints  # the junctions that have an extra demand, or may burn
+    extra_number: Ints  # by junction: EPANET's index of that demand
+    extra_demand: Floats  # m3/s
+    least_head: Floats
     head_unit: float
     flow_unit: float
     extra_unit: float
@@ -65,102 +66,61 @@ class Model(NamedTuple):
     clock: Ints  # and a time
 
 
+class Step(NamedTuple):
+    """One moment, in one lane of these arrays."""
+
+    head: Floats
+    flow: Floats
+    marks: Floats
+
+
 @kernel
 def solve_designs(
     f: Functions,
     model: Model,
     pipes: Pipes,
+    tariff: Tariff,
     designs: Designs,
     incidents: Incidents,
     rows: Ints,
     column: int,
+    step: Step,
     out: Solution,
 ) -> None:
     for place, row in enumerate(rows):
-        block, lane = divmod(row, LANES)
         if place == 0 or rows_differ(designs[row], designs[rows[place - 1]]):
-            _set_pipes(f, model, pipes, designs[row])
-        hydrant, outage = incidents.hydrant[row], incidents.outage[row]
-        demand = _extra_demand(f, model, hydrant)
-        is_open = _is_in_service(f, model, outage)
-        _set_incident(
-            f,
-            model,
-            hydrant,
-            demand + incidents.flow[row] / model.extra_unit,
-            outage if is_open else NONE,
-            0.0,
-        )
-        out.converged[block, column, lane] = _simulate(f, model, out, (block, column, lane))
-        _set_incident(f, model, hydrant, demand, outage if is_open else NONE, 1.0)
+            set_pipes(f, model, pipes, designs[row])
+        outage = incidents.outage[row]
+        is_taken_out = _is_in_service(f, model, outage)
+        if is_taken_out:
+            call(f.setlinkvalue, model.handle, (model.link_number[outage], en.INITIAL_STATUS, 0.0))
+        fire, (block, lane) = (incidents.hydrant[row], incidents.flow[row]), divmod(row, LANES)
+        _simulate(f, model, tariff, fire, step, out, (block, column), lane)
+        if is_taken_out:
+            call(f.setlinkvalue, model.handle, (model.link_number[outage], en.INITIAL_STATUS, 1.0))
 
 
-@part
-def _extra_demand(f: Functions, model: Model, node: int) -> float:
-    if node != NONE:
-        call(f.getbasedemand, model.handle, (node + 1, model.extra_demand[node], model.value))
-    return model.value[0]
-
-
-@part
-def _is_in_service(f: Functions, model: Model, link: int) -> bool:
-    if link == NONE or model.is_closed[link]:
-        return False
-    call(f.getlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, model.value))
-    return model.value[0] > 0
-
-
-@part
-def _set_incident(
-    f: Functions, model: Model, node: int, demand: float, link: int, status: float
-) -> None:
-    if node != NONE:
-        call(f.setbasedemand, model.handle, (node + 1, model.extra_demand[node], demand))
-    if link != NONE:
-        call(f.setlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, status))
-
-
-@part
-def _set_pipes(f: Functions, model: Model, pipes: Pipes, design: Designs) -> None:
+@kernel
+def set_pipes(f: Functions, model: Model, pipes: Pipes, design: Designs) -> None:
     for i in range(len(pipes.link)):
         number, option = model.link_number[pipes.link[i]], design[pipes.decision[i]]
-        diameter = pipes.diameter[i, option]
+        diameter, roughness = pipes.diameter[i, option], pipes.roughness[i, option]
         if diameter > 0:
-            data = (
-                number,
-                pipes.length[i],
-                diameter,
-                pipes.roughness[i, option],
-                pipes.minor_loss[i],
-            )
+            data = number, pipes.length[i], diameter, roughness, pipes.minor_loss[i]
             call(f.setpipedata, model.handle, data)
         if pipes.is_optional[i]:
             status = 1.0 if diameter > 0 and not model.is_closed[pipes.link[i]] else 0.0
             call(f.setlinkvalue, model.handle, (number, en.INITIAL_STATUS, status))
 
 
-@part
-def _simulate(f: Functions, model: Model, out: Solution, cell: Cell) -> bool:
+@kernel
+def begin(f: Functions, model: Model, fire: tuple[int, float]) -> None:
+    _set_extra_demands(f, model, fire, model.extended or model.duration == 0)
     call(f.initH, model.handle, (_FRESH_FLOWS,))
-    peak, converged = -np.inf, True
-    while True:
-        converged &= _balance(f, model)
-        is_first = model.clock[0] == 0 or not model.extended
-        is_last = model.clock[0] >= model.duration or not converged
-        if model.extended or is_last:
-            demand = _total_demand(f, model) if model.extended else 0.0
-            is_peak = is_first or demand > peak + 1e-9 * abs(peak)
-            peak = demand if is_peak else peak
-            _record_heads(f, model, out, cell, is_first, is_peak)
-            _record_flows(f, model, out, cell, is_first, is_peak)
-        if is_last:
-            return converged
-        if call(f.nextH, model.handle, (model.clock,)) >= en.FIRST_ERROR_CODE:
-            return False
 
 
-@part
-def _balance(f: Functions, model: Model) -> bool:
+@kernel
+def balance(f: Functions, model: Model) -> bool:
     """Solve one time step. An unconverged solve returns numbers too, so check its error."""
     for accuracy, trials in _ACCURACIES:
         call(f.setoption, model.handle, (en.ACCURACY, accuracy))
@@ -174,10 +134,83 @@ def _balance(f: Functions, model: Model) -> bool:
     return False
 
 
+@kernel
+def read(f: Functions, model: Model, step: Step, lane: int) -> None:
+    for node in range(len(step.head)):
+        call(f.getnodevalue, model.handle, (node + 1, en.HEAD, model.value))
+        step.head[node, lane] = model.value[0] * model.head_unit
+    for link in range(len(step.flow)):
+        call(f.getlinkvalue, model.handle, (model.link_number[link], en.FLOW, model.value))
+        step.flow[link, lane] = model.value[0] * model.flow_unit
+        if model.value[0] == 0:
+            call(f.getlinkvalue, model.handle, (model.link_number[link], en.STATUS, model.value))
+            step.flow[link, lane] = IDLE * model.value[0]
+
+
+@part
+def _simulate(
+    f: Functions,
+    model: Model,
+    tariff: Tariff,
+    fire: tuple[int, float],
+    step: Step,
+    out: Solution,
+    at: tuple[int, int],
+    lane: int,
+) -> None:
+    store(step.marks, _LANE, 0.0)
+    step.marks[_LANE, lane], spent, hourly = 1.0, 0.0, 0.0
+    begin(f, model, fire)
+    while True:
+        converged = balance(f, model)
+        time = model.clock[0]
+        is_last = time >= model.duration or not converged
+        if model.extended or is_last:
+            read(f, model, step, lane)
+            is_first = spread(time if model.extended else 0) <= 0.0
+            demand = spread(_total_demand(f, model) if model.extended else 0.0)
+            is_due = load(step.marks, _LANE) > 0.0
+            record(
+                out,
+                at,
+                step.head,
+                step.flow,
+                model.least_head,
+                demand,
+                step.marks,
+                is_first,
+                is_due,
+            )
+            hourly = _hourly_cost(f, model, tariff, time + model.offset, step, lane)
+        if is_last or call(f.nextH, model.handle, (model.clock,)) >= en.FIRST_ERROR_CODE:
+            break
+        spent += hourly * model.clock[0]
+        if not model.extended and time + model.clock[0] >= model.duration:
+            _set_extra_demands(f, model, fire, True)
+    out.converged[at[0], at[1], lane] = converged and is_last
+    out.pumping[at[0], at[1], lane] = spent / time if model.extended and time else hourly
+
+
+@part
+def _set_extra_demands(f: Functions, model: Model, fire: tuple[int, float], is_on: bool) -> None:
+    for node in model.extra_nodes:
+        demand = model.extra_demand[node] + (fire[1] if node == fire[0] else 0.0)
+        base = demand / model.extra_unit if is_on else 0.0
+        call(f.setbasedemand, model.handle, (node + 1, model.extra_number[node], base))
+
+
+@part
+def _is_in_service(f: Functions, model: Model, link: int) -> bool:
+    if link == NONE or model.is_closed[link]:
+        return False
+    call(f.getlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, model.value))
+    return model.value[0] > 0
+
+
 @part
 def _total_demand(f: Functions, model: Model) -> float:
     total = 0.0
-    for junction in range(model.junctions):
+    for junction in range(len(model.least_head)):
         for drawn_or_not in (en.DEMAND, en.DEMAND_DEFICIT):
             call(f.getnodevalue, model.handle, (junction + 1, drawn_or_not, model.value))
             total += max(model.value[0], 0.0)
@@ -185,32 +218,11 @@ def _total_demand(f: Functions, model: Model) -> float:
 
 
 @part
-def _record_heads(
-    f: Functions, model: Model, out: Solution, cell: Cell, is_first: bool, is_peak: bool
-) -> None:
-    for node in range(out.head.shape[2]):
-        call(f.getnodevalue, model.handle, (node + 1, en.HEAD, model.value))
-        head, at = model.value[0] * model.head_unit, (cell[0], cell[1], node, cell[2])
-        out.lowest_head[at] = head if is_first else min(head, out.lowest_head[at])
-        out.highest_head[at] = head if is_first else max(head, out.highest_head[at])
-        if is_peak:
-            out.head[at] = head
-
-
-@part
-def _record_flows(
-    f: Functions, model: Model, out: Solution, cell: Cell, is_first: bool, is_peak: bool
-) -> None:
-    for link in range(out.flow.shape[2]):
-        call(f.getlinkvalue, model.handle, (model.link_number[link], en.FLOW, model.value))
-        flow, at = model.value[0] * model.flow_unit, (cell[0], cell[1], link, cell[2])
-        if flow == 0:
-            call(f.getlinkvalue, model.handle, (model.link_number[link], en.STATUS, model.value))
-            flow = IDLE * model.value[0]
-        slowest = abs(out.slowest_flow[at])  # of the steps at which the link is open
-        if is_first or slowest == 0 or 0 < abs(flow) < slowest:
-            out.slowest_flow[at] = flow
-        if is_first or abs(flow) > abs(out.fastest_flow[at]):
-            out.fastest_flow[at] = flow
-        if is_peak:
-            out.flow[at] = flow
+def _hourly_cost(
+    f: Functions, model: Model, tariff: Tariff, time: int, step: Step, lane: int
+) -> float:
+    total = 0.0
+    for number, pump in enumerate(tariff.pumps):
+        call(f.getlinkvalue, model.handle, (model.link_number[pump.link], en.SETTING, model.value))
+        total += hourly_cost(tariff, number, model.value[0], time, step.head, step.flow, lane)
+    return total

@@ -8,13 +8,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Ints
-from wdn_opt.compiled.blocks import block_count
-from wdn_opt.compiled.lanes import LANES
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.hydraulics.engine import DemandLaw, Solution, full_flow_pressure
-from wdn_opt.hydraulics.epanet.driver import Functions, Model, Pipes, solve_designs
+from wdn_opt.hydraulics.epanet import driver
+from wdn_opt.hydraulics.epanet.driver import Functions, Model, Pipes, Step
+from wdn_opt.hydraulics.pumping import build_tariff
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.edits import extra_demand_factor, switching_links, with_conditions, with_pipes
+from wdn_opt.network.edits import (
+    extra_demand_factor,
+    switching_links,
+    timing_of,
+    with_conditions,
+    with_pipes,
+)
 from wdn_opt.network.solver_input import solver_flow_factor
 from wdn_opt.problem.model import NONE, Incidents, Problem
 
@@ -30,6 +37,7 @@ class EpanetEngine:
             raise ValueError("EPANET has only the power law")
         self._problem, self._law, network = problem, law, problem.network
         self._pipes = _decided_pipes(problem)
+        self._tariff = build_tariff(problem)
         self._functions = Functions(*map(_address, Functions._fields))
         # What an export would hold, with every parallel pipe laid.
         self._inp = with_pipes(network, network.diameter, network.roughness)
@@ -43,27 +51,43 @@ class EpanetEngine:
     ) -> Solution:
         cases = np.arange(len(self._problem.load_cases)) if cases is None else cases
         incidents = incidents or Incidents.none(len(designs))
-        solution = _blank_solution(self._problem, len(designs), cases)
+        is_steady = not any(self._problem.load_cases[case].conditions.extended for case in cases)
+        solution = Solution.blank(self._problem.network, len(designs), len(cases), steady=is_steady)
+        step = self._blank_step()
         edited = np.where(self._needs_edit[incidents.outage], incidents.outage, NONE)
         for link in np.unique(edited).tolist():
             rows = np.flatnonzero(edited == link)
             for column, case in enumerate(cases.tolist()):
-                with self.opened(case, link) as model:
-                    functions, pipes = self._functions, self._pipes
-                    solve_designs(
-                        functions, model, pipes, designs, incidents, rows, column, solution
-                    )
+                with self._opened(case, link) as (_, model):
+                    given = self._pipes, self._tariff, designs, incidents, rows, column
+                    driver.solve_designs(self._functions, model, *given, step, solution)
         return solution
 
+    def steps(self, design: Designs, case: int) -> Iterator[tuple[int, Floats, Floats]]:
+        """The time, heads and flows of each step, until the end or one that does not converge."""
+        f, step = self._functions, self._blank_step()
+        with self._opened(case) as (project, model):
+            driver.set_pipes(f, model, self._pipes, design)
+            driver.begin(f, model, (NONE, 0.0))
+            while driver.balance(f, model):
+                driver.read(f, model, step, 0)
+                yield int(model.clock[0]), step.head[:, 0].copy(), step.flow[:, 0].copy()
+                if not project.get("nextH", kind=ctypes.c_long):
+                    return
+
+    def _blank_step(self) -> Step:
+        network = self._problem.network
+        return Step(*map(lane_zeros, (len(network.node_ids), len(network.link_ids), 3)))
+
     @contextmanager
-    def opened(self, case: int, closed_link: int = NONE) -> Iterator[Model]:
+    def _opened(self, case: int, closed_link: int = NONE) -> Iterator[tuple[en.Project, Model]]:
         """A load case that no other thread is using."""
         key = case, closed_link
         with self._lock:
             places = [place for place, entry in enumerate(self._idle) if entry[0] == key]
             entry = self._idle.pop(places[-1]) if places else None
         entry = entry or (key, *self._open(*key))
-        yield entry[2]
+        yield entry[1:]
         with self._lock:
             self._idle.append(entry)
             if len(self._idle) > _MOST_IDLE:
@@ -76,8 +100,14 @@ class EpanetEngine:
             is_closed[closed_link] = True
             closed = *conditions.closed, network.link_ids[closed_link]
             conditions = replace(conditions, closed=closed)
-        unlit = dict.fromkeys((network.node_ids[node] for node in case.hydrants), 0.0)
-        conditions = replace(conditions, extra_demand=unlit | dict(conditions.extra_demand))
+        # The driver sets the extra demands, since it knows when the last step has come.
+        extra = np.zeros(network.junctions)
+        nodes = [network.node_index[name] for name in conditions.extra_demand]
+        extra[nodes], nodes = (
+            list(conditions.extra_demand.values()),
+            sorted({*nodes, *case.hydrants}),
+        )
+        conditions = replace(conditions, extra_demand={network.node_ids[n]: 0.0 for n in nodes})
         project = en.Project(with_conditions(self._inp, network, conditions))
         project.call("setoption", en.EXTRA_TRIALS, 0.0)  # neither halt nor freeze the valves
         project.call("openH")
@@ -92,10 +122,13 @@ class EpanetEngine:
             handle=project.handle.value or 0,
             duration=project.seconds(en.DURATION),
             extended=case.conditions.extended,
-            junctions=network.junctions,
+            offset=timing_of(network, conditions).offset,
             is_closed=is_closed,
             link_number=np.array([position[name] for name in network.link_ids]),
-            extra_demand=last_demand.astype(np.int64),
+            extra_nodes=np.array(nodes, np.int64),
+            extra_number=last_demand.astype(np.int64),
+            extra_demand=extra,
+            least_head=case.min_head,
             head_unit=network.length_unit,
             flow_unit=solver_flow_factor(network.flow_unit),
             extra_unit=solver_flow_factor(network.flow_unit)
@@ -121,13 +154,3 @@ def _decided_pipes(problem: Problem) -> Pipes:
         diameter=choices.diameter[links] / network.diameter_unit,
         roughness=np.maximum(choices.roughness[links], 1e-12),  # the toolkit refuses a smooth 0
     )
-
-
-def _blank_solution(problem: Problem, designs: int, cases: Ints) -> Solution:
-    shape = block_count(designs), len(cases)
-    copies = 3 if any(problem.load_cases[case].conditions.extended for case in cases) else 1
-    heads = np.zeros((copies, *shape, len(problem.network.node_ids), LANES))
-    flows = np.zeros((copies, *shape, len(problem.network.link_ids), LANES))
-    middle = copies // 2
-    extremes = heads[middle], heads[-1], flows[middle], flows[-1]
-    return Solution(np.zeros((*shape, LANES)), heads[0], flows[0], *extremes)

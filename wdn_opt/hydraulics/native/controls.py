@@ -1,11 +1,25 @@
-"""Simple controls that watch a junction's pressure. EPANET tries them once heads settle."""
+"""Simple controls. Those on a pressure act once heads settle, and the others before each step."""
 
 import numpy as np
 
 from wdn_opt.arrays import Floats
 from wdn_opt.compiled import part
 from wdn_opt.compiled.lanes import Mask, differs, load, no_lanes, store, where
-from wdn_opt.hydraulics.native.system import FAILED, HEAD_TOLERANCE, NO_SETTING, PIPE, PUMP, States
+from wdn_opt.hydraulics.native.system import (
+    CLOSED,
+    FAILED,
+    HEAD_TOLERANCE,
+    NO_SETTING,
+    OPEN,
+    PIPE,
+    PUMP,
+    Record,
+    States,
+)
+from wdn_opt.hydraulics.native.tanks import time_to_reach
+from wdn_opt.problem.model import NONE
+
+_DAY = 86_400
 
 
 @part
@@ -28,3 +42,57 @@ def apply_controls(
         store(states.setting, number, where(acts, control.setting, setting))
         changed = changed | acts
     return changed
+
+
+@part
+def is_timely(
+    control: Record, time: int, start: int, volume: Floats, inflow: Floats, lane: int
+) -> bool:
+    if control.source == NONE:
+        return ((time + start) % _DAY if control.side else time) == control.time
+    gap = control.side * (volume[control.source, lane] - control.volume)
+    return gap >= -abs(inflow[control.source, lane]) - 1e-9  # within a second's flow
+
+
+@part
+def time_to_act(
+    control: Record,
+    time: int,
+    start: int,
+    states: States,
+    volume: Floats,
+    inflow: Floats,
+    lane: int,
+    step: int,
+) -> int:
+    """The step, cut short if the control would change something before its end."""
+    status, setting = states.status[control.device, lane], states.setting[control.device, lane]
+    if status == FAILED or (status == control.status and setting == control.setting):
+        return step
+    if control.source == NONE:
+        wait = (control.time - time - start) % _DAY if control.side else control.time - time
+        return wait if 0 < wait < step else step
+    rate = inflow[control.source, lane]
+    if control.side * rate <= 0:
+        return step
+    return time_to_reach(control.volume, volume[control.source, lane], rate, step)
+
+
+@part
+def act(
+    device: Record,
+    number: int,
+    status: float,
+    setting: float,
+    states: States,
+    flow: Floats,
+    lane: int,
+) -> None:
+    old = states.status[number, lane]
+    is_same = (OPEN if old >= OPEN else CLOSED) == status and states.setting[
+        number, lane
+    ] == setting
+    if old != FAILED and not is_same:
+        states.status[number, lane], states.setting[number, lane] = status, setting
+        if device.kind == PUMP and old < OPEN:
+            flow[device.link, lane] = device.first_flow * setting

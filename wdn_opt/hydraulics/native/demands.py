@@ -6,6 +6,7 @@ from wdn_opt.compiled.blocks import fill
 from wdn_opt.compiled.functions import power
 from wdn_opt.compiled.lanes import (
     Lanes,
+    Mask,
     add_to,
     in_every_lane,
     larger,
@@ -58,7 +59,13 @@ def linearise_demands(
 
 @part
 def update_demands(
-    mesh: Mesh, correction: Floats, demands: Demands, states: States, case: int, head: Floats
+    mesh: Mesh,
+    correction: Floats,
+    demands: Demands,
+    states: States,
+    case: int,
+    head: Floats,
+    done: Mask,
 ) -> Lanes:
     """Follow the heads' correction. Returns the largest share by which a law is still missed."""
     worst = spread(0.0)
@@ -71,13 +78,13 @@ def update_demands(
             share, slope = outflow.tangent(demands.law, demands.exponent, state, before)
             share += slope * (after - before)
             state, gap = outflow.next_state(demands.law, demands.exponent, state, share, after)
-            store(states.share, node, state)
+            store(states.share, node, where(done, load(states.share, node), state))
             worst = larger(where(is_drawing, gap, 0.0), worst)
     for number, emitter in enumerate(demands.emitters):
         old, node = load(states.emitted, number), emitter.node
         corrected = load(head, node) + load(correction, mesh.row_of[node])
         new, _ = _emitter_tangent(emitter, old, corrected)
-        store(states.emitted, number, new)
+        store(states.emitted, number, where(done, old, new))
         step = (new - old) / (magnitude(new) + 1e3 * LEAST_FLOW)
         worst = larger(10.0 * step * step, worst)  # convergence is quadratic
     return worst

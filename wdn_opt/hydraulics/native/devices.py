@@ -127,7 +127,10 @@ def switch(
             new = valves.pressure_valve_status(device, old, setting, above, below, current)
             new = where(is_live, new, old)
         else:
-            new = where(is_due, _checked(device, old, setting, above - below, current), old)
+            new = _checked(device, old, setting, above - below, current)
+            if device.outward:
+                new = status_at_tank(device, new, load(head, device.tank), above - below, current)
+            new = where(is_due, new, old)
         new = where(old > FAILED, new, old)
         store(states.status, number, new)
         changed = changed | differs(new, old)
@@ -144,7 +147,7 @@ def _checked(device: Record, status: Lanes, setting: Lanes, drop: Lanes, flow: L
     elif device.kind == PUMP:
         is_running = (status >= OPEN) & (setting > 0.0)
         status = where(is_running & pumps.is_stalled(device, setting, drop), PAUSED, status)
-    return status_at_tank(device, status, drop, flow)
+    return status
 
 
 @part

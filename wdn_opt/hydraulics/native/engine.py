@@ -1,4 +1,4 @@
-"""The `native` engine: any network at one moment, many times faster than EPANET."""
+"""The `native` engine: any network without rules that act over time, at many times the speed."""
 
 import threading
 
@@ -8,7 +8,9 @@ from wdn_opt.arrays import Designs, Ints
 from wdn_opt.compiled.blocks import block_count, lane_array
 from wdn_opt.hydraulics.engine import DemandLaw, Solution
 from wdn_opt.hydraulics.native.newton import Work, solve_designs
+from wdn_opt.hydraulics.native.period import Timetable, simulate_designs
 from wdn_opt.hydraulics.native.setup import blank_work, build_system
+from wdn_opt.hydraulics.native.timetable import blank_running, build_timetable
 from wdn_opt.problem.decisions import leaving_option
 from wdn_opt.problem.model import Incidents, Problem
 
@@ -19,19 +21,32 @@ class NativeEngine:
     def __init__(self, problem: Problem, law: DemandLaw = "fixed") -> None:
         self.system = build_system(problem, law)
         self._per_thread = threading.local()
+        self._problem = problem
+        self._timetable: Timetable | None = None
         self._start_from_typical(problem)
+        is_priced = np.arange(len(problem.load_cases)) == problem.energy_case
+        self._needs_clock = problem.runs_through_time | is_priced
+        if self._needs_clock.any():
+            self._timetable = build_timetable(problem)
 
     def solve(
         self, designs: Designs, cases: Ints | None = None, incidents: Incidents | None = None
     ) -> Solution:
         start = self.system.start
         cases = np.arange(len(start.head)) if cases is None else cases
+        incidents = incidents or Incidents.none(0)
+        if self._timetable and self._needs_clock[cases].any():
+            solution = Solution.blank(self._problem.network, len(designs), len(cases), steady=False)
+            scratch = self._work(), blank_running(self._problem)
+            simulate_designs(
+                self.system, self._timetable, *scratch, designs, cases, incidents, solution
+            )
+            return solution
         shape = block_count(len(designs)), len(cases)
         converged = lane_array(*shape)
         head, flow = (lane_array(*shape, array.shape[1]) for array in (start.head, start.flow))
-        incidents = incidents or Incidents.none(0)
         solve_designs(self.system, self._work(), designs, cases, incidents, converged, head, flow)
-        return Solution(converged, head, flow, head, head, flow, flow)
+        return Solution.steady(converged, head, flow, np.zeros_like(converged))
 
     def _start_from_typical(self, problem: Problem) -> None:
         """Every solve starts from one design's flows, so none depends on another."""

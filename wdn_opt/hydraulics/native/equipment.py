@@ -3,18 +3,19 @@
 import ctypes
 import math
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from wdn_opt.arrays import Ints
 from wdn_opt.hydraulics.native import system as s
-from wdn_opt.hydraulics.native.tanks import EMPTY, FULL
 from wdn_opt.network import headloss
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.edits import switching_links
+from wdn_opt.network.edits import Conditions, switching_links, timing_of, with_conditions
 from wdn_opt.network.model import Network
 from wdn_opt.network.solver_input import solver_flow_factor
+from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.units import FOOT, US_FLOW
 
 _CONSTANT_POWER, _POWER_FUNCTION = 0, 1  # EPANET's kinds of pump
@@ -39,6 +40,24 @@ def device_links(network: Network) -> Ints:
     return np.flatnonzero(~network.is_pipe | switching_links(network) | at_tank)
 
 
+def equipment_of(problem: Problem) -> list["EquipmentReader"]:
+    """By load case."""
+    network, links = problem.network, device_links(problem.network)
+    names = {network.link_ids[link] for link in links}
+
+    @cache
+    def read(closed: frozenset[str], time: int) -> EquipmentReader:
+        inp = with_conditions(network.inp, network, Conditions(closed=tuple(closed)))
+        with en.Project(inp) as project:
+            return EquipmentReader(network, project, links, time)
+
+    conditions = [case.conditions for case in problem.load_cases]
+    return [
+        read(frozenset(names.intersection(c.closed)), timing_of(network, c).offset)
+        for c in conditions
+    ]
+
+
 class EquipmentReader:
     """The devices as the case begins, after its speed patterns and the controls that are due.
 
@@ -51,18 +70,18 @@ class EquipmentReader:
             project,
             network.loading.factors(time),
         )
-        self._head = np.append(np.zeros(network.junctions), network.loading.source_heads(time))
+        self._tanks = {tank.node: tank for tank in network.tanks}
         self._flow_unit = solver_flow_factor(network.flow_unit)
         self._links_in_file = project.count(en.LINK_COUNT)
         stated = {line.fields[0]: line.words[-1] for line in project.inp.rows("STATUS")}
         self._held_open = {name for name, word in stated.items() if word.startswith("OPEN")}
         self.curves: list[tuple[float, float]] = []
-        self.first_flow = np.zeros(len(links))  # of a pump at full speed
         self.devices = np.zeros(len(links), s.DEVICE)
         self._number = {link: number for number, link in enumerate(links.tolist())}
         for link, number in self._number.items():
             self._read(link, self.devices[number])
-        self.controls = np.array(list(self._apply_or_list_controls()), s.CONTROL)
+        self.controls, self.timed_controls = self._sort_controls()
+        self._apply_first_controls()
 
     def _read(self, link: int, device: s.Record) -> None:
         network = self._network
@@ -72,7 +91,7 @@ class EquipmentReader:
             network.end[link],
         )
         device["kind"], device["status"] = s.PIPE, s.OPEN
-        self._bar_at_tank(device)
+        self._find_tank(device)
         if link >= self._links_in_file:  # a parallel pipe
             return
         device["kind"] = self._project.get("getlinktype", link + 1, kind=ctypes.c_int)
@@ -83,10 +102,10 @@ class EquipmentReader:
             self._read_valve(link, device)
 
     def _read_pump(self, link: int, pump: s.Record) -> None:
-        project, number = self._project, self._number[link]
+        project = self._project
         pump["setting"] = self._value(link, en.INITIAL_SETTING)
         if pattern := int(self._value(link, en.SPEED_PATTERN)):
-            pump["setting"] = self._factors[pattern]
+            pump["pattern"], pump["setting"] = pattern, self._factors[pattern]
             pump["status"] = s.OPEN if pump["setting"] > 0 else s.CLOSED
         kind = project.get("getpumptype", link + 1, kind=ctypes.c_int)
         if kind == _CONSTANT_POWER:
@@ -94,16 +113,16 @@ class EquipmentReader:
             horsepower /= 1 if self._network.flow_unit in US_FLOW else _KILOWATTS
             cubic_foot = headloss.cubic_foot(self._network)
             pump["coefficient"] = -_HORSEPOWER * horsepower * FOOT * cubic_foot
-            pump["shutoff"], pump["exponent"], self.first_flow[number] = 1e10, -1, cubic_foot
+            pump["shutoff"], pump["exponent"], pump["first_flow"] = 1e10, -1, cubic_foot
             return
         points = self._curve(project.get("getheadcurveindex", link + 1, kind=ctypes.c_int))
         if kind == _POWER_FUNCTION:
             pump["shutoff"], pump["coefficient"], pump["exponent"] = _power_function(points)
-            self.first_flow[number] = points[len(points) // 2][0]
+            pump["first_flow"] = points[len(points) // 2][0]
         else:
             self._attach(pump, points)
             pump["shutoff"] = points[0][1]
-            self.first_flow[number] = (points[0][0] + points[-1][0]) / 2
+            pump["first_flow"] = (points[0][0] + points[-1][0]) / 2
 
     def _read_valve(self, link: int, valve: s.Record) -> None:
         network, setting = self._network, self._value(link, en.INITIAL_SETTING)
@@ -124,46 +143,43 @@ class EquipmentReader:
             return self._resistance(device["link"], setting)
         return setting * self._flow_unit if kind == s.FCV else setting
 
-    def _bar_at_tank(self, device: s.Record) -> None:
+    def _find_tank(self, device: s.Record) -> None:
         """Of a link between two sources, EPANET looks only at the start."""
         starts_there = device["start"] >= self._network.junctions
-        node = int(device["start" if starts_there else "end"])
-        if not self._network.is_tank[node]:
-            return
-        codes = en.MIN_LEVEL, en.TANK_LEVEL, en.MAX_LEVEL, en.CAN_OVERFLOW
-        low, level, high, overflows = (
-            self._project.get("getnodevalue", node + 1, c) for c in codes
-        )
-        near = s.HEAD_TOLERANCE / self._network.length_unit
-        outward, inward = ("bars_forward", "bars_backward")[:: 1 if starts_there else -1]
-        device[inward] = FULL if level >= high - near and not overflows else 0
-        device[outward] = EMPTY if level <= low + near else 0
+        if tank := self._tanks.get(device["start" if starts_there else "end"]):
+            device["tank"], device["outward"] = tank.node, 1 if starts_there else -1
+            device["empty"], device["full"] = tank.empty, np.inf if tank.overflows else tank.full
 
-    def _apply_or_list_controls(self) -> Iterator[tuple[float, ...]]:
-        network = self._network
-        for control in self._controls():
-            number, side = self._number[control.link], 1 if control.kind == _ABOVE else -1
-            if control.kind <= _ABOVE and control.node < network.junctions:
-                head = (
-                    network.elevation[control.node] + control.level * self._project.pressure_unit()
+    def _sort_controls(self) -> tuple[np.ndarray, np.ndarray]:
+        network, on_pressure, timed = self._network, [], []
+        for kind, link, node, level, *action in self._controls():
+            number, side = self._number[link], 1 if kind == _ABOVE else -1
+            if kind >= _TIMER:
+                timed.append((number, NONE, level, kind == _CLOCK, 0, *action))
+            elif node < network.junctions:
+                head = network.elevation[node] + level * self._project.pressure_unit()
+                on_pressure.append((number, node, side, head, *action))
+            else:  # EPANET compares volumes, which in a reservoir are all equal
+                head, tank = (
+                    network.elevation[node] + level * network.length_unit,
+                    self._tanks.get(node),
                 )
-                yield number, control.node, side, head, control.status, control.setting
-            elif self._is_due(control, side):
-                device = self.devices[number]
-                was_open, is_open = device["status"] >= s.OPEN, control.status >= s.OPEN
-                is_same = was_open == is_open and device["setting"] == control.setting
-                if control.status == s.ACTIVE or not is_same:
-                    device["status"], device["setting"] = control.status, control.setting
+                volume = tank.volume(head) if tank else 0
+                timed.append((number, node - network.junctions, 0, side, volume, *action))
+        return np.array(on_pressure, s.CONTROL), np.array(timed, s.TIMED_CONTROL)
 
-    def _is_due(self, control: _Control, side: int) -> bool:
+    def _apply_first_controls(self) -> None:
         network = self._network
-        if control.kind == _TIMER:
-            return control.level == 0
-        if control.kind == _CLOCK:
-            return control.level == self._project.seconds(en.START_TIME) % _DAY
-        head = network.elevation[control.node] + control.level * network.length_unit
-        # EPANET compares volumes, which in a reservoir are all equal.
-        return not network.is_tank[control.node] or side * (self._head[control.node] - head) > -1e-9
+        for control in self.timed_controls:
+            if control["source"] == NONE:
+                is_due = control["time"] == (network.clock_start % _DAY if control["side"] else 0)
+            else:
+                tank = self._tanks.get(network.junctions + control["source"])
+                volume = tank.volume(network.loading.source_head[control["source"]]) if tank else 0
+                is_due = control["side"] * (volume - control["volume"]) >= -1e-9
+            if is_due:
+                device = self.devices[control["device"]]
+                device["status"], device["setting"] = control["status"], control["setting"]
 
     def _controls(self) -> Iterator[_Control]:
         kinds = ctypes.c_int, ctypes.c_int, ctypes.c_double, ctypes.c_int, ctypes.c_double
@@ -183,9 +199,7 @@ class EquipmentReader:
             yield _Control(kind, link - 1, node - 1, level, status, setting)
 
     def _curve(self, curve: int) -> list[tuple[float, float]]:
-        project, doubles = self._project, (ctypes.c_double, ctypes.c_double)
-        count = project.get("getcurvelen", curve, kind=ctypes.c_int)
-        points = (project.several("getcurvevalue", (curve, n + 1), *doubles) for n in range(count))
+        points = self._project.curve(curve)
         return [(x * self._flow_unit, y * self._network.length_unit) for x, y in points]
 
     def _attach(self, device: s.Record, points: list[tuple[float, float]]) -> None:

@@ -85,37 +85,47 @@ def solve_designs(
     head: Floats,
     flow: Floats,
 ) -> None:
-    pipes = system.pipes
     for block in range(len(head)):
-        look_up(pipes.resistance, pipes.decision, designs, block, work.pipes.resistance)
-        if pipes.has_minor_losses:
-            look_up(pipes.minor, pipes.decision, designs, block, work.pipes.minor)
-        if pipes.formula == DARCY_WEISBACH:
-            look_up(pipes.reynolds, pipes.decision, designs, block, work.pipes.reynolds)
-            look_up(pipes.roughness, pipes.decision, designs, block, work.pipes.roughness)
+        lay_pipes(system.pipes, designs, block, work.pipes)
         for column, case in enumerate(cases):
-            heads, flows, demand = head[block, column], flow[block, column], work.states.demand
-            _start(system.start, system.equipment.devices[case], work.states, case, heads, flows)
-            start_demands(system.demands, work.states, case)
-            _add_incidents(
-                incidents,
-                block,
-                demand,
-                work.pipes.resistance,
-                work.states.status,
-                system.equipment.devices[case],
-            )
-            done = _solve(system, work, case, heads, flows)
+            heads, flows = head[block, column], flow[block, column]
+            begin_case(system, work, case, incidents, block, heads, flows)
+            done = solve(system, work, case, heads, flows, no_lanes())
             store(converged[block], column, where(done, 1.0, 0.0))
 
 
+@part
+def lay_pipes(pipes: Pipes, designs: Designs, block: int, sizes: PipeWork) -> None:
+    look_up(pipes.resistance, pipes.decision, designs, block, sizes.resistance)
+    if pipes.has_minor_losses:
+        look_up(pipes.minor, pipes.decision, designs, block, sizes.minor)
+    if pipes.formula == DARCY_WEISBACH:
+        look_up(pipes.reynolds, pipes.decision, designs, block, sizes.reynolds)
+        look_up(pipes.roughness, pipes.decision, designs, block, sizes.roughness)
+
+
 @inlined
-def _solve(system: System, work: Work, case: int, head: Floats, flow: Floats) -> Mask:
+def begin_case(
+    system: System,
+    work: Work,
+    case: int,
+    incidents: Incidents,
+    block: int,
+    head: Floats,
+    flow: Floats,
+) -> None:
+    devices, states = system.equipment.devices[case], work.states
+    _start(system.start, devices, states, case, head, flow)
+    start_demands(system.demands, states, case)
+    _add_incidents(incidents, block, states.demand, work.pipes.resistance, states.status, devices)
+
+
+@inlined
+def solve(system: System, work: Work, case: int, head: Floats, flow: Floats, done: Mask) -> Mask:
     """Iterate until every lane is done. A lane that is done no longer changes."""
     mesh, pipes, demands, equipment, start = system
     circuit, sizes, tangents, states = work
     devices, is_open = equipment.devices[case], start.is_open[case]
-    done = no_lanes()
     for iteration in range(1, _MOST_ITERATIONS + 1):
         fill(circuit.conductance, 0.0)
         switch_pipes(devices, states.status, sizes.resistance)
@@ -128,7 +138,7 @@ def _solve(system: System, work: Work, case: int, head: Floats, flow: Floats) ->
         correction = circuit.excess
         unbalanced = correct_flows(mesh, correction, devices, states, tangents, head, flow)
         settled = _update_flows(mesh, correction, pipes, tangents, flow, unbalanced, done)
-        gap = update_demands(mesh, correction, demands, states, case, head)
+        gap = update_demands(mesh, correction, demands, states, case, head, done)
         _update_heads(mesh, correction, head, done)
         settled = settled & (gap <= _SHARE_GAP) & ~done
         is_due = ~done if iteration <= _EARLY_CHECKS and iteration % 2 == 0 else settled

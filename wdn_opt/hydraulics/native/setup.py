@@ -1,14 +1,12 @@
 """A problem as the tables that the solver reads."""
 
-from functools import cache
-
 import numpy as np
 
 from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, DemandLaw, full_flow_pressure
 from wdn_opt.hydraulics.native import boundaries, outflow
 from wdn_opt.hydraulics.native.elimination import blank_circuit, build_mesh
-from wdn_opt.hydraulics.native.equipment import EquipmentReader, device_links
+from wdn_opt.hydraulics.native.equipment import device_links, equipment_of
 from wdn_opt.hydraulics.native.newton import System, Work
 from wdn_opt.hydraulics.native.system import (
     OPEN,
@@ -22,7 +20,6 @@ from wdn_opt.hydraulics.native.system import (
     Tangents,
 )
 from wdn_opt.network import headloss
-from wdn_opt.network.edits import Conditions, with_conditions
 from wdn_opt.network.toolkit import Project
 from wdn_opt.problem.model import Problem
 
@@ -35,25 +32,18 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     links, junctions = device_links(network), network.junctions
     is_open = np.array([~case.is_closed for case in cases], float)
     flow = is_open * _FIRST_VELOCITY * np.pi / 4 * network.diameter**2
-    head, devices, controls = np.empty((len(cases), len(network.node_ids))), [], []
-
-    @cache
-    def read(closed: tuple[str, ...], time: int) -> EquipmentReader:
-        with Project(with_conditions(network.inp, network, Conditions(closed=closed))) as project:
-            return EquipmentReader(network, project, links, time)
-
-    for number, case in enumerate(cases):
+    head, readers = np.empty((len(cases), len(network.node_ids))), equipment_of(problem)
+    for number, (case, reader) in enumerate(zip(cases, readers)):
         head[number, junctions:] = network.loading.source_heads(case.conditions.time)
         head[number, :junctions] = head[number, junctions:].max()
-        closed = (name for name in case.conditions.closed if network.link_index[name] in links)
-        reader = read(tuple(closed), case.conditions.time)
-        devices.append(reader.devices)
-        controls.append(reader.controls)
         is_pump, is_on = reader.devices["kind"] == PUMP, reader.devices["status"] >= OPEN
-        flow[number, links[is_pump]] = (reader.first_flow * reader.devices["setting"])[is_pump]
+        flow[number, links[is_pump]] = (reader.devices["first_flow"] * reader.devices["setting"])[
+            is_pump
+        ]
         flow[number, links] *= is_on
     with Project(network.inp) as project:
         demands = _demands(problem, project, law)
+    devices, controls = zip(*((reader.devices, reader.controls) for reader in readers))
     equipment = Equipment(np.array(devices), np.array(controls), np.reshape(reader.curves, (-1, 2)))
     return System(
         build_mesh(network), _pipes(problem), demands, equipment, Start(is_open, head, flow)

@@ -34,8 +34,12 @@ DEVICE = np.dtype(
         ("shutoff", float),  # any other pump's gain is shutoff - coefficient * flow^exponent
         ("coefficient", float),
         ("exponent", float),
-        ("bars_forward", np.int64),  # whether a full or empty tank forbids flow this way
-        ("bars_backward", np.int64),
+        ("first_flow", float),  # of a pump at full speed
+        ("pattern", np.int64),  # of its speed
+        ("tank", np.int64),  # the node at one end, if it is a tank
+        ("outward", float),  # 1 if the link starts there, -1 if it ends there, and else 0
+        ("empty", float),  # that tank's heads
+        ("full", float),
     ],
 )
 # If `side` * (the node's head - `head`) is not negative, the device takes this status and setting.
@@ -43,6 +47,13 @@ CONTROL = np.dtype(
     [
         *((name, np.int64) for name in ("device", "node")),
         *((name, float) for name in ("side", "head", "status", "setting")),
+    ]
+)
+# Acts when a source's volume is on that `side`. Without a source: at a time, daily if `side` is 1.
+TIMED_CONTROL = np.dtype(
+    [
+        *((name, np.int64) for name in ("device", "source", "time")),
+        *((name, float) for name in ("side", "volume", "status", "setting")),
     ]
 )
 # pressure = resistance * flow^exponent

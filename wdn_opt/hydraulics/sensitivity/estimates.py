@@ -128,6 +128,22 @@ class Estimates:
         _rises(self._respond(inflows, first, source.reverse_relays), source.ends, solve, lane, out)
         return out
 
+    def effects(self, moments: Ints, by_head: Floats, by_flow: Floats) -> Floats:
+        """[function, decision, option], for functions with these derivatives, each in one moment.
+
+        `by_flow` must be the same for a pipe and its twin.
+        """
+        pipes, admittance = self._source.system.pipes, self.admittance()
+        weights = by_head.copy()
+        for weight, moment, gradient in zip(weights, moments, by_flow):
+            for ends, sign in ((pipes.start, 1), (pipes.end, -1)):
+                weight += sign * np.bincount(ends, admittance[moment] * gradient, len(weight))
+        probe, node = np.nonzero(weights)
+        influence = self.influence(Probes(moments, probe, node, weights[probe, node]))
+        through = influence.T + by_flow[:, self._source.corridors[:, 0]]
+        by_corridor = through[..., None] * np.moveaxis(self.push[..., moments], -1, 0)
+        return np.add.reduceat(by_corridor, self.first_corridor[:-1], axis=1)
+
     def head_change(self, design: Designs) -> Floats:
         """[moment, node]: the sum of the effects of this design's options, at every node."""
         source, blocks, count = self._source, len(self._tangents), self.push.shape[2]

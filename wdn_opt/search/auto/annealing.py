@@ -34,6 +34,7 @@ class Annealing(Resumable):
         count = ledger.budget // (len(terrain.sizes) * _TRIES_PER_DECISION)
         count = min(max(count, _FEWEST_WALKERS), _MOST_WALKERS)
         self._children = max(1, round(min(ledger.budget / _FEWEST_STEPS, _LARGEST_STEP) / count))
+        self._children = max(self._children, -(-ledger.pacing.least_batch // count))
         self._parents = np.repeat(np.arange(count), self._children)
         self.batch = len(self._parents)
         self.walkers = Walkers(ledger.problem, count, random)

@@ -47,7 +47,7 @@ class AutoSearch(Search):
     def starting_design(self) -> Designs:
         """The best found before, or else the soundest plain design with nothing laid by choice."""
         plain, leaving = self.plain_designs(), leaving_option(self.problem)
-        designs = np.vstack([self.ledger.archive.designs[:1], plain])
+        designs = np.vstack([self.ledger.archive.designs[:1], plain[::-1]])
         design = designs[soundest(self.ledger.score(designs))]
         return (
             design

@@ -35,10 +35,12 @@ class Menu:
         may_leave = [any(o.action == "none" for o in d.options) for d in choices.decisions]
         self._reach = np.where(may_leave, len(self._options), _REACH)[:, None]
 
-    def changes(self, design: Designs, cost: Floats, is_locked: Bools) -> Changes:
+    def is_open(self, design: Designs) -> Bools:
         steps = np.abs(self._options - design[:, None].astype(int))
-        is_open = self._exists & (steps <= self._reach) & (steps > 0) & ~is_locked[:, None]
-        decision, option = np.nonzero(is_open)
+        return self._exists & (steps <= self._reach) & (steps > 0)
+
+    def changes(self, design: Designs, cost: Floats, is_barred: Bools) -> Changes:
+        decision, option = np.nonzero(self.is_open(design) & ~is_barred)
         decision, option = np.append(0, decision), np.append(design[0], option)
         return Changes(decision, option, cost[decision, option] - cost[decision, design[decision]])
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.hydraulics.sensitivity.estimates import Estimates, Probes
+from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.metrics.fronts import BENEFITS
 from wdn_opt.metrics.gradients import Gradient, Gradients
 from wdn_opt.metrics.scores import EXCESS, UNSOLVED
@@ -56,30 +56,24 @@ class Climbs:
 
     def _worth(self, solved: Solved, estimates: Estimates, prices: Floats) -> Floats:
         """[decision, option]: the estimated benefits, in money."""
-        network, pipes = self._ledger.problem.network, self._corridors[:, 0]
         terms = [
             (price, moment, gradient)
             for name, price in zip(self.benefits, prices)
             for moment, gradient in self._counted(name, solved)
         ]
-        moments, admittance = np.array([moment for _, moment, _ in terms]), estimates.admittance()
-        weights = [g.by_head - network.net_inflow(admittance[m] * g.by_flow) for _, m, g in terms]
-        probe, node = np.divmod(np.arange(len(terms) * len(weights[0])), len(weights[0]))
-        influence = estimates.influence(Probes(moments, probe, node, np.concatenate(weights)))
-        worth = sum(
-            price
-            * ((through + g.by_flow[pipes])[:, None] * estimates.push[..., moment] + g.by_option)
-            for through, (price, moment, g) in zip(influence.T, terms)
-        )
-        return np.add.reduceat(worth, estimates.first_corridor[:-1])
+        weights, moments, gradients = zip(*terms)
+        _, by_head, by_flow, by_option = map(np.array, zip(*gradients))
+        effects = estimates.effects(np.array(moments), by_head, by_flow)
+        effects += np.add.reduceat(by_option, estimates.first_corridor[:-1], axis=1)
+        return np.einsum("f,fdo->do", weights, effects)
 
     def _counted(self, name: str, solved: Solved) -> list[tuple[int, Gradient]]:
         """The load cases that make up a benefit."""
-        design, head, flow, _, scenarios = solved
+        design, head, flow, _, scenarios, _ = solved
         found = [
             (moment, self._gradients.of(name, design, head[moment], flow[moment], case))
             for moment, (case, member) in enumerate(scenarios)
-            if member == NONE
+            if member == NONE and (not moment or scenarios[moment - 1, 0] != case)
         ]
         how = self._ledger.problem.config.joint_entropy if name == "entropy" else "min"
         if how in ("min", "max"):

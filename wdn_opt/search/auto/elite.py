@@ -26,6 +26,7 @@ class Elite(Resumable):
         self, ledger: Ledger, guide: Guide, terrain: Terrain, steps: int, kicks: Sequence[str]
     ) -> None:
         slots = min(max(steps // _STEPS_PER_DESCENT_SLOT, _FEWEST_SLOTS), _MOST_SLOTS)
+        slots = max(slots, ledger.pacing.least_batch)
         count = min(slots, _MOST_LINEAGES)
         self._kicks, self._names, self._planned = Kicks(ledger.problem, terrain), kicks, steps
         self._tracking = ledger.tracking

@@ -10,6 +10,7 @@ from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.search.auto.changes import Menu, Table
 from wdn_opt.search.auto.margins import Margins, Solved
 from wdn_opt.search.auto.packing import lowest, packed
+from wdn_opt.search.auto.side_effects import pumping_change, tank_disturbance
 
 WATCHED = 192  # limits that a descent remembers from step to step
 _FIRST_LIMITS, _MORE_LIMITS, _ROUNDS = 16, 48, 4
@@ -23,18 +24,21 @@ class Brief(NamedTuple):
     caution: float  # the share by which estimates are doubted, which keeps the step short
     large_gain: float  # a step that saves more is not worth polishing
     seed: int
+    daring: float = 1.0  # the share of the savings, those that disturb tanks least, that are open
 
 
 class Proposal(NamedTuple):
     design: Designs
     is_promising: bool  # it is expected to meet the limits
     watched: Ints
+    cost: float  # as expected
 
 
 class Guide:
     """May be called from several threads at once."""
 
     def __init__(self, evaluator: Evaluator) -> None:
+        self._problem = evaluator.problem
         self.sensitivities = evaluator.sensitivities()
         self._margins, self._menu = Margins(evaluator.problem), Menu(evaluator.problem)
 
@@ -46,10 +50,22 @@ class Guide:
     def propose(self, solved: Solved, brief: Brief, estimates: Estimates | None = None) -> Proposal:
         """Only a few limits are watched. Others join them if the answer would break them."""
         design, random = solved.design, np.random.default_rng(brief.seed)
-        changes = self._menu.changes(design, brief.cost, brief.is_locked)
+        estimates, problem, cost = estimates or self.estimates(solved), self._problem, brief.cost
+        if problem.config.energy:
+            bill = solved.cost - problem.choices.capital(design)
+            cost = cost + pumping_change(problem, solved, estimates, float(bill))
+        is_barred = np.repeat(brief.is_locked[:, None], cost.shape[1], axis=1)
+        if brief.daring < 1 and problem.guards_tanks[solved.scenarios[:, 0]].any():
+            disturbance = tank_disturbance(problem, solved, estimates)
+            is_saving = self._menu.is_open(design) & (
+                cost < cost[np.arange(len(design)), design, None]
+            )
+            is_barred |= disturbance > np.quantile(
+                np.append(disturbance[is_saving], 0), brief.daring
+            )
+        changes = self._menu.changes(design, cost, is_barred)
         if len(changes.cost) == 1:
-            return Proposal(design, False, brief.watched)
-        estimates = estimates or self.estimates(solved)
+            return Proposal(design, False, brief.watched, solved.cost)
         table = Table(self._margins, estimates, solved, changes)
         margin = self._margins.at(solved)
         new = self._first_limits(margin, brief.watched)
@@ -67,7 +83,11 @@ class Guide:
                 break
         paid = packing.paid[: len(table.limits)]
         dearest = np.argsort(-paid, kind="stable")[: min(WATCHED, np.count_nonzero(paid))]
-        return Proposal(proposed, is_promising, table.limits[dearest])
+        pumping = (cost - brief.cost)[np.arange(len(design)), proposed].sum()
+        capital = problem.choices.capital(proposed) - problem.choices.capital(design)
+        return Proposal(
+            proposed, is_promising, table.limits[dearest], solved.cost + capital + pumping
+        )
 
     def _first_limits(self, margin: Floats, watched: Ints) -> Ints:
         urgency = self._margins.urgency(margin).ravel()

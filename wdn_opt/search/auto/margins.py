@@ -13,7 +13,7 @@ from wdn_opt.compiled import kernel
 from wdn_opt.evaluator import Simulation
 from wdn_opt.hydraulics.sensitivity.estimates import Probes
 from wdn_opt.metrics.design_codes import HEADLOSS_WEIGHT
-from wdn_opt.metrics.scores import VELOCITY_WEIGHT
+from wdn_opt.metrics.scores import COST, VELOCITY_WEIGHT
 from wdn_opt.network.headloss import head_loss
 from wdn_opt.problem.model import NONE, Problem
 
@@ -29,11 +29,14 @@ class Solved(NamedTuple):
     flow: Floats
     lowest_head: Floats  # over the period, where a moment stands for one
     scenarios: Ints  # the load case and member of each moment
+    cost: float
 
     @classmethod
     def of(cls, designs: Designs, simulation: Simulation, row: int) -> "Solved":
-        _, head, flow, lowest_head, scenarios = simulation
-        return cls(designs[row], head[row], flow[row], lowest_head[row], scenarios)
+        scores, head, flow, lowest_head, scenarios = simulation
+        return cls(
+            designs[row], head[row], flow[row], lowest_head[row], scenarios, scores[row, COST]
+        )
 
     def moved(self, design: Designs, rise: Floats) -> "Solved":
         return self._replace(

@@ -1,0 +1,77 @@
+"""One design through the period of an extended load case, step by step."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.arrays import Designs
+from wdn_opt.confirmation import TOLERANCE, confirm, spare_head
+from wdn_opt.errors import listing
+from wdn_opt.hydraulics.epanet.engine import EpanetEngine
+from wdn_opt.network.edits import clock, usual_period
+from wdn_opt.problem.config import LoadCaseKeys
+from wdn_opt.problem.load_cases import build_load_cases
+from wdn_opt.problem.model import Problem
+
+
+def timeline(problem: Problem, design: Designs, number: int) -> pd.DataFrame:
+    """By hour: the lowest checked pressure, where it is, and each tank's level, in the config's units."""
+    network, rows = problem.network, []
+    checked = np.flatnonzero(problem.load_cases[number].is_checked)
+    checked = checked if len(checked) else np.arange(network.junctions)
+    for time, head, _ in EpanetEngine(problem).steps(design, number):
+        height = head - network.elevation
+        node = checked[height[checked].argmin()]
+        lowest = height[node] / problem.unit["pressure"], network.node_ids[node]
+        rows.append((time / 3600, *lowest, *height[network.tank_nodes] / network.length_unit))
+    tanks = [f"level_{network.node_ids[node]}" for node in network.tank_nodes]
+    return pd.DataFrame(rows, columns=["hour", "lowest_pressure", "at_node", *tanks])
+
+
+def snapshot_warnings(
+    problem: Problem, designs: dict[int, Designs], threads: int | None
+) -> list[str]:
+    """Where only moments were checked: what goes wrong through the period, and not as drawn."""
+    network, config = problem.network, problem.config
+    if any(c.conditions.extended for c in problem.load_cases) or not (
+        network.tanks or network.loading.varies
+    ):
+        return []
+    first = (config.load_cases or [None])[problem.ordinary_cases[0]]
+    own = (
+        first.model_dump(include={"min_pressure", "min_pressure_at", "exempt", "pressure_nodes"})
+        if first
+        else {}
+    )
+    keys = LoadCaseKeys(**own, name="day", extended=True, duration=usual_period(network) / 3600)
+    cases = build_load_cases(
+        config.model_copy(update={"load_cases": [keys]}), network, network.links_in_file, []
+    )
+    day = replace(problem, config=config.model_copy(update={"energy": None}), load_cases=cases)
+    found = confirm(day, np.vstack([problem.choices.as_drawn, *designs.values()]), threads=threads)
+    spare = spare_head(day, found)[:, 0]
+    is_short = (spare < -TOLERANCE) & (spare[0] >= -TOLERANCE)
+    is_empty = found.lowest_head[:, 0, network.tank_nodes] < [
+        t.empty + 0.001 for t in network.tanks
+    ]
+    warnings = []
+    for row, number in enumerate(designs, 1):
+        faults = []
+        if is_short[row].any():
+            node = np.where(is_short[row], spare[row], 0).argmin()
+            amount = f"{-spare[row, node] / problem.unit['pressure']:,.1f} {config.units.pressure}"
+            faults.append(f"node {network.node_ids[node]} falls {amount} short")
+        if names := listing(
+            network.node_ids[n] for n in network.tank_nodes[is_empty[row] & ~is_empty[0]]
+        ):
+            faults.append(f"tank {names} runs empty")
+        if found.is_solved[0] and not found.is_solved[row] and not faults:
+            faults.append("demand is cut off, or the hydraulics do not converge")
+        if faults:
+            warnings.append(
+                f"design {number} fails through the period of {clock(usual_period(network))} hours, "
+                f"where the network as drawn does not: {' and '.join(faults)}. The config checks "
+                "only moments: add a load case with extended = true and tanks_recover = true"
+            )
+    return warnings

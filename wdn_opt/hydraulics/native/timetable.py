@@ -1,0 +1,65 @@
+"""The tables that a load case needs to run through time."""
+
+import numpy as np
+
+from wdn_opt.compiled.blocks import lane_zeros
+from wdn_opt.hydraulics.native.equipment import equipment_of
+from wdn_opt.hydraulics.native.period import MARKS, Running, Timetable
+from wdn_opt.hydraulics.pumping import build_tariff
+from wdn_opt.network.edits import timing_of
+from wdn_opt.problem.model import Problem
+
+_WHOLE_TIMES = ("duration", "step", "report", "offset", "clock", "extended")
+_TIMING = np.dtype([*((name, np.int64) for name in _WHOLE_TIMES), ("multiplier", float)])
+_DEMAND = np.dtype([("node", np.int64), ("pattern", np.int64), ("base", float)])
+# A reservoir has a head and a pattern. A tank has points of its shape, and volumes.
+_SOURCE = np.dtype(
+    [
+        *((name, np.int64) for name in ("pattern", "first_point", "points")),
+        *((name, float) for name in ("head", "first", "least", "most")),
+    ]
+)
+
+
+def build_timetable(problem: Problem) -> Timetable:
+    network, loading, cases = problem.network, problem.network.loading, problem.load_cases
+    timing, extra = np.zeros(len(cases), _TIMING), np.zeros((len(cases), network.junctions))
+    for number, conditions in enumerate(case.conditions for case in cases):
+        times = timing_of(network, conditions)
+        timing[number] = (*times, network.clock_start, conditions.extended, conditions.multiplier)
+        for name, flow in conditions.extra_demand.items():
+            extra[number, network.node_index[name]] = flow
+    demands = np.zeros(len(loading.node), _DEMAND)
+    demands["node"], demands["pattern"], demands["base"] = (
+        loading.node,
+        loading.pattern,
+        loading.base,
+    )
+    sources, points = np.zeros(len(loading.source_head), _SOURCE), 0
+    sources["head"], sources["pattern"] = loading.source_head, loading.source_pattern
+    for tank in network.tanks:
+        source = sources[tank.node - network.junctions]
+        source["first_point"], source["points"] = points, len(tank.shape)
+        source["first"], source["least"], source["most"] = map(
+            tank.volume, (source["head"], tank.empty, tank.full)
+        )
+        points += len(tank.shape)
+    readers, tariff = equipment_of(problem), build_tariff(problem)
+    return Timetable(
+        timing=timing,
+        demands=demands[loading.base != 0],
+        extra=extra,
+        least_head=np.array([case.min_head for case in cases]),
+        sources=sources,
+        shapes=np.vstack([np.zeros((0, 2)), *(tank.shape for tank in network.tanks)]),
+        controls=np.array([reader.timed_controls for reader in readers]),
+        tariff=tariff,
+        pump_device=np.searchsorted(readers[0].devices["link"], tariff.pumps["link"]),
+    )
+
+
+def blank_running(problem: Problem) -> Running:
+    network = problem.network
+    nodes, sources = len(network.node_ids), len(network.loading.source_head)
+    rows = nodes, len(network.link_ids), sources, sources, len(network.loading.patterns), MARKS
+    return Running(*map(lane_zeros, rows))

@@ -1,0 +1,83 @@
+"""What the pumps cost to run, by EPANET's formula, for either engine."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Floats, Ints
+from wdn_opt.compiled import part
+from wdn_opt.network.energy import pump_energy
+from wdn_opt.network.loading import Loading
+from wdn_opt.problem.model import Problem
+from wdn_opt.units import FOOT
+
+_KILOWATTS = 0.7457 / 8.814 / FOOT**4  # to lift 1 m3/s of water by 1 m
+_WHOLE = ("link", "start", "end", "pattern", "first_point", "points")
+_PUMP = np.dtype([*((name, np.int64) for name in _WHOLE), ("price", float)])
+
+
+class Patterns(NamedTuple):
+    factors: Floats
+    first: Ints  # by pattern: its place in `factors`
+    step: int
+    start: int
+
+
+class Tariff(NamedTuple):
+    pumps: np.ndarray  # none, unless energy is priced
+    efficiency: Floats  # [point, flow or percent]
+    patterns: Patterns
+
+
+def flat_patterns(loading: Loading) -> Patterns:
+    first = np.cumsum([0, *map(len, loading.patterns)])
+    return Patterns(np.concatenate(loading.patterns), first, loading.step, loading.start)
+
+
+def build_tariff(problem: Problem) -> Tariff:
+    network, energy = problem.network, problem.config.energy
+    rows: list[tuple[float, ...]] = []
+    points: list[tuple[float, float]] = []
+    for link, price, pattern, curve in pump_energy(network) if energy else ():
+        price = price if not energy or energy.price is None else energy.price
+        ends = network.start[link], network.end[link]
+        per_power = price * _KILOWATTS * network.specific_gravity
+        rows.append((link, *ends, pattern, len(points), len(curve), per_power))
+        points += curve
+    return Tariff(
+        np.array(rows, _PUMP), np.reshape(points, (-1, 2)), flat_patterns(network.loading)
+    )
+
+
+@part
+def factor(patterns: Patterns, pattern: int, time: int) -> float:
+    first, length = patterns.first[pattern], patterns.first[pattern + 1] - patterns.first[pattern]
+    return patterns.factors[first + (time + patterns.start) // patterns.step % length]
+
+
+@part
+def hourly_cost(
+    tariff: Tariff, number: int, speed: float, time: int, head: Floats, flow: Floats, lane: int
+) -> float:
+    pump = tariff.pumps[number]
+    lift, pumped = abs(head[pump.end, lane] - head[pump.start, lane]), abs(flow[pump.link, lane])
+    if pumped <= 0 or speed <= 0:
+        return 0.0
+    curve = tariff.efficiency[pump.first_point : pump.first_point + pump.points]
+    percent = interpolate(curve, 0, pumped / speed)
+    if pump.points > 1:  # Sarbu and Borza's allowance for speed
+        percent = 100 - (100 - percent) / speed**0.1
+    price = pump.price * factor(tariff.patterns, pump.pattern, time)
+    return price * lift * pumped * 100 / min(max(percent, 1.0), 100.0)
+
+
+@part
+def interpolate(points: Floats, given: int, x: float) -> float:
+    """From one column of a rising curve to the other. It is level beyond its ends."""
+    y = points[0, 1 - given]
+    for point in range(1, len(points)):
+        low, high = points[point - 1, given], points[point, given]
+        if x > low:
+            share = min((x - low) / (high - low), 1.0)
+            y += share * (points[point, 1 - given] - points[point - 1, 1 - given])
+    return y

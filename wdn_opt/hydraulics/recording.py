@@ -1,0 +1,79 @@
+"""Keep what matters of a period, step by step, so that memory does not grow with its length."""
+
+import math
+
+from wdn_opt.arrays import Floats
+from wdn_opt.compiled import part
+from wdn_opt.compiled.lanes import (
+    Lanes,
+    Mask,
+    in_every_lane,
+    larger,
+    load,
+    magnitude,
+    smaller,
+    spread,
+    store,
+    where,
+)
+from wdn_opt.hydraulics.engine import Solution
+
+PEAK, TIGHTEST = 0, 1  # rows of `marks`: the most demand so far, and the least spare head
+
+
+@part
+def record(
+    out: Solution,
+    at: tuple[int, int],
+    head: Floats,
+    flow: Floats,
+    least_head: Floats,
+    demand: Lanes,
+    marks: Floats,
+    is_first: Mask,
+    is_due: Mask,
+) -> None:
+    """Add one step, in the lanes that are due. `at` is the block and the load case."""
+    _widen_heads(out.lowest_head[at], out.highest_head[at], head, is_first, is_due)
+    _widen_flows(out.slowest_flow[at], out.fastest_flow[at], flow, is_first, is_due)
+    _copy(head, out.last_head[at], is_due)
+    spare = spread(math.inf)
+    for node in range(len(least_head)):
+        spare = smaller(load(head, node) - least_head[node], spare)
+    is_peak = is_due & (is_first | (demand > load(marks, PEAK) * (1 + 1e-9)))
+    is_tightest = is_due & (is_first | (spare < load(marks, TIGHTEST)))
+    store(marks, PEAK, where(is_peak, demand, load(marks, PEAK)))
+    store(marks, TIGHTEST, where(is_tightest, spare, load(marks, TIGHTEST)))
+    _copy(head, out.head[at], is_peak)
+    _copy(flow, out.flow[at], is_peak)
+    _copy(head, out.tight_head[at], is_tightest)
+    _copy(flow, out.tight_flow[at], is_tightest)
+
+
+@part
+def _widen_heads(
+    lowest: Floats, highest: Floats, head: Floats, is_first: Mask, is_due: Mask
+) -> None:
+    for node in range(len(head)):
+        now, low, high = load(head, node), load(lowest, node), load(highest, node)
+        store(lowest, node, where(is_due, where(is_first, now, smaller(now, low)), low))
+        store(highest, node, where(is_due, where(is_first, now, larger(now, high)), high))
+
+
+@part
+def _widen_flows(
+    slowest: Floats, fastest: Floats, flow: Floats, is_first: Mask, is_due: Mask
+) -> None:
+    """The slowest is of the steps at which the link is open."""
+    for link in range(len(flow)):
+        now, slow, fast = load(flow, link), load(slowest, link), load(fastest, link)
+        size, least = magnitude(now), magnitude(slow)
+        is_slower = is_first | (least <= 0.0) | ((size > 0.0) & (size < least))
+        store(slowest, link, where(is_due & is_slower, now, slow))
+        store(fastest, link, where(is_due & (is_first | (size > magnitude(fast))), now, fast))
+
+
+@part
+def _copy(source: Floats, target: Floats, is_due: Mask) -> None:
+    for row in range(0 if in_every_lane(~is_due) else len(source)):
+        store(target, row, where(is_due, load(source, row), load(target, row)))

@@ -1,0 +1,95 @@
+"""What a first config should say: which pipes, which sizes, which load case and which limits."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Floats
+from wdn_opt.diagnosis.check import Check
+from wdn_opt.errors import listing
+from wdn_opt.network.edits import switching_links, usual_period
+from wdn_opt.network.model import Network
+from wdn_opt.network.topology import unsupplied
+from wdn_opt.problem.model import Problem
+
+USUAL_PRESSURE = {"m": 20, "psi": 30}
+_USUAL_SIZES = {
+    "mm": [50, 80, 100, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800, 900, 1000, 1200],
+    "in": [2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 30, 36, 42, 48],
+}
+_SMALL = {"mm": 80, "in": 4}
+_MOST_DRAWN_SIZES = 24
+_HAIRLINE, _CULVERT, _SHORT, _STUB = 0.01, 2.4, 100.0, 0.5  # m
+
+
+class Limits(NamedTuple):
+    exempt: list[str]
+    own: dict[str, float]  # the pressures as drawn
+    warning: str
+
+
+def dummy_pipes(network: Network) -> Bools:
+    """Links that only the model needs: huge connectors, stubs, hairlines and closed pipes."""
+    is_hairline = network.diameter < _HAIRLINE
+    is_closed = ~network.is_open & ~switching_links(network)
+    lost = unsupplied(network, ~(is_hairline & network.is_pipe))
+    is_hairline &= not network.has_demand[lost].any()  # or else they wait to be sized
+    is_connector = (network.diameter > _CULVERT) & (network.length < _SHORT)
+    is_dummy = network.is_pipe & (is_hairline | is_closed | is_connector | (network.length < _STUB))
+    return is_dummy if (network.is_pipe & ~is_dummy).any() else np.zeros_like(is_dummy)
+
+
+def sizes(drawn: Floats, unit: str, factor: float) -> list[float]:
+    """The network's own sizes if they are few, and the usual ones from small to beyond its largest."""
+    own, usual = (
+        np.unique((drawn[drawn >= _HAIRLINE] / factor).round(1)),
+        np.array(_USUAL_SIZES[unit], float),
+    )
+    if not len(own):
+        return usual.tolist()
+    usual = usual[(usual >= min(_SMALL[unit], 0.6 * own[0])) & (usual <= 1.6 * own[-1])]
+    own = own if len(own) <= _MOST_DRAWN_SIZES else own[-1:]
+    is_new = np.abs(usual[:, None] / own - 1).min(axis=1) > 0.05
+    return sorted([*own.tolist(), *usual[is_new].tolist()])
+
+
+def load_case(network: Network) -> tuple[dict[str, Any], str]:
+    """Its keys, and the reason for them."""
+    if network.tanks:
+        hours = usual_period(network) / 3600
+        keys = {"name": "period", "extended": True, "tanks_recover": True}
+        reason = (
+            f"The network has tanks, so a design must hold, and refill them, over {hours:g} hours"
+        )
+        return keys | ({} if network.duration else {"duration": hours}), reason
+    if network.loading.varies:
+        return {
+            "name": "peak",
+            "time": "peak",
+        }, "Demand varies and nothing is stored, so the peak is enough"
+    return {"name": "base"}, "Demand is constant, so one moment is enough"
+
+
+def limits(problem: Problem) -> Limits:
+    """For the junctions that miss the usual minimum as drawn, and that no pipe can help."""
+    found = Check.of(problem, problem.choices.as_drawn, "as drawn")
+    breaches = found.breaches
+    is_grave = breaches.kind.isin(["cut_off", "unsolved"]) | (breaches.value < 0)
+    if is_grave.any():
+        return Limits([], {}, _failure(found, breaches[is_grave].id))
+    hopeless, drawn = found.beyond_help, breaches.set_index("id").value
+    own = {name: float(drawn[name]) for name in hopeless.id[hopeless.draws_water]}
+    return Limits(hopeless.id[~hopeless.draws_water].tolist(), own, "")
+
+
+def _failure(found: Check, nodes: Any) -> str:
+    when = ""
+    for table in found.timelines.values():
+        failing = table.hour[table.lowest_pressure < 0]
+        when = f" after {(failing.min() if len(failing) else table.hour.max()):.3g} hours"
+    what = (
+        f"junction {listing(filter(None, nodes), 3)} loses all pressure"
+        if any(nodes)
+        else "its hydraulics do not converge"
+    )
+    return f"As drawn, the network fails{when}: {what}. Pipes alone may not cure that: see `wdn-opt check`"

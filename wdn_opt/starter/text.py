@@ -1,0 +1,152 @@
+"""The text of a first config."""
+
+import json
+import textwrap
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.diagnosis.beyond_help import pressure_table
+from wdn_opt.errors import listing
+from wdn_opt.problem.model import Problem
+from wdn_opt.starter import choices
+
+_GROWTH = 1.25
+_TEMPLATE = """\
+# A first config for {name}. Check it with `wdn-opt check`, and run it with: wdn-opt run {config}
+network = {name}
+objectives = {objectives}  # cost, with any of: entropy, resilience, todini, failure_tolerance
+
+[units]  # the network's own
+diameter = "{units.diameter}"
+length = "{units.length}"  # costs are per this length
+pressure = "{units.pressure}"
+flow = "{units.flow}"
+velocity = "{units.velocity}"
+currency = "placeholder units"
+
+# The prices are PLACEHOLDERS: replace them with yours before you trust any cost.
+# To use a spreadsheet's columns diameter and cost, replace both lists with: file = "prices.csv"
+[catalogues.mains]
+diameter = {sizes}
+cost = {costs}
+# roughness = {roughness:g}  # of new pipes; without it, each pipe keeps its own
+
+[[decisions]]
+pipes = "all"  # or IDs, such as [{pipe}]; or replace this line with: tag = "name"
+{dummies}action = {action}  # size: a new pipe. replace, duplicate or both: leave it, or do that
+catalogue = "mains"
+# together = true  # one choice for all these pipes
+# clean = {{ cost = {clean_cost:g}, roughness = {roughness:g} }}  # one more choice
+
+[limits]
+min_pressure = {pressure}
+pressure_nodes = "demand"  # or all
+{exceptions}# max_pressure = {max_pressure}
+# max_velocity = {max_velocity}
+
+{reason}
+[[load_cases]]
+{case}
+{energy}
+# [[load_cases]]
+# name = "fire"
+# hydrants = {{ min_diameter = {hydrant_main} }}  # a fire at each in turn; or IDs, or "all"
+# fire_flow = {fire:.3g}
+# min_pressure = {fire_pressure}
+"""
+_ENERGY = "\n# [energy]  # adds the cost of pumping\n# price = 0.15\n# years = 25\n# discount_rate = 0.04\n"
+
+
+class Starter:
+    """`remarks` say what was chosen, and why."""
+
+    def __init__(self, problem: Problem, *, reinforce: bool) -> None:
+        self._problem, self._reinforce, network = problem, reinforce, problem.network
+        is_dummy, unit = choices.dummy_pipes(network), problem.unit
+        self._pipes = np.flatnonzero(network.is_pipe & ~is_dummy)
+        self._dummies = [network.link_ids[link] for link in np.flatnonzero(is_dummy)]
+        self._sizes = choices.sizes(
+            network.diameter[self._pipes], str(problem.config.units.diameter), unit["diameter"]
+        )
+        prices = (
+            (20 + 700 * (size * unit["diameter"]) ** 1.5) * unit["length"] for size in self._sizes
+        )
+        self._costs = [float(f"{price:.3g}") for price in prices]
+        self._case, self._reason = choices.load_case(network)
+        self._action: Any = ["replace", "duplicate"] if reinforce else "size"
+        self._pressure = choices.USUAL_PRESSURE[str(problem.config.units.pressure)]
+        self._exceptions = ""
+        self.remarks = [self._reason]
+        if reinforce:
+            self._case["multiplier"] = _GROWTH
+            self.remarks.append(
+                f"Each pipe may be left, renewed or duplicated, under {_GROWTH - 1:.0%} growth in demand"
+            )
+        if self._dummies:
+            self.remarks.append(
+                f"Dummy or closed links are left as they are: {listing(self._dummies)}"
+            )
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The config so far."""
+        return {
+            "catalogues": {"mains": {"diameter": self._sizes, "cost": self._costs}},
+            "decisions": [{"pipes": "all", "except_pipes": self._dummies, "action": self._action}],
+            "limits": {"min_pressure": self._pressure, "pressure_nodes": "demand"},
+            "load_cases": [self._case],
+        }
+
+    def fit_limits(self, problem: Problem) -> None:
+        """`problem` is the one that `settings` describe."""
+        exempt, own, warning = choices.limits(problem)
+        if warning:
+            self.remarks.append(warning)
+            self._exceptions = _comment(warning) + "\n"
+        if exempt or own:
+            self.remarks.append(
+                f"No pipe can bring junction {listing([*exempt, *own])} up to the minimum, so it keeps about the pressure that it has"
+            )
+            self._exceptions = _comment(self.remarks[-1]) + "\n"
+            self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""
+            self._exceptions += f"min_pressure_at = {pressure_table(own)}\n" if own else ""
+
+    def text(self, network_path: str, config_name: str) -> str:
+        network, units, unit = self._problem.network, self._problem.config.units, self._problem.unit
+        is_cost_only = self._reinforce or self._case.get("extended")
+        case = [f"{key} = {_toml(value)}" for key, value in self._case.items()]
+        dummies = f"except_pipes = {_toml(self._dummies)}  # dummy or closed links\n"
+        return _TEMPLATE.format(
+            name=_toml(network_path),
+            config=_toml(config_name),
+            objectives=_toml(["cost"] if is_cost_only else ["cost", "entropy"]),
+            units=units,
+            sizes=f"[{', '.join(f'{size:g}' for size in self._sizes)}]",
+            costs=f"[{', '.join(f'{cost:g}' for cost in self._costs)}]",
+            roughness=np.median(network.roughness[self._pipes]),
+            clean_cost=self._costs[0] / 2,
+            pipe=_toml(network.link_ids[self._pipes[0]]),
+            dummies=dummies if self._dummies else "",
+            action=_toml(self._action),
+            pressure=self._pressure,
+            exceptions=self._exceptions,
+            max_pressure=4 * self._pressure,
+            max_velocity=round(3 / unit["velocity"]),
+            reason=_comment(self._reason),
+            case="\n".join(
+                case if self._reinforce else [*case, "# multiplier = 1.5  # on every demand"]
+            ),
+            energy=_ENERGY if "pumps" in network.features else "",
+            hydrant_main={"mm": 100, "in": 6}[str(units.diameter)],
+            fire=0.03 / unit["flow"],
+            fire_pressure=round(0.7 * self._pressure),
+        )
+
+
+def _toml(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _comment(sentence: str) -> str:
+    return textwrap.fill(f"{sentence}.", 100, initial_indent="# ", subsequent_indent="# ")
