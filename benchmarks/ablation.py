@@ -33,6 +33,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "kicks that change routes": (without("remove", "shift", "add"), "cost"),
     "other kicks": (without("nudge", "reprice", "graft"), "cost"),
     "climbs": ({"climbs": False}, "front"),
+    "slides": ({"slides": False}, "front"),
     "polishing": ({"polishing": False}, "front"),
 }
 

@@ -9,10 +9,8 @@ from common import load, markdown_table, publish, seconds, verdict
 from playwright.sync_api import sync_playwright
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.hydraulics.choice import open_engine
 from wdn_opt.hydraulics.engine import DemandLaw
-from wdn_opt.metrics.reliability import deliveries
+from wdn_opt.metrics.reliability import Closures
 from wdn_opt.workers import Workers
 
 Row = tuple[str, str, str, str]
@@ -28,13 +26,10 @@ SELECT_AND_PAINT = """async () => {
 
 def failures() -> list[Row]:
     run = wdn_opt.run(load("ferrara-standin", evaluations=100_000, max_front=96))
-    flow = confirm(run.problem, run.options).flow
 
     def closures(engine: str, law: DemandLaw, repeats: int) -> float:
-        solver = open_engine(run.problem, engine, law)
-        return seconds(
-            lambda: deliveries(run.problem, run.options, flow, solver, Workers(1)), repeats
-        )
+        solver = Closures(run.problem, engine, law)
+        return seconds(lambda: solver.deliveries(run.options, Workers(1)), repeats)
 
     epanet = closures("epanet", "power", 1)
     ratios = {law: epanet / closures("native", law, 2) for law in ("power", "logistic")}

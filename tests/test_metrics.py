@@ -3,12 +3,17 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SMALL, problem_of, random_designs
+import wntr
+from helpers import SMALL, problem_of, random_designs, random_network
 from hypothesis import given
 from hypothesis import strategies as st
 
 import wdn_opt
+from wdn_opt.evaluator import Evaluator
+from wdn_opt.maxent.targets import entropy_targets
 from wdn_opt.metrics.fronts import knee, non_dominated, relative_hypervolume, thinned
+from wdn_opt.metrics.gradients import Gradients
+from wdn_opt.metrics.scores import COLUMN_OF
 
 TREE = SMALL.replace("100 130 0 Open", "100 130 0 Closed")
 
@@ -100,3 +105,54 @@ def test_velocity_limits_follow_what_is_actually_open(tmp_path):
     assert wdn_opt.evaluate(
         problem_of(tmp_path, shut, limits={"min_velocity": 0.5})
     ).summary.feasible[0]
+
+
+def test_travel_time_is_epanets_water_age(tmp_path):
+    run = wdn_opt.run("hanoi", evaluations=1000)
+    run.export("best", tmp_path / "best.inp")
+    model = wntr.network.WaterNetworkModel(str(tmp_path / "best.inp"))
+    model.options.quality.parameter, model.options.quality.tolerance = "AGE", 1e-4
+    model.options.time.duration, model.options.time.quality_timestep = 400 * 3600, 30
+    nodes = wntr.sim.EpanetSimulator(model).run_sim(str(tmp_path / "wntr")).node
+    age, demand = (nodes[name].iloc[-1][model.junction_name_list] for name in ("quality", "demand"))
+    assert run.front.travel_time_h.iloc[-1] == pytest.approx(
+        np.average(age, weights=demand) / 3600, rel=0.01
+    )
+
+
+@pytest.mark.parametrize("name", ["entropy", "resilience", "todini"])
+def test_gradients_agree_with_small_steps(tmp_path, name):
+    keys = {
+        "catalogues": {"c": {"diameter": [150, 150.1], "cost": [1, 2]}},
+        "decisions": [{"pipes": "all"}],
+    }
+    problem = problem_of(tmp_path, random_network(7), **keys, objectives=["cost", name])
+    evaluator, count = Evaluator(problem), len(problem.choices.sizes)
+    designs = np.vstack([np.zeros(count), np.eye(count)]).astype(np.uint8)
+    solved, sensitivities = evaluator.simulate(designs), evaluator.sensitivities()
+    head, flow, first = solved.head[0], solved.flow[0], np.zeros(1, int)
+    gradient = Gradients(problem, sensitivities.corridors).of(name, designs[0], head[0], flow[0], 0)
+    effects = sensitivities.at(designs[0], head, flow, first).effects(
+        first, gradient.by_head[None], gradient.by_flow[None]
+    )
+    true = solved.scores[:, COLUMN_OF[name]]
+    assert gradient.value == pytest.approx(true[0], abs=0.05 if name == "entropy" else 1e-6)
+    change = true[1:] - true[0]
+    assert np.diff(effects[0] + gradient.by_option)[:, 0] == pytest.approx(
+        change, abs=0.05 * np.abs(change).max()
+    )
+
+
+def test_noise_that_circles_through_pipes_leaves_the_alfa_target(tmp_path):
+    network = problem_of(tmp_path, random_network(7)).network
+    flow = wdn_opt.evaluate(tmp_path / "town.inp").flow.to_numpy(copy=True)
+    plain = entropy_targets(network, flow, np.zeros(1))
+    is_idle = np.array(
+        [
+            "idle" in network.node_ids[a] + network.node_ids[b]
+            for a, b in zip(network.start, network.end)
+        ]
+    )
+    assert entropy_targets(network, flow + 1e-6 * is_idle, np.zeros(1)) == pytest.approx(
+        plain, abs=1e-3
+    )

@@ -1,23 +1,21 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, ROOT, SIZING, problem_of, random_designs, random_network
+from helpers import CASES, ROOT, SIZING, SMALL, problem_of, random_designs, random_network
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.optimize import fsolve
 from scipy.special import expit
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.hydraulics.choice import open_engine
 from wdn_opt.metrics.correlation import rank_correlation
-from wdn_opt.metrics.reliability import deliveries
+from wdn_opt.metrics.reliability import Closures
+from wdn_opt.metrics.tolerance_effects import ToleranceEffects
 from wdn_opt.workers import Workers
 
 
 def delivered(problem, designs, engine, law):
-    flow = confirm(problem, designs).flow
-    return deliveries(problem, designs, flow, open_engine(problem, engine, law), Workers())
+    return Closures(problem, engine, law).deliveries(designs, Workers())
 
 
 def some_designs(problem, random):
@@ -119,11 +117,49 @@ def test_the_command_writes_the_table_and_refreshes_the_report(cli, tmp_path):
     assert wdn_opt.load_run("r").failures.table.failure_tolerance.between(0.5, 1).all()
 
 
-def test_a_pumped_network_uses_epanets_power_law_and_says_so():
+def test_the_epanet_engine_uses_its_power_law_and_says_so():
     run = wdn_opt.run(ROOT / "configs" / "net1-pumped.toml", evaluations=300)
-    failures = wdn_opt.reliability(run).failures
+    failures = wdn_opt.reliability(run, engine="epanet").failures
     assert (failures.engine, failures.law) == ("epanet", "power")
     assert "only the power law" in failures.notes[0]
     assert failures.table.reliability.between(0.99, 1).all()
     with pytest.raises(wdn_opt.InputError, match="no logistic law"):
-        wdn_opt.reliability(run, law="logistic")
+        wdn_opt.reliability(run, law="logistic", engine="epanet")
+
+
+def test_tolerance_as_an_objective_is_what_reliability_reports_and_beats_resilience(tmp_path):
+    direct, stand_in = (
+        wdn_opt.reliability(
+            wdn_opt.run(
+                "two-reservoir", objectives=["cost", name], evaluations=6000, out=tmp_path / name
+            )
+        )
+        for name in ("failure_tolerance", "resilience")
+    )
+    ours, theirs = (run.failures.table.failure_tolerance for run in (direct, stand_in))
+    assert direct.front.failure_tolerance.tolist() == pytest.approx(ours.tolist(), abs=1e-9)
+    affordable = np.searchsorted(direct.front.cost, stand_in.front.cost, "right") - 1
+    assert (ours.to_numpy()[affordable] >= theirs - 1e-4).mean() > 0.9
+    assert direct.info["evaluations"] <= 6000 < direct.info["solves"]
+
+
+def test_the_estimated_change_in_tolerance_agrees_with_a_small_step(tmp_path):
+    keys = {
+        "catalogues": {"c": {"diameter": [120, 120.1], "cost": [1, 2]}},
+        "decisions": [{"pipes": "all"}],
+    }
+    closures = Closures(problem_of(tmp_path, **keys, limits={"min_pressure": 35}), "native")
+    designs = np.vstack([np.zeros(3), np.eye(3)]).astype(np.uint8)
+    true = closures.measures(designs, closures.deliveries(designs, Workers()))[1][:, 0]
+    estimated = np.diff(ToleranceEffects(closures)(designs[0]))[:, 0]
+    assert estimated == pytest.approx(true[1:] - true[0], rel=0.03)
+
+
+@pytest.mark.parametrize("engine", ["native", "epanet"])
+def test_water_that_an_emitter_sucks_in_is_not_delivered(tmp_path, engine):
+    text = SMALL.replace("P3 R J2 1500 100 130 0 Open", "[EMITTERS]\nJ1 2").replace(
+        "J1 10 10", "J1 40 1"
+    )
+    problem = problem_of(tmp_path, text, limits={"min_pressure": 10})
+    found = delivered(problem, problem.choices.as_drawn[None], engine, "power")
+    assert found.failed[0, 0, 0] == pytest.approx(0, abs=1e-3)

@@ -68,7 +68,7 @@ def confirm(
     tally, scenarios = _Tally(problem, designs), problem.scenarios
     evaluator.each(designs, scenarios, tally.add)
     found = tally.confirmed
-    found.scores[:] = evaluator.scorer.joined(designs, tally.by_scenario, scenarios)
+    found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
     for number in range(len(problem.load_cases)):
         own = tally.by_scenario[:, problem.sets_limits & (scenarios[:, 0] == number)]
         found.case_scores[:, number, DEFICIT] = own[..., DEFICIT].max(axis=1)

@@ -10,18 +10,28 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.compiled.lanes import LANES
-from wdn_opt.hydraulics.choice import open_engine
+from wdn_opt.hydraulics.choice import choose_engine, open_engine
 from wdn_opt.hydraulics.engine import DemandLaw, Solution
 from wdn_opt.hydraulics.native.engine import NativeEngine
 from wdn_opt.hydraulics.native.setup import build_system
 from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
-from wdn_opt.metrics.scores import COLUMNS, DEFICIT, ENTROPY, UNSOLVED, Scorer
+from wdn_opt.metrics.reliability import Closures
+from wdn_opt.metrics.scores import (
+    COLUMNS,
+    DEFICIT,
+    ENTROPY,
+    EXCESS,
+    FAILURE_TOLERANCE,
+    UNSOLVED,
+    Scorer,
+)
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.workers import Workers
 
 Result = TypeVar("Result")
 # Sizes are links times steady solutions.
 _LARGEST_PIECE = 60_000  # its solution stays in the processor's cache
+_NEARLY_FEASIBLE = 3.0  # m
 _PROMPT = 0.3  # s
 _WORTH_A_THREAD = {"native": 6_000, "epanet": 400}
 
@@ -64,15 +74,39 @@ class Evaluator:
         self.problem = problem
         self.engine = open_engine(problem, engine, law)
         self.workers = Workers(threads)
-        self.solves = 0  # steady solutions so far
+        self._solves = 0
         # Once this says so, a slow batch is cut short, and the rest counts as unsolved.
         self.should_stop: Callable[[], bool] = lambda: False
         self.was_cut_short = False
-        self.scorer = Scorer(problem, objectives or problem.config.objectives)
+        objectives = objectives or problem.config.objectives
+        self.scorer, self.closures = Scorer(problem, objectives), None
+        self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
+        if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
+            self.closures = Closures(problem, choose_engine(problem, "auto")[0])
 
     def __call__(self, designs: Designs, scenarios: Ints | None = None) -> Floats:
         scenarios = self.problem.scenarios if scenarios is None else scenarios
-        return self.scorer.joined(designs, self.by_scenario(designs, scenarios), scenarios)
+        return self.joined(designs, self.by_scenario(designs, scenarios), scenarios)
+
+    def joined(
+        self, designs: Designs, by_scenario: Floats, scenarios: Ints, *, tolerance: bool = True
+    ) -> Floats:
+        """Failure tolerance is slow, and is left at 0 for designs that are far from feasible."""
+        scores = self.scorer.joined(designs, by_scenario, scenarios)
+        rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < self._worth_closing)
+        if self.closures and tolerance and len(rows):
+            found = self.closures.deliveries(designs[rows], self.workers)
+            scores[rows, FAILURE_TOLERANCE] = self.closures.measures(designs[rows], found)[1].min(
+                axis=1
+            )
+        return scores
+
+    def take_solves(self) -> int:
+        """The steady solutions since the last call."""
+        solves, self._solves = self._solves, 0
+        if self.closures:
+            solves, self.closures.solves = solves + self.closures.solves, 0
+        return solves
 
     def by_scenario(self, designs: Designs, scenarios: Ints) -> Floats:
         """[design, scenario, column], with only the pumping as the cost."""
@@ -80,7 +114,9 @@ class Evaluator:
         self.each(designs, scenarios, lambda piece, found, _: _put(scores, piece, found))
         return scores
 
-    def simulate(self, designs: Designs, scenarios: Ints | None = None) -> Simulation:
+    def simulate(
+        self, designs: Designs, scenarios: Ints | None = None, *, tolerance: bool = True
+    ) -> Simulation:
         """The scores, with the heads and flows behind them."""
         network = self.problem.network
         scenarios = self.problem.scenarios if scenarios is None else scenarios
@@ -107,7 +143,11 @@ class Evaluator:
             is_lower = head[:, peak] <= head[:, peak + 1]
             lowest[:, peak][~is_lower] = lowest[:, peak + 1][is_lower] = np.inf
         return Simulation(
-            self.scorer.joined(designs, by_scenario, scenarios), head, flow, lowest, moments
+            self.joined(designs, by_scenario, scenarios, tolerance=tolerance),
+            head,
+            flow,
+            lowest,
+            moments,
         )
 
     def each(
@@ -137,7 +177,7 @@ class Evaluator:
         results = self.workers.map(solve, range(len(pieces)), attentive=bool(is_slow))
         self.was_cut_short |= not is_done.all()
         for piece in compress(pieces, is_done):
-            self.solves += len(piece.rows) * int(self.problem.steps[piece.cases].sum())
+            self._solves += len(piece.rows) * int(self.problem.steps[piece.cases].sum())
         return [result for result in results if result is not None]
 
     def sensitivities(self) -> Sensitivities:

@@ -1,20 +1,19 @@
 """Close each pipe in turn, for every design of a run."""
 
 from dataclasses import replace
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from wdn_opt.api.progress import OnProgress, Progress, quietly
-from wdn_opt.confirmation import confirm
+from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, suggestion
-from wdn_opt.hydraulics.choice import choose_engine, open_engine
+from wdn_opt.hydraulics.choice import choose_engine
 from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, full_flow_pressure
 from wdn_opt.metrics.correlation import rank_correlation
-from wdn_opt.metrics.fronts import BENEFITS
-from wdn_opt.metrics.reliability import Deliveries, deliveries, reliability_and_tolerance
+from wdn_opt.metrics.fronts import STAND_INS
+from wdn_opt.metrics.reliability import Closures, Deliveries
 from wdn_opt.output.report import write_report
 from wdn_opt.output.run import Failures, Run
 from wdn_opt.output.storage import load_run, save_failures
@@ -54,21 +53,16 @@ def reliability(
     ):
         notes.append("where no pressure is required, any pressure delivers in full")
 
-    done, total = count(1), int(problem.network.is_pipe.sum()) + 1
-    found = deliveries(
-        problem,
-        run.options,
-        confirm(problem, run.options, threads=threads).flow,
-        open_engine(problem, engine, "logistic" if is_logistic else "power"),
-        Workers(threads),
-        lambda: progress(Progress("Closing pipes", next(done), total)),
+    closures = Closures(problem, engine, "logistic" if is_logistic else "power")
+    found = closures.deliveries(
+        run.options, Workers(threads), lambda *done: progress(Progress("Closing pipes", *done))
     )
     if unsolved := np.isnan(found.failed).sum():
         notes.append(
             f"{unsolved:,} of {found.failed.size:,} closures did not converge, and count as "
             "delivering nothing"
         )
-    table = _table(run, found)
+    table = _table(run, found, *closures.measures(run.options, found))
     failures = Failures(
         table,
         _correlations(run, table),
@@ -83,10 +77,9 @@ def reliability(
     return run
 
 
-def _table(run: Run, found: Deliveries) -> pd.DataFrame:
+def _table(run: Run, found: Deliveries, reliable: Floats, tolerant: Floats) -> pd.DataFrame:
     problem, choices = run.problem.without_sweeps, run.problem.choices
     diameter = choices.of(choices.diameter, run.options)[:, found.pipes]
-    reliable, tolerant = reliability_and_tolerance(found, diameter)
     delivered = np.where(
         diameter[:, None] > 0, np.nan_to_num(found.failed).round(_DECIMALS), np.inf
     )
@@ -113,6 +106,6 @@ def _correlations(run: Run, table: pd.DataFrame) -> pd.DataFrame:
                 for c in (None, cost)
             ),
         )
-        for name in BENEFITS
+        for name in STAND_INS
     ]
     return pd.DataFrame(rows, columns=["measure", "correlation", "allowing_for_cost"])

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wdn_opt.api.compiling import compile_ahead
 from wdn_opt.api.problems import Source, check_searchable, load_problem, with_overrides
 from wdn_opt.api.progress import STOPPING, OnProgress, Progress, quietly
 from wdn_opt.api.resuming import check_unchanged, is_taken_further, resumed
@@ -83,6 +84,8 @@ def run(
     problem = with_overrides(load_problem(source, settings=settings), overrides)
     check_searchable(problem)
     overrides["search"].pop("time_limit", None)  # it belongs to one sitting
+    if threads != 1:
+        compile_ahead()
     progress(Progress("Starting (the first run compiles, once)"))
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), overrides)
 
@@ -119,7 +122,7 @@ def conclude(
         confirmed = _cheapened(runner, confirmed, threads)
     summary = summary_table(problem, confirmed, range(1, len(confirmed.designs) + 1))
     front = pd.concat([summary, target_table(problem, confirmed)], axis=1)
-    if front.alfa_entropy[confirmed.is_solved].isna().any():
+    if "pumps" in problem.network.features and front.alfa_entropy[confirmed.is_solved].isna().any():
         record["notes"].append("where pumps make the flow circulate, entropy has no alfa target")
     record |= {"evaluations": ledger.evaluations, "solves": ledger.solves, "budget": ledger.budget}
     record["rejected"] = rejected

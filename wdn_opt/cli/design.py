@@ -38,7 +38,10 @@ def run(
     ] = None,
     objectives: Annotated[
         str | None,
-        option("cost, with any of entropy, resilience, todini, deficit.", "cost,entropy"),
+        option(
+            "cost, with any of entropy, resilience, todini, failure_tolerance, deficit.",
+            "cost,entropy",
+        ),
     ] = None,
     evaluations: Annotated[int | None, option("Designs to solve. Default: by size.", "N")] = None,
     time_limit: Annotated[
@@ -180,7 +183,11 @@ def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
     units = problem.config.units
     cost = f"cost ({units.currency})" if units.currency else "cost"
     spare = f"spare ({units.pressure})"
-    benefits = ["entropy", "resilience", *["todini"] * ("todini" in problem.config.objectives)]
+    benefits = [
+        "entropy",
+        "resilience",
+        *(n for n in ("todini", "failure_tolerance") if n in problem.config.objectives),
+    ]
     rows = [
         {name: row[name] for name in ("", "design") if name in row}
         | {cost: row["cost"]}

@@ -22,6 +22,11 @@ class KernelCache(FunctionCache):
         self._cache_file._source_stamp = source_digest(Path(function.__code__.co_filename))
 
 
+def awaits_compiling(kernel: Any) -> bool:
+    """Whether it could be on disk, and is not."""
+    return isinstance(kernel._cache, KernelCache) and not kernel._cache._cache_file._load_index()
+
+
 @cache
 def source_digest(path: Path) -> str:
     """A hash of a module, and of the modules of this package that it imports, at any depth."""

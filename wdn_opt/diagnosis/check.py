@@ -14,8 +14,8 @@ from wdn_opt.diagnosis.breach_table import COLUMNS, breach_table
 from wdn_opt.diagnosis.hydrants import hydrant_table
 from wdn_opt.diagnosis.period import timeline
 from wdn_opt.evaluator import Evaluator
-from wdn_opt.network.edits import demands_of, timing_of
-from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.network.edits import demands_of, peak_of
+from wdn_opt.problem.model import Problem
 
 _REMEDIES = {
     "unsolved": "Look for controls that undo each other, and for pumps with nowhere to deliver",
@@ -63,7 +63,12 @@ class Check:
         problem, network = self.problem, self.problem.network
         cases, spare = problem.load_cases, spare_head(problem, self.confirmed)[0]
         shown = [c.member(network, m) for c, m in zip(cases, self.confirmed.member[0])]
-        demand = np.array([_greatest_demand(problem, case) for case in shown])
+        demand = np.array(
+            [
+                demands_of(network, c.conditions, peak_of(network, c.conditions)).clip(0).sum()
+                for c in shown
+            ]
+        )
         average, counts = (
             network.loading.average(network.duration),
             self.breaches.load_case.value_counts(),
@@ -138,12 +143,3 @@ class Check:
         return Evaluator(
             self.problem, engine, threads=self.threads, objectives=["cost"], law="fixed"
         )
-
-
-def _greatest_demand(problem: Problem, case: LoadCase) -> float:
-    network, conditions = problem.network, case.conditions
-    duration = timing_of(network, conditions).duration
-    time = (
-        network.loading.peak_time(duration) if conditions.extended and duration else conditions.time
-    )
-    return float(demands_of(network, conditions, time).clip(0).sum())

@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.compiled import kernel
 from wdn_opt.errors import InputError
 from wdn_opt.network.model import Network
@@ -54,14 +56,29 @@ def graph_of_flows(network: Network, flow: Floats) -> tuple[FlowGraph, Ints]:
     drawn = network.net_inflow(flow)
     noise = _NOISE * drawn.clip(0).sum() + 1e-9
     links = np.flatnonzero(np.abs(flow) > noise)
-    is_forward = flow[links] > 0
-    start = np.where(is_forward, network.start[links], network.end[links])
-    end = np.where(is_forward, network.end[links], network.start[links])
+    ends = np.stack([network.start[links], network.end[links]])
+    start, end = np.where(flow[links] > 0, ends, ends[::-1])
+    is_real = ~_eddies(
+        network, start, end, np.where(network.is_pipe[links], np.abs(flow[links]), 0)
+    )
+    links, start, end = links[is_real], start[is_real], end[is_real]
     kept = np.zeros(len(flow))
     kept[links] = flow[links]
     drawn = network.net_inflow(kept)
     drawn[np.abs(drawn) <= noise] = 0
     return FlowGraph(network.node_ids, start, end, (-drawn).clip(0), drawn.clip(0)), links
+
+
+def _eddies(network: Network, start: Ints, end: Ints, flow: Floats) -> Bools:
+    """Water circles through pipes alone only as a solver's noise. These least flows break that."""
+    is_eddy, shape = np.zeros(len(flow), bool), (len(network.node_ids),) * 2
+    while True:
+        pipes = np.flatnonzero((flow > 0) & ~is_eddy)
+        graph = sparse.csr_array((flow[pipes], (start[pipes], end[pipes])), shape)
+        _, circle = connected_components(graph, connection="strong")
+        if not len(pipes := pipes[circle[start[pipes]] == circle[end[pipes]]]):
+            return is_eddy
+        is_eddy[pipes[flow[pipes].argmin()]] = True
 
 
 @kernel

@@ -7,7 +7,8 @@ import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
 
-BENEFITS = ("entropy", "resilience", "todini")
+STAND_INS = ("entropy", "resilience", "todini")  # for how a network fares when a pipe fails
+BENEFITS = (*STAND_INS, "failure_tolerance")
 _NORMALISED_CORNER = 1.1
 
 

@@ -10,6 +10,8 @@ from wdn_opt.metrics.entropy import NO_FLOW
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.model import Problem
 
+_SMOOTHING = 1e-4  # of the total flow: x ln x is vertical at 0
+
 
 class Gradient(NamedTuple):
     value: float
@@ -50,7 +52,9 @@ class Gradients:
         upstream = np.where(flow > 0, network.start, network.end)
         leaving = np.bincount(upstream, size, len(drawn)) + drawn.clip(0)
         total = max(drawn.clip(0).sum(), NO_FLOW)
-        nodes, external, links = (np.log(x + 1e-4 * total) for x in (leaving, np.abs(drawn), size))
+        nodes, external, links = (
+            np.log(x + _SMOOTHING * total) for x in (leaving, np.abs(drawn), size)
+        )
         terms = xlogy(leaving, leaving).sum() - xlogy(size, size).sum()
         terms -= xlogy(np.abs(drawn), np.abs(drawn)).sum()
         by_drawn = np.where(drawn > 0, nodes - external + 1 - terms / total, external + 1)

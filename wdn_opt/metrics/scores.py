@@ -21,14 +21,15 @@ from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
 
 # The columns of a score matrix. SHORTFALL sums the pressure shortfalls of which DEFICIT is the
 # largest; EXCESS sums the breaches of all other limits.
-COST, DEFICIT, SHORTFALL, EXCESS, ENTROPY, RESILIENCE, TODINI = range(7)
-COLUMNS = 7
+COST, DEFICIT, SHORTFALL, EXCESS, ENTROPY, RESILIENCE, TODINI, FAILURE_TOLERANCE = range(8)
+COLUMNS = 8
 COLUMN_OF = {
     "cost": COST,
     "deficit": DEFICIT,
     "entropy": ENTROPY,
     "resilience": RESILIENCE,
     "todini": TODINI,
+    "failure_tolerance": FAILURE_TOLERANCE,
 }
 UNSOLVED = 1e12  # each violation of a design that did not converge
 VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
@@ -245,7 +246,7 @@ def _score_benefits(
     flow: Floats,
     scores: Floats,
 ) -> None:
-    for column in (COST, ENTROPY, RESILIENCE, TODINI):
+    for column in (COST, ENTROPY, RESILIENCE, TODINI, FAILURE_TOLERANCE):
         store(scores, column, 0.0)
     if criteria.wants_entropy or criteria.wants_resilience:
         balance_nodes(layout.start, layout.end, flow, work.drawn, work.passed_on)

@@ -148,6 +148,14 @@ def demands_of(network: Network, conditions: Conditions, time: int) -> Floats:
     return demand
 
 
+def peak_of(network: Network, conditions: Conditions) -> int:
+    """The time of a case's greatest demand."""
+    duration = timing_of(network, conditions).duration
+    return (
+        network.loading.peak_time(duration) if conditions.extended and duration else conditions.time
+    )
+
+
 def usual_period(network: Network) -> int:
     """The file's duration, or else a day or the longest pattern."""
     return network.duration or max(86_400, network.loading.cycle)

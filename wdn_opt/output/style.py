@@ -14,6 +14,7 @@ _LABELS = {
     "deficit": "Pressure deficit (m)",
     "spare_pressure_m": "Least spare pressure (m)",
     "alfa_share": "Share of the alfa entropy reached",
+    "travel_time_h": "Mean travel time (hours)",
     "reliability": "Reliability",
     "failure_tolerance": "Failure tolerance",
 }

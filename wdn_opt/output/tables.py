@@ -13,11 +13,13 @@ from wdn_opt.metrics.scores import (
     COST,
     DEFICIT,
     ENTROPY,
+    FAILURE_TOLERANCE,
     RESILIENCE,
     TODINI,
     UNSOLVED,
     joint_entropy,
 )
+from wdn_opt.metrics.travel import travel_time
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.history import History
 
@@ -43,6 +45,14 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
     columns["critical_node"] = [network.node_ids[n] for n in tightest % network.junctions]
     columns["critical_load_case"] = [cases[n].name for n in tightest // network.junctions]
     columns["spare_pressure_m"] = spare.min(axis=1)
+    if "failure_tolerance" in problem.config.objectives:
+        tolerance = scores[:, FAILURE_TOLERANCE]
+        columns["failure_tolerance"] = np.where(tolerance > 0, tolerance, np.nan)
+    diameters = problem.choices.of(problem.choices.diameter, confirmed.designs)
+    states = zip(diameters, confirmed.ordinary_flow[:, 0], confirmed.is_solved)
+    columns["travel_time_h"] = [
+        travel_time(network, d, q) / 3600 if ok else np.nan for d, q, ok in states
+    ]
     if problem.config.energy:
         capital = problem.choices.capital(confirmed.designs)
         columns |= {"capital": capital.round(6), "energy": (scores[:, COST] - capital).round(6)}

@@ -28,7 +28,7 @@ MAX_OPTIONS = 254  # of one decision: a design holds a byte for each
 MAX_LOAD_CASES = 1000
 MAX_MEMBERS = 200_000  # of one sweep
 
-Objective = Literal["cost", "entropy", "resilience", "todini", "deficit"]
+Objective = Literal["cost", "entropy", "resilience", "todini", "failure_tolerance", "deficit"]
 Action = Literal["size", "duplicate", "replace"]
 Algorithm = Literal["auto", "nsga2", "cross-entropy", "alfa-lp"]
 EngineName = Literal["auto", "native", "epanet"]

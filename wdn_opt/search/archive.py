@@ -28,6 +28,7 @@ class Archive(Resumable):
             len(problem.network.link_ids),
             int(problem.steps[problem.scenarios[:, 0]].sum()),
         )
+        solves += links // 16 * ("failure_tolerance" in objectives)
         by_size = max(20, _DEFAULT_LIMIT_CELLS // links)
         by_time = max(8, _CONFIRMING_CELLS // (links * solves))
         self.limit = problem.config.search.max_front or min(_DEFAULT_LIMIT, by_size, by_time)

@@ -51,31 +51,33 @@ class Ledger(Resumable):
         designs = np.ascontiguousarray(designs, np.uint8)
         return self.cache.through(designs, self._evaluate, self.remaining)
 
-    def simulate(self, designs: Designs, sure_below: Floats | None = None) -> Simulation:
+    def simulate(
+        self, designs: Designs, sure_below: Floats | None = None, *, limits_only: bool = False
+    ) -> Simulation:
         """Scores with heads and flows, for as many of the designs as the budget allows.
 
         A design that seems feasible at less than its cost in `sure_below` is solved in full.
+        `limits_only` leaves out the failure tolerance, for designs that were scored before.
         """
-        designs, before = designs[: self.remaining], self.evaluator.solves
-        simulation = self.evaluator.simulate(designs, self.tracking.scenarios)
-        self._book(designs, simulation.scores, before, sure_below)
+        designs = designs[: self.remaining]
+        simulation = self.evaluator.simulate(
+            designs, self.tracking.scenarios, tolerance=not limits_only
+        )
+        self._book(designs, simulation.scores, sure_below)
         return simulation
 
     def _evaluate(self, designs: Designs) -> Floats:
-        before = self.evaluator.solves
         scores = self.evaluator(designs, self.tracking.scenarios)
-        self._book(designs, scores, before)
+        self._book(designs, scores)
         return scores
 
-    def _book(
-        self, designs: Designs, scores: Floats, solves: int, sure_below: Floats | None = None
-    ) -> None:
+    def _book(self, designs: Designs, scores: Floats, sure_below: Floats | None = None) -> None:
         self.evaluations += len(designs)
         if len(designs) and self.tracking.is_complete and not self._judge:
             self.archive.add(designs, scores)
         elif len(designs):
             self._make_sure(designs, scores, sure_below)
-        self.solves += self.evaluator.solves - solves
+        self.solves += self.evaluator.take_solves()
 
     def _make_sure(self, designs: Designs, scores: Floats, sure_below: Floats | None) -> None:
         """Correct, in place, the scores of the designs that matter."""

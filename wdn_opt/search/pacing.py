@@ -15,6 +15,7 @@ _EVALUATIONS_PER_DECISION, _FEWEST_EVALUATIONS = 10_000, 2000
 _WALKING_SHARE = 0.3  # of that work, in the default search for least cost
 _TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much longer
 _LATER_STEP = 0.5  # of a period, which starts from the step before
+_CLOSURE, _QUICK_TIME, _TOLERANCE_ALLOWANCE = 1.5, 0.15, 4
 _SLOW = 20_000  # an evaluation beside which a guided step is nothing
 _STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
 
@@ -27,6 +28,13 @@ class Pacing:
         steps = float(np.mean(problem.steps[problem.scenarios[:, 0]]))
         steps = 1 + (steps - 1) * _LATER_STEP
         self._evaluation = links * self._tracked * steps * _SLOWNESS[engine]
+        self._quick, self.quick_share = self._evaluation, 0.0
+        if "failure_tolerance" in problem.config.objectives:
+            closing = _CLOSURE * links * int(problem.steps[problem.ordinary_cases].sum())
+            self._evaluation += links * closing * _SLOWNESS[engine]
+            if problem.config.search.algorithm == "auto":
+                ratio = _QUICK_TIME * self._evaluation / self._quick
+                self.quick_share = ratio / (1 + ratio)  # of the budget goes to a stand-in
         per_link = _STEP_WORK_PER_LINK + _STEP_WORK_PER_SCENARIO * self._tracked
         self._step = _STEP_WORK + links * per_link + self._evaluation
         # The lanes of two threads, where a solve is so slow that none should be spare.
@@ -44,6 +52,12 @@ class Pacing:
         work = _DEFAULT_WORK * min(_TRACKING_ALLOWANCE, max(1, self._tracked / 12))
         if config.objectives == ["cost"] and config.search.algorithm == "auto":
             work *= _WALKING_SHARE
-        wanted = _EVALUATIONS_PER_DECISION * len(self._problem.choices.sizes)
+        if "failure_tolerance" in config.objectives:
+            work *= _TOLERANCE_ALLOWANCE / (1 - self.quick_share)
+        wanted = (
+            _EVALUATIONS_PER_DECISION
+            * len(self._problem.choices.sizes)
+            * (1 + 2 * self.quick_share)
+        )
         fewest = np.clip(round(5 * _DEFAULT_WORK / self._evaluation, -2), 100, _FEWEST_EVALUATIONS)
         return int(max(fewest, float(f"{min(wanted, work / self._evaluation):.2g}")))

@@ -22,6 +22,7 @@ Ending = Literal["complete", "time limit", "interrupted"]
 _ALGORITHMS = {
     "least cost": ("auto.least_cost", "LeastCostSearch"),
     "front": ("auto.front", "FrontSearch"),
+    "tolerance": ("auto.tolerance", "ToleranceSearch"),
     "nsga2": ("nsga2", "Nsga2"),
     "cross-entropy": ("cross_entropy", "CrossEntropy"),
     "alfa-lp": ("alfa_lp", "AlfaLp"),
@@ -35,6 +36,7 @@ class Runner(Resumable):
     def __init__(self, evaluator: Evaluator) -> None:
         config = evaluator.problem.config
         kind = "least cost" if config.objectives == ["cost"] else "front"
+        kind = "tolerance" if "failure_tolerance" in config.objectives else kind
         module, name = _ALGORITHMS.get(config.search.algorithm, _ALGORITHMS[kind])
         self.ledger = Ledger(evaluator)
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)

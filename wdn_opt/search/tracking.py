@@ -47,7 +47,7 @@ class Tracking(Resumable):
         breach = (by_scenario[..., DEFICIT] + by_scenario[..., EXCESS]) * self._problem.sets_limits
         for design, missed in zip(designs, breach):
             self._track_worst(design, missed)
-        return self._evaluator.scorer.joined(designs, by_scenario, everything)
+        return self._evaluator.joined(designs, by_scenario, everything)
 
     def _track_worst(self, design: Designs, missed: Floats) -> None:
         """One scenario for each part of the network that runs short."""
@@ -58,7 +58,9 @@ class Tracking(Resumable):
         is_new = ~np.isin(worst, tracked)
         if not is_new.any():
             return
-        simulation = self._evaluator.simulate(design[None], problem.scenarios[worst])
+        simulation = self._evaluator.simulate(
+            design[None], problem.scenarios[worst], tolerance=False
+        )
         is_first = np.append(True, np.diff(simulation.scenarios, axis=0).any(axis=1))
         heads = np.minimum.reduceat(simulation.lowest_head[0], np.flatnonzero(is_first))
         is_covered = np.zeros(problem.network.junctions, bool)

@@ -27,13 +27,13 @@ def perform(task: Task) -> Outcome:
     run = conclude(runner, record, None, threads=1)
     front = run.front
     if task.reliability and (failures := reliability(run, threads=1).failures):
-        front = front.join(failures.table[["reliability", "failure_tolerance"]])
+        front = front.assign(**failures.table[["reliability", "failure_tolerance"]])
     fronts = runner.history.fronts()
     return {
         **{key: run.info[key] for key in ("engine", "evaluations", "search_seconds", "versions")},
-        "front": front.drop(columns=front.filter(regex="^(alfa|critical|spare)_").columns).to_dict(
-            "list"
-        ),
+        "front": front.drop(
+            columns=front.filter(regex="^(alfa|critical|spare|travel)_").columns
+        ).to_dict("list"),
         "options": [design.tobytes().hex() for design in run.options],
         "history": run.history[["evaluations", "least_cost"]].to_dict("list"),
         "history_fronts": [points[thinned(points, _HISTORY_POINTS)].tolist() for points in fronts],

@@ -4,9 +4,13 @@ Each junction keeps a `state`, a point on its law's curve, and Newton's method u
 there. `level` is its pressure over the pressure at which it draws in full.
 """
 
+import numpy as np
+
+from wdn_opt.arrays import Floats
 from wdn_opt.compiled import inlined, part
 from wdn_opt.compiled.functions import exp, log, power
 from wdn_opt.compiled.lanes import Lanes, larger, magnitude, smaller, where
+from wdn_opt.hydraulics.native.system import Demands
 
 FIXED, LOGISTIC, POWER = 0, 1, 2
 LAWS = {"fixed": FIXED, "logistic": LOGISTIC, "power": POWER}
@@ -14,6 +18,16 @@ _EMPTY, _FULL = -4.595, 6.907  # the logits of 1% and 99.9% (Tanyimboh and Templ
 _TAIL = 25.0  # beyond this logit, the share is 0 or 1
 _KNEE = 3.0
 _LEAST_SHARE = 1e-4  # the power law is vertical at zero
+
+
+def share_slope(demands: Demands, head: Floats, per_pressure: Floats) -> Floats:
+    """The share gained for a metre more of head, by [..., junction]."""
+    level, exponent = (head - demands.base) * per_pressure, 1 / demands.exponent
+    if demands.law == POWER:
+        slope = exponent * level.clip(1e-3, 1) ** (exponent - 1) * ((level > 0) & (level < 1))
+        return slope * per_pressure
+    logit = (_EMPTY + (_FULL - _EMPTY) * level).clip(-_TAIL, _TAIL)
+    return (_FULL - _EMPTY) / (2 + 2 * np.cosh(logit)) * per_pressure
 
 
 @inlined

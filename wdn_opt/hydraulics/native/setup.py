@@ -41,8 +41,7 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
             is_pump
         ]
         flow[number, links] *= is_on
-    with Project(network.inp) as project:
-        demands = _demands(problem, project, law)
+    demands = build_demands(problem, law)
     devices, controls = zip(*((reader.devices, reader.controls) for reader in readers))
     equipment = Equipment(np.array(devices), np.array(controls), np.reshape(reader.curves, (-1, 2)))
     return System(
@@ -82,16 +81,18 @@ def _pipes(problem: Problem) -> Pipes:
     )
 
 
-def _demands(problem: Problem, project: Project, law: DemandLaw) -> Demands:
+def build_demands(problem: Problem, law: DemandLaw) -> Demands:
     network, cases = problem.network, problem.load_cases
+    with Project(network.inp) as project:
+        own, emitters = boundaries.own_power_law(project), boundaries.emitters(network, project)
     base = network.elevation[: network.junctions].copy()
     pressure = np.array([case.required_head for case in cases]) - base
     if law == "power":
         pressure[:] = [[full_flow_pressure(network, case)] for case in cases]
     pressure = np.maximum(pressure, LEAST_REQUIRED_PRESSURE)
     code, exponent = outflow.LAWS[law], 2.0
-    if law == "fixed" and (own := boundaries.own_power_law(project)):
+    if law == "fixed" and own:
         code, exponent, pressure[:] = outflow.POWER, 1 / own.exponent, own.required - own.least
         base += own.least
     full = np.array([case.demand for case in cases])
-    return Demands(code, exponent, full, base, 1 / pressure, boundaries.emitters(network, project))
+    return Demands(code, exponent, full, base, 1 / pressure, emitters)

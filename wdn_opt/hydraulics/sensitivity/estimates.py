@@ -73,11 +73,10 @@ class Sensitivities:
 
     def _find_leakiness(self, t: Tangent, cases: Ints) -> None:
         demands, emitters = self.system.demands, self.system.demands.emitters
-        if demands.law == outflow.POWER:
-            per_pressure, power = demands.per_pressure[cases].T, 1 / demands.exponent
-            level = (t.head[: len(demands.base)] - demands.base[:, None]) * per_pressure
-            slope = power * level.clip(1e-3, 1) ** (power - 1) * ((level > 0) & (level < 1))
-            t.leakiness[:] = slope * per_pressure * demands.full[cases].T.clip(0)
+        if demands.law != outflow.FIXED:
+            head = t.head[: len(demands.base)].T
+            slope = outflow.share_slope(demands, head, demands.per_pressure[cases])
+            t.leakiness[:] = (slope * demands.full[cases].clip(0)).T
         elif len(emitters):
             t.leakiness[:] = 0
         if len(emitters):

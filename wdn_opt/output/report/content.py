@@ -16,17 +16,26 @@ from wdn_opt.output.tables import summary_table
 from wdn_opt.problem.model import Problem
 
 _MOST_BYTES = 6_000_000  # of designs and pressures; a larger front is sampled
-_AXES = ("entropy", "resilience", "todini", "deficit", "spare_pressure_m", "alfa_share")
+_AXES = (
+    "entropy",
+    "resilience",
+    "todini",
+    "deficit",
+    "spare_pressure_m",
+    "alfa_share",
+    "travel_time_h",
+    "failure_tolerance",
+    "reliability",
+)
 _UNCHECKED = 2**15 - 1
 
 
 def report_content(run: Run) -> dict[str, Any]:
     problem, shown = run.problem, _shown(run)
     front = run.front.iloc[shown]
-    axes = [name for name in _AXES if front[name].notna().any()]
     if run.failures is not None:
-        front = front.join(run.failures.table.drop(columns="design"))
-        axes += ["failure_tolerance", "reliability"]
+        front = front.assign(**run.failures.table.drop(columns="design"))
+    axes = [name for name in _AXES if name in front and front[name].notna().any()]
     confirmed = confirm(problem, np.vstack([run.options[shown], problem.choices.as_drawn]))
     drawn = summary_table(problem, confirmed.only(np.array([-1])), ["as drawn"])
     spare = spare_head(problem, confirmed)[:-1]

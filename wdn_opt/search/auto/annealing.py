@@ -11,7 +11,7 @@ from wdn_opt.search.auto.walkers import Walkers
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
-_TRIES_PER_DECISION = 50  # that each walker should get
+_TRIES_PER_DECISION = 120  # that each walker should get
 _FEWEST_WALKERS, _MOST_WALKERS = 8, 256
 _FEWEST_STEPS, _LARGEST_STEP = 400, 1024
 _LAST_HEAT = 0.02  # in typical one-size steps
@@ -27,13 +27,14 @@ class Annealing(Resumable):
         terrain: Terrain,
         kinds: Ints,
         heat: float,
+        budget: int,
         random: np.random.Generator,
     ) -> None:
         """`kinds` are the moves, each as often as it should be drawn."""
         self._ledger, self._terrain, self._kinds, self._first_heat = ledger, terrain, kinds, heat
-        count = ledger.budget // (len(terrain.sizes) * _TRIES_PER_DECISION)
+        count = budget // (len(terrain.sizes) * _TRIES_PER_DECISION)
         count = min(max(count, _FEWEST_WALKERS), _MOST_WALKERS)
-        self._children = max(1, round(min(ledger.budget / _FEWEST_STEPS, _LARGEST_STEP) / count))
+        self._children = max(1, round(min(budget / _FEWEST_STEPS, _LARGEST_STEP) / count))
         self._children = max(self._children, -(-ledger.pacing.least_batch // count))
         self._parents = np.repeat(np.arange(count), self._children)
         self.batch = len(self._parents)

@@ -21,6 +21,7 @@ class Parts(NamedTuple):
 
     descents: bool = True
     climbs: bool = True
+    slides: bool = True
     walkers: bool = True
     polishing: bool = True
     kicks: tuple[str, ...] = Kicks.NAMES

@@ -4,108 +4,94 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Ints
 from wdn_opt.metrics.fronts import normalised
-from wdn_opt.metrics.scores import COLUMN_OF, COST
+from wdn_opt.metrics.scores import COST
 from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.annealing import Annealing
 from wdn_opt.search.auto.base import AutoSearch
 from wdn_opt.search.auto.climbs import Climbs
 from wdn_opt.search.auto.elite import Elite
+from wdn_opt.search.auto.slides import SLOTS, Slides
 from wdn_opt.search.ledger import Ledger
 
-_CHEAP_END_TIME = 0.15  # of the budget's
+# Times are in units of what the budget's evaluations alone would take.
+_CHEAP_END_TIME, _CLIMBING_TIME = 0.1, 0.9
 _FEWEST_STEPS, _MOST_GUIDED = 400, 0.1  # the second, for each evaluation of the budget
-_CLIMBING_TIME, _CLIMBS_AT_ONCE, _FRONT_CLIMBS = 0.6, 16, 0.3
+_SLIDING, _ADOPT_FROM, _ADOPTING = 0.5, 0.3, 0.1
 _FIRST_HEAT = 0.5
 _POLISH_FROM, _EARLY_POLISH, _LATE_POLISH = 0.7, 0.1, 0.8
 
 
 class FrontSearch(AutoSearch):
-    """Descents find the cheap end, walkers spread out from it, and polishing fills the gaps."""
+    """Descents find the cheap end, walkers and slides spread from it, and polishing fills gaps."""
 
-    saved = (*AutoSearch.saved, "elite", "annealing", "stage", "climbed")
+    saved = (*AutoSearch.saved, "elite", "annealing", "slides", "stage", "climbed")
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, budget: int | None = None) -> None:
+        """`budget` is what is left for this search, if another goes first and finds the cheap end."""
         super().__init__(ledger)
-        affordable = max(
-            _FEWEST_STEPS, ledger.pacing.steps_as_long_as(_CHEAP_END_TIME * ledger.budget)
-        )
-        self._steps = (
-            min(affordable, int(_MOST_GUIDED * ledger.budget)) if self.parts.descents else 0
-        )
+        own = budget or ledger.budget
+        most, as_long_as = int(_MOST_GUIDED * own), ledger.pacing.steps_as_long_as
+        self._steps = min(max(_FEWEST_STEPS, as_long_as(_CHEAP_END_TIME * own)), most)
+        if budget or not self.parts.descents:
+            self._steps = 0
         self.elite = Elite(ledger, self.guide, self.terrain, max(self._steps, 1), self.parts.kicks)
-        kinds = np.repeat(
-            self.parts.moves, [2 if m == moves.GRAFT else 1 for m in self.parts.moves]
-        )
-        self.annealing = Annealing(ledger, self.terrain, kinds, _FIRST_HEAT, self.random)
+        kinds = np.array([*self.parts.moves, moves.GRAFT])  # walkers gain much from each other
+        self.annealing = Annealing(ledger, self.terrain, kinds, _FIRST_HEAT, own, self.random)
         self._climbs = Climbs(ledger, self.guide)
-        affordable = min(
-            ledger.pacing.steps_as_long_as(_CLIMBING_TIME * ledger.budget),
-            int(_MOST_GUIDED * ledger.budget),
-        )
-        self._planned_climbs = affordable if self._climbs.benefits and self.parts.climbs else 0
+        may_climb = self._climbs.benefits and self.parts.climbs
+        self._planned_climbs = min(as_long_as(_CLIMBING_TIME * own), most) if may_climb else 0
+        self.slides = Slides(ledger, self._climbs)
         self.stage = self.climbed = 0
 
     def advance(self) -> None:
-        polish = _EARLY_POLISH if self.ledger.progress < _POLISH_FROM else _LATE_POLISH
-        can_polish = self.parts.polishing and len(self.ledger.archive.designs)
         if self.stage == 0:
             self.elite.begin(self.starting_design(), self.random)
             self.stage = 1
         elif self.elite.steps < self._steps:
             self.elite.step(self.random)
         elif self.stage == 1:
-            designs = self._scattered()
-            self.annealing.walkers.place(
-                np.arange(len(designs)), designs, self.ledger.score(designs)
-            )
+            designs, walkers = self._scattered(), self.annealing.walkers
+            walkers.place(np.arange(len(designs)), designs, self.ledger.score(designs))
+            walkers.rescale(self.ledger.archive)
             self.stage = 2
         else:
-            is_polishing = can_polish and self.random.random() < polish
-            if (
-                self.climbed < self._planned_climbs * self.ledger.progress
-                and self.annealing.rescalings
-            ):
-                self.climbed += _CLIMBS_AT_ONCE
-                self._climb_front() if can_polish and self.random.random() < max(
-                    polish, _FRONT_CLIMBS
-                ) else self._climb_walkers()
-            elif is_polishing:
-                self._polish()
+            self._improve()
+
+    def _improve(self) -> None:
+        progress, has_front = self.ledger.progress, len(self.ledger.archive.designs) > 1
+        polishing = _EARLY_POLISH if progress < _POLISH_FROM else _LATE_POLISH
+        draw = self.random.random() if has_front else 1.0
+        if self.climbed < self._planned_climbs * progress:
+            self.climbed += SLOTS
+            if draw < max(polishing, _SLIDING) and self.parts.slides:
+                self.slides.step(self.random.permutation(self._beside_gaps(SLOTS)), self.random)
             else:
-                self.annealing.step(self.random)
-
-    def _climb_walkers(self) -> None:
-        walkers = self.annealing.walkers
-        chosen = self.random.permutation(len(walkers.designs))[:_CLIMBS_AT_ONCE]
-        columns = [COLUMN_OF[name] for name in self._climbs.benefits]
-        prices = -walkers.prices[chosen][:, columns] / walkers.prices[chosen][:, [COST]]
-        children = self._climbs.children(walkers.designs[chosen], prices, self.random)
-        walkers.take_better(chosen, children, self.ledger.score(children))
-
-    def _climb_front(self) -> None:
-        """A benefit is worth about what it costs on that stretch of the front."""
-        archive, random = self.ledger.archive, self.random
-        parents = self._beside_gaps(_CLIMBS_AT_ONCE)
-        reach = 1 + len(archive.scores) // 20
-        low, high = (
-            archive.scores[(parents + side).clip(0, len(archive.scores) - 1)]
-            for side in (-reach, reach)
-        )
-        columns = [COLUMN_OF[name] for name in self._climbs.benefits]
-        rise = np.abs(high - low)
-        prices = (rise[:, [COST]] + 1e-9) / (rise[:, columns] + 1e-9) / len(columns)
-        prices *= random.lognormal(0, 0.4, prices.shape)
-        self.ledger.score(self._climbs.children(archive.designs[parents], prices, random))
+                self._climb_walkers()
+            if draw < _ADOPTING and progress > _ADOPT_FROM:
+                self.annealing.walkers.adopt(self.ledger.archive)
+        elif draw < polishing and self.parts.polishing:
+            self._polish()
+        else:
+            self.annealing.step(self.random)
 
     def _scattered(self) -> Designs:
-        """From the cheapest designs up to the largest."""
-        shape = self.annealing.walkers.designs.shape
+        """Along the front if one was inherited, and else from the cheapest designs to the largest."""
+        shape, known = self.annealing.walkers.designs.shape, self.ledger.archive.designs
+        if self.ledger.adopted and len(known) >= min(shape[0], 8):
+            return known[np.linspace(0, len(known) - 1, shape[0]).astype(int)]
         cheap = np.resize(self.elite.designs[np.argsort(self.elite.merit, kind="stable")], shape)
         growth = np.linspace(-0.1, 1, shape[0]).clip(0)[:, None]
         designs = np.floor(cheap + growth * (self.sizes - 1 - cheap) + self.random.random(shape))
-        if self.ledger.adopted and len(known := self.ledger.archive.designs) >= shape[0]:
-            return known[np.linspace(0, len(known) - 1, shape[0]).astype(int)]
         return designs.clip(0, self.sizes - 1).astype(np.uint8)
+
+    def _climb_walkers(self) -> None:
+        walkers = self.annealing.walkers
+        chosen = self.random.permutation(len(walkers.designs))[:SLOTS]
+        prices = (
+            -walkers.prices[chosen][:, self._climbs.columns] / walkers.prices[chosen, COST, None]
+        )
+        children = self._climbs.children(walkers.designs[chosen], prices, self.random)
+        walkers.take_better(chosen, children, self.ledger.score(children))
 
     def _polish(self) -> None:
         parents, kinds = self._beside_gaps(self.annealing.batch), np.array(self.parts.moves)

@@ -31,7 +31,9 @@ class LeastCostSearch(AutoSearch):
         self.elite = Elite(ledger, self.guide, self.terrain, max(self._steps, 1), self.parts.kicks)
         # Walkers that all seek least cost would soon be alike if they copied from each other.
         kinds = np.array([move for move in self.parts.moves if move != moves.GRAFT])
-        self.annealing = Annealing(ledger, self.terrain, kinds, _FIRST_HEAT, self.random)
+        self.annealing = Annealing(
+            ledger, self.terrain, kinds, _FIRST_HEAT, ledger.budget, self.random
+        )
         self.stage, self.last_lead = 0, np.inf
 
     def advance(self) -> None:

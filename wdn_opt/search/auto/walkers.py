@@ -10,6 +10,7 @@ from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
 from wdn_opt.search.resumable import Resumable
 
 _FIRST_PENALTY = 0.1  # for a metre missing at every node, on the scale of the objectives
+_ADOPTION = 20.0  # typical steps by which the front must be ahead of a walker
 _PENALTY_RATE = 0.025
 _LARGEST_ALLOWANCE = 100.0  # m
 
@@ -94,6 +95,13 @@ class Walkers(Resumable):
         best = self.energy(offered)[walkers].argmin(axis=1) - 1
         rows = (np.arange(len(walkers)) * (offered.shape[1] - 1) + best)[best >= 0]
         self.place(walkers[best >= 0], children[rows], scores[rows])
+
+    def adopt(self, archive: Archive) -> None:
+        """Each walker moves to the front's best design for its weights, if that is better."""
+        energy = self.prices @ archive.scores.T
+        best, own = energy.argmin(axis=1), self.energy(self.scores[:, None])[:, 0]
+        moving = np.flatnonzero(energy.min(axis=1) < own - _ADOPTION * self.step_size)
+        self.place(moving, archive.designs[best[moving]], archive.scores[best[moving]])
 
     def place(self, walkers: Ints, designs: Designs, scores: Floats) -> None:
         self.designs[walkers], self.scores[walkers] = designs, scores
