@@ -13,7 +13,7 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.network.edits import demands_of
 from wdn_opt.network.topology import unsupplied
-from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.model import NONE, LoadCase, Problem
 
 TOLERANCE = 1e-6  # m: the accuracy of the solution
 _COLLAPSED = -10.0  # m
@@ -145,11 +145,11 @@ class _Tally:
             by_design(array, len(piece.rows)) for array in (*solution[1:7], solution.last_head)
         ]
         with self._lock:
-            self.by_scenario[piece.rows[:, None], piece.places] = scores
             for row, column in np.ndindex(scores.shape[:2]):
                 member = NONE if piece.members is None else int(piece.members[row])
                 at = int(piece.rows[row]), int(piece.cases[column])
                 self._add(at, member, scores[row, column], *(a[row, column] for a in arrays))
+            self.by_scenario[piece.rows[:, None], piece.places] = scores
 
     def _add(self, at: tuple[int, int], member: int, scores: Floats, *state: Floats) -> None:
         problem, found = self._problem, self.confirmed
@@ -164,6 +164,10 @@ class _Tally:
         )
         lost = self._stranded(flow)
         thirsty = lost[case.demand[lost] != 0]
+        if len(lost) > len(thirsty) and not case.conditions.extended and scores[DEFICIT] < UNSOLVED:
+            lowest, highest = _without_dry(
+                case, lost[case.demand[lost] == 0], scores, lowest, highest
+            )
         spare = lowest[junctions] - case.min_head
         worst = len(thirsty) > 0, scores[DEFICIT] + scores[EXCESS], -spare.min(), -member
         if at not in self._worst or worst > self._worst[at]:
@@ -187,3 +191,15 @@ class _Tally:
             slowest,
             where=(slowest != 0) & ((old == 0) | (abs(slowest) < old)),
         )
+
+
+def _without_dry(
+    case: LoadCase, dry: Ints, scores: Floats, lowest: Floats, highest: Floats
+) -> tuple[Floats, Floats]:
+    """A junction that is shut off and draws nothing has no pressure. This corrects `scores` too."""
+    scores[EXCESS] = max(scores[EXCESS] - (highest[dry] - case.max_head[dry]).clip(0).sum(), 0)
+    lowest, highest = lowest.copy(), highest.copy()
+    lowest[dry], highest[dry] = np.inf, -np.inf
+    short = (case.min_head - lowest[: len(case.min_head)]).clip(0)
+    scores[DEFICIT], scores[SHORTFALL] = short.max(), short.sum()
+    return lowest, highest

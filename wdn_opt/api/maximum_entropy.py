@@ -81,6 +81,7 @@ def is_graph(source: Any) -> bool:
         ".csv",
         ".tsv",
         ".txt",
+        ".xlsx",
     )
     return is_table_file or isinstance(source, pd.DataFrame)
 

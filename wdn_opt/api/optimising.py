@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -78,11 +79,28 @@ def run(
         raise InputError(
             "resume continues the run in the folder `out`. Give out, without overwrite."
         )
+    problem = load_problem(source, settings=settings)
+    check_searchable(with_overrides(problem, overrides))
+    if resume and folder and not folder.is_dir():
+        raise InputError(f"{folder}: no run.json here. Name a folder that `wdn-opt run` made.")
+    with folders.locked(folder):
+        result = _optimised(problem, overrides, folder, resume, overwrite, threads, progress)
+        return _illustrated(result, report, progress)
+
+
+def _optimised(
+    problem: Problem,
+    overrides: dict[str, Any],
+    folder: Path | None,
+    resume: bool,
+    overwrite: bool,
+    threads: int | None,
+    progress: OnProgress,
+) -> Run:
     earlier = folders.earlier_record(folder) if folder and resume else None
     if earlier:
         overrides = merged(earlier.get("overrides", {}), overrides)
-    problem = with_overrides(load_problem(source, settings=settings), overrides)
-    check_searchable(problem)
+    problem = with_overrides(problem, overrides)
     overrides["search"].pop("time_limit", None)  # it belongs to one sitting
     if threads != 1:
         compile_ahead()
@@ -92,7 +110,7 @@ def run(
     if folder and earlier:
         check_unchanged(folder, earlier, record)
         if earlier["status"] == "complete" and not is_taken_further(earlier, record):
-            return _illustrated(load_run(folder), report, progress)
+            return load_run(folder)
         folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
     elif folder:
         folders.claim(folder, problem, record, overwrite=overwrite or resume)
@@ -108,7 +126,7 @@ def run(
         record["warnings"] = snapshot_warnings(problem, headlines, threads)
     if folder:
         save_run(result, folder)
-    return _illustrated(result, report, progress)
+    return result
 
 
 def conclude(
@@ -134,7 +152,7 @@ def conclude(
     history = history_table(problem, runner.history)
     if record["status"] != "interrupted" and (gain := recent_gain(history)):
         record["still_improving"] = gain
-    return Run(problem, confirmed.designs, front, history, record, folder)
+    return Run(problem, confirmed.designs, front, history, record, folder, confirmed=confirmed)
 
 
 def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
@@ -144,7 +162,8 @@ def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
         nonlocal due
         progress(Progress("Searching", runner.ledger.evaluations, runner.ledger.budget))
         if folder and (start := time.monotonic()) >= due:
-            folders.save_checkpoint(folder, runner)
+            with suppress(InputError):  # a file held for a while is no reason to lose the search
+                folders.save_checkpoint(folder, runner)
             # On a slow disk, wait longer rather than spend the run saving it.
             due = time.monotonic() + max(
                 CHECKPOINT_SECONDS, (time.monotonic() - start) / _SAVING_SHARE
@@ -152,7 +171,8 @@ def _search(runner: Runner, folder: Path | None, progress: OnProgress) -> str:
 
     ending = runner.run(after_step, on_interrupt=lambda: progress(Progress(STOPPING)))
     if folder and (ending != "complete" or runner.seconds > CHECKPOINT_SECONDS):
-        folders.save_checkpoint(folder, runner)
+        with suppress(InputError):
+            folders.save_checkpoint(folder, runner)
     return ending
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wdn_opt.errors import InputError
-from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, read_text
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network
 from wdn_opt.output.record import NETWORK, read_record
@@ -33,7 +32,7 @@ def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -
     >>> load_problem("hanoi", settings={"limits": {"min_pressure": 25}})
     <Problem hanoi: 34 decisions>
     """
-    name, origin, network, notes = "network", "settings", None, []
+    name, origin, network, notes = "network", "settings", None, list[str]()
     if isinstance(source, Problem):
         if not settings:
             return source
@@ -41,10 +40,8 @@ def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -
         network = source.network.as_in_file or source.network
     elif isinstance(source, str | Path):
         path = locate(source)
-        name, keys = _read(path)
+        name, keys = _read(path, notes)
         origin = str(source) if CASES in path.parents else str(path)
-        if path.suffix.lower() == ".toml" and read_text(path).encoding in LEGACY_ENCODINGS:
-            notes.append(f"{origin}: {LEGACY_NOTE}")
     elif isinstance(source, Mapping):
         keys = resolved(source, Path(), origin)
     else:
@@ -62,6 +59,13 @@ def with_overrides(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
 
 def check_searchable(problem: Problem) -> None:
     require_decisions(problem)
+    for case in problem.load_cases:
+        is_idle = not (case.demand.any() or case.conditions.extended or len(case.hydrants))
+        if is_idle and case.conditions.multiplier and problem.network.has_demand.any():
+            raise InputError(
+                f"{problem.origin}: load case {case.name} has no demand at its time, so any pipe "
+                'would pass. Give it time = "peak", or extended = true.'
+            )
     most = MAX_POPULATION_CELLS // len(problem.choices.sizes)
     if (problem.config.search.population or 0) > most:
         raise InputError(
@@ -94,14 +98,16 @@ def cases() -> "pd.DataFrame":
     return pd.DataFrame(map(describe, bundled_cases()))
 
 
-def _read(path: Path) -> tuple[str, dict[str, Any]]:
+def _read(path: Path, notes: list[str]) -> tuple[str, dict[str, Any]]:
     if path.suffix.lower() in (".inp", ".net"):
         return path.stem, {"network": str(path)}
     if path.suffix == ".json":
         record = read_record(path)
         return Path(record["name"]).name, record["config"] | {"network": str(path.parent / NETWORK)}
     is_named_by_folder = path.name == "problem.toml"
-    return path.resolve().parent.name if is_named_by_folder else path.stem, read_keys(path)
+    return path.resolve().parent.name if is_named_by_folder else path.stem, read_keys(
+        path, notes=notes
+    )
 
 
 def _from_wntr(model: "WaterNetworkModel") -> Network:

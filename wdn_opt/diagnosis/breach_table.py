@@ -25,7 +25,8 @@ _UNSOLVED: Row = "unsolved", "", np.nan, np.nan, "", np.inf
 
 def breach_table(evaluator: Evaluator, design: Designs) -> pd.DataFrame:
     """By load case, worst first. Each breach stands once."""
-    problem, worst = evaluator.problem, {}
+    problem = evaluator.problem
+    worst: dict[tuple[int, str, str], Row] = {}
     is_traced = np.array([c.conditions.extended and not c.sweep for c in problem.load_cases])
     scenarios = problem.scenarios[problem.sets_limits & ~is_traced[problem.scenarios[:, 0]]]
     finder = _Finder(problem, design)
@@ -82,6 +83,10 @@ class _Finder:
         lost, ids = self._stranded(flow), self._problem.network.node_ids
         if len(thirsty := lost[case.demand[lost] != 0]):
             return [("cut_off", ids[node], np.nan, np.nan, "", np.inf) for node in thirsty]
+        if len(lost):  # a dry zone has no pressure
+            is_dry = np.isin(np.arange(len(ids)), lost)
+            low, high = (np.where(is_dry, np.nan, head) for head in state[:2])
+            state = state._replace(lowest_head=low, highest_head=high)
         return _rows(measures(self._problem, self._design, case, state))
 
 

@@ -127,5 +127,6 @@ def _in_words(problem: Problem, confirmed: Confirmed, row: int, number: int) -> 
             if (amount := measure.excess.max()) > TOLERANCE / 100:
                 side = "short of" if measure.is_least else "above"
                 place = f"{measure.noun} {measure.ids[measure.excess.argmax()]}"
-                fault = f"is {amount:.4g} {measure.unit} {side} its {_WORDS.get(measure.kind, measure.kind)}"
+                limit = _WORDS.get(measure.kind, measure.kind)
+                fault = f"is {amount:.4g} {measure.unit} {side} its {limit}"
                 yield f"{place} {'runs empty' if measure.kind == 'tank_empty' else fault}{member}"

@@ -16,7 +16,7 @@ from wdn_opt.problem.model import Problem
 
 
 def timeline(problem: Problem, design: Designs, number: int) -> pd.DataFrame:
-    """By hour: the lowest checked pressure, where it is, and each tank's level, in the config's units."""
+    """By hour, in the config's units: the lowest pressure, its place, and each tank's level."""
     network, rows = problem.network, []
     checked = np.flatnonzero(problem.load_cases[number].is_checked)
     checked = checked if len(checked) else np.arange(network.junctions)
@@ -38,7 +38,7 @@ def snapshot_warnings(
         network.tanks or network.loading.varies
     ):
         return []
-    first = (config.load_cases or [None])[problem.ordinary_cases[0]]
+    first = config.load_cases[problem.ordinary_cases[0]] if config.load_cases else None
     own = (
         first.model_dump(include={"min_pressure", "min_pressure_at", "exempt", "pressure_nodes"})
         if first
@@ -70,8 +70,9 @@ def snapshot_warnings(
             faults.append("demand is cut off, or the hydraulics do not converge")
         if faults:
             warnings.append(
-                f"design {number} fails through the period of {clock(usual_period(network))} hours, "
-                f"where the network as drawn does not: {' and '.join(faults)}. The config checks "
+                f"design {number} fails through the period of {clock(usual_period(network))} "
+                f"hours, where the network as drawn does not: {' and '.join(faults)}. "
+                "The config checks "
                 "only moments: add a load case with extended = true and tanks_recover = true"
             )
     return warnings

@@ -6,7 +6,26 @@ from collections.abc import Iterable
 
 _DECORATION = re.compile(r"[\s'\u2019$€£¥₹]")
 _THREE_DIGIT_TAIL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_DRESSED = re.compile(
+    r"(?:DN|PN|SDR|NPS|OD|[\u00d8\u2300]|(?-i:[A-Z]{3})|Rs\.?)?\s*"
+    r"(?P<number>(?:\d+[ -])?\d+/\d+|[$€£¥₹]?\s*[+-]?[\d.,\s]*\d)\s*[$€£¥₹]?\s*"
+    r"(?P<unit>(?:(?-i:[A-Z]{3})\s*)?(?:/|per )?\s*"
+    r"(?:mm|cm|m|km|in\.?|inch(?:es)?|ft|lf|bar|psi|kPa|l/s|"
+    r"gpm|[\"\u2033\u201d]|'')?)",
+    re.I,
+)
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
+
+
+def number_and_unit(cell: str) -> tuple[str, str]:
+    """`DN 110 mm`, `1 1/2"` and `USD 12/ft` are numbers too. Other text is left as it is."""
+    if not (parts := _DRESSED.fullmatch(cell.strip())):
+        return cell, ""
+    number, unit = parts["number"].strip(), parts["unit"].strip()
+    if fraction := re.fullmatch(r"(?:(\d+)[ -])?(\d+)/([1-9]\d*)", number):
+        whole, above, below = (int(part or 0) for part in fraction.groups())
+        number = f"{whole + above / below:.6f}"
+    return number, re.sub(r"[\u2033\u201d]|''", '"', unit)
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:

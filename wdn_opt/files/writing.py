@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -25,12 +26,22 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        draft.replace(path)
+        _move(draft, path)
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _move(draft: Path, path: Path) -> None:
+    """On Windows, a virus scanner or a backup may hold the old file for a moment."""
+    for pause in (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ():
+        with suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(pause)
+    draft.replace(path)
 
 
 def unwritable(path: Path, error: OSError) -> InputError:

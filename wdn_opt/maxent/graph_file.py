@@ -76,7 +76,7 @@ def _check_rows(table: Table, ends: list[tuple[str, str]], flow: Floats) -> None
 
 
 def _of_links(table: Table, column: str, links: list[int]) -> Floats | None:
-    values = table.numbers(column, optional=True)[links] * table.factor(column, column, "m")
+    values = (table.numbers(column, optional=True) * table.factor(column, column, "m"))[links]
     if np.isnan(values).all():
         return None
     if not (values > 0).all():

@@ -109,14 +109,15 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
         inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
     timing, loading = timing_of(network, conditions), network.loading
     run_up = 0 if conditions.extended else timing.duration
-    if run_up and (loading.start + run_up) % loading.step and any(conditions.extra_demand.values()):
+    # Under [DEMANDS], EPANET takes any such ID for the demand multiplier.
+    reads_as_keyword = any(name.upper().startswith("MULT") for name in conditions.extra_demand)
+    if reads_as_keyword or (run_up and (loading.start + run_up) % loading.step):
         inp = _with_outlets(inp, network, conditions.extra_demand, run_up)
     elif conditions.extra_demand:
         unit = FLOW[network.flow_unit] * multiplier
         demands = {name: flow / unit for name, flow in conditions.extra_demand.items()}
-        is_delayed = run_up and any(demands.values())
         inp = _with_extra_demands(
-            inp, demands, (loading.start + run_up) // loading.step if is_delayed else 0
+            inp, demands, (loading.start + run_up) // loading.step if run_up else 0
         )
     if conditions.closed:
         inp = _with_links_closed(inp, set(conditions.closed))
@@ -178,7 +179,8 @@ def _with_outlets(inp: InpFile, network: Network, flows: Mapping[str, float], ti
 
     At that time a control sets a flow control valve, between the junction and a far lower sink.
     """
-    nodes, links, lines = set(network.node_ids), set(network.link_ids), defaultdict(list)
+    nodes, links = set(network.node_ids), set(network.link_ids)
+    lines: dict[str, list[str]] = defaultdict(list)
     bore = 1 / network.diameter_unit
     roughness = network.roughness[network.is_pipe].max(initial=0.01)
     for name, flow in flows.items():
@@ -221,13 +223,14 @@ def _with_extra_demands(inp: InpFile, demands: Mapping[str, float], delay: int) 
 
 def _with_links_closed(inp: InpFile, closed: Collection[str]) -> InpFile:
     def without_check_valve(line: Line) -> Line:
-        is_check_valve = line.fields[0] in closed and line.words[-1] == "CV"
+        is_check_valve = line.fields[0] in closed and line.words[6:][-1:] == ["CV"]
         return line.with_field(-1, "Closed") if is_check_valve else line
 
     def without_speed_pattern(line: Line) -> Line:
-        if line.fields[0] not in closed or "PATTERN" not in line.words[3:-1]:
+        keywords = [word[:4] for word in line.words[3:-1:2]]
+        if line.fields[0] not in closed or "PATT" not in keywords:
             return line
-        place = line.words.index("PATTERN", 3)
+        place = 3 + 2 * keywords.index("PATT")
         return line.with_field(place, "SPEED").with_field(place + 1, 1)
 
     def never_opening(line: Line) -> Line:

@@ -15,7 +15,8 @@ _NODE_COLUMNS = {
     "node": Column(("id", "node id", "junction")),
     "demand": Column(numeric=True),
     "elevation": Column(("elev", "ground level"), numeric=True, required=False),
-    **dict.fromkeys("xy", Column(numeric=True, required=False)),
+    "x": Column(("easting", "east"), numeric=True, required=False),
+    "y": Column(("northing", "north"), numeric=True, required=False),
 }
 _PIPE_COLUMNS = {
     "pipe": Column(("id", "pipe id", "link")),

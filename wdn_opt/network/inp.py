@@ -17,6 +17,19 @@ OTHER_SECTIONS = (
     *("COORDINATES", "VERTICES", "LABELS", "BACKDROP", "ROUGHNESS", "END"),
 )
 _FIELD = re.compile(r'"[^"]*"|[^ \t]+')
+_QUOTED = re.compile(r'(^|\s)"')
+_RANK = {
+    "": -1,
+    "JUNCTIONS": 1,
+    "RESERVOIRS": 1,
+    "TANKS": 1,
+    "PIPES": 2,
+    "PUMPS": 2,
+    "VALVES": 2,
+    "END": 4,
+}
+_ANYWHERE = ("TITLE", "OPTIONS", "TIMES", "PATTERNS", "CURVES", "BACKDROP", "LABELS")
+LONGEST_LINE = 900  # bytes; EPANET reads the rest of a line of over 1,023 as another
 
 
 class Line(NamedTuple):
@@ -128,13 +141,36 @@ class InpFile:
         cleared = self.without(name, lambda line: starts_with(line, *stems))
         return cleared.appended(name, [Line(f" {keywords}  {field_text(value)}")])
 
+    def in_reading_order(self) -> "InpFile":
+        """EPANET needs nodes before the links between them, and both before what refers to them."""
+        ranks = [_RANK.get(s.name, 3) for s in self.sections if s.name not in _ANYWHERE]
+        if ranks == sorted(ranks):
+            return self
+        ordered = sorted(
+            self.sections,
+            key=lambda section: _RANK.get(section.name, 3 * (section.name != "TITLE")),
+        )
+        return replace(self, sections=tuple(ordered))
+
     def encoded(self) -> bytes:
-        lines = [line.text for s in self.sections for line in (s.header, *s.lines) if line]
+        lines = [_safe(line) for s in self.sections for line in (s.header, *s.lines) if line]
         return (self.newline.join(lines) + self.newline).encode(self.encoding, "replace")
 
     def error(self, line: Line | None, message: str) -> InputError:
         place = f", line {line.number}" if line and line.number else ""
         return InputError(f"{self.name}{place}: {message}")
+
+
+def _safe(line: Line) -> str:
+    """A line that EPANET's parser reads as it is meant."""
+    text, (data, mark, comment) = line.text, line.text.partition(";")
+    if line.data and '"' in data and _QUOTED.search(data) and not comment.startswith(" " * 40):
+        text = f"{data};{' ' * 40}{comment}"  # after a quoted ID, EPANET 2.2 reads beyond the data
+    if len(text) > LONGEST_LINE // 4 and len(text.encode()) > LONGEST_LINE and mark:
+        width = LONGEST_LINE // 4
+        rest = (f";{comment[n : n + width]}" for n in range(0, len(comment), width))
+        return "\n".join([f"{data};{' ' * 40}", *rest])
+    return text
 
 
 def starts_with(line: Line, *stems: str) -> bool:

@@ -1,6 +1,6 @@
 """Set aside what EPANET 2.2 would trip over, and refuse what we cannot model.
 
-Every repair leaves the hydraulics as they are, and keeps the old line as a comment.
+Every repair leaves the hydraulics as they were meant. A line that is set aside stays as a comment.
 """
 
 import re
@@ -10,25 +10,38 @@ from dataclasses import replace
 from wdn_opt.errors import listing, suggestion
 from wdn_opt.network.inp import (
     HYDRAULIC_SECTIONS,
+    LONGEST_LINE,
     OTHER_SECTIONS,
     InpFile,
     Line,
     new_line,
     starts_with,
 )
+from wdn_opt.network.versions import is_from_2_3, reconciled
 
 _OBSOLETE_OPTIONS = ("SEGM", "VERI", "HYDR", "MAP")
 _LONGEST_LINE = 1000
 _GARBLED = re.compile(r'[^ \t]{64}|(^|\s)"[^"]{64,}"|[\0-\x08]')
 _HUGE = re.compile(r"[+-]?(nan|inf(inity)?|[\d.]+e\+?[1-9]\d\d+)\b", re.I)
-_FIRST_NUMBER = {"PIPES": 3, "PUMPS": 3, "VALVES": 3}  # IDs come before it
+_UNCLOSED = re.compile(r'(^|\s)"[^"]*$')
+_MOST_FIELDS, _WRAPPED_AT = 40, 12
+_NUMBERS = {  # the fields that are no IDs
+    "JUNCTIONS": slice(1, 3),
+    "RESERVOIRS": slice(1, 2),
+    "TANKS": slice(1, 7),
+    "PIPES": slice(3, 7),
+    "DEMANDS": slice(1, 2),
+    **dict.fromkeys(("EMITTERS", "PATTERNS", "CURVES", "TIMES"), slice(1, None)),
+    "STATUS": slice(-1, None),
+}
 
 
 def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
     """The repaired file, and a note on each thing assumed or ignored."""
     notes: list[str] = []
     _refuse_unmodelled(inp)
-    inp = _without_unknown_sections(inp, notes)
+    is_newer = is_from_2_3(inp)
+    inp = _with_patterns_wrapped(_without_unknown_sections(inp, notes), notes)
     inp = _with_constant_default(inp, notes)
     for section, is_unwanted, reason in _unwanted_lines(inp):
         if numbers := [line.number for line in inp.rows(section) if is_unwanted(line)]:
@@ -40,7 +53,7 @@ def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
     if not inp.option("UNIT"):
         notes.append("no UNITS option, so assumed GPM, feet and inches, as EPANET does")
     _refuse_garbled(inp)
-    return inp, notes
+    return reconciled(inp, is_newer, notes), notes
 
 
 def _unwanted_lines(inp: InpFile) -> list[tuple[str, Callable[[Line], bool], str]]:
@@ -74,15 +87,58 @@ def _refuse_garbled(inp: InpFile) -> None:
     for section in HYDRAULIC_SECTIONS:
         for line in inp.rows(section):
             data = line.data
-            if len(data) > _LONGEST_LINE or _GARBLED.search(data) or data.count('"') % 2:
+            is_unclosed = '"' in data and any(
+                _UNCLOSED.fullmatch(f) for f in re.findall(r'"[^"]*"|[^ \t]+', data)
+            )
+            if len(data) > _LONGEST_LINE or _GARBLED.search(data) or is_unclosed:
                 raise inp.error(
                     line, "too long, or holds a stray quote or control character. Correct it."
                 )
-            numbers = line.fields[_FIRST_NUMBER.get(section, 1) :] if _HUGE.search(data) else ()
-            if section not in ("CONTROLS", "RULES", "OPTIONS") and any(
-                map(_HUGE.fullmatch, numbers)
-            ):
+            if _HUGE.search(data) and any(map(_HUGE.fullmatch, _numbers(section, line))):
                 raise inp.error(line, "holds a number that is not finite. Correct it.")
+
+
+def _numbers(section: str, line: Line) -> list[str]:
+    if section == "PUMPS":
+        return [
+            value
+            for word, value in zip(line.words[3::2], line.fields[4::2])
+            if word in ("POWER", "SPEED")
+        ]
+    if section == "VALVES":
+        return line.fields[3::3] if line.words[4:5] == ["GPV"] else line.fields[3:]
+    return line.fields[_NUMBERS.get(section, slice(0))]
+
+
+def _with_patterns_wrapped(inp: InpFile, notes: list[str]) -> InpFile:
+    def is_long(line: Line) -> bool:
+        return len(line.fields) > _MOST_FIELDS or len(line.data) > LONGEST_LINE
+
+    def wrapped(line: Line) -> list[Line]:
+        if not is_long(line):
+            return [line]
+        (name, *factors), comment = line.fields, line.text.partition(";")[2]
+        rows = (
+            new_line(name, *factors[n : n + _WRAPPED_AT])
+            for n in range(0, len(factors), _WRAPPED_AT)
+        )
+        return [Line(f";{comment}")] * bool(comment) + [
+            row._replace(number=line.number) for row in rows
+        ]
+
+    if not (numbers := [line.number for line in inp.rows("PATTERNS") if is_long(line)]):
+        return inp
+    notes.append(
+        f"used all the factors of the long pattern on line {listing(numbers, 4)}; EPANET alone "
+        f"would keep {_MOST_FIELDS - 1} of a line, so exports wrap it"
+    )
+    sections = (
+        s._replace(lines=tuple(row for line in s.lines for row in wrapped(line)))
+        if s.name == "PATTERNS"
+        else s
+        for s in inp.sections
+    )
+    return replace(inp, sections=tuple(sections))
 
 
 def _refuse_unmodelled(inp: InpFile) -> None:

@@ -41,7 +41,7 @@ def solver_input(inp: InpFile) -> InpFile:
     if flow_unit(inp) == "CMS":
         inp = _with_flows_scaled(inp, 1000).with_setting("OPTIONS", "UNITS", "LPS")
     if unit := foreign_pressure_unit(inp):
-        inp = _with_pressures_scaled(inp, PRESSURE[unit] / PRESSURE[solver_pressure_unit(inp)])
+        inp = with_pressures_scaled(inp, PRESSURE[unit] / PRESSURE[solver_pressure_unit(inp)])
         inp = inp.without("OPTIONS", _names_pressure_unit)
     return inp.appended("REPORT", [Line("STATUS NO"), Line("SUMMARY NO")])
 
@@ -72,7 +72,7 @@ def _with_flows_scaled(inp: InpFile, factor: float) -> InpFile:
     return _with_valve_settings_scaled(inp, factor, {"FCV"})
 
 
-def _with_pressures_scaled(inp: InpFile, factor: float) -> InpFile:
+def with_pressures_scaled(inp: InpFile, factor: float) -> InpFile:
     junctions = {x.fields[0] for x in inp.rows("JUNCTIONS")}
     inp = _scaled(inp, "CONTROLS", 7, factor, lambda x: bool(junctions & set(x.fields[5:6])))
     inp = _scaled(inp, "RULES", -1, factor, lambda x: x.words[-3:-2] == ["PRESSURE"])

@@ -1,6 +1,7 @@
 """The EPANET 2.2 library that WNTR ships, through ctypes. WNTR itself is slow to import."""
 
 import ctypes
+import locale
 import os
 import platform
 import re
@@ -8,6 +9,8 @@ import sys
 import tempfile
 import threading
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
@@ -66,9 +69,9 @@ class Project:
         folder = tempfile.TemporaryDirectory(prefix="wdn-opt-", ignore_cleanup_errors=True)
         source, report = Path(folder.name, "model.inp"), Path(folder.name, "model.rpt")
         source.write_bytes(self.inp.encoded())
-        with _parser_lock:
+        with _parser_lock, _decimal_points():
             library().EN_createproject(ctypes.byref(self.handle))
-            code = library().EN_open(self.handle, os.fsencode(source), os.fsencode(report), b"")
+            code = library().EN_open(self.handle, _c_path(source), _c_path(report), b"")
         self.close = weakref.finalize(self, _release, self.handle, folder)
         if code >= FIRST_ERROR_CODE:
             library().EN_close(self.handle)  # flushes the report
@@ -131,6 +134,31 @@ class Project:
             read(self.handle, index + 1, buffer)
             names.append(buffer.value.decode(self.inp.encoding, "replace"))
         return tuple(names)
+
+
+@contextmanager
+def _decimal_points() -> Iterator[None]:
+    """EPANET reads numbers by the process's locale."""
+    before = locale.setlocale(locale.LC_NUMERIC)
+    locale.setlocale(locale.LC_NUMERIC, "C")
+    try:
+        yield
+    finally:
+        locale.setlocale(locale.LC_NUMERIC, before)
+
+
+def _c_path(path: Path) -> bytes:
+    """On Windows, EPANET opens files by the ANSI code page, which a folder's short name fits."""
+    if sys.platform != "win32":
+        return os.fsencode(path)
+    short = ctypes.create_unicode_buffer(1024)
+    ctypes.windll.kernel32.GetShortPathNameW(str(path.parent), short, len(short))
+    try:
+        return str(Path(short.value or path.parent, path.name)).encode("mbcs", "strict")
+    except UnicodeEncodeError:
+        raise InputError(
+            f"{path.parent}: EPANET cannot open this path. Set TEMP to a folder with a plain name."
+        ) from None
 
 
 def _release(handle: ctypes.c_void_p, folder: tempfile.TemporaryDirectory[str]) -> None:

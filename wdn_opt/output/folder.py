@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from filelock import FileLock, Timeout
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import replacing, unwritable, write_bytes, write_json
@@ -17,6 +18,7 @@ from wdn_opt.problem.model import Problem
 from wdn_opt.search.resumable import Resumable
 
 CHECKPOINT = "checkpoint.npz"
+_LOCK = ".lock"
 _RUNS = Path("runs")
 _FIGURE = re.compile(r"(fronts?|convergence|entropy-by-load-case|design-\d+)\.(png|svg|pdf)")
 _RESULTS = (
@@ -63,6 +65,30 @@ def _latest_folder(parent: Path, name: str) -> Path:
         if p.with_name(CHECKPOINT).exists() or not p.with_name("front.csv").exists()
     ]
     return max(unfinished or records, key=lambda path: path.stat().st_mtime).parent
+
+
+@contextmanager
+def locked(folder: Path | None) -> Iterator[None]:
+    """One run at a time. The system holds the lock, so a killed run leaves none."""
+    if folder is None:
+        yield
+        return
+    lock = FileLock(folder / _LOCK, timeout=0)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"{folder}: another run is using it. Wait, or choose another --out."
+        ) from None
+    except OSError as error:
+        raise unwritable(folder, error) from None
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        lock.release()
 
 
 def claim(folder: Path, problem: Problem, record: dict[str, Any], *, overwrite: bool) -> None:

@@ -5,10 +5,11 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from wdn_opt.arrays import Designs
-from wdn_opt.confirmation import confirm
+from wdn_opt.arrays import Designs, Ints
+from wdn_opt.confirmation import Confirmed, confirm
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.writing import write_bytes
 from wdn_opt.metrics.fronts import BENEFITS, knee, signs
@@ -44,6 +45,7 @@ class Run:
     info: dict[str, Any]
     folder: Path | None = None
     failures: Failures | None = None
+    confirmed: Confirmed | None = None  # kept from the run itself, to spare solving them again
 
     def __repr__(self) -> str:
         return f"<Run of {self.problem.name}: {len(self.front)} designs>"
@@ -125,11 +127,16 @@ class Run:
             )
         case = None if load_case is None else self.problem.load_case(load_case)
         if case and case.sweep:  # its worst member
-            confirmed = confirm(self.problem, self.options[[number - 1]])
+            confirmed = self.solved(np.array([number - 1]))
             worst = confirmed.member[0, self.problem.load_cases.index(case)]
             case = case.member(self.problem.network, worst)
         write_bytes(Path(path), self.problem.inp(self.options[number - 1], case).encoded())
         return number
+
+    def solved(self, rows: Ints) -> Confirmed:
+        if self.confirmed is not None:
+            return self.confirmed.only(rows)
+        return confirm(self.problem, self.options[rows])
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.folder or self.problem.name}: {message}")

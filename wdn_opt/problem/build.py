@@ -1,6 +1,5 @@
 """Put a problem together from a config and the files that it names."""
 
-from collections.abc import Iterator
 from pathlib import Path
 
 from wdn_opt.errors import InputError, blaming
@@ -12,6 +11,7 @@ from wdn_opt.problem.config import Config, NetworkTables, Totals, Units
 from wdn_opt.problem.decisions import build_choices
 from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.plausibility import doubts
 from wdn_opt.problem.price_list import read_price_list
 from wdn_opt.units import FLOW, LENGTH, default_units
 
@@ -33,7 +33,7 @@ def build_problem(
             with blaming(f"{origin}: catalogues.{key}.file: "):
                 catalogues[key] = read_price_list(catalogue, units, network, notes)
     config = config.model_copy(update={"units": units, "catalogues": catalogues})
-    notes += [*network.notes, *_surprises(config, network)]
+    notes += [*network.notes, *doubts(config, network)]
     links_in_file = len(network.link_ids)
     with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)
@@ -52,18 +52,6 @@ def _check_energy(problem: Problem) -> None:
         raise InputError("energy: the network gives no price. Add price, per kWh.")
 
 
-def _surprises(config: Config, network: Network) -> Iterator[str]:
-    if "pressure-driven demands" in network.features:
-        yield (
-            "the network's demands are pressure-driven, so a min_pressure below its REQUIRED "
-            "PRESSURE lets a feasible design deliver less than the demand"
-        )
-    if not network.duration and any(c.extended and not c.duration for c in config.load_cases):
-        yield "the network's DURATION is 0, so an extended load case is one moment. Give it a duration"
-    if config.limits.tanks_recover and not any(case.extended for case in config.load_cases):
-        yield "tanks_recover has no effect, since no load case is extended"
-
-
 def _complete(units: Units, flow_unit: str) -> Units:
     return Units(**default_units(flow_unit) | units.model_dump(exclude_none=True))
 
@@ -73,7 +61,9 @@ def _network(config: Config, notes: list[str]) -> Network:
     if not isinstance(tables, NetworkTables):
         return read_network(Path(tables))
     pipes, nodes = Path(tables.pipes), Path(tables.nodes)
-    if tables.if_missing and (absent := [str(p) for p in (pipes, nodes) if not p.exists()]):
+    if tables.if_missing and (
+        absent := [str(p) for p in (pipes, nodes) if not Path(str(p).partition("#")[0]).exists()]
+    ):
         raise InputError(f"{' and '.join(absent)} not found. {tables.if_missing.strip()}")
     units = _complete(config.units, config.units.flow or "LPS")
     source = inp_from_tables(

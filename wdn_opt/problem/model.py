@@ -171,7 +171,7 @@ class Problem:
 
     @cached_property
     def energy_case(self) -> int:
-        """The load case whose pumping is priced: by default the first extended one, or the first."""
+        """The load case whose pumping is priced: by default the first extended one, if any."""
         if not (energy := self.config.energy):
             return NONE
         cases = {self.load_cases[number].name: int(number) for number in self.ordinary_cases}
@@ -245,4 +245,5 @@ class Problem:
         choices = self.choices
         diameter, roughness = (choices.of(t, design) for t in (choices.diameter, choices.roughness))
         inp = with_pipes(self.network, diameter, roughness)
-        return with_conditions(inp, self.network, case.conditions) if case else inp
+        inp = with_conditions(inp, self.network, case.conditions) if case else inp
+        return inp.in_reading_order()

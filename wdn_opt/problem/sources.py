@@ -31,10 +31,12 @@ def locate(name: str | Path, folder: Path = Path()) -> Path:
     return path
 
 
-def read_keys(path: Path, extended_by: tuple[Path, ...] = ()) -> dict[str, Any]:
+def read_keys(
+    path: Path, extended_by: tuple[Path, ...] = (), notes: list[str] | None = None
+) -> dict[str, Any]:
     if path.resolve() in extended_by:
         raise InputError(f"{path}: extends leads back to this file. Remove one extends.")
-    return resolved(read_toml(path), path.parent, str(path), (*extended_by, path.resolve()))
+    return resolved(read_toml(path, notes), path.parent, str(path), (*extended_by, path.resolve()))
 
 
 def resolved(

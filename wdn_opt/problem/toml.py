@@ -3,6 +3,7 @@
 import re
 import tomllib
 import typing
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -10,15 +11,18 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from wdn_opt.errors import InputError, suggestion
-from wdn_opt.files.reading import read_text
+from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, read_text
 from wdn_opt.problem.config import TypedFloat
 
 Model = TypeVar("Model", bound=BaseModel)
+_PASTED = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff\u2018\u2019\u201c\u201d\u2013\u2212]")
 _MOST_COMPLAINTS = 6
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    content = read_text(path).content
+def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
+    content, encoding, _ = read_text(path)
+    if notes is not None and encoding in LEGACY_ENCODINGS:
+        notes.append(f"{path}: {LEGACY_NOTE}")
     try:
         return tomllib.loads(content, parse_float=TypedFloat)
     except (tomllib.TOMLDecodeError, RecursionError) as reason:
@@ -27,6 +31,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         remedy = "Check its quotes, commas and brackets"
         if "\\" in line:
             remedy = "Write paths with / or in 'single quotes'"
+        if odd := _PASTED.search(line):
+            name = unicodedata.name(odd[0], "character").lower()
+            remedy = (
+                f"It holds a {name} (U+{ord(odd[0]):04X}), as word processors put in. "
+                "Type that again"
+            )
         raise InputError(f"{path}: not valid TOML: {reason}. {remedy}: {line[:200]}") from None
 
 

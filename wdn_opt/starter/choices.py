@@ -40,7 +40,7 @@ def dummy_pipes(network: Network) -> Bools:
 
 
 def sizes(drawn: Floats, unit: str, factor: float) -> list[float]:
-    """The network's own sizes if they are few, and the usual ones from small to beyond its largest."""
+    """The network's own sizes if they are few, and the usual ones up to beyond its largest."""
     own, usual = (
         np.unique((drawn[drawn >= _HAIRLINE] / factor).round(1)),
         np.array(_USUAL_SIZES[unit], float),
@@ -92,4 +92,7 @@ def _failure(found: Check, nodes: Any) -> str:
         if any(nodes)
         else "its hydraulics do not converge"
     )
-    return f"As drawn, the network fails{when}: {what}. Pipes alone may not cure that: see `wdn-opt check`"
+    return (
+        f"As drawn, the network fails{when}: {what}. "
+        "Pipes alone may not cure that: see `wdn-opt check`"
+    )

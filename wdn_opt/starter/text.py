@@ -55,7 +55,12 @@ pressure_nodes = "demand"  # or all
 # fire_flow = {fire:.3g}
 # min_pressure = {fire_pressure}
 """
-_ENERGY = "\n# [energy]  # adds the cost of pumping\n# price = 0.15\n# years = 25\n# discount_rate = 0.04\n"
+_ENERGY = """
+# [energy]  # adds the cost of pumping
+# price = 0.15
+# years = 25
+# discount_rate = 0.04
+"""
 
 
 class Starter:
@@ -81,7 +86,8 @@ class Starter:
         if reinforce:
             self._case["multiplier"] = _GROWTH
             self.remarks.append(
-                f"Each pipe may be left, renewed or duplicated, under {_GROWTH - 1:.0%} growth in demand"
+                f"Each pipe may be left, renewed or duplicated, "
+                f"under {_GROWTH - 1:.0%} growth in demand"
             )
         if self._dummies:
             self.remarks.append(
@@ -106,7 +112,8 @@ class Starter:
             self._exceptions = _comment(warning) + "\n"
         if exempt or own:
             self.remarks.append(
-                f"No pipe can bring junction {listing([*exempt, *own])} up to the minimum, so it keeps about the pressure that it has"
+                f"No pipe can bring junction {listing([*exempt, *own])} up to the minimum, "
+                "so it keeps about the pressure that it has"
             )
             self._exceptions = _comment(self.remarks[-1]) + "\n"
             self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""

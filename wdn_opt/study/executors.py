@@ -14,11 +14,13 @@ from wdn_opt.study.plan import Task
 from wdn_opt.study.task import Outcome, failure, perform
 
 _CONNECT_SECONDS = 15
+_MOST_ON_WINDOWS = 60  # it cannot wait for more at once
 
 
 def on_this_machine(tasks: Sequence[Task], workers: int) -> Iterator[tuple[Task, Outcome]]:
     """A worker that dies fails its own run and is replaced, which a process pool would not do."""
     context = multiprocessing.get_context("spawn")
+    workers = min(workers, _MOST_ON_WINDOWS) if os.name == "nt" else workers
     waiting, processes = list(reversed(tasks)), []
     idle: list[Any] = []
     busy: dict[Any, Task] = {}

@@ -59,9 +59,20 @@ def _summary(group: pd.DataFrame) -> dict[str, Any]:
     row = {"runs": len(done), "failed": len(group) - len(done), "feasible": done.least_cost.count()}
     row["best_cost"] = done.least_cost.min()
     for name, column in (("cost", "least_cost"), *((m, m) for m in list(_MEASURES)[1:])):
-        low, median, high = done[column].astype(float).quantile([0.25, 0.5, 0.75])
+        low, median, high = _quartiles(
+            group[column].where(group.status == "complete"), _MEASURES[column]
+        )
         row |= {f"median_{name}": median, f"iqr_{name}": high - low}
-    row["success_rate"] = done.success.astype(float).mean()
-    for column in ("evaluations_to_target", "evaluations", "search_seconds"):
+    row["success_rate"] = done.success.astype(float).mean() * len(done) / len(group)
+    row["median_evaluations_to_target"] = _quartiles(group.evaluations_to_target, -1)[1]
+    for column in ("evaluations", "search_seconds"):
         row[f"median_{column}"] = done[column].astype(float).quantile(0.5)
     return row
+
+
+def _quartiles(values: pd.Series, sign: int) -> list[float]:
+    """A run without a value counts as the worst. A quartile that such runs reach is undefined."""
+    ordered = np.sort(values.to_numpy(float, na_value=np.nan) * -sign)  # the best first, NaN last
+    places = np.array([0.25, 0.5, 0.75]) * (len(ordered) - 1)
+    low, high = ordered[np.floor(places).astype(int)], ordered[np.ceil(places).astype(int)]
+    return ((low + (high - low) * (places % 1)) * -sign).tolist()[::-sign]

@@ -16,6 +16,7 @@ from wdn_opt.problem.model import NONE, Incidents
 # Rounding noise keeps some networks from the tightest accuracy; they continue at the next.
 _ACCURACIES = ((1e-6, 40.0), (1e-5, 30.0), (1e-4, 100.0), (1e-3, 200.0))
 _FRESH_FLOWS = 10  # so that no result depends on the design before it
+_CUT_OFF_HEAD = -1e6  # m
 _LANE = 2  # the row of `marks` that singles out a lane
 
 
@@ -59,6 +60,9 @@ class Model(NamedTuple):
     extra_number: Ints  # by junction: EPANET's index of that demand
     extra_demand: Floats  # m3/s
     least_head: Floats
+    sustaining: Ints  # [pressure-sustaining valve, link or start or end]
+    pressure_unit: float
+    elevation: Floats
     head_unit: float
     flow_unit: float
     extra_unit: float
@@ -145,6 +149,16 @@ def read(f: Functions, model: Model, step: Step, lane: int) -> None:
         if model.value[0] == 0:
             call(f.getlinkvalue, model.handle, (model.link_number[link], en.STATUS, model.value))
             step.flow[link, lane] = IDLE * model.value[0]
+    # EPANET 2.2 leaves such a valve open below its setting if nothing else feeds what lies beyond.
+    for link, start, end in model.sustaining:
+        call(f.getlinkvalue, model.handle, (model.link_number[link], en.SETTING, model.value))
+        held = model.elevation[start] + model.value[0] * model.pressure_unit
+        if (
+            model.value[0] > 0
+            and step.flow[link, lane] > 0
+            and step.head[start, lane] < held - 0.01
+        ):
+            step.flow[link, lane], step.head[end, lane] = 0.0, _CUT_OFF_HEAD
 
 
 @part

@@ -22,6 +22,7 @@ from wdn_opt.network.edits import (
     with_conditions,
     with_pipes,
 )
+from wdn_opt.network.model import Network
 from wdn_opt.network.solver_input import solver_flow_factor
 from wdn_opt.problem.model import NONE, Incidents, Problem
 
@@ -107,9 +108,11 @@ class EpanetEngine:
             list(conditions.extra_demand.values()),
             sorted({*nodes, *case.hydrants}),
         )
-        conditions = replace(conditions, extra_demand={network.node_ids[n]: 0.0 for n in nodes})
+        conditions = replace(conditions, extra_demand={})
         project = en.Project(with_conditions(self._inp, network, conditions))
         project.call("setoption", en.EXTRA_TRIALS, 0.0)  # neither halt nor freeze the valves
+        for node in nodes:
+            project.call("adddemand", int(node) + 1, 0.0, b"", b"")
         project.call("openH")
         if self._law == "power":
             required = full_flow_pressure(network, case) / project.pressure_unit()
@@ -129,6 +132,9 @@ class EpanetEngine:
             extra_number=last_demand.astype(np.int64),
             extra_demand=extra,
             least_head=case.min_head,
+            sustaining=_sustaining_valves(network, project),
+            pressure_unit=project.pressure_unit(),
+            elevation=network.elevation,
             head_unit=network.length_unit,
             flow_unit=solver_flow_factor(network.flow_unit),
             extra_unit=solver_flow_factor(network.flow_unit)
@@ -136,6 +142,13 @@ class EpanetEngine:
             value=np.zeros(1),
             clock=np.zeros(1, ctypes.c_long),
         )
+
+
+def _sustaining_valves(network: Network, project: en.Project) -> Ints:
+    links = [
+        network.link_index[x.fields[0]] for x in project.inp.rows("VALVES") if x.words[4] == "PSV"
+    ]
+    return np.column_stack([links, network.start[links], network.end[links]]).astype(np.int64)
 
 
 def _address(function: str) -> int:

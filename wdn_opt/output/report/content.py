@@ -36,7 +36,7 @@ def report_content(run: Run) -> dict[str, Any]:
     if run.failures is not None:
         front = front.assign(**run.failures.table.drop(columns="design"))
     axes = [name for name in _AXES if name in front and front[name].notna().any()]
-    confirmed = confirm(problem, np.vstack([run.options[shown], problem.choices.as_drawn]))
+    confirmed = run.solved(shown).joined(confirm(problem, problem.choices.as_drawn[None]))
     drawn = summary_table(problem, confirmed.only(np.array([-1])), ["as drawn"])
     spare = spare_head(problem, confirmed)[:-1]
     spare[np.isnan(spare)] = -np.inf

@@ -27,7 +27,7 @@ class FrontSearch(AutoSearch):
     saved = (*AutoSearch.saved, "elite", "annealing", "slides", "stage", "climbed")
 
     def __init__(self, ledger: Ledger, budget: int | None = None) -> None:
-        """`budget` is what is left for this search, if another goes first and finds the cheap end."""
+        """`budget` is what is left for this search, if another went first."""
         super().__init__(ledger)
         own = budget or ledger.budget
         most, as_long_as = int(_MOST_GUIDED * own), ledger.pacing.steps_as_long_as
@@ -75,7 +75,7 @@ class FrontSearch(AutoSearch):
             self.annealing.step(self.random)
 
     def _scattered(self) -> Designs:
-        """Along the front if one was inherited, and else from the cheapest designs to the largest."""
+        """Along an inherited front, or else from the cheapest designs to the largest."""
         shape, known = self.annealing.walkers.designs.shape, self.ledger.archive.designs
         if self.ledger.adopted and len(known) >= min(shape[0], 8):
             return known[np.linspace(0, len(known) - 1, shape[0]).astype(int)]

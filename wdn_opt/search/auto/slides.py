@@ -1,7 +1,7 @@
 """Chains of climbs that carry a design from one cost to another.
 
-What makes a design good, such as its flow directions, is found most easily where money is plentiful,
-and is often worth keeping where it is not. The way there leads through designs that the front
+What makes a design good, such as its flow directions, is found most easily where money is
+plentiful, and is often worth keeping where it is not. The way leads through designs that the front
 would not keep, and into hollows that no weighted sum reaches.
 """
 
@@ -33,7 +33,7 @@ class Slides(Resumable):
 
     def step(self, starts: Ints, random: np.random.Generator) -> None:
         """`starts` are places on the front, one for each slide that may have ended."""
-        for slot in np.flatnonzero(self.left <= 0):
+        for slot in np.flatnonzero(self.left <= 0).tolist():
             self._start(slot, int(starts[slot]), random)
         self.aim *= (self.target / self.aim) ** (1 / np.maximum(self.left / 2, 1))
         self.prices *= np.exp(_STEERING * np.tanh(30 * np.log(self.aim / self.cost)))[:, None]

@@ -1,0 +1,115 @@
+"""Input that is legal but probably a slip. Each check yields notes that name the remedy."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from wdn_opt.errors import listing
+from wdn_opt.network.model import Formula, Network
+from wdn_opt.problem.config import Config
+from wdn_opt.units import DIAMETER, FLOW, PRESSURE
+
+_NARROWEST, _WIDEST = 0.01, 5.5  # m
+_ROUGHNESS = {  # its name, and its usual range; a height in mm
+    Formula.HAZEN_WILLIAMS: ("a Hazen-Williams C", 20, 170),
+    Formula.DARCY_WEISBACH: ("a Darcy-Weisbach roughness", 0, 30),
+    Formula.CHEZY_MANNING: ("a Manning n", 0.005, 0.05),
+}
+_HIGHEST_PRESSURE, _LARGEST_FIRE = 250.0, 1.5  # m, m3/s
+
+
+def doubts(config: Config, network: Network) -> Iterator[str]:
+    for check in _CHECKS:
+        yield from check(config, network)
+
+
+def _prices_rise_with_size(config: Config, network: Network) -> Iterator[str]:
+    for name, catalogue in config.catalogues.items():
+        count = len(catalogue.cost)
+        ratings = catalogue.max_pressure if len(catalogue.max_pressure) == count else [0.0] * count
+        sizes = sorted(zip(ratings, catalogue.diameter, catalogue.cost))
+        for (rating, small, dear), (same, large, cheap) in pairwise(sizes):
+            if rating == same and small < large and cheap < dear:
+                yield (
+                    f"catalogues.{name}: the larger size {large:g} is cheaper, at {cheap:g}, than "
+                    f"{small:g} at {dear:g}. Check those prices"
+                )
+
+
+def _sizes_are_pipes(config: Config, network: Network) -> Iterator[str]:
+    unit = str(config.units.diameter)
+    for name, catalogue in config.catalogues.items():
+        odd = [d for d in catalogue.diameter if not _NARROWEST <= d * DIAMETER[unit] <= _WIDEST]
+        if odd:
+            yield (
+                f"catalogues.{name}: is a pipe of {listing(f'{d:g}' for d in odd)} {unit} meant? "
+                "If the sizes are in another unit, set diameter under [units]"
+            )
+
+
+def _roughness_fits_formula(config: Config, network: Network) -> Iterator[str]:
+    kind, low, high = _ROUGHNESS[network.formula]
+    scale = network.length_unit if network.formula == Formula.DARCY_WEISBACH else 1
+    stated = {f"catalogues.{name}": c.roughness for name, c in config.catalogues.items()}
+    stated |= {
+        f"decisions[{n}].clean": [d.clean.roughness]
+        for n, d in enumerate(config.decisions, 1)
+        if d.clean
+    }
+    # Single pipes are often given wild values on purpose.
+    stated[network.inp.name] = (
+        [float(np.median(network.roughness[network.is_pipe]))] if network.is_pipe.any() else []
+    )
+    for place, values in stated.items():
+        if odd := sorted({value for value in values if not low <= value * scale <= high}):
+            yield (
+                f"{place}: is {kind} of {listing(f'{value:g}' for value in odd)} meant? Give the "
+                "roughness for the network's HEADLOSS formula"
+            )
+
+
+def _pressures_fit_unit(config: Config, network: Network) -> Iterator[str]:
+    unit = str(config.units.pressure)
+    stated = {limits.min_pressure or 0 for limits in (config.limits, *config.load_cases)}
+    if max(stated) * PRESSURE[unit] > _HIGHEST_PRESSURE:
+        yield (
+            f"is a min_pressure of {max(stated):g} {unit} meant? If not, set pressure under [units]"
+        )
+
+
+def _fires_fit_unit(config: Config, network: Network) -> Iterator[str]:
+    unit = str(config.units.flow)
+    largest = max((case.fire_flow or 0 for case in config.load_cases), default=0)
+    if largest * FLOW[unit] > _LARGEST_FIRE:
+        yield f"is a fire_flow of {largest:g} {unit} meant? If not, set flow under [units]"
+
+
+def _demand_is_delivered(config: Config, network: Network) -> Iterator[str]:
+    if "pressure-driven demands" in network.features:
+        yield (
+            "the network's demands are pressure-driven, so a min_pressure below its REQUIRED "
+            "PRESSURE lets a feasible design deliver less than the demand"
+        )
+
+
+def _periods_have_length(config: Config, network: Network) -> Iterator[str]:
+    extended = [case for case in config.load_cases if case.extended]
+    if not network.duration and any(not case.duration for case in extended):
+        yield (
+            "the network's DURATION is 0, so an extended load case is a single moment. "
+            "Give it a duration"
+        )
+    if config.limits.tanks_recover and not extended:
+        yield "tanks_recover has no effect, since no load case is extended"
+
+
+_CHECKS = (
+    _prices_rise_with_size,
+    _sizes_are_pipes,
+    _roughness_fits_formula,
+    _pressures_fit_unit,
+    _fires_fit_unit,
+    _demand_is_delivered,
+    _periods_have_length,
+)
