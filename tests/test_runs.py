@@ -127,7 +127,7 @@ def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, algorithm,
 
 @pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
 def test_ctrl_c_writes_the_front_and_kill_loses_nothing(tmp_path):
-    arguments = ("ferrara-standin", "--evaluations", 450_000, "--threads", 1)
+    arguments = ("ferrara-standin", "--evaluations", 200_000, "--threads", 1)
     whole, process = (start(tmp_path, *arguments, "--out", name) for name in ("whole", "broken"))
     wait_for(tmp_path / "broken" / "checkpoint.npz", process)
     process.kill()
@@ -143,7 +143,9 @@ def test_ctrl_c_writes_the_front_and_kill_loses_nothing(tmp_path):
         "ferrara-standin", out=tmp_path / "broken", resume=True, report=False, progress=interrupt
     )
     assert partial.info["status"] == "interrupted"
-    assert len(wdn_opt.load_run(tmp_path / "broken").front) > 10
+    saved = wdn_opt.load_run(tmp_path / "broken").front  # how long it is depends on the clock
+    assert saved.feasible.all() and list(saved.cost) == pytest.approx(list(partial.front.cost))
+    assert 0 < partial.info["evaluations"] < 200_000
     wdn_opt.run("ferrara-standin", out=tmp_path / "broken", resume=True, report=False)
     assert whole.wait() == 0
     for name in ("front.csv", "designs.csv"):

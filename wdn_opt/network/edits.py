@@ -180,7 +180,7 @@ def _with_outlets(inp: InpFile, network: Network, flows: Mapping[str, float], ti
     At that time a control sets a flow control valve, between the junction and a far lower sink.
     """
     nodes, links = set(network.node_ids), set(network.link_ids)
-    lines: dict[str, list[str]] = defaultdict(list)
+    lines: dict[str, list[Line]] = defaultdict(list)
     bore = 1 / network.diameter_unit
     roughness = network.roughness[network.is_pipe].max(initial=0.01)
     for name, flow in flows.items():
