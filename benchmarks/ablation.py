@@ -7,7 +7,6 @@ import numpy as np
 from common import load, markdown_table, publish, search, share_of_best
 
 from wdn_opt.arrays import Floats
-from wdn_opt.metrics.fronts import hypervolume
 from wdn_opt.search.auto.base import AutoSearch, Parts
 
 # Budgets are short, since given long enough almost any variant arrives.
@@ -50,11 +49,8 @@ def attempt(
 
 
 def quality(case: str, objectives: str, points: Floats) -> float:
-    if objectives == "cost":
-        return points.min(initial=np.inf)
-    if (case, objectives) == ("modena", "cost,entropy"):
-        return hypervolume(points / [1e6, 1], np.array([10.0, -5.0]))
-    return share_of_best(case, objectives, points)
+    is_cost = objectives == "cost"
+    return points.min(initial=np.inf) if is_cost else share_of_best(case, objectives, points)
 
 
 def applies(variant: str, objectives: str) -> bool:
@@ -104,6 +100,6 @@ if __name__ == "__main__":
     publish(
         "What each part of the default search contributes",
         "The change in mean least cost or hypervolume, in percent, with its standard error. "
-        "Negative is worse. Modena's entropy front is measured against the corner (10, 5).",
+        "Negative is worse.",
         markdown_table(header, rows),
     )

@@ -24,7 +24,12 @@ RESULTS = Path(__file__).parent.parent / "results"
 EXETER = {"fossolo": "FOS", "modena": "MOD", "balerma": "BIN"}
 TOWNS = ("exnet", "ky7-peak", "ky4-peak", "sitzenfrei", "KL", "ky7-fire", "ky4-fire")
 # The corner of each cost-entropy front, and the best hypervolume known beforehand.
-ENTROPY_REFERENCES = {"hanoi": ((11, 3), 2.4408), "ferrara-standin": ((13, 12), 33.874)}
+ENTROPY_REFERENCES = {
+    "hanoi": ((11, 3), 2.4408),
+    "ferrara-standin": ((13, 12), 33.874),
+    "modena": ((10, 5), 31.874),
+    "KL": ((40, 8), 855.82),
+}
 
 
 def third_party(*parts: str) -> Path:
