@@ -15,7 +15,7 @@ from wntr.epanet.toolkit import ENepanet
 
 import wdn_opt
 from wdn_opt.compiled.cache import source_digest
-from wdn_opt.output.folder import locked
+from wdn_opt.result.folder import locked
 from wdn_opt.study.statistics import summarise
 
 FAULTS = DATA / "faults"

@@ -30,8 +30,8 @@ if TYPE_CHECKING:
     )
     from wdn_opt.output.maps import plot_design
     from wdn_opt.output.report import write_report
-    from wdn_opt.output.run import Failures, Run
-    from wdn_opt.output.storage import load_run
+    from wdn_opt.result.run import Failures, Run
+    from wdn_opt.result.storage import load_run
     from wdn_opt.study.run import Study, run_study
 
 _MODULES = {
@@ -42,8 +42,8 @@ _MODULES = {
     "api.checking": ("check",),
     "diagnosis.check": ("Check",),
     "api.pymoo_adapter": ("pymoo_problem",),
-    "output.run": ("Run", "Failures"),
-    "output.storage": ("load_run",),
+    "result.run": ("Run", "Failures"),
+    "result.storage": ("load_run",),
     "output.figures": (
         "plot_front",
         "plot_fronts",

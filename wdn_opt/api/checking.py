@@ -9,8 +9,8 @@ from wdn_opt.api.problems import Source, load_problem
 from wdn_opt.diagnosis.check import Check
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.writing import make_folder, write_frame
-from wdn_opt.output.run import Run
-from wdn_opt.output.storage import load_run
+from wdn_opt.result.run import Run
+from wdn_opt.result.storage import load_run
 
 
 def check(

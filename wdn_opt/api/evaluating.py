@@ -14,9 +14,9 @@ from wdn_opt.confirmation import confirm
 from wdn_opt.diagnosis.breaches import breaches
 from wdn_opt.errors import InputError
 from wdn_opt.hydraulics.choice import choose_engine
-from wdn_opt.output.tables import summary_table
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.schedule import read_schedule
+from wdn_opt.result.tables import summary_table
 
 AS_DRAWN = "as drawn"
 GivenDesigns: TypeAlias = str | Path | pd.DataFrame | np.ndarray | None

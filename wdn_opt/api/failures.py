@@ -15,8 +15,8 @@ from wdn_opt.metrics.correlation import rank_correlation
 from wdn_opt.metrics.fronts import STAND_INS
 from wdn_opt.metrics.reliability import Closures, Deliveries
 from wdn_opt.output.report import write_report
-from wdn_opt.output.run import Failures, Run
-from wdn_opt.output.storage import load_run, save_failures
+from wdn_opt.result.run import Failures, Run
+from wdn_opt.result.storage import load_run, save_failures
 from wdn_opt.workers import Workers
 
 _LAWS, _ENGINES = ("auto", "logistic", "power"), ("auto", "native", "epanet")

@@ -20,14 +20,14 @@ from wdn_opt.errors import InputError
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.hydraulics.choice import choose_engine
 from wdn_opt.metrics.fronts import non_dominated
-from wdn_opt.output import folder as folders
-from wdn_opt.output.record import new_record
 from wdn_opt.output.report import write_report
-from wdn_opt.output.run import Run
-from wdn_opt.output.storage import load_run, save_run
-from wdn_opt.output.tables import history_table, recent_gain, summary_table, target_table
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.toml import merged
+from wdn_opt.result import folder as folders
+from wdn_opt.result.record import new_record
+from wdn_opt.result.run import Run
+from wdn_opt.result.storage import load_run, save_run
+from wdn_opt.result.tables import history_table, recent_gain, summary_table, target_table
 from wdn_opt.search.archive import Archive
 from wdn_opt.search.closest import relaxed
 from wdn_opt.search.runner import Runner

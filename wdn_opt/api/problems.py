@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from wdn_opt.errors import InputError
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network
-from wdn_opt.output.record import NETWORK, read_record
 from wdn_opt.problem.build import build_problem
 from wdn_opt.problem.config import MAX_POPULATION_CELLS, Config
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import CASES, bundled_cases, locate, read_keys, resolved
 from wdn_opt.problem.toml import merged, validated
+from wdn_opt.result.record import NETWORK, read_record
 
 if TYPE_CHECKING:
     import pandas as pd

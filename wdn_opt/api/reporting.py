@@ -8,7 +8,7 @@ from wdn_opt.files.writing import make_folder
 from wdn_opt.output import figures as plots
 from wdn_opt.output.maps import plot_design
 from wdn_opt.output.report import write_report
-from wdn_opt.output.storage import load_run
+from wdn_opt.result.storage import load_run
 
 
 def report(

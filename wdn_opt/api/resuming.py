@@ -8,11 +8,11 @@ import numpy as np
 from wdn_opt.errors import InputError, listing
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.files.writing import write_json
-from wdn_opt.output import folder as folders
-from wdn_opt.output.record import RECORD, differences
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.schedule import read_schedule
 from wdn_opt.problem.toml import validated
+from wdn_opt.result import folder as folders
+from wdn_opt.result.record import RECORD, differences
 from wdn_opt.search.runner import Runner
 
 Record = dict[str, Any]

@@ -61,7 +61,7 @@ def run(
     """Find the trade-off between cost and redundancy."""
     problem = wdn_opt.load_problem(config)
     tell_notes(problem.notes)
-    from wdn_opt.output.folder import default_folder
+    from wdn_opt.result.folder import default_folder
 
     with default_folder(out, problem.name, resume=resume) as folder, progress_bar() as progress:
         result = wdn_opt.run(

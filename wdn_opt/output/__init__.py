@@ -1,1 +1,1 @@
-"""What a run leaves behind: tables, the run folder, figures and the report."""
+"""How results are shown: tables, figures, the report and the files to hand over."""

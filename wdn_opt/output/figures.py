@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import replacing
-from wdn_opt.output.run import Run
 from wdn_opt.output.style import (
     BLUE,
     GREEN,
@@ -28,6 +27,7 @@ from wdn_opt.output.style import (
     money,
 )
 from wdn_opt.problem.model import Problem
+from wdn_opt.result.run import Run
 
 FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vP*"

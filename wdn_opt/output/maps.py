@@ -13,8 +13,8 @@ from wdn_opt.network.model import LinkKind
 from wdn_opt.output.drawing import changed_options, halfway, routes, town_view
 from wdn_opt.output.figures import canvas
 from wdn_opt.output.labels import Labeller
-from wdn_opt.output.run import Run
 from wdn_opt.output.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, money
+from wdn_opt.result.run import Run
 
 _MOST_LABELS = 120
 _MOST_NAMED_JUNCTIONS = 400  # in a larger network, names are of no use at this scale

@@ -15,11 +15,11 @@ from wdn_opt.api.problems import check_searchable, load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.tables import Column, read_table
-from wdn_opt.output.record import digest, versions
 from wdn_opt.problem.config import Algorithm, Count, Keys, Objective, Positive, Seed, repeated
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated
+from wdn_opt.result.record import digest, versions
 
 MAX_RUNS = 100_000
 MILLION = 1e6

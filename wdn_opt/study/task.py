@@ -8,9 +8,9 @@ from wdn_opt.evaluator import Evaluator
 from wdn_opt.hydraulics.choice import choose_engine
 from wdn_opt.metrics.fronts import thinned
 from wdn_opt.network.reader import parse_network
-from wdn_opt.output.record import NETWORK, new_record
 from wdn_opt.problem.build import build_problem
 from wdn_opt.problem.config import Config
+from wdn_opt.result.record import NETWORK, new_record
 from wdn_opt.search.runner import Runner
 from wdn_opt.study.plan import Task
 

@@ -9,7 +9,7 @@ from markupsafe import Markup
 
 from wdn_opt.files.writing import write_bytes
 from wdn_opt.output.report.content import report_content
-from wdn_opt.output.run import Run
+from wdn_opt.result.run import Run
 
 _HERE = Path(__file__).parent
 

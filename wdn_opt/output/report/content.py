@@ -11,9 +11,9 @@ from wdn_opt.confirmation import confirm, spare_head
 from wdn_opt.network.layout import node_positions
 from wdn_opt.output import style
 from wdn_opt.output.drawing import changed_options, link_paths
-from wdn_opt.output.run import Run
-from wdn_opt.output.tables import summary_table
 from wdn_opt.problem.model import Problem
+from wdn_opt.result.run import Run
+from wdn_opt.result.tables import summary_table
 
 _MOST_BYTES = 6_000_000  # of designs and pressures; a larger front is sampled
 _AXES = (

@@ -13,8 +13,8 @@ from filelock import FileLock, Timeout
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import replacing, unwritable, write_bytes, write_json
-from wdn_opt.output.record import NETWORK, RECORD, read_record
 from wdn_opt.problem.model import Problem
+from wdn_opt.result.record import NETWORK, RECORD, read_record
 from wdn_opt.search.resumable import Resumable
 
 CHECKPOINT = "checkpoint.npz"

@@ -11,13 +11,13 @@ from wdn_opt.files.frames import read_frame
 from wdn_opt.files.reading import read_text
 from wdn_opt.files.writing import write_frame, write_json
 from wdn_opt.network.reader import read_network
-from wdn_opt.output.folder import CHECKPOINT
-from wdn_opt.output.record import NETWORK, RECORD, digest, read_record
-from wdn_opt.output.run import Failures, Run
 from wdn_opt.problem.build import build_problem
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.schedule import read_schedule, write_schedule
 from wdn_opt.problem.toml import validated
+from wdn_opt.result.folder import CHECKPOINT
+from wdn_opt.result.record import NETWORK, RECORD, digest, read_record
+from wdn_opt.result.run import Failures, Run
 
 _FRONT_TEXT = ("critical_node", "critical_load_case")
 
