@@ -38,6 +38,51 @@ SIZING = {
     "decisions": [{"pipes": "all", "catalogue": "mains"}],
     "limits": {"min_pressure": 20},
 }
+# In US units, with IDs that a spreadsheet would misread.
+TOWN = """\
+[JUNCTIONS]
+007 30 200
+=1+1 40 300
+#N/A 35 100
+[RESERVOIRS]
+R 190
+[PIPES]
+=A1 R 007 3000 6 100
+1e3 007 =1+1 2500 4 90
+3 007 #N/A 1000 6 100
+4 #N/A =1+1 4000 2 90
+[COORDINATES]
+R 500000 0
+007 500900 0
+=1+1 501500 300
+#N/A 500900 300
+[VERTICES]
+=A1 500400 -100
+[OPTIONS]
+UNITS GPM
+ACCURACY 0.00001
+"""
+PRICES = {"DN4": 40, "DN6": 55, "DN8": 70, "DN10": 90}
+TOWN_KEYS = {
+    "objectives": ["cost", "resilience"],
+    "units": {"currency": "USD"},
+    "catalogues": {
+        "iron": {
+            "diameter": [4, 6, 8, 10],
+            "cost": list(PRICES.values()),
+            "name": list(PRICES),
+            "roughness": 130,
+        }
+    },
+    "decisions": [
+        {"pipes": ["=A1"], "action": "duplicate"},
+        {"pipes": ["1e3", "4"], "action": "replace"},
+    ],
+    "load_cases": [
+        {"name": "peak", "min_pressure": 40},
+        {"name": "fire", "min_pressure": 20, "hydrants": ["007", "=1+1"], "fire_flow": 500},
+    ],
+}
 
 
 def paper(name):

@@ -1,8 +1,9 @@
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
-from helpers import SIZING, SMALL, problem_of, random_network
+from helpers import SIZING, SMALL, TOWN, TOWN_KEYS, problem_of, random_network
 from playwright.sync_api import expect, sync_playwright
 from scipy.spatial.distance import pdist
 
@@ -10,6 +11,12 @@ import wdn_opt
 from wdn_opt.network.layout import node_positions
 
 MAP_STATE = "JSON.stringify(document.getElementById('map').data)"
+MOST_LINES_IN_A_NUMBER = """Math.max(...[...document.querySelectorAll("thead + * td:not(.text)")]
+  .map((cell) => {
+    const text = new Range();
+    text.selectNodeContents(cell);
+    return text.getClientRects().length;
+}))"""
 
 
 @pytest.fixture
@@ -42,9 +49,12 @@ def test_clicking_a_design_and_switching_load_case(page, tmp_path):
     expect(page.locator("#design-title")).to_contain_text(f"Design {run.pick('knee')}:")
     expect(page.locator("#front")).to_contain_text("as drawn")
     expect(page.locator("#front")).to_contain_text("alfa target")
+    expect(page.get_by_text("Network SHA-256")).to_be_hidden()
+    page.get_by_text("Convergence", exact=True).click()
     expect(page.locator("#convergence .point").first).to_be_visible()
     maps = [page.evaluate(MAP_STATE)]
 
+    page.locator("#front").scroll_into_view_if_needed()
     box = page.locator("#front .trace").first.locator(".point").first.bounding_box()
     page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=100)
     cheapest = run.front.iloc[0]
@@ -52,7 +62,7 @@ def test_clicking_a_design_and_switching_load_case(page, tmp_path):
     expect(page.locator("#schedule tr").last).to_contain_text(f"{cheapest.cost:,.0f}")
     maps.append(page.evaluate(MAP_STATE))
 
-    page.select_option("#load-case", "fire_12")
+    page.select_option("#load-case", label="fire_12")
     spare = wdn_opt.evaluate(run.problem, run.options[:1]).pressure.iloc[2] - 14.09
     spare["12"] += 14.09 - 10.57
     expect(page.locator("#critical")).to_contain_text(
@@ -69,14 +79,70 @@ def test_users_text_stays_text(page, tmp_path):
     title, name = "</script><script>alert(1)</script>", "</script><b>x</b>"
     text = SMALL.replace("Three pipes", title).replace("J2", name).replace("P1", "<b>")
     keys = SIZING | {"load_cases": [{"name": name}], "units": {"currency": "<i>%{x}"}}
-    wdn_opt.run(problem_of(tmp_path, text, **keys), out=tmp_path / "r")
+    problem = problem_of(tmp_path, text, **keys)
+    wdn_opt.run(problem, objectives=["cost", "resilience"], out=tmp_path / "r")
     page.goto((tmp_path / "r" / "report.html").as_uri())
     expect(page.locator("#title")).to_have_text(title)
     expect(page.locator("#critical")).to_contain_text(f"in {name}: {name},")
+    page.get_by_text("Entropy by load case").click()
     expect(page.locator("#entropies .legendtext")).to_have_text(name)
     expect(page.locator("#front .xtitle")).to_contain_text("<i>%{x}")
-    page.get_by_text("Every pipe").click()
+    page.get_by_label("Find a pipe").fill("<b")
     expect(page.locator("#pipes td").first).to_have_text("<b>")
+    expect(page.locator("#map")).to_contain_text("<b>: ")
+
+
+@pytest.mark.parametrize("width", [1400, 390])
+def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
+    text = TOWN.replace("[PIPES]", "[TANKS]\nT 130 10 0 40 60 0\n[PIPES]\n5 #N/A T 9000 3 100")
+    day = {"name": "day", "extended": True, "duration": 6, "min_pressure": 30}
+    keys = TOWN_KEYS | {"load_cases": [*TOWN_KEYS["load_cases"], day]}
+    run = wdn_opt.run(problem_of(tmp_path, text, **keys), out=tmp_path / "r")
+    page.set_viewport_size({"width": width, "height": 800})
+    page.goto((tmp_path / "r" / "report.html").as_uri())
+    page.get_by_role("button", name="cheapest").click()
+    expect(page.locator("#verdict")).to_contain_text(
+        "every limit holds. As drawn, the network misses"
+    )
+    expect(page.locator("#verdict")).to_be_in_viewport()
+    expect(page.locator("#levels .legendtext")).to_have_text("T")
+    expect(page.locator("#hydrants tbody tr")).to_have_count(2)
+    assert "(m)" not in page.locator("main").text_content()
+    assert page.evaluate("document.documentElement.scrollWidth") == width
+    assert page.evaluate(MOST_LINES_IN_A_NUMBER) == 1
+
+    page.locator("#pipes").get_by_role("button", name="length (ft)").click()
+    expect(page.locator("#pipes td:first-child")).to_have_text(["3", "1e3", "=A1", "4", "5"])
+    with page.expect_download() as download:
+        page.locator("#junctions").get_by_text("Download CSV").click()
+    table = pd.read_csv(download.value.path(), dtype={"node": str}, keep_default_na=False)
+    assert list(table.node) == ["007", "'=1+1", "#N/A"]
+    pressure = wdn_opt.evaluate(run.problem, run.options[:1]).pressure.iloc[0] * 0.4333 / 0.3048
+    assert list(table["pressure, peak (psi)"]) == pytest.approx(list(pressure), abs=0.001)
+
+    page.select_option("#other", index=len(run.front))
+    costs = [f"{cost:,.0f}" for cost in run.front.cost.iloc[[0, -1]]]
+    expect(page.locator("#figures tbody tr").first.locator("td")).to_have_text(
+        ["Cost (USD)", *costs]
+    )
+    differing = int((run.options[0] != run.options[-1]).sum())
+    page.locator("#differences summary").click()
+    expect(page.locator("#differences tbody tr")).to_have_count(differing)
+
+    expect(page.locator("#map")).not_to_contain_text("hydrant short of flow")
+    page.get_by_role("button", name="as drawn").click()
+    expect(page.locator("#map")).to_contain_text("hydrant short of flow")
+    expect(page.locator("#map")).to_contain_text("below its minimum")
+
+
+def test_an_infeasible_least_cost_run_leads_with_what_fails(page, tmp_path):
+    cases = [{"name": f"case{n}", "multiplier": 1 + n / 200} for n in range(200)]
+    keys = SIZING | {"objectives": ["cost"], "limits": {"min_pressure": 49}, "load_cases": cases}
+    wdn_opt.run(problem_of(tmp_path, **keys), out=tmp_path / "r")
+    page.goto((tmp_path / "r" / "report.html").as_uri())
+    expect(page.locator("header #failure")).to_contain_text("J2")
+    expect(page.locator("#verdict")).to_contain_text("does not meet every limit")
+    expect(page.locator("#front")).to_have_count(0)
 
 
 def test_figures_in_each_format(cli, tmp_path):

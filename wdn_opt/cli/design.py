@@ -108,18 +108,23 @@ def evaluate(
 
 def export(
     run_dir: RunFolder,
-    output: Annotated[Path, output_option("FILE.inp", "Where to write.")],
+    output: Annotated[Path, output_option("FILE", "Ends in .inp, .xlsx, .geojson or .pdf.")],
     design: Annotated[str, typer.Argument(help="A number, cheapest, knee or best.")] = "best",
     budget: Annotated[float | None, option("Leave out designs that cost more.", "COST")] = None,
     load_case: Annotated[
         str | None, option("Apply this load case, or CASE:ID of a sweep.", "NAME")
     ] = None,
+    crs: Annotated[str | None, option("The network's coordinates, for a map.", "EPSG:CODE")] = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a design as an .inp file for EPANET."""
+    """Write a design for EPANET, or as a workbook, a map layer or a drawing."""
     result = wdn_opt.load_run(run_dir)
     refuse_existing(output, overwrite)
-    number = result.export(design, output, budget=budget, load_case=load_case)
+    notes: list[str] = []
+    number = result.export(
+        design, output, budget=budget, load_case=load_case, crs=crs, tell=notes.append
+    )
+    tell_notes(notes)
     _print_designs(result.problem, [result.front.iloc[[number - 1]].to_dict("records")[0]])
     print(f"Wrote design {number} to {output}")
 

@@ -96,7 +96,10 @@ class Check:
         """It takes many solves, so these flows are the native engine's wherever that is trusted."""
         has_hydrants = any(len(case.hydrants) for case in self.problem.load_cases)
         engine = self.problem.config.search.engine if has_hydrants else "epanet"
-        return hydrant_table(self._evaluator(engine), self.design)
+        table = hydrant_table(self._evaluator(engine), self.design)
+        if self.feasible:  # EPANET has drawn the needed flow, and it has the last word
+            table["available_flow"] = table.available_flow.clip(table.needed_flow)
+        return table
 
     @cached_property
     def timelines(self) -> dict[str, pd.DataFrame]:

@@ -9,7 +9,8 @@ from wdn_opt.problem.decisions import same_size
 from wdn_opt.problem.model import Problem
 
 _BOW = 0.14  # of its length: how far a parallel link bends aside
-_OUTLYING, _FAR = 0.03, 2.0  # a share of the nodes, and how much they may widen the view
+_OUTLYING, _FAR = 0.03, 2.0  # this share of the nodes may lie so many times farther out
+_DWARFING = 1.5  # how much wider than the town the whole must be for a closer view
 
 
 def link_paths(start: Ints, end: Ints, points: Floats) -> Floats:
@@ -48,7 +49,7 @@ def town_view(points: Floats) -> Floats:
     usual = np.sort(distance)[-1 - min(max(2, int(_OUTLYING * len(points))), len(points) // 4)]
     near = points[distance <= _FAR * usual]
     core = np.array([near.min(axis=0), near.max(axis=0)])
-    is_dwarfed = 0 < _FAR * np.ptp(core, axis=0).max() < np.ptp(whole, axis=0).max()
+    is_dwarfed = 0 < _DWARFING * np.ptp(core, axis=0).max() < np.ptp(whole, axis=0).max()
     return core if is_dwarfed else whole
 
 

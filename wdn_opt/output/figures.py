@@ -24,6 +24,8 @@ from wdn_opt.output.style import (
     VERMILION,
     axis_label,
     cost_axis,
+    height_unit,
+    in_config_units,
     money,
 )
 from wdn_opt.problem.model import Problem
@@ -31,6 +33,7 @@ from wdn_opt.result.run import Run
 
 FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vP*"
+_MOST_NAMED = 14  # series in a legend
 _STYLE = {
     "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
     "axes.spines.top": False,
@@ -67,12 +70,13 @@ def draw_series(axes: Axes, series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -
     sizes = np.linspace(min(3 + len(series), 7), 2.5, len(series))
     for (x, y), size, colour, marker in zip(series.values(), sizes, cycle(SERIES), cycle(_MARKERS)):
         axes.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=0)
-    axes.legend(axes.lines, series, markerscale=1.5)
+    if len(series) <= _MOST_NAMED:
+        axes.legend(axes.lines, series, markerscale=1.5)
 
 
 def plot_front(run: Run) -> Figure:
     """The front with its headline designs, and for entropy each design's alfa target."""
-    front, column = run.front, run.second_objective
+    front, column = in_config_units(run.problem, run.front), run.second_objective
     count = f"{len(front):,} design{'s' * (len(front) > 1)} confirmed by EPANET"
     with canvas(f"{run.problem.name}: {count if run.is_feasible else 'no feasible design'}") as (
         figure,
@@ -108,7 +112,9 @@ def plot_fronts(runs: Mapping[str, Run]) -> Figure:
     with canvas(first.problem.name) as (figure, axes):
         scale = _label_axes(axes, first, column)
         shown = {
-            label: run.front[run.front.feasible | (column == "deficit")]
+            label: in_config_units(first.problem, run.front)[
+                run.front.feasible | (column == "deficit")
+            ]
             for label, run in runs.items()
         }
         draw_series(axes, {label: (f.cost / scale, f[column]) for label, f in shown.items()})
@@ -139,43 +145,30 @@ def plot_case_entropies(run: Run) -> Figure:
     return figure
 
 
-def plot_period(problem: Problem, load_case: str, timeline: pd.DataFrame) -> Figure:
+def plot_period(
+    problem: Problem, load_case: str, timeline: pd.DataFrame, size: tuple[float, float] = (8, 6.5)
+) -> Figure:
     """The lowest pressure, and each tank's level, against time."""
-    levels, unit = timeline.filter(regex="^level_"), problem.config.units.pressure
-    with canvas(f"{problem.name}: load case {load_case}", (8, 6.5 if levels.size else 4)) as (
-        figure,
-        axes,
-    ):
-        axes.step(timeline.hour, timeline.lowest_pressure, where="post", color=BLUE)
-        usual = np.median(
-            problem.load_case(load_case).required_head
-            - problem.network.elevation[: problem.network.junctions]
-        )
-        usual /= problem.unit["pressure"]
+    network, levels = problem.network, timeline.filter(regex="^level_")
+    required = problem.load_case(load_case).required_head - network.elevation[: network.junctions]
+    usual, lowest = np.median(required) / problem.unit["pressure"], timeline.lowest_pressure
+    with canvas(f"{problem.name}: load case {load_case}", size) as (figure, axes):
+        axes.step(timeline.hour, lowest, where="post", color=BLUE)
         axes.axhline(usual, color=VERMILION, ls="--", lw=1, label="general minimum")
-        axes.set(ylabel=f"Lowest pressure ({unit})", xlabel="Hours")
-        if (
-            timeline.lowest_pressure.min() < -2 * abs(usual) - 10
-        ):  # a collapse would flatten the rest
-            axes.set_ylim(-abs(usual) - 5, 1.1 * max(usual, timeline.lowest_pressure.max()) + 1)
+        axes.set(ylabel=f"Lowest pressure ({problem.config.units.pressure})", xlabel="Hours")
+        if lowest.min() < -2 * abs(usual) - 10:  # a collapse would flatten the rest
+            axes.set_ylim(-abs(usual) - 5, 1.1 * max(usual, lowest.max()) + 1)
         axes.legend()
         if levels.size:
             grid = figure.add_gridspec(2, 1)
             axes.set_subplotspec(grid[0])
             below = figure.add_subplot(grid[1], sharex=axes)
             for name, colour in zip(levels, cycle(SERIES)):
-                below.plot(
-                    timeline.hour,
-                    levels[name],
-                    color=colour,
-                    label=" " + name.removeprefix("level_"),
-                )
-            below.set(
-                ylabel=f"Tank level ({'m' if problem.network.length_unit == 1 else 'ft'})",
-                xlabel="Hours",
-            )
-            if levels.shape[1] <= 2 * len(SERIES):
-                below.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+                below.plot(timeline.hour, levels[name], color=colour)
+            below.set(ylabel=f"Tank level ({height_unit(problem)})", xlabel="Hours")
+            if levels.shape[1] <= len(SERIES):
+                names = [name.removeprefix("level_") for name in levels]
+                below.legend(below.lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
     return figure
 
 

@@ -24,6 +24,10 @@ class Labeller:
         centres = self._axes.transData.transform(points.reshape(-1, 2)) * self._scale
         self._taken = np.vstack([self._taken, np.hstack([centres - radius, centres + radius])])
 
+    def keep_box_clear(self, inset: Axes) -> None:
+        box = np.array(inset.get_window_extent().extents) * self._scale
+        self._taken = np.vstack([self._taken, box])
+
     def place(
         self,
         labels: Iterable[tuple[Floats, str]],

@@ -14,9 +14,11 @@ from wdn_opt.output.drawing import changed_options, halfway, routes, town_view
 from wdn_opt.output.figures import canvas
 from wdn_opt.output.labels import Labeller
 from wdn_opt.output.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, money
+from wdn_opt.output.tables import case_number
 from wdn_opt.result.run import Run
 
 _MOST_LABELS = 120
+_INSET = 0.2  # of the map
 _MOST_NAMED_JUNCTIONS = 400  # in a larger network, names are of no use at this scale
 
 
@@ -33,12 +35,13 @@ def plot_check(
     """Without a load case, each junction is shown at its worst."""
     problem, spare = found.problem, spare_head(found.problem, found.confirmed)[0]
     cases = problem.load_cases
-    shown = [cases.index(problem.load_case(load_case))] if load_case else list(range(len(cases)))
+    shown = [case_number(problem, load_case)] if load_case else list(range(len(cases)))
     cost = found.confirmed.scores[0, 0]
     title = f"{problem.name}: {found.name}" + f", {money(problem, cost)}" * bool(cost)
     about = f"load case {cases[shown[0]].name}" if len(shown) == 1 else "worst of all load cases"
     with canvas(f"{title}, {about}", size) as (figure, axes):
         drawing = _Drawing(found, shown, spare[shown].min(axis=0) / problem.unit["pressure"])
+        figure.set_layout_engine("constrained", rect=(0.02, 0.02, 0.96, 0.95))  # for printers
         drawing.draw(figure, axes)
     return figure
 
@@ -66,11 +69,8 @@ class _Drawing:
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
         labeller = Labeller(axes)
-        if not (
-            np.array_equal(view[0], self._points.min(axis=0))
-            and np.array_equal(view[1], self._points.max(axis=0))
-        ):
-            self._overview(axes, view)
+        if (np.ptp(view, axis=0) < np.ptp(self._points, axis=0)).any():
+            labeller.keep_box_clear(self._overview(axes, view))
         labeller.keep_clear(symbols, 3)
         self._labels(labeller)
 
@@ -174,8 +174,15 @@ class _Drawing:
         axes.set_axis_off()
         return view
 
-    def _overview(self, axes: Axes, view: Floats) -> None:
-        inset = axes.inset_axes((0, 0, 0.22, 0.22), xticks=[], yticks=[], zorder=10)
+    def _overview(self, axes: Axes, view: Floats) -> Axes:
+        """In the emptiest corner."""
+        share = axes.transLimits.transform(self._points)
+        corners = np.array([(0, 0), (0, 1), (1, 0), (1, 1)]) * (1 - _INSET)
+        hidden = [((share > c) & (share < c + _INSET)).all(axis=1).sum() for c in corners]
+        left, bottom = corners[np.argmin(hidden)]
+        inset = axes.inset_axes(
+            (left, bottom, _INSET, _INSET - 0.02), xticks=[], yticks=[], zorder=10
+        )
         colours = np.where(self._is_changed, ORANGE, GREY)
         inset.add_collection(
             LineCollection(self._paths, colors=colours, linewidths=0.4 + 1.5 * self._is_changed)
@@ -186,6 +193,7 @@ class _Drawing:
         inset.set_aspect("equal", "datalim")
         inset.spines[:].set_visible(True)
         inset.set_title("whole network", fontsize=7, pad=2)
+        return inset
 
     def _labels(self, labeller: Labeller) -> None:
         network, unit = self._network, self._problem.unit["diameter"]
@@ -203,7 +211,11 @@ class _Drawing:
             for k in changed
         )
         backing = {"facecolor": "#FFF6E0", "edgecolor": "none", "pad": 0.8, "alpha": 0.9}
-        labeller.place(pipes, 7, (4, 12, 24, 40), bbox=backing)
+        if len(changed) < 0.3 * len(
+            self._diameter
+        ):  # then a label can be led away from the streets
+            labeller.keep_clear(np.array([halfway(path) for path in self._paths]), 1.5)
+        labeller.place(pipes, 7, (4, 12, 22, 34, 48, 64, 82, 100), bbox=backing)
 
         def named(nodes: np.ndarray) -> list[tuple[Floats, str]]:
             return [(self._points[node], network.node_ids[node]) for node in nodes]

@@ -1,4 +1,9 @@
-"""Colours and wording that the figures and the report share."""
+"""Colours, units and wording that every format shares."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
 
 from wdn_opt.problem.model import Problem
 
@@ -11,8 +16,8 @@ SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000")
 _LABELS = {
     "resilience": "Network resilience (dimensionless)",
     "todini": "Todini's index (dimensionless)",
-    "deficit": "Pressure deficit (m)",
-    "spare_pressure_m": "Least spare pressure (m)",
+    "deficit": "Pressure deficit ({})",
+    "spare_pressure_m": "Least spare pressure ({})",
     "alfa_share": "Share of the alfa entropy reached",
     "travel_time_h": "Mean travel time (hours)",
     "reliability": "Reliability",
@@ -22,7 +27,7 @@ _LABELS = {
 
 def axis_label(problem: Problem, column: str) -> str:
     if column != "entropy":
-        return _LABELS[column]
+        return _LABELS[column].format(problem.config.units.pressure)
     if len(problem.load_cases) == 1 or problem.config.joint_entropy == "first":
         return "Flow entropy (nats)"
     return f"Joint flow entropy, {problem.config.joint_entropy} of load cases (nats)"
@@ -38,3 +43,25 @@ def cost_axis(currency: str, largest: float) -> tuple[float, str]:
 
 def money(problem: Problem, cost: float) -> str:
     return f"{cost:,.0f} {problem.config.units.currency}".strip()
+
+
+def in_config_units(problem: Problem, front: pd.DataFrame) -> pd.DataFrame:
+    """front.csv is in metres of head, whatever the config says."""
+    heads = front.columns.intersection(["deficit", "spare_pressure_m"])
+    return front.assign(**front[heads] / problem.unit["pressure"])
+
+
+def decimals(values: Iterable[object]) -> int | None:
+    """How many a column of numbers needs to be read. None if it holds text."""
+    cells = list(values)
+    if any(isinstance(cell, str) for cell in cells):
+        return None
+    numbers = np.abs(np.nan_to_num(np.array(cells, float)))
+    largest = numbers.max(initial=0)
+    most = 0 if largest >= 1e4 else 1 if largest >= 1e3 else 2 if largest >= 1 else 4
+    return next((n for n in range(most) if np.allclose(numbers, numbers.round(n), 1e-9)), most)
+
+
+def height_unit(problem: Problem) -> str:
+    """Elevations and tank levels stay as the network file has them."""
+    return "m" if problem.network.length_unit == 1 else "ft"

@@ -1,17 +1,16 @@
 """The result of a run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Designs, Ints
 from wdn_opt.confirmation import Confirmed, confirm
 from wdn_opt.errors import InputError, suggestion
-from wdn_opt.files.writing import write_bytes
 from wdn_opt.metrics.fronts import BENEFITS, knee, signs
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.schedule import schedule_header, schedule_rows
@@ -118,19 +117,18 @@ class Run:
         *,
         budget: float | None = None,
         load_case: str | None = None,
+        crs: str | None = None,
+        tell: Callable[[str], object] = lambda note: None,
     ) -> int:
-        """Write a design into a copy of the user's .inp file, and return its number."""
+        """Write a design as .xlsx, .geojson, .pdf or else an .inp file, and return its number.
+
+        `crs` names the network's coordinate system, for a map layer. `tell` receives any notes.
+        """
+        from wdn_opt.output.export import export
+
         number = self.pick(design, budget=budget)
-        if self.folder and Path(path).resolve() == (self.folder / "network.inp").resolve():
-            raise InputError(
-                f"{path}: the run needs this copy of its network. Choose another name."
-            )
-        case = None if load_case is None else self.problem.load_case(load_case)
-        if case and case.sweep:  # its worst member
-            confirmed = self.solved(np.array([number - 1]))
-            worst = confirmed.member[0, self.problem.load_cases.index(case)]
-            case = case.member(self.problem.network, worst)
-        write_bytes(Path(path), self.problem.inp(self.options[number - 1], case).encoded())
+        for note in export(self, number, Path(path), load_case, crs):
+            tell(note)
         return number
 
     def solved(self, rows: Ints) -> Confirmed:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wdn_opt.output.figures import canvas, draw_series
-from wdn_opt.output.style import SERIES, axis_label, cost_axis
+from wdn_opt.output.style import SERIES, axis_label, cost_axis, in_config_units
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Task
 
@@ -44,7 +44,10 @@ def _fronts(results: CaseResults) -> Figure:
         figure,
         axes,
     ):
-        best = {name: results.best_of(tasks) for name, tasks in _variants(results).items()}
+        best = {
+            name: in_config_units(results.case.problem, results.best_of(tasks))
+            for name, tasks in _variants(results).items()
+        }
         draw_series(axes, {name: (f.cost / scale, f[column]) for name, f in best.items()})
         axes.set(xlabel=label, ylabel=axis_label(results.case.problem, column))
     return figure

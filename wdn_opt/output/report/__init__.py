@@ -12,6 +12,7 @@ from wdn_opt.output.report.content import report_content
 from wdn_opt.result.run import Run
 
 _HERE = Path(__file__).parent
+_SCRIPTS = ("data", "tables", "charts", "map", "page")  # each uses those before it
 
 
 def write_report(run: Run, path: str | Path) -> None:
@@ -25,7 +26,10 @@ def write_report(run: Run, path: str | Path) -> None:
         config=json.dumps(run.info["config"], indent=1, ensure_ascii=False),
         content=report_content(run),
         style=Markup((_HERE / "page.css").read_text("utf-8")),
-        scripts=[Markup(file.read_text("utf-8")) for file in (_plotly(), _HERE / "page.js")],
+        scripts=[
+            Markup(file.read_text("utf-8"))
+            for file in (_plotly(), *(_HERE / f"{name}.js" for name in _SCRIPTS))
+        ],
     )
     write_bytes(Path(path), page.encode())
 

@@ -1,4 +1,4 @@
-"""The data that the report's script draws from."""
+"""The data that the report's scripts draw from. The network as drawn follows the last design."""
 
 import base64
 from typing import Any
@@ -7,15 +7,19 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Ints
-from wdn_opt.confirmation import confirm, spare_head
-from wdn_opt.network.layout import node_positions
+from wdn_opt.confirmation import spare_head
+from wdn_opt.diagnosis.check import Check
+from wdn_opt.network.model import LinkKind
 from wdn_opt.output import style
-from wdn_opt.output.drawing import changed_options, link_paths
-from wdn_opt.problem.model import Problem
+from wdn_opt.output.drawing import halfway, routes, town_view
+from wdn_opt.output.handover import AS_DRAWN, hydrant_comparison
+from wdn_opt.output.tables import Columns, Tables
 from wdn_opt.result.run import Run
 from wdn_opt.result.tables import summary_table
 
-_MOST_BYTES = 6_000_000  # of designs and pressures; a larger front is sampled
+_MOST_BYTES = 5_000_000  # of tables; a larger front is sampled
+_PIPE_BYTES, _PRESSURE_BYTES = 14, 2  # in each design, roughly
+_MOST_PERIODS = 8
 _AXES = (
     "entropy",
     "resilience",
@@ -27,106 +31,117 @@ _AXES = (
     "failure_tolerance",
     "reliability",
 )
-_UNCHECKED = 2**15 - 1
 
 
 def report_content(run: Run) -> dict[str, Any]:
     problem, shown = run.problem, _shown(run)
+    before = Check.of(problem, problem.choices.as_drawn, AS_DRAWN)
+    tables = Tables(problem, run.solved(shown).joined(before.confirmed))
     front = run.front.iloc[shown]
     if run.failures is not None:
         front = front.assign(**run.failures.table.drop(columns="design"))
     axes = [name for name in _AXES if name in front and front[name].notna().any()]
-    confirmed = run.solved(shown).joined(confirm(problem, problem.choices.as_drawn[None]))
-    drawn = summary_table(problem, confirmed.only(np.array([-1])), ["as drawn"])
-    spare = spare_head(problem, confirmed)[:-1]
-    spare[np.isnan(spare)] = -np.inf
-    centimetres = np.where(spare == np.inf, _UNCHECKED, np.rint(spare * 100).clip(-32000, 32000))
-    scale, cost_label = style.cost_axis(problem.config.units.currency, front.cost.max())
+    drawn = summary_table(problem, before.confirmed, [AS_DRAWN])
+    front = style.in_config_units(problem, pd.concat([front, drawn]))
+    scale, cost_label = style.cost_axis(problem.config.units.currency, run.front.cost.max())
+    spare = spare_head(problem, tables.confirmed) / problem.unit["pressure"]
     return {
-        "front": _columns(front),
+        "front": _lists(front),
         "total": len(run.front),
-        "drawn": _columns(drawn),
         "headlines": run.headlines,
-        "history": _columns(run.history),
+        "history": _lists(run.history),
         "axes": {"cost": cost_label} | {name: style.axis_label(problem, name) for name in axes},
         "firstAxis": run.second_objective if run.second_objective in axes else axes[0],
         "costScale": scale,
-        "units": problem.config.units.model_dump(),
-        "metresPerPressure": problem.unit["pressure"],
-        "cases": [case.name for case in problem.load_cases],
-        "closed": [np.flatnonzero(case.is_closed).tolist() for case in problem.load_cases],
+        "units": problem.config.units.model_dump() | {"height": style.height_unit(problem)},
         "colours": list(style.SERIES),
-        "decisions": run.options.shape[1],
-        "options": _packed(run.options[shown]),
-        "spare": _packed(centimetres.astype("<i2")),
-        "unchecked": _UNCHECKED,
-        "criticalNode": spare.argmin(axis=2).tolist(),
-        "leastSpare": np.nan_to_num(spare.min(axis=2).round(3), posinf=0, neginf=0).tolist(),
-        **_network(problem),
+        "cases": [case.name for case in problem.load_cases],
+        "flowCase": problem.load_cases[tables.case].name,
+        "summary": list(_lists(pd.DataFrame(tables.summary)).items()),
+        "quantities": _packed(tables.quantities),
+        "pipes": _packed(tables.pipes),
+        "nodes": _packed(tables.nodes),
+        "marks": _packed(
+            {
+                "changed": tables.is_changed,
+                "critical": spare.argmin(axis=2),
+                "spare": spare.min(axis=2),
+            }
+        ),
+        "details": _details(run, tables, shown, before),
+        "map": _map(tables),
     }
 
 
 def _shown(run: Run) -> Ints:
-    problem, count = run.problem, len(run.front)
-    each = run.options.shape[1] + 2 * problem.network.junctions * len(problem.load_cases)
+    network, count = run.problem.network, len(run.front)
+    pressures = network.junctions * (1 + len(run.problem.load_cases))
+    each = _PIPE_BYTES * network.links_in_file + _PRESSURE_BYTES * pressures
     sample = np.linspace(0, count - 1, min(count, _MOST_BYTES // each)).round().astype(int)
     return np.union1d(sample, np.array(list(run.headlines.values())) - 1)
 
 
-def _network(problem: Problem) -> dict[str, Any]:
-    """Links whose options are alike share one entry of `kinds`."""
-    network, choices, unit = problem.network, problem.choices, problem.unit
-    points = node_positions(network)
-    points = (points - points.min(axis=0)) / (np.ptp(points, axis=0).max() or 1)
-    diameter = (choices.diameter / unit["diameter"]).round(4)
-    is_changed = changed_options(problem)
-    options = {pipe: d.options for d in choices.decisions for pipe in d.pipes}
-    kinds: dict[tuple[Any, ...], int] = {}
-    kind = []
-    for link, decision in enumerate(choices.decision_of):
-        size = choices.sizes[decision] if decision >= 0 else 1
-        key = (
-            tuple(diameter[link, :size]),
-            tuple(is_changed[link, :size].tolist()),
-            options.get(link, ()),
-        )
-        kind.append(kinds.setdefault(key, len(kinds)))
+def _details(run: Run, tables: Tables, shown: Ints, before: Check) -> dict[int, Any]:
+    """What takes more solving is there only for the headline designs and the network as drawn."""
+    rows = np.unique(shown.searchsorted(np.array(list(run.headlines.values())) - 1)).tolist()
+    checks = {row: Check(run.problem, "", tables.confirmed.only(np.array([row]))) for row in rows}
     return {
-        "nodes": {
-            "id": network.node_ids,
-            "junctions": network.junctions,
-            "xy": points.round(5).tolist(),
-        },
-        "links": {
-            "id": network.link_ids,
-            "kind": kind,
-            "isPipe": network.is_pipe.tolist(),
-            "decision": choices.decision_of.tolist(),
-            "length": (network.length / unit["length"]).round(6).tolist(),
-            "path": link_paths(network.start, network.end, points).round(5).tolist(),
-        },
-        "kinds": [
-            {
-                "diameter": sizes,
-                "changed": changes,
-                "work": [
-                    (
-                        o.action,
-                        round((o.diameter or 0) / unit["diameter"], 4),
-                        o.price * unit["length"],
-                    )
-                    for o in work
-                ],
-            }
-            for sizes, changes, work in kinds
-        ],
+        row: {
+            "hydrants": list(_lists(hydrant_comparison(found, before)).items()),
+            "periods": {n: _lists(t) for n, t in list(found.timelines.items())[:_MOST_PERIODS]},
+        }
+        for row, found in (checks | {len(shown): before}).items()
     }
 
 
-def _columns(table: pd.DataFrame) -> dict[str, list[Any]]:
+def _map(tables: Tables) -> dict[str, Any]:
+    problem, network = tables.problem, tables.problem.network
+    points, paths = routes(problem)
+    origin, span = points.min(axis=0), np.ptp(points, axis=0).max() or 1
+
+    def scaled(xy: np.ndarray) -> list[Any]:
+        return ((xy - origin) / span).round(5).tolist()
+
+    symbols = [
+        ("tank" if network.is_tank[node] else "reservoir", network.node_ids[node], points[node])
+        for node in range(network.junctions, len(points))
+    ]
+    symbols += [
+        ("pump" if kind == LinkKind.PUMP else "valve", network.link_ids[link], halfway(paths[link]))
+        for link, kind in enumerate(network.kind)
+        if not network.is_pipe[link]
+    ]
+    return {
+        "junctions": scaled(points[: network.junctions]),
+        "paths": [scaled(paths[link]) for link in tables.links],
+        "middles": [scaled(halfway(paths[link])) for link in tables.links],
+        "devices": [scaled(paths[link]) for link in np.flatnonzero(~network.is_pipe)],
+        "symbols": [(kind, name, scaled(point)) for kind, name, point in symbols],
+        "closed": [np.flatnonzero(c.is_closed[tables.links]).tolist() for c in problem.load_cases],
+        "town": scaled(town_view(points)),
+    }
+
+
+def _lists(table: pd.DataFrame) -> dict[str, list[Any]]:
     table = table.round(9).replace([np.inf, -np.inf], np.nan)
     return table.astype(object).where(table.notna(), None).to_dict("list")
 
 
-def _packed(array: np.ndarray) -> str:
-    return base64.b64encode(array.tobytes()).decode()
+def _packed(columns: Columns) -> list[dict[str, Any]]:
+    """Each column as its distinct values, and for each cell the number of one of them."""
+    packed = []
+    for name, cells in columns.items():
+        cells = cells.round(2 if name == "cost" else 3) if cells.dtype.kind == "f" else cells
+        codes, values = pd.factorize(cells.ravel(), use_na_sentinel=False)
+        codes = codes.astype(np.min_scalar_type(len(values)).newbyteorder("<"))
+        packed.append(
+            {
+                "name": name,
+                "rows": cells.shape[-1],
+                "varies": cells.ndim > 1,
+                "values": _lists(pd.DataFrame({"": values}))[""],
+                "width": codes.itemsize,
+                "codes": base64.b64encode(codes.tobytes()).decode(),
+            }
+        )
+    return packed

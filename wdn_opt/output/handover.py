@@ -1,0 +1,90 @@
+"""One design of a run beside the network as drawn: what a client is given."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.diagnosis.check import Check
+from wdn_opt.output.style import in_config_units
+from wdn_opt.output.tables import Tables, case_number, frame
+from wdn_opt.result.run import Run
+
+AS_DRAWN = "as drawn"
+
+
+class Handover:
+    def __init__(self, run: Run, number: int, load_case: str | None = None) -> None:
+        problem = self.problem = run.problem
+        self.run = run
+        self.after = Check(problem, f"design {number}", run.solved(np.array([number - 1])))
+        self.before = Check.of(problem, problem.choices.as_drawn, AS_DRAWN)
+        case = None if load_case is None else case_number(problem, load_case)
+        self.tables = Tables(problem, self.after.confirmed.joined(self.before.confirmed), case)
+
+    @property
+    def pipes(self) -> pd.DataFrame:
+        return frame(self.tables.pipes, 0)
+
+    @property
+    def nodes(self) -> pd.DataFrame:
+        return frame(self.tables.nodes, 0)
+
+    @property
+    def quantities(self) -> pd.DataFrame:
+        """Its costs add up to the design's."""
+        table = frame(self.tables.quantities, 0).query("pipes > 0")
+        rows, total = table.to_dict("records"), self.after.confirmed.scores[0, 0]
+        if self.problem.config.energy:
+            rows.append({"action": "pumping energy", "cost": total - table.cost.sum()})
+        return pd.DataFrame(rows, columns=table.columns)
+
+    @cached_property
+    def hydrants(self) -> pd.DataFrame:
+        return hydrant_comparison(self.after, self.before)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        rows = [(name, *values) for name, values in self.tables.summary.items()]
+        if len(self.hydrants):
+            rows.append(("Hydrants short of flow", *map(short_hydrants, (self.after, self.before))))
+        return pd.DataFrame(rows, columns=["figure", self.after.name, AS_DRAWN])
+
+    @property
+    def front(self) -> pd.DataFrame:
+        unit = self.problem.config.units.pressure
+        names = {"deficit": f"deficit ({unit})", "spare_pressure_m": f"least spare ({unit})"}
+        return in_config_units(self.problem, self.run.front).rename(columns=names)
+
+    @property
+    def remarks(self) -> list[str]:
+        """Whatever a reader must know before relying on the figures."""
+        problem, info = self.problem, self.run.info
+        case = problem.load_cases[self.tables.case]
+        moment = ", at its peak demand" * bool(case.conditions.extended)
+        state = case.member(problem.network, self.after.confirmed.member[0, self.tables.case])
+        failure = ["This design does not meet every limit: see `wdn-opt check`"]
+        return [
+            *failure * (not self.after.feasible),
+            *(f"Warning: {warning}" for warning in info.get("warnings", ())),
+            f"Pressures and flows are EPANET's. Flows are for load case {state.name}{moment}",
+            *(f"Note: {note}" for note in info["notes"]),
+        ]
+
+
+def short_hydrants(found: Check) -> int:
+    return int((found.hydrants.available_flow < found.hydrants.needed_flow).sum())
+
+
+def hydrant_comparison(after: Check, before: Check) -> pd.DataFrame:
+    unit, table = after.problem.config.units.flow, after.hydrants
+    return pd.DataFrame(
+        {
+            "hydrant": table.id,
+            "load case": table.load_case,
+            f"needed flow ({unit})": table.needed_flow,
+            f"available before ({unit})": before.hydrants.available_flow,
+            f"available after ({unit})": table.available_flow,
+            "limiting node": table.limiting_node,
+        }
+    )

@@ -1,0 +1,76 @@
+"use strict";
+// The front, the period and the search.
+
+const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "x", "star"];
+const MOST_NAMED = 10; // series in a legend
+
+const scaled = (axis) => (axis === "cost" ? front.cost.map((cost) => cost / data.costScale) : front[axis]);
+const axisTitled = (text) => ({ title: { text: plain(text) }, zeroline: false, automargin: true });
+
+function draw(id, traces, layout) {
+  const common = {
+    margin: { l: 65, r: 10, t: 25, b: 45 },
+    hovermode: "closest",
+    font: { family: "system-ui, sans-serif" },
+    legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom" },
+  };
+  const buttons = [["toImage", "zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]];
+  return Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
+}
+
+function drawFront() {
+  const [across, up] = [element("x-axis").value, element("y-axis").value];
+  const [x, y] = [scaled(across), scaled(up)];
+  const points = (name, chosen, marker, height = y) => ({
+    name, marker, mode: "markers", hoverinfo: "text", customdata: chosen,
+    x: chosen.map((row) => x[row]),
+    y: chosen.map((row) => height[row]),
+    text: chosen.map((row) => plain(`${nameOf(row)}: ${money(front.cost[row])}`)),
+  });
+  const traces = [
+    points("feasible design", designs.filter((row) => front.feasible[row]), { color: BLUE, size: 6 }),
+    points("misses a limit", designs.filter((row) => !front.feasible[row]), { color: GREY, symbol: "x" }),
+    { ...points("selected", [state.selected], { color: VERMILION, size: 16, symbol: "circle-open", line: { width: 3 } }), hoverinfo: "skip" },
+    points(front.feasible[DRAWN] ? "as drawn" : "as drawn (misses a limit)", [DRAWN],
+      { color: ORANGE, size: 14, symbol: "star", line: { width: 1, color: "black" } }),
+  ];
+  if (up === "entropy") {
+    const dash = { color: GREY, size: 6, symbol: "line-ew-open" };
+    traces.push({ ...points("alfa target", designs, dash, front.alfa_entropy), hoverinfo: "skip" });
+  }
+  const layout = { xaxis: axisTitled(data.axes[across]), yaxis: axisTitled(data.axes[up]) };
+  return draw("front", traces, { ...layout, uirevision: `${across} ${up}` });
+}
+
+function drawPeriod() {
+  const name = element("period-case").value;
+  const [own, drawn] = [state.selected, DRAWN].map((row) => data.details[row]?.periods[name]);
+  const tanks = Object.keys(drawn).filter((column) => column.startsWith("level_"));
+  const lines = (column, label, color) => [[own, "solid"], [drawn, "dot"]].filter(([period]) => period).map(([period, dash], n) => ({
+    x: period.hour, y: period[column], name: plain(label), legendgroup: column, showlegend: !n, mode: "lines", line: { color, dash, width: dash === "dot" ? 1 : 2 },
+  }));
+  const hours = axisTitled("Hours");
+  draw("lowest", lines("lowest_pressure", "lowest", BLUE), { xaxis: hours, yaxis: axisTitled(header("Lowest pressure", "pressure")), showlegend: false });
+  element("levels").hidden = !tanks.length;
+  const levels = tanks.flatMap((tank, n) => lines(tank, tank.slice("level_".length), data.colours[n % data.colours.length]));
+  if (tanks.length) draw("levels", levels, { xaxis: hours, yaxis: axisTitled(header("Tank level", "height")), showlegend: tanks.length <= MOST_NAMED });
+}
+
+function drawConvergence() {
+  const { evaluations, hypervolume, least_cost: leastCost } = data.history;
+  const y = hypervolume ?? leastCost.map((cost) => (cost === null ? null : cost / data.costScale));
+  draw("convergence", [{ x: evaluations, y, line: { color: BLUE, shape: "hv" }, mode: "lines+markers", marker: { size: 4 } }], {
+    xaxis: axisTitled("Evaluations"),
+    yaxis: axisTitled(hypervolume ? "Share of final hypervolume" : data.axes.cost),
+  });
+}
+
+function drawEntropies() {
+  const cases = data.cases.filter((name) => front[`entropy_${name}`][0] !== null);
+  const traces = cases.slice(0, MOST_NAMED).map((name, index) => ({
+    name: plain(name), x: scaled("cost").slice(0, DRAWN), y: front[`entropy_${name}`], mode: "markers",
+    marker: { size: 5, color: data.colours[index % data.colours.length], symbol: SYMBOLS[index % SYMBOLS.length] },
+  }));
+  const title = { text: cases.length > MOST_NAMED ? `The first ${MOST_NAMED} of ${cases.length} load cases` : "", font: { size: 13 } };
+  draw("entropies", traces, { title, xaxis: axisTitled(data.axes.cost), yaxis: axisTitled("Flow entropy (nats)"), showlegend: true });
+}

@@ -1,0 +1,186 @@
+"""The tables that every format is made from, in the config's units.
+
+A column is [row] where it is the same for all designs, and else [design, row].
+"""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.arrays import Floats, Ints
+from wdn_opt.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.errors import InputError
+from wdn_opt.output.drawing import changed_options
+from wdn_opt.output.style import height_unit
+from wdn_opt.problem.model import Problem
+
+Columns = dict[str, np.ndarray]
+
+
+class Tables:
+    """Flows are those of load case number `case`: by default the first that is no sweep."""
+
+    def __init__(self, problem: Problem, confirmed: Confirmed, case: int | None = None) -> None:
+        self.problem, self.confirmed = problem, confirmed
+        self.case = int(problem.ordinary_cases[0]) if case is None else case
+        network = problem.network
+        self.links = np.flatnonzero(network.is_pipe[: network.links_in_file])
+
+    def header(self, name: str, quantity: str) -> str:
+        return f"{name} ({getattr(self.problem.config.units, quantity)})"
+
+    @cached_property
+    def pipes(self) -> Columns:
+        """A parallel pipe stands in the row of the pipe that it duplicates."""
+        network, links, (action, size) = self.problem.network, self.links, self._words
+        nodes, head = np.array(network.node_ids, object), self.confirmed.head[:, self.case]
+        flow = self.confirmed.flow[:, self.case]
+        loss = np.abs(head[:, network.start] - head[:, network.end]) * (flow != 0)
+        fastest = np.abs(self.confirmed.fastest_flow).max(axis=1)
+        columns = {
+            "pipe": np.array(network.link_ids, object)[links],
+            "from": nodes[network.start[links]],
+            "to": nodes[network.end[links]],
+            "action": self._chosen(action),
+            **self._column("length", "length", network.length[links]),
+            **self._column("old diameter", "diameter", network.diameter[links]),
+            **self._column("new diameter", "diameter", self._chosen(self._laid)),
+            **({"size": self._chosen(size)} if (size != "").any() else {}),
+            "cost": self._chosen(self.problem.choices.price) * network.length[links],
+            **self._column("flow", "flow", flow[:, links]),
+            **self._column("velocity", "velocity", self._velocity(flow)[:, links]),
+            **self._column("head loss", "pressure", loss[:, links]),
+        }
+        if len(self.problem.scenarios) > 1 or self.problem.runs_through_time.any():
+            columns |= self._column(
+                "highest velocity", "velocity", self._velocity(fastest)[:, links]
+            )
+        if ((twins := self.problem.choices.twin_of[links]) >= 0).any():
+            blank = np.where(columns["action"] == "duplicate", 1, np.nan)
+            columns |= self._column("parallel flow", "flow", flow[:, twins] * blank)
+            columns |= self._column(
+                "parallel velocity", "velocity", self._velocity(flow)[:, twins] * blank
+            )
+        return columns
+
+    @cached_property
+    def nodes(self) -> Columns:
+        """A pressure is the lowest of its period or sweep."""
+        network = self.problem.network
+        elevation = network.elevation[: network.junctions]
+        lowest = self.confirmed.lowest_head[..., : network.junctions]
+        columns = {
+            "node": np.array(network.node_ids[: network.junctions], object),
+            f"elevation ({height_unit(self.problem)})": elevation / network.length_unit,
+            **self._column("least spare", "pressure", self._spare),
+        }
+        for number, case in enumerate(self.problem.load_cases):
+            heads = {"pressure": lowest[:, number], "minimum": case.least_head}
+            if np.isfinite(case.max_head).any():
+                heads["maximum"] = case.max_head
+            for word, head in heads.items():
+                columns |= self._column(f"{word}, {case.name}", "pressure", head - elevation)
+        return columns
+
+    @cached_property
+    def quantities(self) -> Columns:
+        """A row for each kind of work that any of the designs has."""
+        problem, length = self.problem, self.problem.network.length[self.links]
+        parts = *self._words, np.nan_to_num(self._laid), problem.choices.price
+        kinds = pd.MultiIndex.from_arrays([part[self.links].ravel() for part in parts])
+        codes, kinds = kinds.swaplevel(1, 2).factorize(sort=True)
+        kind = np.zeros(problem.choices.price.shape, int)
+        kind[self.links] = codes.reshape(len(self.links), -1)
+        chosen = self._chosen(kind)
+        count = np.array([np.bincount(row, minlength=len(kinds)) for row in chosen])
+        total = np.array([np.bincount(row, length, len(kinds)) for row in chosen])
+        action, diameter, size, price = (kinds.get_level_values(n).to_numpy() for n in range(4))
+        per = f"rate (per {problem.config.units.length})"
+        columns = {
+            "action": action,
+            **({"size": size} if "size" in self.pipes else {}),
+            **self._column("diameter", "diameter", np.where(diameter > 0, diameter, np.nan)),
+            "pipes": count,
+            **self._column("length", "length", total),
+            per: price * problem.unit["length"],
+            "cost": total * price,
+        }
+        is_work = (action != "none") & count.any(axis=0)
+        return {name: values[..., is_work] for name, values in columns.items()}
+
+    @cached_property
+    def summary(self) -> dict[str, np.ndarray]:
+        """Each figure, by design."""
+        problem, confirmed = self.problem, self.confirmed
+        cost, capital = confirmed.scores[:, 0], problem.choices.capital(confirmed.designs)
+        currency = f" ({name})" if (name := problem.config.units.currency) else ""
+        is_work, length = self.pipes["action"] != "none", problem.network.length[self.links]
+        parts = {f"Capital{currency}": capital, f"Pumping energy{currency}": cost - capital}
+        nodes = np.array(problem.network.node_ids, object)
+        # A narrower pipe can hold a tank back for a moment, which may not be what anyone wants.
+        is_narrower = self._chosen(self._laid) < 0.99 * problem.network.diameter[self.links]
+        narrowed = (is_narrower & (self.pipes["action"] == "replace")).sum(axis=1)
+        return {
+            f"Cost{currency}": cost,
+            **(parts if problem.config.energy else {}),
+            "Meets every limit": np.where(confirmed.is_feasible, "yes", "no").astype(object),
+            "Pipes with work": is_work.sum(axis=1),
+            **({"Pipes replaced by narrower ones": narrowed} if narrowed.any() else {}),
+            **self._column("Length of work", "length", is_work @ length),
+            "Junctions below their minimum": (self._spare < -TOLERANCE).sum(axis=1),
+            **self._column("Least spare pressure", "pressure", self._spare.min(axis=1)),
+            "Critical junction": nodes[self._spare.argmin(axis=1)],
+        }
+
+    @cached_property
+    def is_changed(self) -> np.ndarray:
+        """[design, pipe]: whether it, or a new pipe beside it, differs from the drawing."""
+        changed, twins = changed_options(self.problem), self.problem.choices.twin_of
+        return self._chosen(changed | changed[twins] & (twins >= 0)[:, None])
+
+    @cached_property
+    def _spare(self) -> Floats:
+        return spare_head(self.problem, self.confirmed).min(axis=1)
+
+    @cached_property
+    def _laid(self) -> Floats:
+        """[link, option]: the diameter of the new pipe in its place or beside it."""
+        choices = self.problem.choices
+        laid = np.where(choices.is_laid, choices.diameter, np.nan)
+        return np.fmax(laid, np.where(choices.twin_of[:, None] >= 0, laid[choices.twin_of], np.nan))
+
+    @cached_property
+    def _words(self) -> tuple[np.ndarray, np.ndarray]:
+        """[link, option]: the action, and the name of the size."""
+        choices = self.problem.choices
+        action = np.where(choices.is_laid, "size", "none").astype(object)
+        size = np.full(action.shape, "", object)
+        for pipes, options in choices.decisions:
+            action[list(pipes), : len(options)] = [option.action for option in options]
+            size[list(pipes), : len(options)] = [option.name for option in options]
+        return action, size
+
+    def _chosen(self, table: np.ndarray) -> np.ndarray:
+        return self.problem.choices.of(table, self.confirmed.designs)[:, self.links]
+
+    def _velocity(self, flow: Floats) -> Floats:
+        diameter = self.problem.choices.of(self.problem.choices.diameter, self.confirmed.designs)
+        return np.abs(flow) / np.where(diameter > 0, np.pi / 4 * diameter**2, np.nan)
+
+    def _column(self, name: str, quantity: str, si: Floats | Ints) -> Columns:
+        values = np.where(np.isfinite(si), si / self.problem.unit[quantity], np.nan)
+        return {self.header(name, quantity): values.round(9)}
+
+
+def case_number(problem: Problem, name: str) -> int:
+    if (case := problem.load_case(name)) not in problem.load_cases:
+        raise InputError(
+            f"{problem.origin}: '{name}' is one member of a sweep, which only an .inp file can "
+            "hold. Name the whole load case."
+        )
+    return problem.load_cases.index(case)
+
+
+def frame(columns: Columns, design: int) -> pd.DataFrame:
+    return pd.DataFrame({name: x[design] if x.ndim > 1 else x for name, x in columns.items()})
