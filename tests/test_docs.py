@@ -33,7 +33,8 @@ def test_the_examples_run(page, cli):
         else:
             for program, *arguments in map(shlex.split, text.splitlines()):
                 result = cli(*arguments)
-                assert (program, result.code) == ("wdn-opt", 0), result.err
+                codes = (0, 1) if arguments[0] == "check" else (0,)  # it may find breaches
+                assert program == "wdn-opt" and result.code in codes, result.err
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

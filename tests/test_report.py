@@ -89,7 +89,7 @@ def test_users_text_stays_text(page, tmp_path):
     expect(page.locator("#front .xtitle")).to_contain_text("<i>%{x}")
     page.get_by_label("Find a pipe").fill("<b")
     expect(page.locator("#pipes td").first).to_have_text("<b>")
-    expect(page.locator("#map")).to_contain_text("<b>: ")
+    expect(page.locator("#map")).to_contain_text(name)
 
 
 @pytest.mark.parametrize("width", [1400, 390])
