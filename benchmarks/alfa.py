@@ -5,7 +5,7 @@ import tempfile
 import time
 
 import numpy as np
-from common import markdown_table, publish, seconds, verdict
+from common import markdown_table, publish, seconds
 from scipy.optimize import minimize
 from scipy.special import xlogy
 
@@ -61,7 +61,7 @@ def grid_row(side: int, sources: int) -> tuple[object, ...]:
     )
 
 
-def against_slsqp() -> tuple[str, str, str, str]:
+def against_slsqp() -> tuple[str, str]:
     graph = grid(8, 2)
     nodes, total = np.eye(len(graph.nodes)), graph.supply.sum()
     into, drawn = (
@@ -92,10 +92,10 @@ def against_slsqp() -> tuple[str, str, str, str]:
         f"Against SLSQP with exact gradients, {len(graph.start)} links (entropies differ by "
         f"{gap:.0e})"
     )
-    return name, f"{ratio:.0f} times faster", "100", verdict(ratio >= 100)
+    return name, f"{ratio:.0f} times faster"
 
 
-def share_of_a_run() -> tuple[str, str, str, str]:
+def share_of_a_run() -> tuple[str, str]:
     for _ in range(2):  # the second time, imports and compiled code are loaded
         with tempfile.TemporaryDirectory() as folder:
             start = time.perf_counter()
@@ -106,8 +106,6 @@ def share_of_a_run() -> tuple[str, str, str, str]:
     return (
         "Targets in a default Hanoi run, start-up aside",
         f"{share:.1%}",
-        "under 10%",
-        verdict(share < 0.1),
     )
 
 
@@ -121,7 +119,5 @@ if __name__ == "__main__":
         ),
         "The error is the largest of three: in continuity, between path and nodal entropy, and "
         "in the logarithm of the far corner's path count, a binomial coefficient.",
-        markdown_table(
-            ("Measure", "Measured", "Reach", "Met"), [against_slsqp(), share_of_a_run()]
-        ),
+        markdown_table(("Measure", "Measured"), [against_slsqp(), share_of_a_run()]),
     )

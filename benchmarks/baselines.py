@@ -1,5 +1,6 @@
 """What a user would write without wdn-opt."""
 
+import ctypes
 import tempfile
 import warnings
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import wntr
+from common import random_designs, seconds
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.core.problem import Problem as PymooProblem
 from pymoo.operators.crossover.sbx import SBX
@@ -14,9 +16,9 @@ from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from scipy.special import xlogy
-from wntr.epanet.util import EN
 
 from wdn_opt.arrays import Designs, Floats
+from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import Problem
 
 
@@ -27,6 +29,22 @@ def stock_nsga2() -> NSGA2:
         crossover=SBX(prob=1.0, eta=3.0, vtype=float, repair=RoundingRepair()),
         mutation=PM(prob=1.0, eta=3.0, vtype=float, repair=RoundingRepair()),
     )
+
+
+def solve_alone(problem: Problem) -> float:
+    """Seconds that EPANET takes to solve a random design that it has already been given."""
+    library, clock, times = en.library(), ctypes.byref(ctypes.c_long()), []
+    for design in random_designs(problem, 24):
+        project = en.Project(problem.inp(design, problem.load_cases[0]))
+        project.call("setoption", en.ACCURACY, 0.001)
+        project.call("openH")
+
+        def solve(handle: object = project.handle) -> None:
+            library.EN_initH(handle, 10)
+            library.EN_runH(handle, clock)
+
+        times.append(seconds(solve, 10))
+    return float(np.mean(times))
 
 
 class Baseline:
@@ -49,24 +67,6 @@ class Baseline:
         return head[list(network.node_ids)].to_numpy(float), flow[list(network.link_ids)].to_numpy(
             float
         )
-
-    def toolkit_loop(self, designs: Designs) -> None:
-        """Set the diameters, solve, and read the heads. It computes no objectives."""
-        network, choices = self.problem.network, self.problem.choices
-        epanet = wntr.epanet.toolkit.ENepanet()
-        epanet.ENopen(str(self.path), str(self.path.with_suffix(".rpt")), "")
-        epanet.ENlib.EN_setreport(epanet._project, b"MESSAGES NO")
-        epanet.ENopenH()
-        size, head = int(EN.DIAMETER), int(EN.HEAD)
-        for diameters in (choices.of(choices.diameter, designs) / network.diameter_unit).tolist():
-            for link, diameter in enumerate(diameters, 1):
-                epanet.ENsetlinkvalue(link, size, diameter)
-            epanet.ENinitH(10)
-            epanet.ENrunH()
-            for node in range(1, network.junctions + 1):
-                epanet.ENgetnodevalue(node, head)
-        epanet.ENcloseH()
-        epanet.ENclose()
 
 
 class SimulatorProblem(PymooProblem):

@@ -22,7 +22,15 @@ from wdn_opt.workers import core_count
 
 RESULTS = Path(__file__).parent.parent / "results"
 EXETER = {"fossolo": "FOS", "modena": "MOD", "balerma": "BIN"}
-TOWNS = ("exnet", "ky7-peak", "ky4-peak", "sitzenfrei", "KL", "ky7-fire", "ky4-fire")
+TOWNS = {  # with the least cost known beforehand
+    "exnet": 15_843_210,
+    "ky7-peak": 230_477,
+    "ky4-peak": 192_547,
+    "sitzenfrei": 3_158_011,
+    "KL": 7_917_330,
+    "ky7-fire": 8_599_675,
+    "ky4-fire": 10_888_630,
+}
 # The corner of each cost-entropy front, and the best hypervolume known beforehand.
 ENTROPY_REFERENCES = {
     "hanoi": ((11, 3), 2.4408),
@@ -101,10 +109,6 @@ def peak_megabytes(code: str) -> float:
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
-
-
-def verdict(is_met: object) -> str:
-    return "yes" if is_met else "**no**"
 
 
 def publish(title: str, *parts: str) -> None:

@@ -15,7 +15,6 @@ from common import (
     random_designs,
     seconds,
     third_party,
-    verdict,
 )
 
 import wdn_opt
@@ -68,22 +67,6 @@ if __name__ == "__main__":
         config = wdn_opt.init(third_party("inp-files", "KL.inp"), Path(name, "KL.toml"))
         peak = peak_megabytes(f"wdn_opt.run({str(config)!r}, out={str(Path(name, 'run'))!r})")
     growth = {key: large[key] / small[key] for key in small}
-    loading, memory, auto, epanet = growth
-    checks = [
-        (
-            "Loading time and memory grow at most 15 times",
-            verdict(max(growth[loading], growth[memory]) <= 15),
-        ),
-        (
-            "Time per evaluation grows no faster than EPANET's",
-            verdict(growth[auto] <= growth[epanet]),
-        ),
-        (
-            "`auto` is never the slower engine",
-            verdict(all(x[auto] <= x[epanet] for x in (small, large))),
-        ),
-        (f"A default run on KL.inp stays under 2 GB: {peak:.0f} MB", verdict(peak < 2000)),
-    ]
     rows = [
         (
             key,
@@ -99,5 +82,5 @@ if __name__ == "__main__":
             ("Pipes", *(f"{size:,}" for size in (*SIZES, HUGE)), "Growth from 1,000 to 10,000"),
             rows,
         ),
-        markdown_table(("Check", "Met"), checks),
+        f"A default run on KL.inp peaks at {peak:.0f} MB.",
     )

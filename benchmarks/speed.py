@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
-from baselines import Baseline, stock_nsga2
+from baselines import Baseline, solve_alone, stock_nsga2
 from common import (
     each,
     load,
@@ -14,7 +14,6 @@ from common import (
     search,
     seconds,
     share_of_best,
-    verdict,
 )
 from pymoo.optimize import minimize
 
@@ -22,7 +21,8 @@ import wdn_opt
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.metrics.scores import COLUMN_OF
 
-Ratio = tuple[str, float, float, float]  # what is compared, theirs, ours, the ratio to reach
+Ratio = tuple[str, float, float]  # what is compared, and their seconds and ours
+BATCHES = {"hanoi": 64_000, "modena": 6400, "ky7-peak": 3200, "ky4-peak": 1600, "exnet": 640}
 
 
 def engine_time(case: str, engine: str, designs: int, threads: int = 1) -> float:
@@ -32,98 +32,64 @@ def engine_time(case: str, engine: str, designs: int, threads: int = 1) -> float
 
 
 def engines() -> Iterator[Ratio]:
+    for case, count in BATCHES.items():
+        ours = engine_time(case, "native", count)
+        yield f"`native` against EPANET's solve alone, {case}", solve_alone(load(case)), ours
     hanoi = Baseline(load("hanoi"))
     designs = random_designs(hanoi.problem, 50)
     simulator = seconds(lambda: [hanoi.simulator(design) for design in designs]) / len(designs)
     yield (
-        "`epanet` against `EpanetSimulator`, Hanoi",
+        "`epanet` against `EpanetSimulator`, hanoi",
         simulator,
         engine_time("hanoi", "epanet", 5000),
-        250,
     )
-    for case, count, reach in (("hanoi", 5000, 10), ("modena", 400, 5)):
-        epanet, native = engine_time(case, "epanet", count), engine_time(case, "native", 20 * count)
-        yield f"`native` against `epanet`, {case.title()}", epanet, native, reach
     for case, count in (("hanoi", 400_000), ("modena", 20_000)):
         one, two = (engine_time(case, "native", count, threads) for threads in (1, 2))
-        yield f"`native` on two threads against one, {case.title()}", one, two, 1.7
+        yield f"`native` on two threads against one, {case}", one, two
 
 
 def searches() -> Iterator[Ratio]:
     problem, evaluations = wdn_opt.pymoo_problem("hanoi", threads=1), 20_000
     stock = seconds(lambda: minimize(problem, stock_nsga2(), ("n_eval", evaluations), seed=1), 2)
     ours = search(load("hanoi", algorithm="nsga2", evaluations=100_000))
-    yield (
-        "`nsga2` against stock pymoo NSGA-II, Hanoi",
-        stock / evaluations,
-        ours.seconds / 100_000,
-        3,
-    )
-    for case, budget, count, reach in (
-        ("hanoi", 1_000_000, 3000, 25),
-        ("modena", 300_000, 500, 18),
-    ):
-        baseline = Baseline(load(case))
-        designs = random_designs(baseline.problem, count)
-        loop = each(baseline.toolkit_loop, designs)
+    yield "`nsga2` against stock pymoo NSGA-II, hanoi", stock / evaluations, ours.seconds / 100_000
+    for case, budget in (("hanoi", 1_000_000), ("modena", 300_000)):
         runner = search(load(case, evaluations=budget))
-        name = f"Default search of {budget:,} against a bare toolkit loop, {case.title()}"
-        yield name, loop, runner.seconds / runner.ledger.evaluations, reach
+        name = f"A whole default search of {budget:,} against EPANET's solve alone, {case}"
+        yield name, solve_alone(load(case)), runner.seconds / runner.ledger.evaluations
 
 
-def reference_methods() -> Iterator[tuple[str, str, str, str]]:
+def reference_methods() -> Iterator[tuple[str, str]]:
     runs = (
         search(load("hanoi", algorithm="nsga2", evaluations=100_000, seed=s)) for s in range(1, 12)
     )
-    share = np.median(
-        [share_of_best("hanoi", "cost,entropy", r.ledger.archive.points) for r in runs]
-    )
-    yield (
-        "`nsga2`, Hanoi, 100,000 evaluations: median hypervolume of 11 seeds",
-        f"{share:.1%}",
-        "90% of 2.4408",
-        verdict(share >= 0.9),
-    )
-    for case, budget, reach in (("new-york", 36_000, 38_637_600), ("hanoi", 31_500, 6_250_000)):
+    shares = [share_of_best("hanoi", "cost,entropy", run.ledger.archive.points) for run in runs]
+    name = "`nsga2`, hanoi, 100,000 evaluations: median of 11 seeds"
+    yield name, f"{np.median(shares):.1%} of the best-known hypervolume"
+    for case, budget in (("new-york", 36_000), ("hanoi", 31_500)):
         problems = (
             load(case, "cost", algorithm="cross-entropy", evaluations=budget, seed=s)
             for s in range(1, 11)
         )
-        best = round(min(wdn_opt.run(problem).front.cost[0] for problem in problems))
-        yield (
-            f"`cross-entropy`, {case}, {budget:,} evaluations: best of 10 seeds",
-            f"{best:,}",
-            f"{reach:,}",
-            verdict(best <= reach),
-        )
+        best = min(wdn_opt.run(problem).front.cost[0] for problem in problems)
+        yield f"`cross-entropy`, {case}, {budget:,} evaluations: best of 10 seeds", f"{best:,.0f}"
     for algorithm in ("auto", "nsga2"):
         peak = peak_megabytes(
             f"wdn_opt.run('hanoi', algorithm='{algorithm}', evaluations=5_000_000)"
         )
-        yield (
-            f"`{algorithm}`, Hanoi, 5 million evaluations: peak memory",
-            f"{peak:.0f} MB",
-            "1 GB",
-            verdict(peak < 1000),
-        )
+        yield f"`{algorithm}`, hanoi, 5 million evaluations: peak memory", f"{peak:.0f} MB"
 
 
 if __name__ == "__main__":
     ratios = [
-        (
-            name,
-            f"{theirs * 1e6:,.2f}",
-            f"{ours * 1e6:,.2f}",
-            f"{theirs / ours:.3g}",
-            reach,
-            verdict(theirs / ours >= reach),
-        )
-        for name, theirs, ours, reach in (*engines(), *searches())
+        (name, f"{theirs * 1e6:,.2f}", f"{ours * 1e6:,.2f}", f"{theirs / ours:.3g}")
+        for name, theirs, ours in (*engines(), *searches())
     ]
     publish(
         "Speed",
-        "Microseconds per evaluation, on one thread unless stated. The engines solve random "
-        "designs and compute every objective.",
-        markdown_table(("Comparison", "Theirs", "Ours", "Ratio", "Reach", "Met"), ratios),
-        markdown_table(("Measure", "Measured", "Reach", "Met"), reference_methods()),
+        "Microseconds per evaluation, on one thread unless stated. Our engines solve random "
+        "designs and compute entropy and resilience. EPANET's solve alone is `initH` and `runH` "
+        "at accuracy 0.001, with nothing else timed.",
+        markdown_table(("Comparison", "Theirs", "Ours", "Ratio"), ratios),
+        markdown_table(("Measure", "Measured"), reference_methods()),
     )

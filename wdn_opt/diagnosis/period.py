@@ -16,17 +16,19 @@ from wdn_opt.problem.model import Problem
 
 
 def timeline(problem: Problem, design: Designs, number: int) -> pd.DataFrame:
-    """By hour, in the config's units: the lowest pressure, its place, and each tank's level."""
+    """By hour, in the config's units: the lowest pressure, its limit and place; tank levels."""
     network, rows = problem.network, []
+    required = problem.load_cases[number].required_head
     checked = np.flatnonzero(problem.load_cases[number].is_checked)
     checked = checked if len(checked) else np.arange(network.junctions)
     for time, head, _ in EpanetEngine(problem).steps(design, number):
         height = head - network.elevation
         node = checked[height[checked].argmin()]
-        lowest = height[node] / problem.unit["pressure"], network.node_ids[node]
+        pressures = np.array([head[node], required[node]]) - network.elevation[node]
+        lowest = *pressures / problem.unit["pressure"], network.node_ids[node]
         rows.append((time / 3600, *lowest, *height[network.tank_nodes] / network.length_unit))
     tanks = [f"level_{network.node_ids[node]}" for node in network.tank_nodes]
-    return pd.DataFrame(rows, columns=["hour", "lowest_pressure", "at_node", *tanks])
+    return pd.DataFrame(rows, columns=["hour", "lowest_pressure", "minimum", "at_node", *tanks])
 
 
 def snapshot_warnings(

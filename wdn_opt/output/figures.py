@@ -50,7 +50,8 @@ _STYLE = {
 @contextmanager
 def canvas(title: str, size: tuple[float, float] = (7.5, 5)) -> Iterator[tuple[Figure, Axes]]:
     with mpl.rc_context(_STYLE):  # type: ignore[arg-type]
-        figure = Figure(size, layout="constrained")
+        figure = Figure(size)
+        figure.set_layout_engine("constrained", rect=(0.02, 0.025, 0.96, 0.95))  # for printers
         axes = figure.subplots()
         axes.set_title(textwrap.fill(title, 72))
         yield figure, axes
@@ -149,12 +150,12 @@ def plot_period(
     problem: Problem, load_case: str, timeline: pd.DataFrame, size: tuple[float, float] = (8, 6.5)
 ) -> Figure:
     """The lowest pressure, and each tank's level, against time."""
-    network, levels = problem.network, timeline.filter(regex="^level_")
-    required = problem.load_case(load_case).required_head - network.elevation[: network.junctions]
-    usual, lowest = np.median(required) / problem.unit["pressure"], timeline.lowest_pressure
+    levels, lowest = timeline.filter(regex="^level_"), timeline.lowest_pressure
+    usual = timeline.minimum.median()
     with canvas(f"{problem.name}: load case {load_case}", size) as (figure, axes):
         axes.step(timeline.hour, lowest, where="post", color=BLUE)
-        axes.axhline(usual, color=VERMILION, ls="--", lw=1, label="general minimum")
+        label = "minimum at that junction"
+        axes.step(timeline.hour, timeline.minimum, "--", where="post", color=VERMILION, label=label)
         axes.set(ylabel=f"Lowest pressure ({problem.config.units.pressure})", xlabel="Hours")
         if lowest.min() < -2 * abs(usual) - 10:  # a collapse would flatten the rest
             axes.set_ylim(-abs(usual) - 5, 1.1 * max(usual, lowest.max()) + 1)

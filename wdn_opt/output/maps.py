@@ -41,7 +41,6 @@ def plot_check(
     about = f"load case {cases[shown[0]].name}" if len(shown) == 1 else "worst of all load cases"
     with canvas(f"{title}, {about}", size) as (figure, axes):
         drawing = _Drawing(found, shown, spare[shown].min(axis=0) / problem.unit["pressure"])
-        figure.set_layout_engine("constrained", rect=(0.02, 0.02, 0.96, 0.95))  # for printers
         drawing.draw(figure, axes)
     return figure
 

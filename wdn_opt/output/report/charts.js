@@ -50,7 +50,8 @@ function drawPeriod() {
     x: period.hour, y: period[column], name: plain(label), legendgroup: column, showlegend: !n, mode: "lines", line: { color, dash, width: dash === "dot" ? 1 : 2 },
   }));
   const hours = axisTitled("Hours");
-  draw("lowest", lines("lowest_pressure", "lowest", BLUE), { xaxis: hours, yaxis: axisTitled(header("Lowest pressure", "pressure")), showlegend: false });
+  const pressures = [...lines("lowest_pressure", "lowest", BLUE), lines("minimum", "minimum at that junction", VERMILION)[0]];
+  draw("lowest", pressures, { xaxis: hours, yaxis: axisTitled(header("Lowest pressure", "pressure")) });
   element("levels").hidden = !tanks.length;
   const levels = tanks.flatMap((tank, n) => lines(tank, tank.slice("level_".length), data.colours[n % data.colours.length]));
   if (tanks.length) draw("levels", levels, { xaxis: hours, yaxis: axisTitled(header("Tank level", "height")), showlegend: tanks.length <= MOST_NAMED });

@@ -14,7 +14,7 @@ const indices = (list) => Array.from(list, (_, index) => index);
 // Plotly reads tags and %{...} in its text, so users' words must be escaped.
 const plain = (text) => String(text).replace(/[&<>%]/g, (sign) => `&#${sign.charCodeAt(0)};`);
 const formats = [0, 1, 2, 3, 4, 5, 6, 7].map(
-  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative" }));
+  (digits) => new Intl.NumberFormat("en", { minimumFractionDigits: digits, maximumFractionDigits: digits, signDisplay: "negative", roundingMode: "halfEven" }));
 const number = (value, digits = 0) => formats[digits].format(value);
 const money = (cost) => `${number(cost)} ${units.currency}`.trim();
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;

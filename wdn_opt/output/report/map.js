@@ -60,8 +60,8 @@ function labelTrace(candidates, view) {
     if (view.holds(point) && isFree) placed.push({ point, text, color, x, y, width });
   }
   const textfont = { size: 11, color: placed.map(({ color }) => color), shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" };
-  const trace = dotTrace("labels", placed.map(({ point }) => point), { size: 5 }, placed.map(({ text }) => text));
-  return { ...trace, mode: "text", textposition: "top right", textfont, hoverinfo: "skip", cliponaxis: true };
+  const trace = dotTrace("labels", placed.map(({ point }) => point), null, placed.map(({ text }) => text));
+  return { ...trace, mode: "markers+text", marker: { size: 7, opacity: 0 }, textposition: "top right", textfont, hoverinfo: "skip", cliponaxis: true };
 }
 
 function drawMap() {
