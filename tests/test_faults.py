@@ -155,6 +155,12 @@ def test_an_edit_changes_nothing_else_and_exports_what_it_solved(
         assert last_pressures(tmp_path / "out.inp", [a, b]) == pytest.approx(reported, abs=0.005)
 
 
+def test_a_row_of_totals_is_no_size(tmp_path):
+    (tmp_path / "prices.csv").write_text("Name,Bore,Rate\nA,50,10\nB,80,15\nTotal,130,25")
+    with pytest.raises(wdn_opt.InputError, match="line 4: this looks like a row of totals"):
+        catalogue_of(tmp_path / "prices.csv")
+
+
 def test_the_bore_is_used_and_the_nominal_size_is_its_name():
     designs = wdn_opt.run(FAULTS / "nominal.toml").designs
     assert designs[["diameter", "size"]].to_numpy().tolist() == [[28.8, "32"]]

@@ -21,6 +21,7 @@ from wdn_opt.units import FACTORS, unit_named
 
 _SEPARATORS = ",;\t|"
 _HEADER_SEARCH_ROWS = 50
+_TOTAL = re.compile(r"(grand |sub-?)?totals?:?", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -145,6 +146,8 @@ def _parse(path: Path, content: str, columns: Mapping[str, Column]) -> Table:
         if not lines and _is_row_of_units([given[name] for name in numeric]):
             units |= {n: units[n] or _unit(given[n]).strip("-") for n in numeric}
             continue
+        if lines and _TOTAL.fullmatch(next(filter(None, row))):
+            raise InputError(f"{path}, line {line}: this looks like a row of totals. Delete it.")
         lines.append(line)
         for name, cell in given.items():
             cells[name].append(cell)
