@@ -102,3 +102,16 @@ def test_advice_fits_the_limit_that_is_missed(cli, tmp_path):
     result = cli("run", "slow.toml", "--evaluations", 500, "--no-report", "--out", "r")
     assert (result.code, "Offer smaller pipes" in result.err) == (1, True)
     assert "design 1" in cli("check", "r").out
+
+
+def test_the_lines_to_paste_take_a_hopeless_junction_out_of_the_hydrants(tmp_path):
+    text = SMALL.replace("[RESERVOIRS]", "hill 55 0\n[RESERVOIRS]")
+    text = text.replace("[OPTIONS]", "P4 J1 hill 10 150 130\n[OPTIONS]")
+    fire = {"name": "fire", "hydrants": "all", "fire_flow": 5}
+    found = wdn_opt.check(problem_of(tmp_path, text, **SIZING, load_cases=[fire]))
+    pasted = {place: tomllib.loads("\n".join(x)) for place, x in found.lines_to_paste.items()}
+    keys = SIZING | {"limits": SIZING["limits"] | pasted["[limits]"]}
+    cured = wdn_opt.check(
+        problem_of(tmp_path, text, **keys, load_cases=[fire | pasted["load case fire"]])
+    )
+    assert (found.feasible, cured.feasible, list(cured.hydrants.id)) == (False, True, ["J1", "J2"])

@@ -45,16 +45,24 @@ def beyond_help(problem: Problem, tried: Confirmed) -> list[Hopeless]:
     return found
 
 
-def lines_to_paste(hopeless: list[Hopeless]) -> dict[str, list[str]]:
+def lines_to_paste(problem: Problem, hopeless: list[Hopeless]) -> dict[str, list[str]]:
     """By the place in the config that they go to.
 
-    A junction that draws nothing can be exempt. One that does keeps what pressure it can have.
+    A junction that draws nothing can be exempt, and be no hydrant. One that draws water keeps what
+    pressure it can have.
     """
     exempt = list(dict.fromkeys(h.id for h in hopeless if not h.draws_water))
     lines = {"[limits]": [f"exempt = {json.dumps(exempt, ensure_ascii=False)}"]} if exempt else {}
-    for case in dict.fromkeys(h.load_case for h in hopeless if h.draws_water):
-        own = {h.id: h.best_pressure for h in hopeless if h.draws_water and h.load_case == case}
-        lines[f"load case {case}"] = [f"min_pressure_at = {pressure_table(own)}"]
+    for case in problem.load_cases:
+        own = [h for h in hopeless if h.load_case == case.name]
+        burning = {problem.network.node_ids[node] for node in case.hydrants}
+        added = []
+        if lowered := {h.id: h.best_pressure for h in own if h.draws_water}:
+            added.append(f"min_pressure_at = {pressure_table(lowered)}")
+        if dry := [h.id for h in own if not h.draws_water and h.id in burning]:
+            added.append(f"except_hydrants = {json.dumps(dry, ensure_ascii=False)}")
+        if added:
+            lines[f"load case {case.name}"] = added
     return lines
 
 

@@ -117,7 +117,7 @@ class Check:
 
     @property
     def lines_to_paste(self) -> dict[str, list[str]]:
-        return lines_to_paste(self._hopeless)
+        return lines_to_paste(self.problem, self._hopeless)
 
     @property
     def advice(self) -> list[str]:

@@ -229,6 +229,7 @@ class LoadCaseKeys(Limits):
     duration: Annotated[Hours, Field(gt=0)] | None = None
     extended: bool = False
     hydrants: Selected | None = None
+    except_hydrants: Ids = []
     fire_flow: Positive | None = None
     fire_flow_at: Annotated[dict[str, Positive], BeforeValidator(_by_node)] = {}
     outages: Selected | None = None

@@ -30,6 +30,10 @@ def hydrants_of(keys: LoadCaseKeys, network: Network, units: Units, place: str) 
             )
     else:
         found = _named(chosen or [], ids, network, "junction", f"{place}.hydrants")
+    left_out = _named(keys.except_hydrants, ids, network, "junction", f"{place}.except_hydrants")
+    found = [name for name in found if name not in left_out]
+    if left_out and not found:
+        raise InputError(f"{place}: except_hydrants leaves no hydrant. Remove some, or the case.")
     if stray := set(keys.fire_flow_at) - set(found):
         raise InputError(
             f"{place}.fire_flow_at: {listing(sorted(stray))} is not among the hydrants. Add it."
