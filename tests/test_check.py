@@ -1,4 +1,5 @@
 import json
+import re
 import tomllib
 
 import pandas as pd
@@ -115,3 +116,31 @@ def test_the_lines_to_paste_take_a_hopeless_junction_out_of_the_hydrants(tmp_pat
         problem_of(tmp_path, text, **keys, load_cases=[fire | pasted["load case fire"]])
     )
     assert (found.feasible, cured.feasible, list(cured.hydrants.id)) == (False, True, ["J1", "J2"])
+
+
+def test_a_choked_tank_main_is_warned_of_and_init_rules_it_out(tmp_path):
+    """A pump of 20 kW lifts 20 L/s by 102 m, once the tank no longer takes the rest."""
+    text = (
+        "[JUNCTIONS]\nA 0 0.01\nB 0 20\n[RESERVOIRS]\nW 0\n[TANKS]\nT 25 5 0 10 60 0\n"
+        "[PIPES]\nlong A B 5000 150 100\ninlet A T 20 300 100\n[PUMPS]\nP W A POWER 20\n"
+        "[OPTIONS]\nUNITS LPS"
+    )
+    keys = {
+        "objectives": ["cost"],
+        "catalogues": {"c": {"diameter": [10, 300], "cost": [1, 50]}},
+        "limits": {"min_pressure": 20},
+    }
+    choked, sound = (
+        wdn_opt.run(problem_of(tmp_path, text, **keys, decisions=[decision]), evaluations=50)
+        for decision in (
+            {"pipes": "all", "action": "replace", "narrower": narrower}
+            for narrower in (True, False)
+        )
+    )
+    raised, narrowed, *_ = choked.info["warnings"]
+    assert re.search(r"of (9\d|10[012]) m at node A; the highest as drawn is 30", raised)
+    assert "replaces pipe inlet by a narrower one" in narrowed
+    assert (sound.front.cost[0], sound.info["warnings"]) == (5000 * 50, [])
+
+    written = tomllib.loads(wdn_opt.init(tmp_path / "town.inp", reinforce=True).read_text())
+    assert (written["decisions"][0]["narrower"], written["limits"]["max_pressure"]) == (False, 80)

@@ -16,6 +16,7 @@ from wdn_opt.api.resuming import check_unchanged, is_taken_further, resumed
 from wdn_opt.confirmation import Confirmed, confirm
 from wdn_opt.diagnosis.breaches import breaches
 from wdn_opt.diagnosis.period import snapshot_warnings
+from wdn_opt.diagnosis.side_effects import side_effects
 from wdn_opt.errors import InputError
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.hydraulics.choice import choose_engine
@@ -123,7 +124,8 @@ def _optimised(
     result = conclude(runner, record, folder, threads)
     if result.is_feasible:
         headlines = {number: result.options[number - 1] for number in result.headlines.values()}
-        record["warnings"] = snapshot_warnings(problem, headlines, threads)
+        checks = side_effects, snapshot_warnings
+        record["warnings"] = [w for check in checks for w in check(problem, headlines, threads)]
     if folder:
         save_run(result, folder)
     return result

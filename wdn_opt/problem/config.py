@@ -164,6 +164,7 @@ class DecisionKeys(Keys):
     catalogue: Id | None = None
     action: Annotated[list[Action], BeforeValidator(_as_list), Field(min_length=1)] = ["size"]
     optional: bool = False
+    narrower: bool = True
     clean: Cleaning | None = None
     together: bool = False
 

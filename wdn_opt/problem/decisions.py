@@ -98,6 +98,11 @@ def _decide(config: Config, number: int, network: Network, notes: list[str]) -> 
     is_ordered = "replace" not in keys.action and not keys.clean
     for group in [tuple(pipes)] if keys.together else [(pipe,) for pipe in pipes]:
         options = offers[0] if barred.isdisjoint(group) else offers[1]
+        if not keys.narrower:
+            least = network.diameter[list(group)].max() * (1 - _SAME_SIZE)
+            options = tuple(
+                o for o in options if o.action != "replace" or (o.diameter or 0) >= least
+            )
         yield Decision(group, options if is_ordered else _by_capacity(options, network, group[0]))
 
 

@@ -26,6 +26,7 @@ class Limits(NamedTuple):
     exempt: list[str]
     own: dict[str, float]  # the pressures as drawn
     warning: str
+    highest: float  # as drawn, where water is drawn
 
 
 def dummy_pipes(network: Network) -> Bools:
@@ -73,13 +74,15 @@ def load_case(network: Network) -> tuple[dict[str, Any], str]:
 def limits(problem: Problem) -> Limits:
     """For the junctions that miss the usual minimum as drawn, and that no pipe can help."""
     found = Check.of(problem, problem.choices.as_drawn, "as drawn")
-    breaches = found.breaches
+    breaches, network = found.breaches, problem.network
+    pressure = (found.confirmed.highest_head[0, 0] - network.elevation)[: network.junctions]
+    highest = pressure[network.has_demand].max(initial=0) / problem.unit["pressure"]
     is_grave = breaches.kind.isin(["cut_off", "unsolved"]) | (breaches.value < 0)
     if is_grave.any():
-        return Limits([], {}, _failure(found, breaches[is_grave].id))
+        return Limits([], {}, _failure(found, breaches[is_grave].id), highest)
     hopeless, drawn = found.beyond_help, breaches.set_index("id").value
     own = {name: float(drawn[name]) for name in hopeless.id[hopeless.draws_water]}
-    return Limits(hopeless.id[~hopeless.draws_water].tolist(), own, "")
+    return Limits(hopeless.id[~hopeless.draws_water].tolist(), own, "", highest)
 
 
 def _failure(found: Check, nodes: Any) -> str:

@@ -1,17 +1,20 @@
 """The text of a first config."""
 
 import json
+import math
 import textwrap
 from typing import Any
 
 import numpy as np
 
 from wdn_opt.diagnosis.beyond_help import pressure_table
+from wdn_opt.diagnosis.side_effects import BURSTING
 from wdn_opt.errors import listing
 from wdn_opt.problem.model import Problem
 from wdn_opt.starter import choices
 
 _GROWTH = 1.25
+_HEADROOM = 1.15  # on the highest pressure as drawn
 _TEMPLATE = """\
 # A first config for {name}. Check it with `wdn-opt check`, and run it with: wdn-opt run {config}
 network = {name}
@@ -36,13 +39,13 @@ cost = {costs}
 pipes = "all"  # or IDs, such as [{pipe}]; or replace this line with: tag = "name"
 {dummies}action = {action}  # size: a new pipe. replace, duplicate or both: leave it, or do that
 catalogue = "mains"
-# together = true  # one choice for all these pipes
+{narrower}# together = true  # one choice for all these pipes
 # clean = {{ cost = {clean_cost:g}, roughness = {roughness:g} }}  # one more choice
 
 [limits]
 min_pressure = {pressure}
 pressure_nodes = "demand"  # or all
-{exceptions}# max_pressure = {max_pressure}
+{exceptions}{max_pressure}
 # max_velocity = {max_velocity}
 
 {reason}
@@ -55,6 +58,7 @@ pressure_nodes = "demand"  # or all
 # fire_flow = {fire:.3g}
 # min_pressure = {fire_pressure}
 """
+_NO_THROTTLES = "narrower = false  # or a pipe may be replaced by a smaller one, as a throttle\n"
 _ENERGY = """
 # [energy]  # adds the cost of pumping
 # price = 0.15
@@ -81,7 +85,7 @@ class Starter:
         self._case, self._reason = choices.load_case(network)
         self._action: Any = ["replace", "duplicate"] if reinforce else "size"
         self._pressure = choices.USUAL_PRESSURE[str(problem.config.units.pressure)]
-        self._exceptions = ""
+        self._exceptions, self._ceiling = "", f"# max_pressure = {4 * self._pressure}"
         self.remarks = [self._reason]
         if reinforce:
             self._case["multiplier"] = _GROWTH
@@ -106,7 +110,9 @@ class Starter:
 
     def fit_limits(self, problem: Problem) -> None:
         """`problem` is the one that `settings` describe."""
-        exempt, own, warning = choices.limits(problem)
+        exempt, own, warning, highest = choices.limits(problem)
+        if "pumps" in problem.network.features and 0 < highest < np.inf:
+            self._cap_pressure(highest)
         if warning:
             self.remarks.append(warning)
             self._exceptions = _comment(warning) + "\n"
@@ -118,6 +124,22 @@ class Starter:
             self._exceptions = _comment(self.remarks[-1]) + "\n"
             self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""
             self._exceptions += f"min_pressure_at = {pressure_table(own)}\n" if own else ""
+
+    def _cap_pressure(self, highest: float) -> None:
+        unit = self._problem.config.units.pressure
+        if highest * self._problem.unit["pressure"] > BURSTING:
+            self.remarks.append(
+                f"As drawn, pressure reaches {highest:,.0f} {unit}. Look for a pump that runs on "
+                "when its tanks are full, and set max_pressure once that is mended"
+            )
+        else:
+            most = max(4 * self._pressure, 10 * math.ceil(_HEADROOM * highest / 10))
+            self._ceiling = f"max_pressure = {most}"
+            self.remarks.append(
+                f"Narrow pipes make pumps raise the pressure, so it is held below {most} {unit}; "
+                f"as drawn it reaches {highest:.0f}"
+            )
+        self._ceiling = f"{_comment(self.remarks[-1])}\n{self._ceiling}"
 
     def text(self, network_path: str, config_name: str) -> str:
         network, units, unit = self._problem.network, self._problem.config.units, self._problem.unit
@@ -136,9 +158,10 @@ class Starter:
             pipe=_toml(network.link_ids[self._pipes[0]]),
             dummies=dummies if self._dummies else "",
             action=_toml(self._action),
+            narrower=_NO_THROTTLES if self._reinforce else "",
             pressure=self._pressure,
             exceptions=self._exceptions,
-            max_pressure=4 * self._pressure,
+            max_pressure=self._ceiling,
             max_velocity=round(3 / unit["velocity"]),
             reason=_comment(self._reason),
             case="\n".join(
