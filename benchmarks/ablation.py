@@ -62,6 +62,8 @@ def change(
 ) -> str:
     """In percent, with its standard error. Negative is worse."""
     (values, times), (base, base_times) = np.transpose(runs), np.transpose(base_runs)
+    if np.isinf(values).any():
+        return "some seeds find nothing feasible"
     slowing = np.median(times) / np.median(base_times)
     error = np.hypot(*(np.std(x, ddof=1) / len(x) ** 0.5 for x in (values, base))) / np.mean(base)
     gain = (np.mean(values) / np.mean(base) - 1) * (-1 if is_cost else 1)
