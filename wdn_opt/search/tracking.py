@@ -10,7 +10,7 @@ from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.search.resumable import Resumable
 
 _FEW = 8  # so many scenarios are all solved every time
-_CONSIDERED = 48  # of a design's failing scenarios, at one time
+_CONSIDERED = 400  # of a design's failing scenarios, at one time
 _TOLERANCE = 1e-9  # m
 
 
