@@ -1,10 +1,9 @@
 """Designs that last the period: the default search against plain annealing on EPANET.
 
-About 45 minutes.
+About an hour.
 """
 
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from importlib.resources import files
 from pathlib import Path
 
@@ -39,8 +38,7 @@ if __name__ == "__main__":
         configs = [wdn_opt.init(path, Path(folder, f"{path.stem}.toml")) for path in networks]
         ours = [least_cost(config, False) for config in configs]
         peaks = [memory(configs[-1], hours) for hours in (24, 2400)]
-        with ProcessPoolExecutor() as pool:
-            theirs = list(pool.map(least_cost, configs, [True] * len(configs)))
+        theirs = [least_cost(config, True) for config in configs]
     publish(
         "Designs that last the period",
         "Least cost with the config that `init` writes, and seed 1. The default search has "
