@@ -1,4 +1,4 @@
-"""What each part of the default search contributes, by switching it off. About four minutes."""
+"""What each part of the default search contributes, by switching it off. About ten minutes."""
 
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
@@ -31,7 +31,8 @@ VARIANTS: dict[str, tuple[dict[str, Any], str]] = {
     "descents": ({"descents": False}, "any"),
     "kicks that change routes": (without("remove", "shift", "add"), "cost"),
     "other kicks": (without("nudge", "reprice", "graft"), "cost"),
-    "climbs": ({"climbs": False}, "front"),
+    "drifts": ({"drifts": False}, "entropy"),
+    "climbs and drifts": ({"climbs": False}, "front"),
     "slides": ({"slides": False}, "front"),
     "polishing": ({"polishing": False}, "front"),
 }
@@ -54,7 +55,7 @@ def quality(case: str, objectives: str, points: Floats) -> float:
 
 
 def applies(variant: str, objectives: str) -> bool:
-    return VARIANTS[variant][1] in ("any", "cost" if objectives == "cost" else "front")
+    return VARIANTS[variant][1] in ("any", objectives.split(",")[-1], "front" * ("," in objectives))
 
 
 def change(

@@ -40,16 +40,17 @@ def least_cost(case: str) -> tuple[object, ...]:
     )
     figures = (f"{x:,.0f}" for x in (TOWNS[case], np.median(costs), costs.max()))
     change = f"{np.median(costs).round() / TOWNS[case] - 1:+.2%}"
-    return case, *figures, change, f"{gap:.1%}", f"{np.median(times):.0f}"
+    return case, *figures, change, f"{abs(gap):.1%}", f"{np.median(times):.0f}"
 
 
 def others() -> Iterator[tuple[str, str]]:
-    run, elapsed = timed(load("exnet", "cost,resilience"))
-    share = share_of_best("exnet", "cost,resilience", points_of(run))
-    yield (
-        "Exnet's cost-resilience front, of the best-known hypervolume",
-        f"{share:.2%} in {elapsed:.0f} s",
-    )
+    for budget in ({}, {"evaluations": 1_000_000}):
+        run, elapsed = timed(load("exnet", "cost,resilience", **budget))
+        share = share_of_best("exnet", "cost,resilience", points_of(run))
+        yield (
+            f"Exnet's cost-resilience front at {run.info['budget']:,} evaluations",
+            f"{share:.2%} of the best-known hypervolume in {elapsed:.0f} s",
+        )
 
     fires = load("ky4-fire")
     epanet, native = (

@@ -38,12 +38,15 @@ class Gradients:
         is_own = (beside == self._pipes[:, None]) | (beside == twins[:, None])
         self._others = np.where(is_own, -1, beside)  # [end, corridor, place]
 
-    def of(self, name: str, design: Designs, head: Floats, flow: Floats, case: int) -> Gradient:
+    def of(
+        self, name: str, design: Designs, head: Floats, flow: Floats, case: int, blur: float = 0.0
+    ) -> Gradient:
+        """Entropy has a crease at zero flow. `blur`, a share of the total flow, rounds it off."""
         if name == "entropy":
-            return self._entropy(design, flow)
+            return self._entropy(design, flow, blur)
         return self._resilience(design, head, flow, case, is_weighted=name == "resilience")
 
-    def _entropy(self, design: Designs, flow: Floats) -> Gradient:
+    def _entropy(self, design: Designs, flow: Floats, blur: float) -> Gradient:
         network, choices = self._network, self._problem.choices
         flow, twins = flow.copy(), choices.twin_of[self._doubled]
         flow[self._doubled] += flow[twins]
@@ -53,7 +56,7 @@ class Gradients:
         leaving = np.bincount(upstream, size, len(drawn)) + drawn.clip(0)
         total = max(drawn.clip(0).sum(), NO_FLOW)
         nodes, external, links = (
-            np.log(x + _SMOOTHING * total) for x in (leaving, np.abs(drawn), size)
+            np.log(x + (_SMOOTHING + blur) * total) for x in (leaving, np.abs(drawn), size)
         )
         terms = xlogy(leaving, leaving).sum() - xlogy(size, size).sum()
         terms -= xlogy(np.abs(drawn), np.abs(drawn)).sum()
@@ -64,7 +67,8 @@ class Gradients:
             np.arange(len(self._pipes)), design[choices.decision_of[self._pipes]]
         ]
         by_size[self._pipes] += splitting
-        by_flow = np.sign(flow) * by_size + by_drawn[network.end] - by_drawn[network.start]
+        sign = np.tanh(flow / (blur * total)) if blur else np.sign(flow)
+        by_flow = sign * by_size + by_drawn[network.end] - by_drawn[network.start]
         by_flow[twins] = by_flow[self._doubled]
         value = (terms + splitting @ size[self._pipes]) / total + np.log(total)
         by_option = self._splitting * size[self._pipes, None] / total

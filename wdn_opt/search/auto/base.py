@@ -20,6 +20,7 @@ class Parts(NamedTuple):
     """What benchmarks/ablation.py switches off, one at a time."""
 
     descents: bool = True
+    drifts: bool = True
     climbs: bool = True
     slides: bool = True
     walkers: bool = True

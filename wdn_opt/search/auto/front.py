@@ -1,5 +1,7 @@
 """The default search, for a trade-off."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from wdn_opt.arrays import Designs, Ints
@@ -9,6 +11,7 @@ from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.annealing import Annealing
 from wdn_opt.search.auto.base import AutoSearch
 from wdn_opt.search.auto.climbs import Climbs
+from wdn_opt.search.auto.drifts import ROUND, Drifts
 from wdn_opt.search.auto.elite import Elite
 from wdn_opt.search.auto.slides import SLOTS, Slides
 from wdn_opt.search.ledger import Ledger
@@ -18,13 +21,24 @@ _CHEAP_END_TIME, _CLIMBING_TIME = 0.1, 0.9
 _FEWEST_STEPS, _MOST_GUIDED = 400, 0.1  # the second, for each evaluation of the budget
 _SLIDING, _ADOPT_FROM, _ADOPTING = 0.5, 0.3, 0.1
 _FIRST_HEAT = 0.5
-_POLISH_FROM, _EARLY_POLISH, _LATE_POLISH = 0.7, 0.1, 0.8
+_DRIFTING = 0.85  # of the guided steps, at most
+_WALKERS_COPE = 100  # decisions among which they find the best flow directions themselves
+
+
+class _Plan(NamedTuple):
+    polish_from: float  # of the budget
+    early_polish: float  # of the steps
+    late_polish: float
+    fewest_climbs: int
+
+
+_SMOOTH_FRONT, _RAGGED_FRONT = _Plan(0.7, 0.1, 0.8, 0), _Plan(0.3, 0.3, 0.9, 2500)
 
 
 class FrontSearch(AutoSearch):
-    """Descents find the cheap end, walkers and slides spread from it, and polishing fills gaps."""
+    """Descents and drifts find a first front, walkers and slides spread it, polishing fills it."""
 
-    saved = (*AutoSearch.saved, "elite", "annealing", "slides", "stage", "climbed")
+    saved = (*AutoSearch.saved, "elite", "drifts", "annealing", "slides", "stage", "climbed")
 
     def __init__(self, ledger: Ledger, budget: int | None = None) -> None:
         """`budget` is what is left for this search, if another went first."""
@@ -38,8 +52,14 @@ class FrontSearch(AutoSearch):
         kinds = np.array([*self.parts.moves, moves.GRAFT])  # walkers gain much from each other
         self.annealing = Annealing(ledger, self.terrain, kinds, _FIRST_HEAT, own, self.random)
         self._climbs = Climbs(ledger, self.guide)
-        may_climb = self._climbs.benefits and self.parts.climbs
-        self._planned_climbs = min(as_long_as(_CLIMBING_TIME * own), most) if may_climb else 0
+        benefits = self._climbs.worth.benefits
+        self._plan = _RAGGED_FRONT if "entropy" in benefits else _SMOOTH_FRONT
+        climbs = max(as_long_as(_CLIMBING_TIME * own), min(self._plan.fewest_climbs, most // 4))
+        climbs = min(climbs, most) if benefits and self.parts.climbs else 0
+        may_drift = benefits == ["entropy"] and self.parts.drifts
+        rounds = int(_DRIFTING * climbs / ROUND) if may_drift else 0
+        self.drifts = Drifts(ledger, self.guide, self._climbs, rounds)
+        self._planned_climbs = climbs - self.drifts.planned
         self.slides = Slides(ledger, self._climbs)
         self.stage = self.climbed = 0
 
@@ -49,6 +69,8 @@ class FrontSearch(AutoSearch):
             self.stage = 1
         elif self.elite.steps < self._steps:
             self.elite.step(self.random)
+        elif self.drifts.steps < self.drifts.planned and len(self.ledger.archive.designs):
+            self.drifts.step(self.random)
         elif self.stage == 1:
             designs, walkers = self._scattered(), self.annealing.walkers
             walkers.place(np.arange(len(designs)), designs, self.ledger.score(designs))
@@ -59,7 +81,8 @@ class FrontSearch(AutoSearch):
 
     def _improve(self) -> None:
         progress, has_front = self.ledger.progress, len(self.ledger.archive.designs) > 1
-        polishing = _EARLY_POLISH if progress < _POLISH_FROM else _LATE_POLISH
+        plan = self._plan
+        polishing = plan.early_polish if progress < plan.polish_from else plan.late_polish
         draw = self.random.random() if has_front else 1.0
         if self.climbed < self._planned_climbs * progress:
             self.climbed += SLOTS
@@ -75,9 +98,10 @@ class FrontSearch(AutoSearch):
             self.annealing.step(self.random)
 
     def _scattered(self) -> Designs:
-        """Along an inherited front, or else from the cheapest designs to the largest."""
+        """Along an inherited or drifted front, or else from the cheapest designs to the largest."""
         shape, known = self.annealing.walkers.designs.shape, self.ledger.archive.designs
-        if self.ledger.adopted and len(known) >= min(shape[0], 8):
+        is_ahead = self.ledger.adopted or (self.drifts.steps and shape[1] > _WALKERS_COPE)
+        if is_ahead and len(known) >= min(shape[0], 8):
             return known[np.linspace(0, len(known) - 1, shape[0]).astype(int)]
         cheap = np.resize(self.elite.designs[np.argsort(self.elite.merit, kind="stable")], shape)
         growth = np.linspace(-0.1, 1, shape[0]).clip(0)[:, None]
@@ -88,7 +112,8 @@ class FrontSearch(AutoSearch):
         walkers = self.annealing.walkers
         chosen = self.random.permutation(len(walkers.designs))[:SLOTS]
         prices = (
-            -walkers.prices[chosen][:, self._climbs.columns] / walkers.prices[chosen, COST, None]
+            -walkers.prices[chosen][:, self._climbs.worth.columns]
+            / walkers.prices[chosen, COST, None]
         )
         children = self._climbs.children(walkers.designs[chosen], prices, self.random)
         walkers.take_better(chosen, children, self.ledger.score(children))

@@ -40,7 +40,7 @@ class Guide:
     def __init__(self, evaluator: Evaluator) -> None:
         self._problem = evaluator.problem
         self.sensitivities = evaluator.sensitivities()
-        self._margins, self._menu = Margins(evaluator.problem), Menu(evaluator.problem)
+        self.margins, self._menu = Margins(evaluator.problem), Menu(evaluator.problem)
 
     def estimates(self, solved: Solved) -> Estimates:
         return self.sensitivities.at(
@@ -66,8 +66,8 @@ class Guide:
         changes = self._menu.changes(design, cost, is_barred)
         if len(changes.cost) == 1:
             return Proposal(design, False, brief.watched, solved.cost)
-        table = Table(self._margins, estimates, solved, changes)
-        margin = self._margins.at(solved)
+        table = Table(self.margins, estimates, solved, changes)
+        margin = self.margins.at(solved)
         new = self._first_limits(margin, brief.watched)
         for rounds_left in range(_ROUNDS - 1, -1, -1):
             knapsack = table.watch(new, brief.caution)
@@ -79,7 +79,7 @@ class Guide:
             if not rounds_left or np.array_equal(proposed, design):
                 break
             expected = solved.moved(proposed, estimates.head_change(proposed))
-            if not len(new := self._broken(self._margins.at(expected), table.limits)):
+            if not len(new := self._broken(self.margins.at(expected), table.limits)):
                 break
         paid = packing.paid[: len(table.limits)]
         dearest = np.argsort(-paid, kind="stable")[: min(WATCHED, np.count_nonzero(paid))]
@@ -90,14 +90,14 @@ class Guide:
         )
 
     def _first_limits(self, margin: Floats, watched: Ints) -> Ints:
-        urgency = self._margins.urgency(margin).ravel()
+        urgency = self.margins.urgency(margin).ravel()
         count = _FIRST_LIMITS + min(int((urgency < 0).sum()), 2 * _MORE_LIMITS)
         tightest = margin.argmin(axis=1) + margin.shape[1] * np.arange(len(margin))
         limits = np.unique(np.concatenate([lowest(urgency, count), tightest, watched]))
         return limits[np.isfinite(margin.take(limits))]
 
     def _broken(self, margin: Floats, watched: Ints) -> Ints:
-        urgency = np.where(margin < 0, self._margins.urgency(margin), np.inf).ravel()
+        urgency = np.where(margin < 0, self.margins.urgency(margin), np.inf).ravel()
         urgency[watched] = np.inf
         count = int((urgency < 0).sum()) or min(8, int((urgency < np.inf).sum()))
         return lowest(urgency, min(count, _MORE_LIMITS))

@@ -8,16 +8,15 @@ would not keep, and into hollows that no weighted sum reaches.
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS
-from wdn_opt.search.auto.climbs import CHILDREN, Climbs
+from wdn_opt.metrics.scores import COST
+from wdn_opt.search.auto.climbs import Climbs
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
 SLOTS = 16
 _SHORTEST, _LONGEST = 10, 60  # steps
 _DOWN_ODDS, _FARTHEST = 0.7, 2.5  # the second is a ratio of costs
-_STEERING = 0.25
-_PER_METRE = 0.01  # of the cost: what a breach counts for in choosing among children
+_STEERING, _PER_METRE = 0.25, 0.01
 
 
 class Slides(Resumable):
@@ -25,7 +24,7 @@ class Slides(Resumable):
 
     def __init__(self, ledger: Ledger, climbs: Climbs) -> None:
         self._ledger, self._climbs = ledger, climbs
-        self._columns = climbs.columns
+        self._columns = climbs.worth.columns
         self.designs = np.zeros((SLOTS, len(ledger.problem.choices.sizes)), np.uint8)
         self.prices = np.ones((SLOTS, len(self._columns)))
         self.cost, self.aim, self.target = np.ones((3, SLOTS))
@@ -37,13 +36,8 @@ class Slides(Resumable):
             self._start(slot, int(starts[slot]), random)
         self.aim *= (self.target / self.aim) ** (1 / np.maximum(self.left / 2, 1))
         self.prices *= np.exp(_STEERING * np.tanh(30 * np.log(self.aim / self.cost)))[:, None]
-        children = self._climbs.children(self.designs, self.prices, random)
-        scores = self._ledger.score(children).reshape(SLOTS, CHILDREN, COLUMNS)
-        worth = np.einsum("scb,sb->sc", scores[..., self._columns], self.prices)
-        breach = _PER_METRE * (scores[..., DEFICIT] + scores[..., EXCESS]) * self.cost[:, None]
-        best = (scores[..., COST] + breach - worth).argmin(axis=1)
-        self.designs = children[np.arange(SLOTS) * CHILDREN + best]
-        self.cost = scores[np.arange(SLOTS), best, COST] + 1e-9
+        self.designs, cost = self._climbs.best(self.designs, self.prices, _PER_METRE, random)
+        self.cost = cost + 1e-9
         self.left -= 1
 
     def _start(self, slot: int, place: int, random: np.random.Generator) -> None:
