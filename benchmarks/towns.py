@@ -44,7 +44,7 @@ def least_cost(case: str) -> tuple[object, ...]:
 
 
 def others() -> Iterator[tuple[str, str]]:
-    for budget in ({}, {"evaluations": 1_000_000}):
+    for budget in ({}, {"evaluations": 800_000}):
         run, elapsed = timed(load("exnet", "cost,resilience", **budget))
         share = share_of_best("exnet", "cost,resilience", points_of(run))
         yield (

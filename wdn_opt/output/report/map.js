@@ -18,6 +18,12 @@ function lineTrace(name, paths, line) {
   return { name, line, x, y, legendgroup: name, mode: "lines", hoverinfo: "skip" };
 }
 
+/** A trace makes an element of every pipe, and a shape one of them all, but beneath every trace. */
+function asShape({ name, line, x, y }) {
+  const path = x.map((east, n) => (east === null ? "" : `${(x[n - 1] ?? null) === null ? "M" : "L"}${east},${y[n]}`)).join("");
+  return { line, path, legendgroup: name, type: "path", layer: "below" };
+}
+
 function dotTrace(name, points, marker, text) {
   const [x, y] = [0, 1].map((axis) => points.map((point) => point[axis]));
   return { name, marker, x, y, text: text?.map(plain), mode: "markers", hoverinfo: text ? "text" : "skip" };
@@ -88,6 +94,7 @@ function drawMap() {
 
   const lines = pipeTraces({ pipes, changed, isFew }, loadCase ?? (data.cases.length === 1 ? 0 : null));
   const isOnTop = ({ name }) => isFew && name === "changed pipe";
+  const beneath = lines.filter((trace) => !isOnTop(trace));
   const colorbar = { title: { text: header("Spare pressure", "pressure"), side: "right" }, thickness: 10, len: 0.7 };
   const critical = loadCase ?? marks.get("spare").reduce((worst, value, n, all) => ((value ?? Infinity) < (all[worst] ?? Infinity) ? n : worst), 0);
   const [node, least] = [marks.get("critical")[critical], marks.get("spare")[critical]];
@@ -95,7 +102,7 @@ function drawMap() {
     `${Math.abs(least).toFixed(2)} ${units.pressure} ${least < 0 ? "below" : "above"} its minimum.`;
   return draw("map", [
     { ...lineTrace("devices", data.map.devices, { color: GREY, width: weight }), showlegend: false },
-    ...lines.filter((trace) => !isOnTop(trace)),
+    ...beneath.map((trace) => ({ ...trace, x: [null], y: [null] })), // for the legend
     { ...junctions("junctions", holding, { size: 2 + 2.5 * weight, colorbar, cmin: 0, cmax: spare[tightest.at(-1)], color: holding.map((n) => spare[n]), colorscale: "Viridis" }), showlegend: false },
     ...lines.filter(isOnTop),
     { ...dotTrace("work", worksInView.slice(0, 300).map((pipe) => data.map.middles[pipe]), { opacity: 0, color: ORANGE }, worksInView.slice(0, 300).map(work)), showlegend: false },
@@ -108,6 +115,7 @@ function drawMap() {
     junctions("critical junction", [node], { color: VERMILION, size: 20, symbol: "circle-open", line: { width: 2 } }),
     labelTrace(labels, view),
   ], {
+    shapes: beneath.map(asShape),
     xaxis: { visible: false, range: view.x },
     yaxis: { visible: false, range: view.y, scaleanchor: "x" },
     margin: { l: 5, r: 5, t: 25, b: 5 },
