@@ -144,3 +144,17 @@ def test_a_choked_tank_main_is_warned_of_and_init_rules_it_out(tmp_path):
 
     written = tomllib.loads(wdn_opt.init(tmp_path / "town.inp", reinforce=True).read_text())
     assert (written["decisions"][0]["narrower"], written["limits"]["max_pressure"]) == (False, 80)
+
+
+def test_a_town_without_supply_is_not_told_to_lower_its_limits(tmp_path):
+    count = 30
+    lines = ["[JUNCTIONS]", *(f"J{n} 0 5" for n in range(count)), "[RESERVOIRS]", "R 60"]
+    lines += ["[PIPES]", "feed R J0 5000 150 130"]
+    lines += [f"P{n} J0 J{n} 10 150 130" for n in range(1, count)]
+    keys = SIZING | {"decisions": [{"pipes": "all", "except_pipes": ["feed"]}]}
+    found = wdn_opt.check(
+        problem_of(tmp_path, "\n".join([*lines, "[OPTIONS]", "UNITS LPS"]), **keys)
+    )
+    assert len(found.beyond_help) == count
+    assert not found.lines_to_paste
+    assert "seems to lack supply" in found.advice[0]

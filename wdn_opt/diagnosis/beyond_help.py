@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from wdn_opt.hydraulics.native.system import PRV, PUMP, Record
 from wdn_opt.network.edits import switching_links
 from wdn_opt.network.model import Network
 from wdn_opt.problem.model import LoadCase, Problem
+
+_FEW = 25  # junctions; more that fail without proof are no local accident
 
 
 class Hopeless(NamedTuple):
@@ -45,12 +48,20 @@ def beyond_help(problem: Problem, tried: Confirmed) -> list[Hopeless]:
     return found
 
 
+def short_of_supply(hopeless: list[Hopeless]) -> list[str]:
+    """The load cases in which so many fail that lower limits would only hide the cause."""
+    counts = Counter(h.load_case for h in hopeless if h.draws_water and not h.is_proven)
+    return [name for name, count in counts.items() if count > _FEW]
+
+
 def lines_to_paste(problem: Problem, hopeless: list[Hopeless]) -> dict[str, list[str]]:
     """By the place in the config that they go to.
 
     A junction that draws nothing can be exempt, and be no hydrant. One that draws water keeps what
     pressure it can have.
     """
+    starved = short_of_supply(hopeless)
+    hopeless = [h for h in hopeless if h.load_case not in starved]
     exempt = list(dict.fromkeys(h.id for h in hopeless if not h.draws_water))
     lines = {"[limits]": [f"exempt = {json.dumps(exempt, ensure_ascii=False)}"]} if exempt else {}
     for case in problem.load_cases:

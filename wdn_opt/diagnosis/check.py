@@ -9,10 +9,11 @@ import pandas as pd
 
 from wdn_opt.arrays import Designs
 from wdn_opt.confirmation import Confirmed, confirm, spare_head
-from wdn_opt.diagnosis.beyond_help import Hopeless, beyond_help, lines_to_paste
+from wdn_opt.diagnosis.beyond_help import Hopeless, beyond_help, lines_to_paste, short_of_supply
 from wdn_opt.diagnosis.breach_table import COLUMNS, breach_table
 from wdn_opt.diagnosis.hydrants import hydrant_table
 from wdn_opt.diagnosis.period import timeline
+from wdn_opt.errors import listing
 from wdn_opt.evaluator import Evaluator
 from wdn_opt.network.edits import demands_of, peak_of
 from wdn_opt.problem.model import Problem
@@ -124,7 +125,11 @@ class Check:
         """A remedy for each kind of limit that is missed, where pipes can help."""
         hopeless = {(h.load_case, "min_pressure", h.id) for h in self._hopeless}
         rows = zip(self.breaches.load_case, self.breaches.kind, self.breaches.id)
-        return list(dict.fromkeys(_REMEDIES[row[1]] for row in rows if row not in hopeless))
+        remedies = list(dict.fromkeys(_REMEDIES[row[1]] for row in rows if row not in hopeless))
+        if starved := short_of_supply(self._hopeless):
+            supply = "Check its demand, its pumps and its tanks, and the pipes that may not change"
+            remedies.insert(0, f"Load case {listing(starved)} seems to lack supply. {supply}")
+        return remedies
 
     def record(self) -> dict[str, Any]:
         """What `wdn-opt check --json` prints."""

@@ -91,7 +91,7 @@ def _failure(found: Check, nodes: Any) -> str:
         failing = table.hour[table.lowest_pressure < 0]
         when = f" after {(failing.min() if len(failing) else table.hour.max()):.3g} hours"
     what = (
-        f"junction {listing(filter(None, nodes), 3)} loses all pressure"
+        f"all pressure is lost at {listing(filter(None, nodes), 3)}"
         if any(nodes)
         else "its hydraulics do not converge"
     )
