@@ -48,8 +48,8 @@ def print_diagnosis(found: "wdn_opt.Check") -> None:
         max(1, _MOST_ROWS // breaches.load_case.nunique())
     )
     shown = worst.head(_MOST_CASES).drop(columns=[] if any(breaches.when) else ["when"])
-    more = "The worst" if len(shown) < len(breaches) else "All"
-    print(f"\n{more} of {len(breaches):,} breach{'es' * (len(breaches) > 1)}:\n")
+    some = "The worst of " * (len(shown) < len(breaches))
+    print(f"\n{some}{len(breaches):,} breach{'es' * (len(breaches) > 1)}:\n")
     print_table(shown.to_dict("records"), {"value": ".2f", "limit": ".2f"})
     for (is_proven, reason), rows in found.beyond_help.groupby(["is_proven", "reason"], sort=False):
         verdict = "No pipe can help" if is_proven else "It is likely that no pipe can help"
