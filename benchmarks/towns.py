@@ -1,4 +1,4 @@
-"""Default runs on real towns, against the cheapest designs known before. About half an hour."""
+"""Default runs on real towns, against the cheapest designs known before. About 25 minutes."""
 
 import tempfile
 import time
