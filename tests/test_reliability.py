@@ -31,7 +31,9 @@ def test_the_power_law_matches_epanet_under_every_closure(case):
         delivered(problem, designs, engine, "power") for engine in ("native", "epanet")
     )
     assert native.intact == pytest.approx(1, abs=1e-5)
-    assert native.failed == pytest.approx(epanet.failed, abs=1e-3)
+    is_solved = np.isfinite(epanet.failed)  # EPANET may not converge, and then gives no reference
+    assert (~is_solved).sum() <= 1
+    assert native.failed[is_solved] == pytest.approx(epanet.failed[is_solved], abs=1e-3)
     assert native.failed.min() < 0.999
 
 
