@@ -1,10 +1,11 @@
 """The default search's parts, each against a plain calculation."""
 
 import itertools
+import runpy
 
 import numpy as np
 import pytest
-from helpers import random_designs
+from helpers import ROOT, random_designs
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -147,3 +148,9 @@ def test_reserves_stay_just_above_the_cheapest_design():
     for _ in range(3):
         archive.reserve(designs[1:], np.array([100.05, 101.5, 130]))
     assert archive.reserve_cost.tolist() == [100.05, 101.5, 130]
+
+
+def test_the_process_that_compiles_ahead_gets_to_its_end():
+    """It runs unseen, so nothing else would show that it had stopped working."""
+    left = runpy.run_path(ROOT / "wdn_opt/api/warming_up.py", run_name="__main__")
+    assert left["search"].ascent.waves == 1

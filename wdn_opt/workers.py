@@ -1,6 +1,7 @@
-"""Threads for work that releases the GIL."""
+"""Threads for work that releases the GIL, and the set-up of a process that is our own."""
 
 import ctypes
+import gc
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -13,6 +14,12 @@ from wdn_opt import progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _current_core = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
+_NEW_OBJECTS = 50_000  # between collections, where Python's own figure is 700 to 2,000
+
+
+def collect_garbage_seldom() -> None:
+    """Importing and compiling make millions of lasting objects, and each collection visits all."""
+    gc.set_threshold(_NEW_OBJECTS)
 
 
 def core_count() -> int:

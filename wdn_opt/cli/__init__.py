@@ -10,6 +10,7 @@ import wdn_opt
 from wdn_opt.cli import analysis, checking, design, entropy
 from wdn_opt.cli.printing import BAD_INPUT, INTERNAL_ERROR, tell
 from wdn_opt.errors import InputError, InternalError
+from wdn_opt.workers import collect_garbage_seldom
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -45,6 +46,7 @@ def _options(
 
 
 def main() -> None:
+    collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # an ID may be beyond the terminal

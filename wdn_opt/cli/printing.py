@@ -5,7 +5,7 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich import box, progress
@@ -55,9 +55,8 @@ def shown_progress() -> Iterator[OnProgress]:
         progress.TaskProgressColumn(),
         progress.TimeElapsedColumn(),
     )
-    with progress.Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    bar = progress.Progress(*columns, console=console, transient=True)
+    with bar if console.is_terminal else nullcontext():
         stage, task, logged = "", None, time.monotonic()
 
         def show(now: Progress) -> None:

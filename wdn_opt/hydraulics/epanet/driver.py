@@ -15,6 +15,7 @@ from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import NONE, Incidents
 from wdn_opt.units import HOUR
 
+CLOSED, OPEN = 0.0, 1.0  # numba would compile `set_service` once for True and again for False
 _CUT_OFF_HEAD = -1e6  # m
 _LANE = 2  # the row of `marks` that singles out a lane
 
@@ -36,11 +37,11 @@ def solve_designs(
     for place, row in enumerate(rows):
         if place == 0 or rows_differ(designs[row], designs[rows[place - 1]]):
             set_pipes(f, model, pipes, designs[row])
-        is_taken_out = set_service(f, model, incidents.outage[row], False)
+        is_taken_out = set_service(f, model, incidents.outage[row], CLOSED)
         fire, (block, lane) = (incidents.hydrant[row], incidents.flow[row]), divmod(row, LANES)
         _simulate(f, model, tariff, fire, onsets[row], step, out, (block, column), lane)
         if is_taken_out:
-            set_service(f, model, incidents.outage[row], True)
+            set_service(f, model, incidents.outage[row], OPEN)
 
 
 @kernel
@@ -72,18 +73,18 @@ def set_pipes(f: Functions, model: Model, pipes: Pipes, design: Designs) -> None
             data = number, pipes.length[i], diameter, roughness, pipes.minor_loss[i]
             call(f.setpipedata, model.handle, data)
         if pipes.is_optional[i]:
-            status = 1.0 if diameter > 0 and not model.is_closed[pipes.link[i]] else 0.0
+            status = OPEN if diameter > 0 and not model.is_closed[pipes.link[i]] else CLOSED
             call(f.setlinkvalue, model.handle, (number, en.INITIAL_STATUS, status))
 
 
 @kernel
-def set_service(f: Functions, model: Model, link: int, is_open: bool) -> bool:
+def set_service(f: Functions, model: Model, link: int, status: float) -> bool:
     """Returns whether that changed anything."""
     if link == NONE or model.is_closed[link]:
         return False
     was_open = link_value(f, model, model.link_number[link], en.INITIAL_STATUS) > 0
-    call(f.setlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, 1.0 * is_open))
-    return was_open != is_open
+    call(f.setlinkvalue, model.handle, (model.link_number[link], en.INITIAL_STATUS, status))
+    return was_open != (status == OPEN)
 
 
 @kernel

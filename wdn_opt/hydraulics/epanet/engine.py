@@ -103,13 +103,13 @@ class EpanetEngine:
         (onset,) = self._onsets_of(design[None], case, incidents)
         with self._opened(case, outage if self._needs_edit[outage] else NONE, int(time)) as model:
             driver.set_pipes(self._functions, model, self._pipes, design)
-            is_taken_out = driver.set_service(self._functions, model, outage, False)
+            is_taken_out = driver.set_service(self._functions, model, outage, driver.CLOSED)
             try:
                 if not len(onset) or onset[0]:
                     yield from self._moments(model, onset, (hydrant, flow))
             finally:
                 if is_taken_out:
-                    driver.set_service(self._functions, model, outage, True)
+                    driver.set_service(self._functions, model, outage, driver.OPEN)
 
     def _moments(self, model: Model, onset: Floats, fire: tuple[int, float]) -> Iterator[Moment]:
         f, step, storage = self._functions, blank_step(self._problem.network), self._blank_storage()

@@ -62,6 +62,7 @@ def report_content(run: Run) -> dict[str, Any]:
     spare = spare_head(problem, tables.confirmed) / problem.unit["pressure"]
     bill = tables.confirmed.scores[:, 0] - problem.choices.capital(tables.confirmed.designs)
     energy = {"pumping energy": bill} if problem.config.energy else {}
+    examined = {number: run.check(number) for number in run.headlines.values()}
     return {
         "front": _lists(front),
         "total": len(run.front),
@@ -91,7 +92,8 @@ def report_content(run: Run) -> dict[str, Any]:
         },
         "details": _details(run, shown),
         "verdicts": [
-            _verdict(run, tables, row, number) for row, number in enumerate([*shown + 1, 0])
+            _verdict(run, tables, row, number, examined)
+            for row, number in enumerate([*shown + 1, 0])
         ],
         "map": _map(tables),
     }
@@ -143,17 +145,19 @@ def _pumps(found: Check) -> list[dict[str, Any]]:
     return pumps
 
 
-def _verdict(run: Run, tables: Tables, row: int, number: int) -> dict[str, Any]:
+def _verdict(
+    run: Run, tables: Tables, row: int, number: int, examined: dict[int, Check]
+) -> dict[str, Any]:
     """A design that was not examined in full shares any doubt about those that were."""
     confirmed, doubts = tables.confirmed.only(np.array([row])), list[str]()
     is_feasible, is_doubted = bool(confirmed.is_feasible[0]), False
-    if number in run.headlines.values() or (is_feasible and not number):
+    if number in examined or (is_feasible and not number):
         doubts = run.check(number).warnings
     elif is_feasible:
         doubts = evident_reservations(*_as_built(run.problem, confirmed), f"design {number}")
         if not run.front.get("holds_as_exported", run.front.feasible)[number - 1]:
             doubts.append(f"design {number} misses a limit when EPANET runs the exported file")
-        is_doubted = any(run.check(n).warnings for n in run.headlines.values())
+        is_doubted = any(found.warnings for found in examined.values())
     is_doubted |= bool(doubts)
     return {
         "text": verdict(is_feasible, is_doubted),
