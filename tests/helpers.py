@@ -1,5 +1,6 @@
 """What several test modules build."""
 
+import itertools
 import json
 import os
 import subprocess
@@ -12,6 +13,8 @@ import pytest
 import wntr
 
 import wdn_opt
+from wdn_opt.confirmation import confirm
+from wdn_opt.metrics.scores import COST
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
@@ -99,6 +102,15 @@ def problem_of(folder, text=SMALL, **keys):
     path = folder / "town.inp"
     path.write_text(text, encoding="utf-8")
     return wdn_opt.load_problem({"network": str(path), **keys})
+
+
+def every_design(problem):
+    return np.array(list(itertools.product(*map(range, problem.choices.sizes))), np.uint8)
+
+
+def cheapest_by_enumeration(problem):
+    every = confirm(problem, every_design(problem))
+    return every.scores[every.is_feasible, COST].min().round(6)
 
 
 def random_designs(problem, count, seed=0):

@@ -5,8 +5,7 @@ import tomllib
 import pandas as pd
 import pytest
 import wntr
-from helpers import SIZING, SMALL, problem_of
-from test_decisions import cheapest_by_enumeration
+from helpers import SIZING, SMALL, cheapest_by_enumeration, problem_of
 from test_sweeps import KEYS, LADDER
 
 import wdn_opt

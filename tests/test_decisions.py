@@ -1,21 +1,12 @@
 """Lists of actions, optional pipes and exempt junctions, against enumeration and WNTR."""
 
-import itertools
-
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIZING, SMALL, problem_of, simulate
+from helpers import SIZING, SMALL, cheapest_by_enumeration, problem_of, simulate
 
 import wdn_opt
 
 LEAST_COST = SIZING | {"objectives": ["cost"]}
-
-
-def cheapest_by_enumeration(problem):
-    everything = np.array(list(itertools.product(*map(range, problem.choices.sizes))))
-    summary = wdn_opt.evaluate(problem, everything).summary
-    return summary.cost[summary.feasible].min()
 
 
 @pytest.mark.parametrize("engine", ["native", "epanet"])

@@ -1,19 +1,19 @@
 """Tanks, pumps, control levels, schedules and valves as decisions."""
 
 import copy
-import itertools
 import json
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import problem_of, random_designs, simulate
+from helpers import every_design, problem_of, random_designs, simulate
 from openpyxl import load_workbook
 
 import wdn_opt
 from wdn_opt.confirmation import confirm
 from wdn_opt.errors import InputError
 from wdn_opt.evaluator import Evaluator
+from wdn_opt.metrics.scores import COST, RESILIENCE
 from wdn_opt.search import pacing
 from wdn_opt.search.auto.merging import MergingSearch
 from wdn_opt.search.runner import Runner
@@ -168,7 +168,7 @@ def test_unbuilt_candidates_have_no_effect(tmp_path):
 def test_a_bypass_follows_its_pump_and_a_pump_starts_below_where_it_stops(tmp_path):
     bypass = "[PIPES]\nX R IN 9 50 99 0 Closed\n[CONTROLS]\nLINK X CLOSED IF NODE T BELOW 2\n[END]"
     problem = village(tmp_path, DECISIONS["controls"], VILLAGE.replace("[END]", bypass))
-    for design in itertools.product(*map(range, problem.choices.sizes)):
+    for design in every_design(problem).tolist():
         lines = problem.inp(np.array(design, np.uint8)).rows("CONTROLS")
         start, stop, bypassed = (float(line.fields[7]) for line in lines)
         assert 0.5 <= start == bypassed < stop <= 6
@@ -205,9 +205,11 @@ def test_the_searches_find_what_enumeration_does(tmp_path, request, kinds, algor
     decisions = [DECISIONS[kind][0] for kind in kinds] + [{"pipes": [2], "action": "duplicate"}]
     limits = LIMITS | {"tank_drawdown": 0.1}
     problem = village(tmp_path, decisions, objectives=objectives, limits=limits)
-    designs = np.array(list(itertools.product(*map(range, problem.choices.sizes))))
-    every = wdn_opt.evaluate(problem, designs, engine="native").summary
-    best = every[every.feasible].sort_values("cost")
+    solved = confirm(problem, every_design(problem), engine="native")
+    every = pd.DataFrame(
+        {"cost": solved.scores[:, COST], "resilience": solved.scores[:, RESILIENCE]}
+    )
+    best = every[solved.is_feasible].sort_values("cost")
     assert 0 < len(best) < len(every) and best.cost.nunique() > 5
     front = wdn_opt.run(problem, algorithm=algorithm, evaluations=500).front
     assert front.cost[0] == pytest.approx(best.cost.iloc[0], rel=1e-4)

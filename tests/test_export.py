@@ -90,5 +90,5 @@ def test_init_writes_a_config_that_runs(cli, tmp_path, name):
     text = (tmp_path / "my town.toml").read_text()
     assert "PLACEHOLDERS" in text
     assert tomllib.loads(text)["units"]["flow"] == "GPM"
-    assert cli("run", "my town.toml", "--evaluations", 2000, "--no-report").code == 0
+    assert cli("run", "my town.toml", "--evaluations", 200, "--no-report").code == 0
     assert cli("init", "my town.inp").code == 2

@@ -20,16 +20,21 @@ MOST_LINES_IN_A_NUMBER = """Math.max(...[...document.querySelectorAll("thead + *
 }))"""
 
 
-@pytest.fixture
-def page():
-    browser = next(
+@pytest.fixture(scope="module")
+def browser():
+    program = next(
         filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
     )
-    if not browser:
+    if not program:
         pytest.skip("no Chromium on PATH")
     with sync_playwright() as playwright:
         quiet = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
-        page = playwright.chromium.launch(executable_path=browser, args=quiet).new_page()
+        yield playwright.chromium.launch(executable_path=program, args=quiet)
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_page() as page:
         problems = []
         page.on(
             "console", lambda message: message.type == "error" and problems.append(message.text)
@@ -98,7 +103,7 @@ def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
     text = TOWN.replace("[PIPES]", "[TANKS]\nT 130 10 0 40 60 0\n[PIPES]\n5 #N/A T 9000 3 100")
     day = {"name": "day", "extended": True, "duration": 6, "min_pressure": 30}
     keys = TOWN_KEYS | {"load_cases": [*TOWN_KEYS["load_cases"], day]}
-    run = wdn_opt.run(problem_of(tmp_path, text, **keys), out=tmp_path / "r")
+    run = wdn_opt.run(problem_of(tmp_path, text, **keys), evaluations=1000, out=tmp_path / "r")
     page.set_viewport_size({"width": width, "height": 800})
     page.goto((tmp_path / "r" / "report.html").as_uri())
     page.get_by_role("button", name="cheapest").click()
@@ -141,7 +146,7 @@ def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
 def test_an_infeasible_least_cost_run_leads_with_what_fails(page, tmp_path):
     cases = [{"name": f"case{n}", "multiplier": 1 + n / 200} for n in range(200)]
     keys = SIZING | {"objectives": ["cost"], "limits": {"min_pressure": 49}, "load_cases": cases}
-    wdn_opt.run(problem_of(tmp_path, **keys), out=tmp_path / "r")
+    wdn_opt.run(problem_of(tmp_path, **keys), evaluations=100, out=tmp_path / "r")
     page.goto((tmp_path / "r" / "report.html").as_uri())
     expect(page.locator("header #failure")).to_contain_text("J2")
     expect(page.locator("#verdict")).to_contain_text("does not meet every limit")

@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIZING, SMALL, problem_of, random_designs
+from helpers import SIZING, SMALL, every_design, problem_of, random_designs
 from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.optimize import minimize
 
@@ -38,9 +38,7 @@ def test_the_same_seed_gives_the_same_front_on_one_thread_and_two(algorithm):
 @pytest.mark.parametrize("algorithm", SEARCHES)
 def test_a_small_problem_gives_the_front_that_enumeration_does(tmp_path, algorithm, objectives):
     problem = problem_of(tmp_path, **SIZING)
-    everything = wdn_opt.evaluate(
-        problem, np.array(list(itertools.product(range(4), repeat=3)))
-    ).summary
+    everything = wdn_opt.evaluate(problem, every_design(problem)).summary
     signs = [1 if name in ("cost", "deficit") else -1 for name in objectives]
     allowed = everything if "deficit" in objectives else everything[everything.feasible]
     points = (allowed[objectives] * signs).round(6).to_numpy()

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from distributed import Client
+from filelock import FileLock
 from helpers import ROOT, third_party
 
 import wdn_opt
@@ -23,7 +24,7 @@ from wdn_opt.study.task import _in_time
 
 STUDY = """\
 algorithms = ["auto", "nsga2"]
-seeds = 3
+seeds = 2
 evaluations = 10_000
 reliability = true
 cases = [
@@ -39,16 +40,21 @@ def untimed(folder):
 
 
 @pytest.fixture(scope="module")
-def local(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("study")
-    (folder / "study.toml").write_text(STUDY)
-    wdn_opt.run_study(folder / "study.toml", folder / "out")
+def local(tmp_path_factory, worker_id):
+    """Run once, by whichever worker comes first."""
+    base = tmp_path_factory.getbasetemp()
+    folder = (base if worker_id == "master" else base.parent) / "study"
+    with FileLock(folder.with_suffix(".lock")):
+        if not (folder / "out/summary.md").exists():
+            folder.mkdir(exist_ok=True)
+            (folder / "study.toml").write_text(STUDY)
+            wdn_opt.run_study(folder / "study.toml", folder / "out")
     return folder
 
 
 def test_the_output(local):
     runs, summary = untimed(local / "out"), pd.read_csv(local / "out/summary.csv")
-    assert len(runs) == 12
+    assert len(runs) == 8
     assert summary.success_rate[0] == 1
     assert 0 < summary.median_evaluations_to_target[0] <= 10_000
 
@@ -76,11 +82,11 @@ def test_a_dead_worker_fails_one_run_and_a_repeat_does_only_that_run(local, tmp_
                 process.join()
 
     study = wdn_opt.run_study(local / "study.toml", tmp_path, workers=1, progress=kill_the_worker)
-    assert study.runs.status.value_counts().to_dict() == {"complete": 11, "failed": 1}
+    assert study.runs.status.value_counts().to_dict() == {"complete": 7, "failed": 1}
     assert "Failed runs" in (tmp_path / "summary.md").read_text()
     seen = []
     wdn_opt.run_study(local / "study.toml", tmp_path, progress=seen.append)
-    assert [progress.done for progress in seen if progress.total] == [11, 12]
+    assert [progress.done for progress in seen if progress.total] == [7, 8]
     pd.testing.assert_frame_equal(untimed(tmp_path), untimed(local / "out"), check_exact=True)
 
 

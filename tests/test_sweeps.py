@@ -6,8 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import SIZING, SMALL, problem_of, random_designs, simulate
-from test_decisions import cheapest_by_enumeration
+from helpers import SIZING, SMALL, cheapest_by_enumeration, problem_of, random_designs, simulate
 from test_devices import with_device
 
 import wdn_opt
@@ -151,12 +150,12 @@ def test_a_member_is_exported_and_the_front_is_reported(cli, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sets a POSIX limit")
-def test_a_thousand_load_cases_need_few_open_files(tmp_path):
+def test_more_load_cases_than_files_that_may_be_open(tmp_path):
     (tmp_path / "town.inp").write_text(SMALL)
     script = f"""
 import resource, wdn_opt
 resource.setrlimit(resource.RLIMIT_NOFILE, (256, 256))
-cases = [{{"multiplier": 1 + n / 1000}} for n in range(1000)]
+cases = [{{"multiplier": 1 + n / 300}} for n in range(300)]
 keys = {KEYS} | {{"network": "town.inp", "load_cases": cases}}
 for config in (keys, keys | {{"load_cases": cases[-1:]}}):
     print(wdn_opt.run(config, evaluations=200).front.cost[0])

@@ -18,10 +18,10 @@ def travel_time(network: Network, diameter: Floats, flow: Floats) -> float:
     volume = (np.pi / 4 * diameter**2 * network.length * network.is_pipe)[links]
     nodes, drawn = len(network.node_ids), network.net_inflow(flow)[:junctions]
     inflow = np.bincount(below, size, nodes)[:junctions] + (-drawn).clip(0) + 1e-12
-    feeds = sparse.csc_array((size, (below, above)), (nodes, nodes))[:junctions, :junctions]
+    inner, own = np.maximum(above, below) < junctions, np.arange(junctions)
+    places = np.append(own, below[inner]), np.append(own, above[inner])
+    mixing = sparse.csc_array((np.append(inflow, -size[inner]), places), (junctions, junctions))
     # What arrives at a junction is as old as where it came from, and each pipe adds its volume.
-    age = spsolve(
-        sparse.diags_array(inflow).tocsc() - feeds, np.bincount(below, volume, nodes)[:junctions]
-    )
+    age = spsolve(mixing, np.bincount(below, volume, nodes)[:junctions])
     demand = np.where(drawn > _STAGNANT, drawn, 0)
     return float(demand @ np.atleast_1d(age) / demand.sum()) if demand.any() else np.nan
