@@ -98,6 +98,10 @@ def third_party(*parts):
     return Path(os.environ["WDN_OPT_DATA"], *parts)
 
 
+def epanet_2_3():
+    return pytest.importorskip("epanet.toolkit", reason="owa-epanet has no wheel for this Python")
+
+
 def problem_of(folder, text=SMALL, **keys):
     path = folder / "town.inp"
     path.write_text(text, encoding="utf-8")

@@ -5,8 +5,7 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from epanet import toolkit as en
-from helpers import DATA, SIZING, SMALL, problem_of, random_designs
+from helpers import DATA, SIZING, SMALL, epanet_2_3, problem_of, random_designs
 from test_check import PUMPED
 
 import wdn_opt
@@ -23,6 +22,7 @@ RULE = "[RULES]\nRULE 1\nIF SYSTEM TIME >= 5\nTHEN PIPE 113 STATUS IS CLOSED\n"
 
 def lowest_heads(path, nodes, start, end):
     """In EPANET 2.3, in m, between these hours."""
+    en = epanet_2_3()
     project, heads = en.createproject(), []
     en.open(project, str(path), str(path.with_suffix(".rpt")), "")
     en.setoption(project, en.ACCURACY, 1e-6)

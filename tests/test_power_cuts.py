@@ -6,8 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from epanet import toolkit as en
-from helpers import problem_of, random_designs
+from helpers import epanet_2_3, problem_of, random_designs
 
 import wdn_opt
 from wdn_opt.confirmation import confirm
@@ -74,6 +73,7 @@ STANDBY = {
 def steps(folder, text, links=()):
     """EPANET 2.3's heads by node, and flows in these links, at each time in hours."""
     (folder / "hand.inp").write_text(text)
+    en = epanet_2_3()
     project, rows = en.createproject(), {}
     en.open(project, str(folder / "hand.inp"), str(folder / "hand.rpt"), "")
     en.openH(project)

@@ -6,7 +6,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import problem_of, third_party
+from helpers import epanet_2_3, problem_of, third_party
 
 import wdn_opt
 from wdn_opt.confirmation import confirm
@@ -46,6 +46,7 @@ def test_a_period_that_is_too_short_for_age_says_so(tmp_path):
 
 
 def test_carbon_and_age_agree_with_the_checker_of_d_town(tmp_path):
+    epanet_2_3()  # which the checker uses
     script, drawn, known = (
         third_party("d-town", n) for n in ("check.py", "d-town.inp", "known.inp")
     )
