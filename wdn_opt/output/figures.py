@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 
 from wdn_opt.errors import InputError
@@ -70,6 +71,14 @@ def save_figure(figure: Figure, path: str | Path) -> None:
         raise InputError(f"{path}: unknown kind of figure. End the name with .png, .svg or .pdf.")
     with replacing(path) as stream, without_glyph_warnings():
         figure.savefig(stream, format=kind, dpi=130)
+
+
+def set_logarithmic(axes: Axes) -> None:
+    """The horizontal axis. matplotlib's own labels for it are formulae, which `canvas` turns off."""
+    axes.set_xscale("log")
+    axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+    axes.xaxis.set_major_formatter("{x:,.10g}")
+    axes.xaxis.set_minor_formatter("")
 
 
 def draw_series(axes: Axes, series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wdn_opt.output.figures import canvas, draw_series
+from wdn_opt.output.figures import canvas, draw_series, set_logarithmic
 from wdn_opt.output.style import SERIES, axis_label, cost_axis, in_config_units
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Task
@@ -69,7 +69,8 @@ def _convergence(results: CaseResults, effort: str, effort_label: str) -> Figure
 
     with canvas(f"{results.case.name}: {_BANDS}") as (figure, axes):
         _draw_bands(axes, results, curve)
-        axes.set(xscale="log", xlabel=effort_label, ylabel="Hypervolume" if is_front else label)
+        set_logarithmic(axes)
+        axes.set(xlabel=effort_label, ylabel="Hypervolume" if is_front else label)
     return figure
 
 
