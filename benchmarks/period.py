@@ -1,8 +1,9 @@
 """Designs that last the period: the default search against plain annealing on EPANET.
 
-About an hour.
+About an hour. Give a number for fewer minutes of annealing.
 """
 
+import sys
 import tempfile
 from importlib.resources import files
 from pathlib import Path
@@ -13,7 +14,7 @@ from common import markdown_table, peak_megabytes, publish, third_party
 import wdn_opt
 from wdn_opt.search.auto import tuning
 
-MINUTES, BASELINE_MINUTES = 1, 20
+MINUTES, BASELINE_MINUTES = 1, int(sys.argv[1]) if sys.argv[1:] else 20
 
 
 def least_cost(config: Path, is_baseline: bool) -> str:

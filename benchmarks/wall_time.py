@@ -6,7 +6,7 @@ import numpy as np
 from baselines import SimulatorProblem, stock_nsga2
 from common import RESULTS, load, markdown_table, publish, search, share_of_best
 
-from wdn_opt.output.figures import canvas, save_figure
+from wdn_opt.output.figures import canvas, save_figure, set_logarithmic
 from wdn_opt.output.style import SERIES
 
 STOCK_SECONDS = 90
@@ -59,6 +59,7 @@ if __name__ == "__main__":
         for (name, curve), colour, marker in zip(curves.items(), SERIES, "osD^"):
             times, _, shares = np.transpose(curve)
             axes.plot(times, 100 * shares, marker=marker, color=colour, label=name)
-        axes.set(xscale="log", xlabel="Search time (s)", ylabel="Hypervolume (% of 2.4408)")
+        set_logarithmic(axes)
+        axes.set(xlabel="Search time (s)", ylabel="Hypervolume (% of 2.4408)")
         axes.legend()
     save_figure(figure, RESULTS / "benchmarks" / "wall_time.png")

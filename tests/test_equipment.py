@@ -193,27 +193,37 @@ def every_solve_is_slow(monkeypatch):
     monkeypatch.setattr(pacing, "_SLOW", 0)
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "merging", "nsga2", "cross-entropy"])
-@pytest.mark.parametrize(
-    ("kinds", "objectives"),
-    [(("enlarge", "pump", "valve"), ["cost", "resilience"]), (("pump", "schedule"), ["cost"])],
+@pytest.fixture(
+    scope="module",
+    params=[
+        (("enlarge", "pump", "valve"), ["cost", "resilience"]),
+        (("pump", "schedule"), ["cost"]),
+    ],
     ids=["front", "cost"],
 )
-def test_the_searches_find_what_enumeration_does(tmp_path, request, kinds, algorithm, objectives):
-    if algorithm == "merging":
-        algorithm, _ = "auto", request.getfixturevalue("every_solve_is_slow")
+def enumerated(request, tmp_path_factory):
+    """A problem, and its feasible designs from the cheapest."""
+    (kinds, objectives), folder = request.param, tmp_path_factory.mktemp("enumerated")
     decisions = [DECISIONS[kind][0] for kind in kinds] + [{"pipes": [2], "action": "duplicate"}]
     limits = LIMITS | {"tank_drawdown": 0.1}
-    problem = village(tmp_path, decisions, objectives=objectives, limits=limits)
+    problem = village(folder, decisions, objectives=objectives, limits=limits)
     solved = confirm(problem, every_design(problem), engine="native")
     every = pd.DataFrame(
         {"cost": solved.scores[:, COST], "resilience": solved.scores[:, RESILIENCE]}
     )
     best = every[solved.is_feasible].sort_values("cost")
     assert 0 < len(best) < len(every) and best.cost.nunique() > 5
+    return problem, best
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "merging", "nsga2", "cross-entropy"])
+def test_the_searches_find_what_enumeration_does(request, enumerated, algorithm):
+    if algorithm == "merging":
+        algorithm, _ = "auto", request.getfixturevalue("every_solve_is_slow")
+    problem, best = enumerated
     front = wdn_opt.run(problem, algorithm=algorithm, evaluations=500).front
     assert front.cost[0] == pytest.approx(best.cost.iloc[0], rel=1e-4)
-    if "resilience" in objectives:
+    if "resilience" in problem.config.objectives:
         assert front.resilience.max() == pytest.approx(best.resilience.max(), abs=1e-3)
 
 

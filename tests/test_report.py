@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 
 import wdn_opt
 from wdn_opt.network.layout import node_positions
+from wdn_opt.output.figures import canvas, set_logarithmic
 
 MAP_STATE = "JSON.stringify(document.getElementById('map').data)"
 MOST_LINES_IN_A_NUMBER = """Math.max(...[...document.querySelectorAll("thead + * td:not(.text)")]
@@ -152,6 +153,15 @@ def test_an_infeasible_least_cost_run_leads_with_what_fails(page, tmp_path):
     expect(page.locator("#verdict")).to_contain_text("does not meet every limit")
     expect(page.locator("#front")).to_have_count(0)
     assert not re.search("entropy|alfa", page.locator("main").text_content(), re.I)
+
+
+def test_a_short_logarithmic_axis_is_labelled_with_plain_numbers():
+    with canvas("") as (figure, axes):
+        set_logarithmic(axes)
+        axes.set_xlim(0.02, 0.7)
+    figure.draw_without_rendering()
+    shown = [x for x in axes.get_xticklabels(which="both") if 0.02 < x.get_position()[0] < 0.7]
+    assert [x.get_text() for x in shown if x.get_text()] == ["0.03", "0.1", "0.3"]
 
 
 def test_figures_in_each_format(cli, tmp_path):

@@ -74,7 +74,7 @@ def save_figure(figure: Figure, path: str | Path) -> None:
 
 
 def set_logarithmic(axes: Axes) -> None:
-    """The horizontal axis. matplotlib's own labels for it are formulae, which `canvas` turns off."""
+    """The horizontal axis. matplotlib would label it with formulae, which `canvas` turns off."""
     axes.set_xscale("log")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
     axes.xaxis.set_major_formatter("{x:,.10g}")
