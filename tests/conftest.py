@@ -1,5 +1,6 @@
 import runpy
 import sys
+from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -10,6 +11,10 @@ import wdn_opt
 from wdn_opt.cli import main
 from wdn_opt.search import runner
 from wdn_opt.workers import collect_garbage_seldom
+
+# Before WNTR loads EPANET 2.2, whose library has the same name and would be taken for 2.3's.
+with suppress(ModuleNotFoundError):
+    import epanet.toolkit  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
