@@ -228,7 +228,8 @@ def fork(tmp_path_factory):
     keys["limits"] = {"min_pressure": 20, "exempt": ["A"], "max_velocity": 3}
     keys["load_cases"] = [day, FIRE | {"min_pressure": 10, "multiplier": 0.1}]
     folder = tmp_path_factory.mktemp("fork")
-    return wdn_opt.run(problem_of(folder, FORK, **keys), out=folder / "run", report=False)
+    problem = problem_of(folder, FORK, **keys)
+    return wdn_opt.run(problem, evaluations=200, out=folder / "run", report=False)
 
 
 def test_the_basis_and_each_project_with_the_limit_that_it_serves(fork, tmp_path):

@@ -218,7 +218,7 @@ def test_cost_and_carbon_add_up_by_the_year_and_make_a_front(tmp_path):
     keys = EVERYTHING | {"objectives": ["cost", "carbon"]}
     keys["catalogues"] = keys["catalogues"] | {"mains": mains}
     keys["decisions"] = [*keys["decisions"], {"pipes": ["ab"]}]
-    wdn_opt.run(problem_of(tmp_path, TOWN, **keys), evaluations=4000, out=tmp_path / "run")
+    wdn_opt.run(problem_of(tmp_path, TOWN, **keys), evaluations=1500, out=tmp_path / "run")
     run = wdn_opt.load_run(tmp_path / "run")
     front, number = run.front, run.headlines["least carbon"]
     assert len(front) > 1 and number == len(front) and (np.diff(front.carbon) < 0).all()

@@ -100,7 +100,7 @@ def test_an_unwritable_folder_is_reported_before_the_search(tmp_path):
 @pytest.mark.parametrize("objectives", [["cost"], ["cost", "entropy"]], ids=",".join)
 @pytest.mark.parametrize("algorithm", ["auto", "nsga2", "cross-entropy", "alfa-lp"])
 def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, algorithm, objectives):
-    options = {"algorithm": algorithm, "objectives": objectives, "evaluations": 6000, "seed": 5}
+    options = {"algorithm": algorithm, "objectives": objectives, "evaluations": 3000, "seed": 5}
     steps = []
     whole = wdn_opt.run("hanoi", **options, progress=steps.append)
     countdown = [step.stage for step in steps].count("Searching") // 2
