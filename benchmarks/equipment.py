@@ -1,4 +1,4 @@
-"""Pipes, pumps and tanks together, against plain annealing on EPANET 2.3. About 25 minutes.
+"""Pipes, pumps and tanks together, against plain annealing on EPANET 2.3. About 40 minutes.
 
 EPANET 2.3 runs every exported design again. Give a number for fewer seeds.
 """
