@@ -210,8 +210,8 @@ def _map(tables: Tables) -> dict[str, Any]:
 
 
 def _lists(table: pd.DataFrame) -> dict[str, list[Any]]:
-    table = table.round(9).replace([np.inf, -np.inf], np.nan)
-    return table.astype(object).where(table.notna(), None).to_dict("list")
+    is_blank = table.isna() | table.isin([np.inf, -np.inf])
+    return table.round(9).astype(object).where(~is_blank, None).to_dict("list")
 
 
 def _packed(columns: Columns) -> list[dict[str, Any]]:
