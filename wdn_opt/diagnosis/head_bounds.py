@@ -3,10 +3,8 @@
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.hydraulics.native.equipment import equipment_of
-from wdn_opt.hydraulics.native.system import NO_SETTING, PBV, PRV, PUMP
 from wdn_opt.network.model import Network
-from wdn_opt.network.switching import switching_links
+from wdn_opt.network.operation import ValveKind
 from wdn_opt.problem.model import LoadCase, Problem
 
 _BOUNDLESS = 1e4  # m: a head that only pumps in a loop, or of constant power, add up to
@@ -16,7 +14,7 @@ def highest_heads(problem: Problem, number: int) -> Floats:
     """By node: the head that it would have if no link lost any, at any time of this load case."""
     network, case = problem.network, problem.load_cases[number]
     head = _highest_sources(network, case)
-    gain, ceiling, is_two_way = _links(problem, number)
+    gain, ceiling, is_two_way = _links(network)
     links = np.flatnonzero(~case.is_closed)
     back = links[is_two_way[links]]
     tail = np.append(network.start[links], network.end[back])
@@ -37,8 +35,7 @@ def highest_heads(problem: Problem, number: int) -> Floats:
 def _highest_sources(network: Network, case: LoadCase) -> Floats:
     """By node. Water that is forced in has any head, and an emitter sucks it in at ground level."""
     loading, head = network.loading, np.full(len(network.node_ids), -np.inf)
-    emitting = [network.node_index[line.fields[0]] for line in network.inp.rows("EMITTERS")]
-    head[emitting] = network.elevation[emitting]
+    head[network.emitters.node] = network.elevation[network.emitters.node]
     head[: network.junctions][case.demand < 0] = np.inf
     head[network.junctions :] = loading.source_heads(0)
     if case.conditions.extended or case.conditions.time:
@@ -50,18 +47,16 @@ def _highest_sources(network: Network, case: LoadCase) -> Floats:
     return head
 
 
-def _links(problem: Problem, number: int) -> tuple[Floats, Floats, Bools]:
+def _links(network: Network) -> tuple[Floats, Floats, Bools]:
     """The most that each gains forward and backward, the most beyond it, and if it can reverse."""
-    network = problem.network
     gain, ceiling = np.zeros((2, len(network.kind))), np.full(len(network.kind), np.inf)
-    is_two_way, is_controlled = ~network.is_one_way, switching_links(network)
+    is_two_way, is_controlled = ~network.is_one_way, network.is_switching
     for pump in network.pumps:
-        gain[0, pump.link] = min(pump.shutoff, 10 * _BOUNDLESS) * pump.top_speed**2
-    for valve in (d for d in equipment_of(problem)[number].devices if d["kind"] > PUMP):
-        link, setting = valve["link"], valve["setting"]
-        is_two_way[link] |= is_controlled[link] or setting <= NO_SETTING  # it may be held open
-        if valve["kind"] == PRV and not is_two_way[link]:
-            ceiling[link] = setting
-        elif valve["kind"] == PBV:  # it keeps its drop even against the flow
-            gain[1, link] = 10 * _BOUNDLESS if is_controlled[link] else max(setting, 0)
+        gain[0, pump.link] = min(pump.shutoff, 10 * _BOUNDLESS) * network.top_speed(pump) ** 2
+    for link, kind, setting, *_ in network.valves:
+        is_two_way[link] |= is_controlled[link] or setting is None  # it may be held open
+        if kind == ValveKind.PRV and not is_two_way[link]:
+            ceiling[link] = network.elevation[network.end[link]] + setting
+        elif kind == ValveKind.PBV:  # it keeps its drop even against the flow
+            gain[1, link] = 10 * _BOUNDLESS if is_controlled[link] else max(setting or 0, 0)
     return gain, ceiling, is_two_way

@@ -124,7 +124,7 @@ def _unfought_fires(problem: Problem) -> Iterator[str]:
 def _strained_pumps(problem: Problem, confirmed: Confirmed, name: str) -> Iterator[str]:
     network, unit = problem.network, problem.unit["flow"]
     for pump in network.pumps if confirmed.has_converged[0] else ():
-        label, end = network.exported_ids[pump.link], pump.curve_end * pump.top_speed
+        label, end = network.exported_ids[pump.link], pump.curve_end * network.top_speed(pump)
         if (most := confirmed.fastest_flow[0, :, pump.link].max()) > end > 0:
             yield (
                 f"{name} takes {most / unit:.5g} {problem.config.units.flow} through pump "

@@ -18,6 +18,7 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.metrics.storage import tank_limits
 from wdn_opt.network.conditions import demands_of
 from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.operation import ValveKind
 from wdn_opt.network.topology import islands
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
@@ -191,8 +192,8 @@ def _most_supply(problem: Problem, number: int, is_inside: Bools) -> float:
     network, case = problem.network, problem.load_cases[number]
     inside = is_inside[: network.junctions]
     has_reservoir = (is_inside & ~network.is_tank)[network.junctions :].any()
-    has_breaker = any(line.words[4] == "PBV" for line in network.inp.rows("VALVES"))
-    if has_reservoir or has_breaker or network.is_pressure_driven or network.inp.rows("EMITTERS"):
+    has_breaker = any(valve.kind == ValveKind.PBV for valve in network.valves)
+    if has_reservoir or has_breaker or network.power_law or len(network.emitters.node):
         return np.inf
     limits, stored = tank_limits(problem, number), 0.0
     sinks = [*case.min_head[inside & network.drawing_water(case.conditions.extra_demand)]]
@@ -206,7 +207,10 @@ def _most_supply(problem: Problem, number: int, is_inside: Bools) -> float:
     suction, lowest = highest_heads(problem, number)[network.start], min(sinks, default=-np.inf)
     feeding = (pump for pump in pumps if is_inside[network.end[pump.link]])
     pumped = sum(
-        p.most_flow(np.nan_to_num(lowest - suction[p.link], nan=-np.inf, neginf=-np.inf))
+        p.most_flow(
+            np.nan_to_num(lowest - suction[p.link], nan=-np.inf, neginf=-np.inf),
+            network.top_speed(p),
+        )
         for p in feeding
     )
     return pumped + stored / max(problem.timings[number].end, 1)

@@ -10,7 +10,6 @@ from wdn_opt.network.edits import stub_line, unused_id, with_stub
 from wdn_opt.network.equipment_edits import with_links_renamed, with_reserves_open
 from wdn_opt.network.inp import InpFile, Line, new_line, starts_with
 from wdn_opt.network.model import LinkKind, Network
-from wdn_opt.network.switching import rule_actions, switching_links
 from wdn_opt.units import FLOW
 
 _SINK = 300.0  # m below its junction
@@ -109,7 +108,7 @@ def _with_links_closed_at(
     for name in closed:
         link = network.link_index[name]
         shut = [name] if network.kind[link] != LinkKind.CHECK_VALVE_PIPE else []
-        if switching_links(network)[link]:
+        if network.is_switching[link]:
             inp, stub = with_stub(inp, network, link, at_end=True)
             shut.append(stub)
         inp = inp.appended("CONTROLS", (_timer(each, "CLOSED", time) for each in shut))
@@ -120,7 +119,7 @@ def _with_pumps_running_from(
     inp: InpFile, network: Network, pumps: Collection[str], time: int
 ) -> InpFile:
     """No control can be made to lapse. So a double obeys them until then, and is isolated."""
-    taken, is_operated = set(network.link_ids), switching_links(network)
+    taken, is_operated = set(network.link_ids), network.is_switching
     for name in pumps:
         if is_operated[network.link_index[name]]:
             fields = next(line.fields for line in inp.rows("PUMPS") if line.fields[0] == name)
@@ -160,7 +159,7 @@ def with_status(inp: InpFile, links: Collection[str], status: str) -> InpFile:
 
     if not links:
         return inp
-    actions = {line for line in rule_actions(inp) if line.fields[2] in links}
+    actions = {line for line in inp.rule_actions() if line.fields[2] in links}
     inp = inp.edited("PIPES", without_check_valve).edited("PUMPS", without_speed_pattern)
     inp = inp.edited("CONTROLS", never_switching)
     inp = inp.edited(

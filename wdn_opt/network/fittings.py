@@ -1,5 +1,6 @@
 """The state of a network's tanks, pumps, controls and valves: all that a design does but pipes."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network import equipment_edits as edits
 from wdn_opt.network.model import Network, Tank
+from wdn_opt.network.operation import Control, Rule, Valve
 
 AS_DRAWN = -1  # in a schedule
 
@@ -31,11 +33,9 @@ class Fittings(NamedTuple):
     @classmethod
     def drawn(cls, network: Network, steps: int) -> "Fittings":
         """For one design, with schedules of so many `steps`."""
-        tanks = [
-            (network.elevation[t.node], t.empty, t.first, t.full, t.area) for t in network.tanks
-        ]
+        tanks = [(t.floor, t.empty, t.first, t.full, t.area) for t in network.tanks]
         floor, empty, first, full, area = np.reshape(tanks, (-1, 5)).T
-        links, controls = len(network.link_ids), len(network.inp.rows("CONTROLS"))
+        links, controls = len(network.link_ids), len(network.controls)
         rules = len(network.candidates.rules)
         setting, level, rule_level = (np.full(n, np.nan) for n in (links, controls, rules))
         rest = network.is_candidate, np.zeros(links, bool), setting, level, rule_level
@@ -50,9 +50,10 @@ class Fittings(NamedTuple):
 
 
 def fitted_tanks(network: Network, f: Fittings) -> tuple[Tank, ...]:
+    sizes = zip(f.floor, f.empty, f.first, f.full, f.area)
     return tuple(
-        Tank.cylinder(tank.node, *sizes, tank.overflows) if tank.area else tank
-        for tank, sizes in zip(network.tanks, zip(f.floor, f.empty, f.first, f.full, f.area))
+        tank._replace(floor=floor, empty=empty, first=first, full=full, area=area)
+        for tank, (floor, empty, first, full, area) in zip(network.tanks, sizes)
     )
 
 
@@ -70,7 +71,7 @@ def fitted(network: Network, f: Fittings) -> Network:
     for pump, schedule in zip(network.pumps, f.schedule):
         if len(schedule) and schedule[0] != AS_DRAWN and not f.is_absent[pump.link]:
             inp = edits.with_schedule(inp, network.link_ids[pump.link], schedule)
-            pump = pump._replace(pattern=len(patterns), top_speed=1.0)
+            pump = pump._replace(pattern=len(patterns))
             patterns.append(schedule.astype(float))
         pumps += [] if f.is_absent[pump.link] else [pump]
     absent = {network.link_ids[link] for link in np.flatnonzero(f.is_absent)}
@@ -90,14 +91,40 @@ def fitted(network: Network, f: Fittings) -> Network:
         ),
         tanks=tanks,
         pumps=tuple(pumps),
+        valves=tuple(_fitted_valves(network, f)),
+        controls=tuple(_fitted_controls(network, f)),
+        rules=tuple(_fitted_rules(network, f)),
         loading=replace(loading, source_head=source_head, patterns=tuple(patterns)),
         elevation=elevation,
         is_open=network.is_open & ~f.is_absent,
     )
 
 
+def _fitted_controls(network: Network, f: Fittings) -> Iterator[Control]:
+    """A schedule takes the place of its pump's controls."""
+    pumps = zip(network.pumps, f.schedule)
+    scheduled = [pump.link for pump, is_on in pumps if len(is_on) and is_on[0] != AS_DRAWN]
+    for control, level in zip(network.controls, f.level):
+        if not (f.is_absent[control.action.link] or control.action.link in scheduled):
+            head = network.elevation[control.node] + level * network.length_unit
+            yield control if np.isnan(level) else control._replace(threshold=head)
+
+
+def _fitted_rules(network: Network, f: Fittings) -> Iterator[Rule]:
+    levels = dict(zip(network.candidates.rules, f.rule_level))
+    for rule in network.rules:
+        first, *others = rule.premises
+        level = levels.get(rule.name, first.value)
+        actions = tuple(action for action in rule.actions if not f.is_absent[action.link])
+        if rule.name not in levels or (actions and not np.isnan(level)):
+            yield rule._replace(premises=(first._replace(value=level), *others), actions=actions)
+
+
+def _fitted_valves(network: Network, f: Fittings) -> Iterator[Valve]:
+    for valve in network.valves:
+        setting = f.setting[valve.link] * valve.unit
+        yield valve if np.isnan(setting) else valve._replace(setting=setting)
+
+
 def with_reserves_open(network: Network) -> Network:
-    """Each cylindrical tank may be drawn down to its floor."""
-    floor = network.elevation
-    tanks = tuple(t._replace(empty=float(floor[t.node])) if t.area else t for t in network.tanks)
-    return replace(network, tanks=tanks)
+    return replace(network, tanks=tuple(tank.with_reserve_open() for tank in network.tanks))

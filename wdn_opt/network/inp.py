@@ -1,7 +1,7 @@
 """The text of an .inp file, edited line by line so that everything else stays as it was."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -98,6 +98,13 @@ class InpFile:
     def rows(self, *names: str) -> list[Line]:
         """The lines of the named sections that hold data."""
         return [line for s in self.sections if s.name in names for line in s.lines if line.data]
+
+    def rule_actions(self) -> Iterator[Line]:
+        acting = False
+        for line in self.rows("RULES"):
+            acting = line.words[0] in ("THEN", "ELSE") or (acting and line.words[0] == "AND")
+            if acting and len(line.fields) > 5:
+                yield line
 
     def option(self, *keywords: str) -> list[str]:
         """The words after the last [OPTIONS] line that starts with these keyword stems."""

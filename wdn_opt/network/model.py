@@ -11,8 +11,11 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.loading import Loading
+from wdn_opt.network.operation import Control, Rule, Status, Valve
 from wdn_opt.network.pumps import Pump
 from wdn_opt.units import FOOT, INCH, US_FLOW
+
+_AT_LIMIT = 0.001  # m from full or empty, where a tank may shut its pipes
 
 
 class Formula(IntEnum):
@@ -30,30 +33,45 @@ class LinkKind(IntEnum):
 
 class Tank(NamedTuple):
     node: int
-    empty: float  # heads
+    floor: float  # heads
+    empty: float
     first: float
     full: float
-    overflows: bool
-    shape: Floats  # [point, head or volume]
     area: float  # 0 if it has a volume curve
+    dead_volume: float  # below its least level
+    overflows: bool
+    curve: Floats | None = None  # [point, head or volume]
 
-    @classmethod
-    def cylinder(
-        cls,
-        node: int,
-        floor: float,
-        empty: float,
-        first: float,
-        full: float,
-        area: float,
-        overflows: bool,
-    ) -> "Tank":
-        heads = np.array([min(floor, empty) - 1, full + 1])
-        shape = np.column_stack([heads, area * (heads - floor)])
-        return cls(node, empty, first, full, overflows, shape, area)
+    @property
+    def shape(self) -> Floats:
+        """As `curve`, for a cylinder too. Only differences of volume have a meaning."""
+        if self.curve is not None:
+            return self.curve
+        heads = np.array([min(self.floor, self.empty) - 1, self.full + 1])
+        return np.column_stack([heads, self.area * (heads - self.floor)])
 
     def volume(self, head: float) -> float:
         return float(np.interp(head, *self.shape.T))
+
+    def with_reserve_open(self) -> "Tank":
+        """A cylinder may then be drawn down to its floor."""
+        return self._replace(empty=self.floor, dead_volume=0.0) if self.area else self
+
+
+class Emitters(NamedTuple):
+    """The pressure at each node is its resistance times its outflow to the power `exponent`."""
+
+    node: Ints
+    resistance: Floats
+    exponent: float
+
+
+class PowerLaw(NamedTuple):
+    """Pressure-driven demand, with pressures in m."""
+
+    least: float
+    required: float
+    exponent: float
 
 
 class Candidates(NamedTuple):
@@ -83,12 +101,12 @@ class Network:
     report_step: int  # s
     hydraulic_step: int
     duration: int
+    rule_step: int | None  # None leaves it to EPANET: a tenth of the hydraulic step
     clock_start: int
     specific_gravity: float
     tanks: tuple[Tank, ...]
-    pumps: tuple[Pump, ...]
-    features: tuple[str, ...]  # whatever is more than pipes between fixed heads
-    has_memory: bool  # tanks or controls make its state depend on what happened before
+    emitters: Emitters
+    power_law: PowerLaw | None
 
     node_ids: tuple[str, ...]  # junctions first, then reservoirs and tanks
     junctions: int
@@ -104,8 +122,13 @@ class Network:
     diameter: Floats
     roughness: Floats  # in the file's convention
     minor_loss: Floats
-    is_open: Bools
+    is_open: Bools  # before any pattern, control or rule acts
     is_one_way: Bools
+
+    pumps: tuple[Pump, ...] = ()
+    valves: tuple[Valve, ...] = ()
+    controls: tuple[Control, ...] = ()  # one for each line of [CONTROLS]
+    rules: tuple[Rule, ...] = ()
     as_in_file: "Network | None" = None  # before anything was added
     twins: int = 0  # possible parallel pipes: the last links
     candidates: Candidates = field(default_factory=Candidates)
@@ -157,8 +180,52 @@ class Network:
         return tuple(self.node_ids[tank.node] for tank in self.tanks)
 
     @property
-    def is_pressure_driven(self) -> bool:
-        return "pressure-driven demands" in self.features
+    def has_memory(self) -> bool:
+        """Whether its state depends on what happened before."""
+        return bool(self.tanks or self.controls or self.rules)
+
+    @property
+    def features(self) -> list[str]:
+        """Whatever is more than pipes between fixed heads, which have one solution."""
+        room = (min(tank.first - tank.empty, tank.full - tank.first) for tank in self.tanks)
+        present = {
+            "pumps": self.pumps,
+            "valves": self.valves,
+            "check valves": (self.kind == LinkKind.CHECK_VALVE_PIPE).any(),
+            "emitters": len(self.emitters.node),
+            "controls": self.controls or self.rules,
+            "a full or empty tank": min(room, default=np.inf) < _AT_LIMIT,
+            "pressure-driven demands": self.power_law,
+        }
+        return [name for name, found in present.items() if found]
+
+    @cached_property
+    def is_switching(self) -> Bools:
+        """By link: check valves, and what controls, rules and speed patterns operate."""
+        links = [control.action.link for control in self.controls]
+        links += [pump.link for pump in self.pumps if pump.pattern]
+        is_operated = np.isin(np.arange(len(self.kind)), links) | self.is_ruled
+        return is_operated | (self.kind == LinkKind.CHECK_VALVE_PIPE)
+
+    @cached_property
+    def is_ruled(self) -> Bools:
+        """By link: whether a rule operates it."""
+        links = [action.link for rule in self.rules for action in rule.actions]
+        return np.isin(np.arange(len(self.kind)), links)
+
+    @property
+    def is_shut(self) -> Bools:
+        """Closed in the file, with nothing to open them. A parallel pipe is up to the design."""
+        is_in_file = np.arange(len(self.kind)) < self.links_in_file
+        return ~self.is_open & ~self.is_switching & is_in_file
+
+    def top_speed(self, pump: Pump) -> float:
+        """The highest that the file, a pattern, a control or a rule ever gives it."""
+        speeds = self.loading.patterns[pump.pattern].tolist() if pump.pattern else [pump.speed]
+        speeds += [c.action.setting for c in self.controls if c.action.link == pump.link]
+        actions = (a for rule in self.rules for a in rule.actions if a.link == pump.link)
+        speeds += [a.setting or float(a.status == Status.OPEN) for a in actions]
+        return max(speeds)
 
     @property
     def is_pipe(self) -> Bools:

@@ -10,8 +10,8 @@ class Pump(NamedTuple):
     link: int
     power: float  # m4/s: its flow times its lift, if that is constant; otherwise 0
     curve: Points
+    speed: float  # before any pattern, control or rule acts
     pattern: int  # of its speed; 0 for none
-    top_speed: float  # that the file, a pattern, a control or a rule ever gives it
 
     @property
     def is_smooth(self) -> bool:
@@ -59,9 +59,8 @@ class Pump(NamedTuple):
         (x, head), (next_x, next_head) = self.curve[end - 1], self.curve[end]
         return head + (next_head - head) * (flow - x) / (next_x - x)
 
-    def most_flow(self, lift: float) -> float:
-        """At its top speed, against at least this lift."""
-        speed = self.top_speed
+    def most_flow(self, lift: float, speed: float) -> float:
+        """Against at least this lift."""
         if speed <= 0:
             return 0.0
         if self.power:

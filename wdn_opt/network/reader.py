@@ -1,6 +1,7 @@
 """Let EPANET say what an .inp file means."""
 
 import ctypes
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,21 +9,17 @@ import numpy as np
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, decode, read_bytes
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.headloss import cubic_foot
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.loading import Loading
-from wdn_opt.network.model import Formula, LinkKind, Network, Tank
-from wdn_opt.network.pumps import Pump
+from wdn_opt.network.model import Emitters, Formula, LinkKind, Network, PowerLaw, Tank
+from wdn_opt.network.operation_reader import OperationReader
 from wdn_opt.network.repair import repair
 from wdn_opt.network.solver_input import flow_unit, foreign_pressure_unit, solver_flow_factor
-from wdn_opt.network.switching import rule_actions
 from wdn_opt.network.topology import unsupplied
-from wdn_opt.units import DIAMETER, FLOW, FOOT, LENGTH, US_FLOW, default_units
+from wdn_opt.units import DIAMETER, FLOW, FOOT, LENGTH, default_units
 
 MAX_LINKS = 500_000
 _WATER_VISCOSITY = 1.1e-5 * FOOT**2
-_HORSEPOWER = 8.814  # in feet of head times cubic feet per second
-_KILOWATTS = 0.7457  # in a horsepower
 _TANK = 2
 _ONE_WAY = 0, 2, 3, 4  # check valves, pumps, PRVs and PSVs
 
@@ -82,8 +79,10 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
 
     loading = _loading(project, junctions, nodes, solver_flow_factor(unit), LENGTH[units["length"]])
     has_demand = np.bincount(loading.node, loading.base > 0, junctions) > 0
-    has_emitter = project.column("getnodevalue", junctions, en.EMITTER) > 0
-    return Network(
+    emitters = _emitters(project, junctions, solver_flow_factor(unit))
+    has_emitter = np.isin(np.arange(junctions), emitters.node)
+    states_rule_step = any(line.words[0].startswith("RULE") for line in inp.rows("TIMES"))
+    network = Network(
         source=source,
         inp=inp,
         notes=notes,
@@ -95,15 +94,12 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         report_step=project.seconds(en.REPORT_STEP),
         hydraulic_step=project.seconds(en.HYDRAULIC_STEP),
         duration=project.seconds(en.DURATION),
+        rule_step=project.seconds(en.RULE_STEP) if states_rule_step else None,
         clock_start=project.seconds(en.START_TIME),
         specific_gravity=project.get("getoption", en.SPECIFIC_GRAVITY),
         tanks=tuple(_tank(project, node, LENGTH[units["length"]]) for node in tanks.tolist()),
-        pumps=tuple(
-            _pump(project, link, unit, loading)
-            for link in np.flatnonzero(kind == LinkKind.PUMP).tolist()
-        ),
-        features=_features(project, kind, junctions, tanks),
-        has_memory=bool(len(tanks) or inp.rows("CONTROLS", "RULES")),
+        emitters=emitters,
+        power_law=power_law_of(project),
         node_ids=project.ids("getnodeid", nodes),
         junctions=junctions,
         elevation=project.column("getnodevalue", nodes, en.ELEVATION) * LENGTH[units["length"]],
@@ -120,6 +116,14 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         minor_loss=of_links(en.MINOR_LOSS),
         is_open=of_links(en.INITIAL_STATUS) > 0,
         is_one_way=np.isin(types, _ONE_WAY),
+    )
+    read = OperationReader(network, project)
+    return replace(
+        network,
+        pumps=read.pumps(),
+        valves=read.valves(),
+        controls=read.controls(),
+        rules=read.rules(),
     )
 
 
@@ -162,61 +166,35 @@ def _loading(
 
 
 def _tank(project: en.Project, node: int, length: float) -> Tank:
-    codes = (
-        en.ELEVATION,
-        en.MIN_LEVEL,
-        en.TANK_LEVEL,
-        en.MAX_LEVEL,
-        en.TANK_DIAMETER,
-        en.VOLUME_CURVE,
-        en.CAN_OVERFLOW,
+    def value(code: int) -> float:
+        return project.get("getnodevalue", node + 1, code)
+
+    levels = 0, value(en.MIN_LEVEL), value(en.TANK_LEVEL), value(en.MAX_LEVEL)
+    floor, empty, first, full = ((value(en.ELEVATION) + level) * length for level in levels)
+    dead_volume, overflows = value(en.MIN_VOLUME) * length**3, bool(value(en.CAN_OVERFLOW))
+    if curve := int(value(en.VOLUME_CURVE)):
+        points = np.array(project.curve(curve)) * [length, length**3] + [floor, 0]
+        return Tank(node, floor, empty, first, full, 0.0, dead_volume, overflows, points)
+    area = np.pi / 4 * (value(en.TANK_DIAMETER) * length) ** 2
+    return Tank(node, floor, empty, first, full, area, dead_volume, overflows)
+
+
+def _emitters(project: en.Project, junctions: int, flow: float) -> Emitters:
+    coefficient = project.column("getnodevalue", junctions, en.EMITTER)
+    nodes, exponent = (
+        np.flatnonzero(coefficient > 0),
+        1 / project.get("getoption", en.EMITTER_EXPONENT),
     )
-    floor, low, first, high, diameter, curve, overflows = (
-        project.get("getnodevalue", node + 1, c) for c in codes
+    resistance = project.pressure_unit() / (coefficient[nodes] * flow) ** exponent
+    return Emitters(nodes, resistance, exponent)
+
+
+def power_law_of(project: en.Project) -> PowerLaw | None:
+    is_driven, least, required, exponent = project.several(
+        "getdemandmodel", (), ctypes.c_int, *[ctypes.c_double] * 3
     )
-    floor, empty, first, full = ((floor + level) * length for level in (0, low, first, high))
-    if not curve:
-        area = np.pi / 4 * (diameter * length) ** 2
-        return Tank.cylinder(node, floor, empty, first, full, area, bool(overflows))
-    shape = np.array(project.curve(int(curve))) * [length, length**3] + [floor, 0]
-    return Tank(node, empty, first, full, bool(overflows), shape, 0.0)
-
-
-def _pump(project: en.Project, link: int, unit: str, loading: Loading) -> Pump:
-    codes = en.PUMP_POWER, en.SPEED_PATTERN, en.INITIAL_SETTING
-    power, pattern, speed = (project.get("getlinkvalue", link + 1, code) for code in codes)
-    power *= _HORSEPOWER * FOOT * cubic_foot(unit) / (1 if unit in US_FLOW else _KILOWATTS)
-    length, flow = LENGTH[default_units(unit)["length"]], solver_flow_factor(unit)
-    number = 0 if power else project.get("getheadcurveindex", link + 1, kind=ctypes.c_int)
-    curve = tuple((x * flow, y * length) for x, y in project.curve(number)) if number else ()
-    speeds = loading.patterns[int(pattern)].tolist() if pattern else [speed]
-    speeds += _speeds_set(project.inp, project.id("getlinkid", link + 1))
-    return Pump(link, power, curve, int(pattern), max(speeds))
-
-
-def _speeds_set(inp: InpFile, pump: str) -> list[float]:
-    """By controls and rules. To open a pump is to give it full speed."""
-    words = [line.words[2] for line in inp.rows("CONTROLS") if line.fields[1] == pump]
-    words += [line.words[5] for line in rule_actions(inp) if line.fields[2] == pump]
-    return [float(word[0] != "C") if word.isalpha() else float(word) for word in words]
-
-
-def _features(project: en.Project, kind: Floats, junctions: int, tanks: Ints) -> tuple[str, ...]:
-    def is_full_or_empty(tank: int) -> bool:
-        codes = (en.MIN_LEVEL, en.TANK_LEVEL, en.MAX_LEVEL)
-        low, level, high = (project.get("getnodevalue", tank + 1, code) for code in codes)
-        return min(level - low, high - level) < 0.001
-
-    present = {
-        "pumps": (kind == LinkKind.PUMP).any(),
-        "valves": (kind == LinkKind.VALVE).any(),
-        "check valves": (kind == LinkKind.CHECK_VALVE_PIPE).any(),
-        "emitters": project.column("getnodevalue", junctions, en.EMITTER).any(),
-        "controls": project.inp.rows("CONTROLS", "RULES"),
-        "a full or empty tank": any(map(is_full_or_empty, tanks.tolist())),
-        "pressure-driven demands": "PDA" in map(str.upper, project.inp.option("DEMA", "MODE")),
-    }
-    return tuple(name for name, found in present.items() if found)
+    unit = project.pressure_unit()
+    return PowerLaw(least * unit, required * unit, exponent) if is_driven else None
 
 
 def _check_pipes(network: Network) -> None:

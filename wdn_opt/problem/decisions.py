@@ -10,7 +10,6 @@ from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.network.edits import with_parallel_pipes
 from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.network.model import Network
-from wdn_opt.network.switching import switching_links
 from wdn_opt.problem.config import MAX_OPTIONS, Catalogue, Config, DecisionKeys, repeated
 from wdn_opt.problem.equipment.build import equipment_items
 from wdn_opt.problem.equipment.model import Equipment
@@ -186,7 +185,7 @@ def _not_plain(
     """A check valve, a closure or a control can be neither bypassed nor left out."""
     if not (keys.optional or "duplicate" in keys.action):
         return set()
-    is_plain = network.is_open & ~switching_links(network)
+    is_plain = network.is_open & ~network.is_switching
     barred = [pipe for pipe in pipes if not is_plain[pipe]]
     if names := listing(network.link_ids[pipe] for pipe in barred):
         reason = f"{place}: pipe {names} is closed, controlled or has a check valve"

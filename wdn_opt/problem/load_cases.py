@@ -9,7 +9,6 @@ from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, blaming, listing, suggestion
 from wdn_opt.network.conditions import Conditions, demands_of, usual_period
 from wdn_opt.network.model import Network
-from wdn_opt.network.switching import shut_links, switching_links
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem import sweeps
 from wdn_opt.problem.config import Config, Limits, LoadCaseKeys, repeated
@@ -41,10 +40,10 @@ class _Builder:
         self._junctions = dict.fromkeys(network.node_ids[: network.junctions])
         self._links = dict.fromkeys((network.as_in_file or network).link_ids)
         self._elevation = network.elevation[: network.junctions]
-        self._is_switching = switching_links(network)
+        self._is_switching = network.is_switching
         self._is_in_file = np.arange(len(network.link_ids)) < network.links_in_file
         self._is_in_file &= ~network.is_candidate
-        self._is_shut = shut_links(network)
+        self._is_shut = network.is_shut
         self._dry: dict[bytes, Bools] = {}
         self._check_nodes(config.limits, "limits")
 
@@ -135,7 +134,7 @@ class _Builder:
             time=time,
             extended=keys.extended,
             duration=round(keys.duration * HOUR) if keys.duration else None,
-            draws_in_full=has_fire and network.is_pressure_driven,
+            draws_in_full=has_fire and network.power_law is not None,
             running=(*running, *on_standby),
             uses_reserves=keys.use_reserves,
             power_cut=keys.power_cut,

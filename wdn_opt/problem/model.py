@@ -16,7 +16,6 @@ from wdn_opt.network.equipment_edits import as_exported
 from wdn_opt.network.fittings import fitted
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import Network
-from wdn_opt.network.switching import shut_links
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.objectives import Function
@@ -244,7 +243,7 @@ class Problem:
             if not (own.is_emergency and (own.closed or own.running)):
                 return case
             own = replace(own, closed=(), running=(), power_cut=False, on_standby=())
-            is_closed = shut_links(self.network) | (
+            is_closed = self.network.is_shut | (
                 self.network.is_absent & self.network.candidates.is_decided
             )
             return replace(case, conditions=own, is_closed=is_closed)

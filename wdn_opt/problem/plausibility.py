@@ -87,7 +87,7 @@ def _fires_fit_unit(config: Config, network: Network) -> Iterator[str]:
 
 
 def _demand_is_delivered(config: Config, network: Network) -> Iterator[str]:
-    if network.is_pressure_driven:
+    if network.power_law:
         yield (
             "the network's demands are pressure-driven, so a min_pressure below its REQUIRED "
             "PRESSURE lets a feasible design deliver less than the demand. In a load case with "

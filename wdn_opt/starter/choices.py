@@ -11,7 +11,6 @@ from wdn_opt.diagnosis.check import Check
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import usual_period
 from wdn_opt.network.model import Network
-from wdn_opt.network.switching import switching_links
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
@@ -46,7 +45,7 @@ class TankExceptions(NamedTuple):
 def dummy_pipes(network: Network) -> Bools:
     """Links that only the model needs: huge connectors, stubs, hairlines and closed pipes."""
     is_hairline = network.diameter < _HAIRLINE
-    is_closed = ~network.is_open & ~switching_links(network)
+    is_closed = ~network.is_open & ~network.is_switching
     lost = unsupplied(network, ~(is_hairline & network.is_pipe))
     is_hairline &= not network.has_demand[lost].any()  # or else they wait to be sized
     is_connector = (network.diameter > _CULVERT) & (network.length < _SHORT)

@@ -47,7 +47,7 @@ def _pumps(problem: Problem) -> Iterator[Table]:
     alike: dict[Points, list[Pump]] = {}
     sizes: dict[str, Any]
     for pump in network.pumps:
-        if network.link_ids[pump.link] not in ruled and pump.top_speed > 0:
+        if network.link_ids[pump.link] not in ruled and network.top_speed(pump) > 0:
             alike.setdefault(pump.curve, []).append(pump)
     for number, (curve, pumps) in enumerate(alike.items(), 1):
         name, powers = (

@@ -131,7 +131,7 @@ class Starter:
     def fit_limits(self, problem: Problem) -> None:
         """`problem` is the one that `settings` describe."""
         exempt, own, warning, highest = choices.limits(problem)
-        if "pumps" in problem.network.features and 0 < highest < np.inf:
+        if problem.network.pumps and 0 < highest < np.inf:
             self._cap_pressure(highest)
         if warning:
             self.remarks.append(warning)
@@ -199,7 +199,7 @@ class Starter:
             case="\n".join(
                 case if self._reinforce else [*case, "# multiplier = 1.5  # on every demand"]
             ),
-            energy=_ENERGY if "pumps" in network.features else "",
+            energy=_ENERGY if network.pumps else "",
             hydrant_main={"mm": 100, "in": 6}[str(units.diameter)],
             tanks=self._tanks,
             equipment=_EQUIPMENT + "".join(map(_table, self._equipment)) if self._equipment else "",

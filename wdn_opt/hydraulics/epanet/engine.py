@@ -25,7 +25,6 @@ from wdn_opt.hydraulics.onsets import Onsets
 from wdn_opt.hydraulics.pumping import build_tariff
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.edits import with_pipes
-from wdn_opt.network.switching import switching_links
 from wdn_opt.problem.model import NONE, Incidents, Problem
 
 _MOST_IDLE = 40  # open projects; each holds files open
@@ -52,7 +51,7 @@ class EpanetEngine:
         self._inp = with_pipes(network, network.diameter, network.roughness)
         self._inp = self._inp if is_plain else with_tanks_guarded(self._inp, network)
         # Only an edit of the text keeps these closed. The last entry is for no outage.
-        self._needs_edit = np.append(switching_links(network) | ~network.is_pipe, False)
+        self._needs_edit = np.append(network.is_switching | ~network.is_pipe, False)
         self._idle: list[tuple[tuple[int, int], en.Project, Model]] = []
         self._lock, before = threading.Lock(), problem.before_emergencies
         ordinary = self if before is problem else EpanetEngine(before, law, is_plain)

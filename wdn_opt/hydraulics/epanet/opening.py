@@ -9,7 +9,6 @@ import numpy as np
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.hydraulics.engine import DemandLaw, full_flow_pressure
 from wdn_opt.hydraulics.epanet.model import RISER, SWITCH, TANK, Extras, Functions, Model, Pipes
-from wdn_opt.hydraulics.native.boundaries import own_power_law
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.condition_edits import with_conditions, with_status
 from wdn_opt.network.conditions import extra_demand_factor, timing_of
@@ -17,8 +16,9 @@ from wdn_opt.network.edits import with_stub
 from wdn_opt.network.fittings import with_reserves_open
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.operation import ValveKind
+from wdn_opt.network.reader import power_law_of
 from wdn_opt.network.solver_input import solver_flow_factor
-from wdn_opt.network.switching import switching_links
 from wdn_opt.problem.model import LoadCase, Problem
 
 _PRESSURE_DRIVEN = 1
@@ -98,7 +98,7 @@ def model_of(
         for function, what in (("getnodeid", en.NODE_COUNT), ("getlinkid", en.LINK_COUNT))
     )
     link_number = np.array([links.get(name, 0) for name in link_ids])
-    flow_unit, law = solver_flow_factor(network.flow_unit), own_power_law(project)
+    flow_unit, law = solver_flow_factor(network.flow_unit), power_law_of(project)
     timing = timing_of(network, case.conditions)
     extras = Extras(
         nodes=np.array(extra_nodes, np.int64),
@@ -121,9 +121,9 @@ def model_of(
         tank_nodes=network.tank_nodes,
         tanks=_tanks(project, network, nodes),
         risers=np.array([] if is_plain else _risers(project, network, links), RISER),
-        switches=_switches(project, network, link_number),
+        switches=_switches(network),
         constant_power=link_number[[pump.link for pump in network.pumps if pump.power]],
-        sustaining=_sustaining_valves(project, network),
+        sustaining=_sustaining_valves(network),
         least_head=case.min_head,
         full_flow_head=network.elevation[: network.junctions if law else 0]
         + (law.required if law else 0),
@@ -163,14 +163,14 @@ def _risers(
     ]
 
 
-def _switches(project: en.Project, network: Network, link_number: Ints) -> np.ndarray:
-    links = np.flatnonzero(switching_links(network) & (network.kind != LinkKind.CHECK_VALVE_PIPE))
-    kinds = (project.get("getlinktype", int(link_number[k]), kind=ctypes.c_int) for k in links)
-    return np.array(list(zip(links, kinds)), SWITCH)
+def _switches(network: Network) -> np.ndarray:
+    links = np.flatnonzero(network.is_switching & (network.kind != LinkKind.CHECK_VALVE_PIPE))
+    valves = {valve.link: valve.kind for valve in network.valves}
+    return np.array(
+        [(link, valves.get(link, network.kind[link])) for link in links.tolist()], SWITCH
+    )
 
 
-def _sustaining_valves(project: en.Project, network: Network) -> Ints:
-    links = [
-        network.link_index[x.fields[0]] for x in project.inp.rows("VALVES") if x.words[4] == "PSV"
-    ]
+def _sustaining_valves(network: Network) -> Ints:
+    links = [valve.link for valve in network.valves if valve.kind == ValveKind.PSV]
     return np.column_stack([links, network.start[links], network.end[links]]).astype(np.int64)

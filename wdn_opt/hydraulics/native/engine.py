@@ -8,6 +8,7 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import block_count, lane_array
 from wdn_opt.hydraulics.engine import FIRST_HEAD, DemandLaw, Solution
+from wdn_opt.hydraulics.native.device_tables import DeviceTables
 from wdn_opt.hydraulics.native.lane_equipment import Fitter, LaneEquipment
 from wdn_opt.hydraulics.native.newton import Work, solve_designs
 from wdn_opt.hydraulics.native.onset import onset_size
@@ -33,7 +34,9 @@ class NativeEngine:
         self._needs_clock = problem.runs_through_time | is_priced | problem.varies_equipment
         self._needs_clock |= [case.conditions.uses_reserves for case in problem.load_cases]
         if self._needs_clock.any():
-            self._timetable, self._fitter = build_timetable(problem), Fitter(problem)
+            tables = DeviceTables(problem.network)
+            self._timetable = build_timetable(problem, tables)
+            self._fitter = Fitter(problem, tables, self._timetable.controls[0])
         before = problem.before_emergencies
         ordinary = self if before is problem else NativeEngine(before, law)
         self._onsets = Onsets(problem, ordinary._run_up)
@@ -109,5 +112,8 @@ class NativeEngine:
 
     def _running(self) -> Running:
         if not hasattr(self._per_thread, "running"):
-            self._per_thread.running = blank_running(self._problem)
+            devices = self.system.equipment.devices.shape[1]
+            self._per_thread.running = blank_running(
+                self._problem.network, self._timetable, devices
+            )
         return self._per_thread.running

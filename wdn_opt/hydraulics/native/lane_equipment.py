@@ -9,7 +9,7 @@ from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import part
 from wdn_opt.compiled.blocks import into_lane
 from wdn_opt.compiled.lanes import LANES
-from wdn_opt.hydraulics.native.equipment import equipment_of
+from wdn_opt.hydraulics.native.device_tables import DeviceTables
 from wdn_opt.hydraulics.native.system import ABSENT, ACTIVE, CLOSED, FAILED, States
 from wdn_opt.hydraulics.native.timetable import (
     EMPTY,
@@ -37,9 +37,9 @@ class LaneEquipment(NamedTuple):
 
 
 class Fitter:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._readers = problem, equipment_of(problem)
-        network, links = problem.network, self._readers[0].devices["link"]
+    def __init__(self, problem: Problem, tables: DeviceTables, timed_controls: np.ndarray) -> None:
+        self._problem, self._tables, self._controls = problem, tables, timed_controls
+        network, links = problem.network, tables.links
         self._links, self._pumps = links, np.array([pump.link for pump in network.pumps], int)
         self._drawn = Fittings.drawn(network, 0)._replace(is_absent=network.is_absent).repeated(1)
         self._known: dict[int, LaneEquipment] = {}
@@ -53,8 +53,7 @@ class Fitter:
         return [self._known[case] for case in cases.tolist()]
 
     def _in_case(self, f: Fittings, case: int) -> LaneEquipment:
-        network, reader = self._problem.network, self._readers[case]
-        conditions = self._problem.load_cases[case].conditions
+        network, conditions = self._problem.network, self._problem.load_cases[case].conditions
         # An emergency's closures are not in its run-up, which has a problem of its own.
         held = [network.link_index[name] for name in (*conditions.closed, *conditions.running)]
         schedule = np.where(np.isin(self._pumps, held)[:, None], AS_DRAWN, f.schedule).astype(
@@ -64,17 +63,18 @@ class Fitter:
         faults = [(f.is_absent & ~network.is_pipe)[:, self._links], is_stopped[:, self._links]]
         status = np.select(faults, [ABSENT, FAILED], CLOSED)
         setting = np.zeros(status.shape)
-        for number in np.flatnonzero(~np.isnan(f.setting[:, self._links]).all(axis=0)).tolist():
-            if (link := self._links[number]) not in held:
-                is_set = ~np.isnan(f.setting[:, link])
+        for valve in network.valves:
+            is_set, number = ~np.isnan(f.setting[:, valve.link]), self._tables.number_of[valve.link]
+            if is_set.any() and valve.link not in held:
                 status[is_set, number] = ACTIVE
-                setting[is_set, number] = reader.settings_in_si(number, f.setting[is_set, link])
+                settings = f.setting[is_set, valve.link] * valve.unit
+                setting[is_set, number] = [self._tables.for_solver(valve.link, x) for x in settings]
         pump_device = self._links.searchsorted(self._pumps)
-        switch_at = self._switching_volumes(f, reader.timed_controls)
+        switch_at = self._switching_volumes(f, self._controls)
         if schedule.size:
             is_scheduled = np.zeros(status.shape, bool)
             is_scheduled[:, pump_device] = schedule[..., 0] != AS_DRAWN
-            switch_at[is_scheduled[:, reader.timed_controls["device"]]] = np.nan
+            switch_at[is_scheduled[:, self._controls["device"]]] = np.nan
         tanks = self._tanks(f, conditions.uses_reserves)
         arrays = map(
             np.ascontiguousarray, (tanks, switch_at, f.rule_level, status, setting, schedule)

@@ -37,6 +37,7 @@ from wdn_opt.hydraulics.native.system import (
     States,
 )
 from wdn_opt.hydraulics.native.timetable import CLOCK, LEAST, MOST, Running
+from wdn_opt.network import operation as op
 from wdn_opt.problem.model import NONE
 from wdn_opt.units import FOOT
 
@@ -118,21 +119,21 @@ def _take(action: Record, device: Record, states: States, now: Running, is_due: 
 def _is_met(
     premise: Record, pipes: Pipes, start: int, states: States, now: Running, elapsed: Lanes
 ) -> Mask:
-    if premise.variable == r.TIME or premise.variable == r.CLOCK_TIME:
+    if premise.variable == op.TIME or premise.variable == op.CLOCK_TIME:
         return _is_time(premise, start, load(now.marks, CLOCK), elapsed)
     value = spread(premise.value)
     if premise.decided != NONE:
         value = load(now.rule_levels, premise.decided)
     gap = premise.scale * (_observed(premise, pipes, states, now) - premise.base) - value
-    if premise.relation == r.EQUAL:
+    if premise.relation == op.EQUAL:
         return magnitude(gap) <= r.TOLERANCE
-    if premise.relation == r.UNEQUAL:
+    if premise.relation == op.UNEQUAL:
         return magnitude(gap) >= r.TOLERANCE
-    if premise.variable == r.STATUS:
+    if premise.variable == op.STATUS:
         return no_lanes()
     # In EPANET it is the strict comparisons that the tolerance loosens.
-    slack = r.TOLERANCE if premise.relation >= r.BELOW else -r.TOLERANCE
-    is_upper_bound = premise.relation == r.BELOW or premise.relation == r.AT_MOST
+    slack = r.TOLERANCE if premise.relation >= op.BELOW else -r.TOLERANCE
+    is_upper_bound = premise.relation == op.BELOW or premise.relation == op.AT_MOST
     return gap <= slack if is_upper_bound else gap >= -slack
 
 
@@ -140,31 +141,31 @@ def _is_met(
 def _is_time(premise: Record, start: int, time: Lanes, elapsed: Lanes) -> Mask:
     """It equals any second since the last try."""
     since = time - elapsed + 1.0
-    if premise.variable == r.CLOCK_TIME:
+    if premise.variable == op.CLOCK_TIME:
         time, since = time_of_day(time + start), time_of_day(since + start)
-    if premise.relation <= r.UNEQUAL:
+    if premise.relation <= op.UNEQUAL:
         after, before = since <= premise.value, time >= premise.value
         is_within = (after & before) | ((time < since) & (after | before))
-        return is_within if premise.relation == r.EQUAL else ~is_within
-    if premise.relation <= r.AT_LEAST:
-        return time <= premise.value if premise.relation == r.AT_MOST else time >= premise.value
-    return time < premise.value if premise.relation == r.BELOW else time > premise.value
+        return is_within if premise.relation == op.EQUAL else ~is_within
+    if premise.relation <= op.AT_LEAST:
+        return time <= premise.value if premise.relation == op.AT_MOST else time >= premise.value
+    return time < premise.value if premise.relation == op.BELOW else time > premise.value
 
 
 @inlined
 def _observed(premise: Record, pipes: Pipes, states: States, now: Running) -> Lanes:
     """In SI units. NaN meets no premise."""
     variable = premise.variable
-    if r.HEAD <= variable <= r.PRESSURE:
+    if op.HEAD <= variable <= op.PRESSURE:
         return load(now.head, premise.index)
-    if variable == r.FLOW:
+    if variable == op.FLOW:
         return magnitude(load(now.flow, premise.index))
-    if variable == r.STATUS:
+    if variable == op.STATUS:
         if premise.device == NONE:
             return where(differs(load(now.flow, premise.index), 0.0), OPEN, CLOSED)
         status = load(states.status, premise.device)
         return where(status < OPEN, CLOSED, status)
-    if variable == r.SETTING:
+    if variable == op.SETTING:
         setting = load(states.setting, premise.device)
         return where(setting > NO_SETTING, setting, np.nan)
     return _derived(premise, pipes, states, now)
@@ -173,17 +174,17 @@ def _observed(premise: Record, pipes: Pipes, states: States, now: Running) -> La
 @part
 def _derived(premise: Record, pipes: Pipes, states: States, now: Running) -> Lanes:
     total, node = spread(0.0), premise.index
-    if premise.variable == r.SYSTEM_DEMAND:
+    if premise.variable == op.SYSTEM_DEMAND:
         for junction in range(len(states.demand)):
             total += larger(load(states.demand, junction), 0.0)
-    elif premise.variable == r.DEMAND:
+    elif premise.variable == op.DEMAND:
         for link in range(len(now.flow)):
             if pipes.end[link] == node:
                 total += load(now.flow, link)
             elif pipes.start[link] == node:
                 total -= load(now.flow, link)
-    elif premise.variable != r.CONSTANT:
-        source, fills = node - len(states.demand), premise.variable == r.FILL_TIME
+    elif premise.variable != op.CONSTANT:
+        source, fills = node - len(states.demand), premise.variable == op.FILL_TIME
         tank, inflow = now.tanks[source], load(now.inflow, source)
         room = load(tank, MOST if fills else LEAST) - load(now.volume, source)
         is_heading = (inflow > _STILL if fills else inflow < -_STILL) & (load(tank, MOST) > 0.0)

@@ -4,11 +4,12 @@ import numpy as np
 
 from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, DemandLaw, full_flow_pressure
-from wdn_opt.hydraulics.native import boundaries, outflow
+from wdn_opt.hydraulics.native import outflow
+from wdn_opt.hydraulics.native.device_tables import DeviceTables
 from wdn_opt.hydraulics.native.elimination import blank_circuit, build_mesh
-from wdn_opt.hydraulics.native.equipment import device_links, equipment_of
 from wdn_opt.hydraulics.native.newton import System, Work
 from wdn_opt.hydraulics.native.system import (
+    EMITTER,
     OPEN,
     PUMP,
     Demands,
@@ -20,7 +21,6 @@ from wdn_opt.hydraulics.native.system import (
     Tangents,
 )
 from wdn_opt.network import headloss
-from wdn_opt.network.toolkit import Project
 from wdn_opt.problem.model import Problem
 
 _FIRST_VELOCITY = 0.3  # m/s
@@ -29,21 +29,25 @@ _FIRST_VELOCITY = 0.3  # m/s
 def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     """Each load case as it begins. Under the law `fixed`, demands are as the file has them."""
     network, cases = problem.network, problem.load_cases
-    links, junctions = device_links(network), network.junctions
+    tables, conditions = DeviceTables(network), [case.conditions for case in cases]
+    # With equipment, each lane has its stated levels, and its controls act once those are loaded.
+    as_begun = tables.devices if problem.varies_equipment else tables.after_first_controls
+    devices = np.array(list(map(as_begun, conditions)))
+    controls = np.array(list(map(tables.pressure_controls, conditions)))
+
     is_open = np.array([~case.is_closed for case in cases], float)
     flow = is_open * _FIRST_VELOCITY * np.pi / 4 * network.diameter**2
-    head, readers = np.empty((len(cases), len(network.node_ids))), equipment_of(problem)
-    for number, (case, reader) in enumerate(zip(cases, readers)):
-        head[number, junctions:] = network.loading.source_heads(case.conditions.time)
-        head[number, :junctions] = head[number, junctions:].max()
-        is_pump, is_on = reader.devices["kind"] == PUMP, reader.devices["status"] >= OPEN
-        flow[number, links[is_pump]] = (reader.devices["first_flow"] * reader.devices["setting"])[
-            is_pump
-        ]
-        flow[number, links] *= is_on
+    is_pump, pumped = devices["kind"] == PUMP, devices["first_flow"] * devices["setting"]
+    flow[:, tables.links] = np.where(is_pump, pumped, flow[:, tables.links]) * (
+        devices["status"] >= OPEN
+    )
+    sources = np.array([network.loading.source_heads(each.time) for each in conditions])
+    head = np.hstack(
+        [sources.max(axis=1, keepdims=True).repeat(network.junctions, axis=1), sources]
+    )
+
     demands = build_demands(problem, law)
-    devices, controls = zip(*((reader.devices, reader.controls) for reader in readers))
-    equipment = Equipment(np.array(devices), np.array(controls), np.reshape(reader.curves, (-1, 2)))
+    equipment = Equipment(devices, controls, np.reshape(tables.curves, (-1, 2)))
     return System(
         build_mesh(network), _pipes(problem), demands, equipment, Start(is_open, head, flow)
     )
@@ -83,17 +87,18 @@ def _pipes(problem: Problem) -> Pipes:
 
 def build_demands(problem: Problem, law: DemandLaw) -> Demands:
     network, cases = problem.network, problem.load_cases
-    with Project(network.inp) as project:
-        own, emitters = boundaries.own_power_law(project), boundaries.emitters(network, project)
+    stated, emitters = network.power_law, np.zeros(len(network.emitters.node), EMITTER)
+    emitters["node"], emitters["resistance"], emitters["exponent"] = network.emitters
+    emitters["base"] = network.elevation[emitters["node"]]
     base = network.elevation[: network.junctions].copy()
     pressure = np.array([case.required_head for case in cases]) - base
     if law == "power":
         pressure[:] = [[full_flow_pressure(network, case)] for case in cases]
     pressure = np.maximum(pressure, LEAST_REQUIRED_PRESSURE)
     codes, exponent = np.full(len(cases), outflow.LAWS[law]), 2.0
-    if law == "fixed" and own:
+    if law == "fixed" and stated:
         codes[[not case.conditions.draws_in_full for case in cases]] = outflow.POWER
-        exponent, pressure[:] = 1 / own.exponent, own.required - own.least
-        base += own.least
+        exponent, pressure[:] = 1 / stated.exponent, stated.required - stated.least
+        base += stated.least
     full = np.array([case.demand for case in cases])
     return Demands(codes, exponent, full, base, 1 / pressure, emitters)

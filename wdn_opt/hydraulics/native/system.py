@@ -11,7 +11,7 @@ CLOSED_GRADIENT = 1e8 / FOOT**2  # as in EPANET, a closed link is a very high re
 LEAST_GRADIENT = 1e-7
 LEAST_FLOW = 1e-10
 
-# A device is any link that is more than a pipe that stays open or closed.
+# The kinds of device, in EPANET's numbering.
 CHECK_VALVE, PIPE, PUMP, PRV, PSV, PBV, FCV, TCV, GPV = range(9)
 CLOSED, PAUSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0  # a paused link is tried again at each check
 FAILED = -1.0  # closed, and nothing reopens it

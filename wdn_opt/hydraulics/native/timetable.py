@@ -6,10 +6,11 @@ import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.compiled.blocks import lane_zeros
-from wdn_opt.hydraulics.native.equipment import equipment_of
-from wdn_opt.hydraulics.native.rule_tables import Rules
+from wdn_opt.hydraulics.native.device_tables import DeviceTables
+from wdn_opt.hydraulics.native.rule_tables import Rules, rule_tables
 from wdn_opt.hydraulics.pumping import Tariff, build_tariff
 from wdn_opt.network.conditions import Timing
+from wdn_opt.network.model import Network
 from wdn_opt.problem.model import Problem
 
 # Rows of `marks`, after those of `record`. KEPT counts the onsets that have been saved.
@@ -57,13 +58,13 @@ class Running(NamedTuple):
     marks: Floats
 
 
-def build_timetable(problem: Problem) -> Timetable:
+def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
     network, loading, cases = problem.network, problem.network.loading, problem.load_cases
-    readers, tariff = equipment_of(problem), build_tariff(problem)
+    tariff = build_tariff(problem)
     timing, extra = np.zeros(len(cases), _TIMING), np.zeros((len(cases), network.junctions))
     for number, conditions in enumerate(case.conditions for case in cases):
         times = problem.timings[number]
-        rule_step = min(readers[0].rule_step or times.hydraulic_step // 10, times.hydraulic_step)
+        rule_step = min(network.rule_step or times.hydraulic_step // 10, times.hydraulic_step)
         clocks = times.most_steps, network.clock_start, max(rule_step, 1)
         timing[number] = (*times, *clocks, conditions.multiplier)
         for name, flow in conditions.extra_demand.items():
@@ -88,26 +89,25 @@ def build_timetable(problem: Problem) -> Timetable:
         sources=sources,
         tanks=network.tank_nodes,
         shapes=np.vstack([np.zeros((0, 2)), *(tank.shape for tank in network.tanks)]),
-        controls=np.array([reader.timed_controls for reader in readers]),
-        rules=readers[0].rules._replace(actions=np.array([x.rules.actions for x in readers])),
+        controls=np.array([tables.timed_controls(case.conditions) for case in cases]),
+        rules=rule_tables(tables, [case.conditions for case in cases]),
         tariff=tariff,
-        pump_device=np.searchsorted(readers[0].devices["link"], tariff.pumps["link"]),
+        pump_device=np.searchsorted(tables.links, tariff.pumps["link"]),
     )
 
 
-def blank_running(problem: Problem) -> Running:
-    network, reader = problem.network, equipment_of(problem)[0]
-    sources, rules = len(network.loading.source_head), len(reader.rules.first_premise) - 1
+def blank_running(network: Network, table: Timetable, devices: int) -> Running:
+    sources, rules = len(network.loading.source_head), len(network.rules)
     return Running(
         head=lane_zeros(len(network.node_ids)),
         flow=lane_zeros(len(network.link_ids)),
         volume=lane_zeros(sources),
         inflow=lane_zeros(sources),
         tanks=lane_zeros(sources, TANK_ROWS),
-        switch_at=lane_zeros(len(reader.timed_controls)),
+        switch_at=lane_zeros(table.controls.shape[1]),
         rule_levels=lane_zeros(len(network.candidates.rules)),
         holds=lane_zeros(rules),
-        is_claimed=lane_zeros(len(reader.devices) if rules else 0),
+        is_claimed=lane_zeros(devices if rules else 0),
         factors=lane_zeros(len(network.loading.patterns)),
         marks=lane_zeros(MARKS),
     )

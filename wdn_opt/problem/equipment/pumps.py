@@ -11,7 +11,6 @@ from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.inp import Line, new_line
 from wdn_opt.network.model import Network
-from wdn_opt.network.switching import rule_actions
 from wdn_opt.problem.config import Catalogue, DecisionKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row, option_labelled
@@ -76,7 +75,7 @@ class PumpChoice(Item):
 
 
 def ruled_links(network: Network) -> set[str]:
-    return {line.fields[2] for line in rule_actions(network.inp)}
+    return {network.link_ids[link] for link in np.flatnonzero(network.is_ruled)}
 
 
 def pump_choices(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:

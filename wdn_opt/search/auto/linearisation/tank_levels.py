@@ -39,10 +39,8 @@ class TankLevels:
         self._into = (network.end == nodes).astype(float) - (network.start == nodes)
         self._measure(network.tanks, np.ones(len(self._nodes), bool))
         self._switched = np.zeros(self._into.shape, bool)  # [tank, link]: by its level
-        for line in network.inp.rows("CONTROLS"):
-            if line.words[3] == "IF" and line.fields[5] in network.tank_ids:
-                tank = network.tank_ids.index(line.fields[5])
-                self._switched[tank, network.link_index[line.fields[1]]] = True
+        for control in network.controls:
+            self._switched[self._nodes == control.node, control.action.link] = True
 
     def effects(self, design: Designs, courses: Sequence[Course]) -> TankEffects:
         own = self._of(design) if courses and self._problem.varies_equipment else self

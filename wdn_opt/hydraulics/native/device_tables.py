@@ -1,0 +1,189 @@
+"""The network's pumps, valves, tanks' pipes and controls, as tables for each load case."""
+
+import numpy as np
+
+from wdn_opt.arrays import Ints
+from wdn_opt.hydraulics.native import system as s
+from wdn_opt.network import headloss
+from wdn_opt.network.conditions import Conditions, timing_of
+from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.operation import Action, Control, Status, Trigger, Valve, ValveKind
+from wdn_opt.network.pumps import Points, Pump
+from wdn_opt.problem.model import NONE
+from wdn_opt.units import DAY
+
+STATUSES = {Status.OPEN: s.OPEN, Status.CLOSED: s.CLOSED, Status.ACTIVE: s.ACTIVE}
+
+
+class DeviceTables:
+    """A device is any link that is more than a pipe that stays open or closed."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.links = network, _device_links(network)
+        self.number_of = {link: number for number, link in enumerate(self.links.tolist())}
+        self.curves: list[tuple[float, float]] = []
+        self._tanks = {tank.node: tank for tank in network.tanks}
+        self._devices = self._as_pipes()
+        for pump in network.pumps:
+            self._describe_pump(pump, self._devices[self.number_of[pump.link]])
+        for valve in network.valves:
+            self._describe_valve(valve, self._devices[self.number_of[valve.link]])
+
+    def devices(self, conditions: Conditions) -> np.ndarray:
+        """As a load case begins, after its speed patterns and before its controls."""
+        network, devices = self.network, self._devices.copy()
+        factors = network.loading.factors(timing_of(network, conditions).offset)
+        has_pattern = devices["pattern"] > 0
+        speed = devices["setting"][has_pattern] = factors[devices["pattern"][has_pattern]]
+        devices["status"][has_pattern] = np.where(speed > 0, s.OPEN, s.CLOSED)
+        for number in self.numbers(conditions.running):
+            pump = devices[number]
+            pump["status"], pump["setting"], pump["pattern"], pump["is_held"] = s.OPEN, 1.0, 0, True
+        for number in self.numbers(conditions.closed):
+            device = devices[number]
+            device["status"], device["pattern"] = s.FAILED, 0
+            device["setting"] = s.NO_SETTING if device["kind"] > s.PUMP else 0.0
+        return devices
+
+    def after_first_controls(self, conditions: Conditions) -> np.ndarray:
+        """The `devices` once the controls that are due at time zero have acted."""
+        network, devices = self.network, self.devices(conditions)
+        for control in self.timed_controls(conditions):
+            if control["source"] == NONE:
+                is_due = control["time"] == (network.clock_start % DAY if control["side"] else 0)
+            else:
+                node = network.junctions + control["source"]
+                volume = self._volume(node, network.loading.source_head[control["source"]])
+                is_due = control["side"] * (volume - control["volume"]) >= -1e-9
+            device = devices[control["device"]]
+            if is_due and device["status"] > s.FAILED:
+                device["status"], device["setting"] = control["status"], control["setting"]
+        return devices
+
+    def pressure_controls(self, conditions: Conditions) -> np.ndarray:
+        rows = [
+            (
+                self.number_of[c.action.link],
+                c.node,
+                _side(c),
+                c.threshold,
+                *self._effect(c.action, conditions),
+            )
+            for c in self.network.controls
+            if 0 <= c.node < self.network.junctions
+        ]
+        return np.array(rows, s.CONTROL)
+
+    def timed_controls(self, conditions: Conditions) -> np.ndarray:
+        """Those that watch the time, a tank or a reservoir."""
+        rows, junctions = list[tuple[float, ...]](), self.network.junctions
+        for line, control in enumerate(self.network.controls):
+            number, effect = (
+                self.number_of[control.action.link],
+                self._effect(control.action, conditions),
+            )
+            if control.is_timed:
+                is_daily = control.trigger == Trigger.CLOCK_TIME
+                rows.append((number, NONE, control.threshold, line, is_daily, 0.0, *effect))
+            elif control.node >= junctions:
+                volume = self._volume(control.node, control.threshold)
+                rows.append(
+                    (number, control.node - junctions, 0, line, _side(control), volume, *effect)
+                )
+        return np.array(rows, s.TIMED_CONTROL)
+
+    def numbers(self, names: tuple[str, ...]) -> list[int]:
+        """Of those links that are devices."""
+        links = (self.network.link_index[name] for name in names)
+        return [self.number_of[link] for link in links if link in self.number_of]
+
+    def kind(self, link: int) -> int:
+        return self._devices[self.number_of[link]]["kind"]
+
+    def for_solver(self, link: int, setting: float) -> float:
+        """The solver wants the head that a pressure valve holds, and a throttle's resistance."""
+        network, kind = self.network, self.kind(link)
+        if kind in (s.PRV, s.PSV):
+            return (
+                network.elevation[(network.end if kind == s.PRV else network.start)[link]] + setting
+            )
+        return self._resistance(link, setting) if kind == s.TCV else setting
+
+    def _effect(self, action: Action, conditions: Conditions) -> tuple[float, float]:
+        """The status and the setting that a control gives."""
+        if self.network.link_ids[action.link] in conditions.running:
+            return s.OPEN, 1.0
+        if action.setting is not None:
+            return STATUSES[action.status], self.for_solver(action.link, action.setting)
+        has_setting = s.PUMP < self.kind(action.link) < s.GPV
+        return STATUSES[action.status], s.NO_SETTING if has_setting else 0.0
+
+    def _as_pipes(self) -> np.ndarray:
+        network, links, devices = self.network, self.links, np.zeros(len(self.links), s.DEVICE)
+        devices["link"], devices["kind"] = links, network.kind[links]
+        devices["start"], devices["end"] = network.start[links], network.end[links]
+        is_open = network.is_open[links] | (links >= network.links_in_file)
+        devices["status"] = np.where(is_open, s.OPEN, s.CLOSED)
+        is_absent = (network.kind[links] == LinkKind.PUMP) & ~np.isin(
+            links, [p.link for p in network.pumps]
+        )
+        devices["status"][is_absent], devices["exponent"][is_absent] = s.ABSENT, 1
+        for device in devices:
+            for side in ("start", "end"):
+                tank = self._tanks.get(device[side])
+                device[f"{side}_empty"] = tank.empty if tank else -np.inf
+                device[f"{side}_full"] = tank.full if tank and not tank.overflows else np.inf
+                device["is_at_tank"] |= tank is not None
+        return devices
+
+    def _describe_pump(self, pump: Pump, device: s.Record) -> None:
+        device["setting"], device["pattern"], device["shutoff"] = (
+            pump.speed,
+            pump.pattern,
+            pump.shutoff,
+        )
+        if pump.power:
+            device["coefficient"], device["exponent"] = -pump.power, -1
+            device["first_flow"] = headloss.cubic_foot(self.network.flow_unit)
+        elif pump.is_smooth:
+            _, device["coefficient"], device["exponent"] = pump.power_function
+            device["first_flow"] = pump.curve[len(pump.curve) // 2][0]
+        else:
+            self._attach(device, pump.curve)
+            device["first_flow"] = (pump.curve[0][0] + pump.curve[-1][0]) / 2
+
+    def _describe_valve(self, valve: Valve, device: s.Record) -> None:
+        device["kind"] = valve.kind
+        device["minor"] = self._resistance(valve.link, self.network.minor_loss[valve.link])
+        if valve.kind == ValveKind.GPV:
+            self._attach(device, ((0.0, 0.0),) * (len(valve.curve) == 1) + valve.curve)
+        elif valve.setting is None:
+            device["setting"] = s.NO_SETTING
+        else:
+            device["status"], device["setting"] = (
+                s.ACTIVE,
+                self.for_solver(valve.link, valve.setting),
+            )
+
+    def _attach(self, device: s.Record, points: Points) -> None:
+        device["first_point"], device["points"] = len(self.curves), len(points)
+        self.curves += points
+
+    def _resistance(self, link: int, coefficient: float) -> float:
+        network = self.network
+        return float(
+            headloss.minor_resistance(network, network.diameter[link], np.array(coefficient))
+        )
+
+    def _volume(self, node: int, head: float) -> float:
+        """EPANET's controls compare volumes, which in a reservoir are all equal."""
+        return self._tanks[node].volume(head) if node in self._tanks else 0.0
+
+
+def _device_links(network: Network) -> Ints:
+    is_at_tank = network.is_tank[network.start] | network.is_tank[network.end]
+    return np.flatnonzero(~network.is_pipe | network.is_switching | is_at_tank)
+
+
+def _side(control: Control) -> int:
+    return 1 if control.trigger == Trigger.ABOVE else -1
