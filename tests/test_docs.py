@@ -58,8 +58,10 @@ def test_every_public_name_and_config_key_is_documented():
     for name in wdn_opt.__all__:
         assert getattr(wdn_opt, name).__name__ == name
         assert re.search(rf"[.`]{name}\b", api)
-    for table in [*config.Keys.__subclasses__(), config.LoadCaseKeys]:
-        if table.__module__ == config.__name__:
+    tables = [config.Keys]
+    for table in tables:
+        tables += table.__subclasses__()
+        if table.__module__.startswith(config.__name__):
             assert [
                 key for key in table.model_fields if not re.search(rf"\b{key}\b", reference)
             ] == []

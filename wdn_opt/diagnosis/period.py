@@ -11,7 +11,7 @@ from wdn_opt.confirmation import TOLERANCE, confirm, spare_head
 from wdn_opt.errors import listing
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.network.conditions import clock, usual_period
-from wdn_opt.problem.config import LoadCaseKeys
+from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY

@@ -7,7 +7,8 @@ import pandas as pd
 
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Formula, LinkKind
-from wdn_opt.problem.config import DecisionKeys, LoadCaseKeys
+from wdn_opt.problem.config.decisions import DecisionKeys
+from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.load_cases import limits_of
 from wdn_opt.problem.model import NONE, LoadCase, Problem
 from wdn_opt.result.run import Run
@@ -29,8 +30,8 @@ def design_basis(run: Run) -> pd.DataFrame:
     rows = [("Network", _network(problem, run.info["network_sha256"]))]
     for keys, case in zip(config.load_cases or [LoadCaseKeys()], problem.load_cases):
         rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))
-        rows.append(("  its limits", _sentences(_limits(problem, keys, case))))
-        rows.append(("  its exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
+        rows.append(("  Limits", _sentences(_limits(problem, keys, case))))
+        rows.append(("  Exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
     rows.append(("Open to choice", _sentences(map(_choice, config.decisions))))
     rows += [("Energy", _energy(problem))] if config.energy else []
     rows.append(("Search", _search(run)))
@@ -163,20 +164,21 @@ def _exceptions(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterato
 
 
 def _choice(keys: DecisionKeys) -> str:
-    actions = " or ".join(keys.action)
-    words = _CHOICES.get(keys.subject) or f"{actions} {'pumps' if keys.pumps else 'pipes'}"
-    words = words.replace("size pumps", "replace pumps")
-    names = f"tag {keys.tag}" if keys.tag else ", ".join(getattr(keys, keys.subject))
+    stated = keys.model_dump()
+    words = _CHOICES.get(keys.subject) or f"{' or '.join(stated['action'])} {keys.subject}"
+    names = f"tag {stated['tag']}" if stated.get("tag") else ", ".join(keys.names)
     terms = {
-        f"except {', '.join(keys.except_pipes)}": keys.except_pipes,
-        f"from the prices {keys.catalogue}": keys.catalogue,
-        "or left unbuilt": keys.optional,
-        "or cleaned": keys.clean,
-        "all together": keys.together,
-        "by tariff": keys.by_tariff,
-        f"at a fixed cost of {keys.fixed_cost or 0:,g} a job": keys.fixed_cost,
+        "except_pipes": f"except {', '.join(stated.get('except_pipes', ()))}",
+        "catalogue": f"catalogue: {stated.get('catalogue')}",
+        "optional": "or left unbuilt",
+        "clean": "or cleaned",
+        "together": "all together",
+        "by_tariff": "by tariff",
+        "fixed_cost": f"at a fixed cost of {keys.fixed_cost or 0:,g} a job",
     }
-    return "; ".join([f"{words}: {names}", *(term for term, applies in terms.items() if applies)])
+    return "; ".join(
+        [f"{words}: {names}", *(term for key, term in terms.items() if stated.get(key))]
+    )
 
 
 def _energy(problem: Problem) -> str:
@@ -201,8 +203,8 @@ def _search(run: Run) -> str:
     )
     return _sentences(
         [
-            f"for {' and '.join(run.problem.config.objectives)}, by the search {info['algorithm']} "
-            f"with seed {info['seed']}",
+            f"objectives: {' and '.join(run.problem.config.objectives)}",
+            f"algorithm: {info['algorithm']}, with seed {info['seed']}",
             f"{ending}, after {info['evaluations']:,} evaluations",
             "it was still improving, so a longer one may do better" * ("still_improving" in info),
             "no design is proven to be the cheapest",

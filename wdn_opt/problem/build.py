@@ -7,7 +7,9 @@ from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.from_tables import inp_from_tables
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network, read_network
-from wdn_opt.problem.config import Catalogue, Config, NetworkTables, Totals, Units
+from wdn_opt.problem.config import Config, NetworkTables, Totals, Units
+from wdn_opt.problem.config.catalogues import Catalogue
+from wdn_opt.problem.config.decisions import PricedKeys
 from wdn_opt.problem.decisions import build_choices
 from wdn_opt.problem.equipment.catalogues import read_pump_list, read_tank_list
 from wdn_opt.problem.load_cases import build_load_cases
@@ -49,7 +51,9 @@ def build_problem(
 def _read(config: Config, name: str, units: Units, network: Network, notes: list[str]) -> Catalogue:
     """The decisions that name a table tell what it lists. Unnamed, the only one serves them."""
     names = (name, None) if len(config.catalogues) == 1 else (name,)
-    subjects = {keys.subject for keys in config.decisions if keys.catalogue in names}
+    subjects = {
+        keys.subject for keys in config.decisions_of(PricedKeys).values() if keys.catalogue in names
+    }
     path = Path(str(config.catalogues[name].file))
     if subjects & {"tanks", "sites"}:
         return read_tank_list(path, units, notes)

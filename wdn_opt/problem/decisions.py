@@ -10,7 +10,10 @@ from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.network.edits import with_parallel_pipes
 from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import MAX_OPTIONS, Catalogue, Config, DecisionKeys, repeated
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.catalogues import Catalogue
+from wdn_opt.problem.config.decisions import MAX_OPTIONS, PipeKeys
+from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.equipment.build import equipment_items
 from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.equipment.table import unchanged
@@ -27,8 +30,11 @@ _SAME_SIZE = 2e-3  # relative: 609.6 mm and 610 mm are one size
 def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[Network, Choices]:
     """The network with its candidates and possible parallel pipes, and the choices open in it."""
     network, items = equipment_items(config, network, notes)
-    numbers = [n for n, keys in enumerate(config.decisions) if keys.pipes or keys.tag]
-    decisions = [d for n in numbers for d in _decide(config, n, network, notes)]
+    decisions = [
+        decision
+        for number, keys in config.decisions_of(PipeKeys).items()
+        for decision in _decide(config, keys, f"decisions[{number}]", network, notes)
+    ]
     if twice := repeated(network.link_ids[pipe] for d in decisions for pipe in d.pipes):
         raise InputError(f"decisions: pipe {listing(twice)} is listed twice. List each pipe once.")
     duplicated = [p for d in decisions if _offers(d, "duplicate") for p in d.pipes]
@@ -121,14 +127,15 @@ def _offers(decision: Decision, action: str) -> bool:
     return any(option.action == action for option in decision.options)
 
 
-def _decide(config: Config, number: int, network: Network, notes: list[str]) -> Iterator[Decision]:
-    keys, place = config.decisions[number], f"decisions[{number + 1}]"
+def _decide(
+    config: Config, keys: PipeKeys, place: str, network: Network, notes: list[str]
+) -> Iterator[Decision]:
     pipes, catalogue = (
         _select(keys, network, place),
         config.catalogue(keys.catalogue, "diameter", f"{place}.catalogue"),
     )
     if keys.except_pipes:
-        left = set(_select(DecisionKeys(pipes=keys.except_pipes), network, f"{place}.except_pipes"))
+        left = set(_select(PipeKeys(pipes=keys.except_pipes), network, f"{place}.except_pipes"))
         pipes = [pipe for pipe in pipes if pipe not in left]
         if not pipes:
             raise InputError(f"{place}: except_pipes leaves no pipe to decide. Remove some.")
@@ -153,7 +160,7 @@ def _decide(config: Config, number: int, network: Network, notes: list[str]) -> 
         yield Decision(group, options if is_ordered else _by_capacity(options, network, group[0]))
 
 
-def _select(keys: DecisionKeys, network: Network, place: str) -> list[int]:
+def _select(keys: PipeKeys, network: Network, place: str) -> list[int]:
     own = np.flatnonzero(network.is_pipe & ~network.is_candidate).tolist()
     pipes = {network.link_ids[link]: link for link in own}
     if keys.tag:
@@ -180,7 +187,7 @@ def _select(keys: DecisionKeys, network: Network, place: str) -> list[int]:
 
 
 def _not_plain(
-    pipes: list[int], keys: DecisionKeys, network: Network, place: str, notes: list[str]
+    pipes: list[int], keys: PipeKeys, network: Network, place: str, notes: list[str]
 ) -> set[int]:
     """A check valve, a closure or a control can be neither bypassed nor left out."""
     if not (keys.optional or "duplicate" in keys.action):
@@ -199,7 +206,7 @@ def _not_plain(
     return set(barred)
 
 
-def _options(keys: DecisionKeys, catalogue: Catalogue, config: Config) -> tuple[Option, ...]:
+def _options(keys: PipeKeys, catalogue: Catalogue, config: Config) -> tuple[Option, ...]:
     unit, length = DIAMETER[str(config.units.diameter)], LENGTH[str(config.units.length)]
     count, pressure = len(catalogue.diameter), PRESSURE[str(config.units.pressure)]
 

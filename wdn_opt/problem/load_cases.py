@@ -11,7 +11,9 @@ from wdn_opt.network.conditions import Conditions, demands_of, usual_period
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem import sweeps
-from wdn_opt.problem.config import Config, Limits, LoadCaseKeys, repeated
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
+from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.model import LoadCase, Sweep
 from wdn_opt.problem.tanks import stated_tank_limits
 from wdn_opt.problem.toml import merged

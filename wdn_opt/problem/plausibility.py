@@ -9,6 +9,7 @@ from wdn_opt.errors import listing
 from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.model import Formula, Network
 from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.decisions import PipeKeys
 from wdn_opt.units import DIAMETER, FLOW, PRESSURE
 
 _NARROWEST, _WIDEST = 0.01, 5.5  # m
@@ -55,7 +56,7 @@ def _roughness_fits_formula(config: Config, network: Network) -> Iterator[str]:
     stated = {f"catalogues.{name}": c.roughness for name, c in config.catalogues.items()}
     stated |= {
         f"decisions[{n}].clean": [d.clean.roughness]
-        for n, d in enumerate(config.decisions, 1)
+        for n, d in config.decisions_of(PipeKeys).items()
         if d.clean
     }
     # Single pipes are often given wild values on purpose.

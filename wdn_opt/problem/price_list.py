@@ -9,7 +9,9 @@ from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, listing
 from wdn_opt.files.tables import BORE_WORDS, ROUGHNESS_WORDS, Column, Table, read_table
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import MAX_SIZES, Catalogue, Units, repeated
+from wdn_opt.problem.config import Units
+from wdn_opt.problem.config.catalogues import MAX_SIZES, Catalogue
+from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.rates import kilograms, per_length, refuse_multiples
 from wdn_opt.units import DIAMETER, PRESSURE, unit_named
 

@@ -8,7 +8,8 @@ from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import Routes, pump_suctions
-from wdn_opt.problem.config import MAX_MEMBERS, LoadCaseKeys, Selection, Units
+from wdn_opt.problem.config import Units
+from wdn_opt.problem.config.load_cases import MAX_MEMBERS, LoadCaseKeys, Selection
 from wdn_opt.problem.model import NONE, Incidents
 from wdn_opt.units import DIAMETER, FLOW, HOUR
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.network.model import Network, Tank
-from wdn_opt.problem.config import Limits
+from wdn_opt.problem.config.load_cases import Limits
 
 EMPTY = 0.001  # m above a tank's lowest level: EPANET shuts its outlet a little below this
 LEVEL_NOISE = 2e-4  # m: what two solutions of one design may differ by

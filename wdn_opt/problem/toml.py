@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, read_text
-from wdn_opt.problem.config import TypedFloat
+from wdn_opt.problem.config.values import TypedFloat
 
 Model = TypeVar("Model", bound=BaseModel)
 _PASTED = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff\u2018\u2019\u201c\u201d\u2013\u2212]")
@@ -90,12 +90,13 @@ def _complaint(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
 
 
 def _where_it_belongs(root: type[BaseModel], steps: list[Any]) -> str:
-    table = root
+    tables = [root]  # [[decisions]] may be any of several
     for step in steps[:-1]:
-        if step in table.model_fields:
-            table = next(_models_in(table.model_fields[step].annotation), table)
-    if any(steps[-1] in name for name in table.model_fields):
-        return suggestion(str(steps[-1]), table.model_fields)
+        fields = [table.model_fields[step] for table in tables if step in table.model_fields]
+        tables = [inner for field in fields for inner in _models_in(field.annotation)] or tables
+    known = [name for table in tables for name in table.model_fields]
+    if any(steps[-1] in name for name in known):
+        return suggestion(str(steps[-1]), known)
     for name, field in root.model_fields.items():
         if name != "network" and any(
             steps[-1] in inner.model_fields for inner in _models_in(field.annotation)
@@ -103,7 +104,7 @@ def _where_it_belongs(root: type[BaseModel], steps: list[Any]) -> str:
             return f"It belongs under [{name}]."
     if steps[-1] in root.model_fields:
         return "It belongs at the top of the file, above the first [table]."
-    return suggestion(str(steps[-1]), [*table.model_fields, *["extends"] * (table is root)])
+    return suggestion(str(steps[-1]), [*known, *["extends"] * (tables == [root])])
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

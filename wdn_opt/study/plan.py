@@ -15,7 +15,8 @@ from wdn_opt.api.problems import check_searchable, load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.tables import Column, read_table
-from wdn_opt.problem.config import Algorithm, Count, Keys, Positive, Seed, repeated
+from wdn_opt.problem.config import Algorithm
+from wdn_opt.problem.config.values import Count, Keys, Positive, Seed, repeated
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated

@@ -1,11 +1,25 @@
 """From a config's decisions to items of equipment, and a network that holds their candidates."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any
 
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import reread
-from wdn_opt.problem.config import MAX_OPTIONS, Config, repeated
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.decisions import (
+    MAX_OPTIONS,
+    ControlKeys,
+    DecisionKeys,
+    PumpKeys,
+    ScheduleKeys,
+    SiteKeys,
+    StandbyKeys,
+    TankKeys,
+    ValveKeys,
+)
+from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.levels import control_levels
 from wdn_opt.problem.equipment.model import Item
@@ -15,14 +29,14 @@ from wdn_opt.problem.equipment.standby import standby_power
 from wdn_opt.problem.equipment.tanks import enlargements, new_tanks
 
 # In this order, since how a pump is run applies to its candidates too.
-_BUILDERS = {
-    "tanks": enlargements,
-    "sites": new_tanks,
-    "pumps": pump_choices,
-    "controls": control_levels,
-    "schedules": schedules,
-    "valves": valve_settings,
-    "standby": standby_power,
+_BUILDERS: dict[type[DecisionKeys], Callable[[Draft, Any], Iterator[Item]]] = {
+    TankKeys: enlargements,
+    SiteKeys: new_tanks,
+    PumpKeys: pump_choices,
+    ControlKeys: control_levels,
+    ScheduleKeys: schedules,
+    ValveKeys: valve_settings,
+    StandbyKeys: standby_power,
 }
 
 
@@ -31,13 +45,13 @@ def equipment_items(
 ) -> tuple[Network, tuple[Item, ...]]:
     """The items are not yet bound to the network."""
     draft, items = Draft(config, network, notes), []
-    for subject, build in _BUILDERS.items():
-        for number, keys in enumerate(config.decisions, 1):
+    for kind, build in _BUILDERS.items():
+        for number, keys in config.decisions_of(kind).items():
             with blaming(f"decisions[{number}]."):
-                for item in build(draft, keys) if keys.subject == subject else ():
+                for item in build(draft, keys):
                     _check_size(item)
                     item.fixed_cost = (keys.fixed_cost or 0) * (
-                        item.id not in draft.candidates.links or subject == "standby"
+                        item.id not in draft.candidates.links or kind is StandbyKeys
                     )
                     items.append(item)
     if twice := repeated(role for item in items for role in sorted(item.roles)):

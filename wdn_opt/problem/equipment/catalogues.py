@@ -10,7 +10,8 @@ from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
 from wdn_opt.files.tables import Column, Table, read_table
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import Catalogue, Units
+from wdn_opt.problem.config import Units
+from wdn_opt.problem.config.catalogues import Catalogue
 from wdn_opt.problem.price_list import CARBON
 from wdn_opt.problem.rates import kilograms, refuse_multiples
 from wdn_opt.problem.toml import validated

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.network.inp import Line
 from wdn_opt.network.model import Candidates, Network
-from wdn_opt.problem.config import Catalogue, Config
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.catalogues import Catalogue
 
 _NOUNS = {"tanks": "tank", "sites": "junction", "valves": "valve"}
 

@@ -13,7 +13,7 @@ from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.inp import Line, new_line
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import DecisionKeys
+from wdn_opt.problem.config.decisions import ControlKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row
 from wdn_opt.problem.equipment.pumps import ruled_links
@@ -81,11 +81,13 @@ class ControlLevels(Item):
         return kind == self.kind and name in self._exported
 
 
-def control_levels(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def control_levels(draft: Draft, keys: ControlKeys) -> Iterator[Item]:
     network, lines = draft.network, draft.inp.rows("CONTROLS")
     pumps = [network.link_ids[pump.link] for pump in network.pumps]
     others = {n for n, x in enumerate(lines) if x.fields[1] in set(network.link_ids) - set(pumps)}
-    named = {name for own in draft.config.decisions for name in own.controls or ()}
+    named = {
+        name for own in draft.config.decisions_of(ControlKeys).values() for name in own.controls
+    }
     valves = sorted(named.intersection(lines[n].fields[1] for n in others))
     others -= {n for n in others if lines[n].fields[1] in valves}
     known = pumps if keys.controls == ["all"] else [*pumps, *valves]

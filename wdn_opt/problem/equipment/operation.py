@@ -11,7 +11,7 @@ from wdn_opt.network.conditions import clock
 from wdn_opt.network.fittings import AS_DRAWN, Fittings
 from wdn_opt.network.model import Network
 from wdn_opt.network.solver_input import foreign_pressure_unit, solver_pressure_unit
-from wdn_opt.problem.config import DecisionKeys
+from wdn_opt.problem.config.decisions import ScheduleKeys, ValveKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.levels import trigger
 from wdn_opt.problem.equipment.model import Conflict, Item, Part, Row
@@ -77,7 +77,7 @@ class ValveSetting(Item):
         return super().row(options, fittings) if self._is_drawn_offered else self._row(options)
 
 
-def schedules(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def schedules(draft: Draft, keys: ScheduleKeys) -> Iterator[Item]:
     network, loading = draft.network, draft.network.loading
     if DAY % loading.step:
         raise InputError("schedules: the pattern time step does not divide a day. Change it.")
@@ -93,7 +93,7 @@ def schedules(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
         yield Schedule(family, is_on.tolist(), keys.max_starts)
 
 
-def valve_settings(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def valve_settings(draft: Draft, keys: ValveKeys) -> Iterator[Item]:
     inp, units = draft.network.inp, draft.config.units
     valves = {line.fields[0]: line for line in inp.rows("VALVES")}
     unfit = [name for name, line in valves.items() if line.words[4] == "GPV"]
@@ -105,7 +105,7 @@ def valve_settings(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
     factors = {"FCV": FLOW[str(units.flow)] / FLOW[draft.network.flow_unit], "TCV": 1.0}
     overridden = {line.fields[0] for line in inp.rows("STATUS")}
     for name in draft.chosen("valves", keys.valves, valves, unfit, why):
-        line, settings = valves[name], sorted(set(keys.settings or ()))
+        line, settings = valves[name], sorted(set(keys.settings))
         part = Part.free(
             "", settings, 0, factors.get(line.words[4], pressure * draft.network.specific_gravity)
         )

@@ -11,7 +11,8 @@ from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.inp import Line, new_line
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import Catalogue, DecisionKeys
+from wdn_opt.problem.config.catalogues import Catalogue
+from wdn_opt.problem.config.decisions import PumpKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row, option_labelled
 from wdn_opt.units import FLOW, POWER, US_FLOW, WATER_POWER
@@ -78,7 +79,7 @@ def ruled_links(network: Network) -> set[str]:
     return {network.link_ids[link] for link in np.flatnonzero(network.is_ruled)}
 
 
-def pump_choices(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def pump_choices(draft: Draft, keys: PumpKeys) -> Iterator[Item]:
     network = draft.network
     pumps = {network.link_ids[pump.link]: pump for pump in network.pumps}
     names = draft.chosen("pumps", keys.pumps, pumps, ruled_links(network), RULED)
@@ -86,7 +87,7 @@ def pump_choices(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
     for name in names:
         own = pumps[name].water_power * WATER_POWER
         options = [(own, "", 0.0, "", name, 0.0)]
-        for action in ["replace"] if keys.action == ["size"] else keys.action:
+        for action in keys.action:
             for model in models:
                 power = model.power + own * (action == "duplicate")
                 new = _added(draft, name, model, action)

@@ -12,7 +12,7 @@ from wdn_opt.errors import InputError
 from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import DecisionKeys
+from wdn_opt.problem.config.decisions import StandbyKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row
 from wdn_opt.units import POWER, WATER_POWER
@@ -104,7 +104,7 @@ class Standby(Item):
         return [int(value.strip().lower() not in ("no", "false", "0"))]
 
 
-def standby_power(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def standby_power(draft: Draft, keys: StandbyKeys) -> Iterator[Item]:
     network, unit = draft.network, str(draft.config.units.power)
     known = [network.link_ids[pump.link] for pump in network.pumps]
     names = draft.chosen("standby", keys.standby, known)

@@ -11,7 +11,8 @@ from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.inp import new_line
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import Config, DecisionKeys
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.decisions import PricedKeys, SiteKeys, TankKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Conflict, Item, Part, Row
 from wdn_opt.units import DAY, DIAMETER, LENGTH, VOLUME
@@ -44,7 +45,7 @@ class NewTank(Item):
     kind, action = "tank", "build"
 
     def __init__(
-        self, name: str, parts: Sequence[Part], risers: dict[str, str], keys: DecisionKeys
+        self, name: str, parts: Sequence[Part], risers: dict[str, str], keys: SiteKeys
     ) -> None:
         self.id, self.parts, self.risers, self._keys = name, tuple(parts), risers, keys
 
@@ -81,7 +82,7 @@ class NewTank(Item):
         return self._row(options) if options[0] else None
 
 
-def enlargements(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def enlargements(draft: Draft, keys: TankKeys) -> Iterator[Item]:
     network, volumes = draft.network, _volumes(draft, keys, "")
     tanks = dict(zip(network.tank_ids, network.tanks))
     unfit = [name for name, tank in tanks.items() if not tank.area or tank.full <= tank.empty]
@@ -91,7 +92,7 @@ def enlargements(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
         yield Enlargement(name, volumes)
 
 
-def new_tanks(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
+def new_tanks(draft: Draft, keys: SiteKeys) -> Iterator[Item]:
     network, unit = draft.network, draft.network.length_unit
     sites = draft.chosen("sites", keys.sites, network.node_ids[: network.junctions])
     tops = keys.top_levels or sorted({round(tank.full / unit, 2) for tank in network.tanks})
@@ -131,7 +132,7 @@ def new_tanks(draft: Draft, keys: DecisionKeys) -> Iterator[Item]:
 
 
 def _placements(
-    draft: Draft, keys: DecisionKeys, sites: list[str], length: float
+    draft: Draft, keys: SiteKeys, sites: list[str], length: float
 ) -> tuple[Part, float]:
     """Each site with each size of riser, whose diameter is the value. Also its roughness."""
     units, network = draft.config.units, draft.network
@@ -147,7 +148,7 @@ def _placements(
     return Part(labels, values, cost, 0, 0, carbon), min(catalogue.roughness, default=usual)
 
 
-def _volumes(draft: Draft, keys: DecisionKeys, word: str) -> Part:
+def _volumes(draft: Draft, keys: PricedKeys, word: str) -> Part:
     catalogue = draft.catalogue(keys.catalogue, "volume")
     rows = zip(catalogue.volume, catalogue.cost, catalogue.carbon or repeat(0.0))
     volumes, cost, carbon = zip(*sorted(rows))

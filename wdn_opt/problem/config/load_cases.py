@@ -1,0 +1,119 @@
+"""The keys of [limits] and [[load_cases]]."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import (
+    Discriminator,
+    Field,
+    Tag,
+    model_validator,
+)
+
+from wdn_opt.errors import listing
+from wdn_opt.problem.config.values import (
+    ByNode,
+    Hours,
+    Id,
+    Ids,
+    Keys,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveById,
+    Share,
+    ShareByTank,
+)
+
+MAX_MEMBERS = 200_000  # of one sweep
+
+
+class Limits(Keys):
+    min_pressure: Number | None = None
+    max_pressure: Number | None = None
+    min_pressure_elsewhere: Number | None = None
+    min_pressure_at: ByNode = {}
+    max_pressure_at: ByNode = {}
+    min_velocity: NonNegative | None = None
+    max_velocity: Positive | None = None
+    max_headloss: Positive | None = None
+    tank_reserve: Share | None = None
+    tank_reserve_at: ShareByTank = {}
+    tank_drawdown: Share | None = None
+    tank_drawdown_at: ShareByTank = {}
+    may_run_empty: Ids | None = None
+    tanks_recover: bool | None = None
+    exempt: Ids | None = None
+    pressure_nodes: Literal["all", "demand"] | None = None
+
+
+class Selection(Keys):
+    tag: Id | None = None
+    min_diameter: Positive | None = None
+
+    @model_validator(mode="after")
+    def _selects(self) -> Self:
+        if self.tag is None and self.min_diameter is None:
+            raise ValueError("give tag or min_diameter")
+        return self
+
+
+Selected = Annotated[
+    Annotated[Ids, Field(min_length=1), Tag("ids")] | Annotated[Selection, Tag("table")],
+    Discriminator(lambda value: "table" if isinstance(value, dict | Selection) else "ids"),
+]
+
+
+class LoadCaseKeys(Limits):
+    name: Id | None = None
+    multiplier: NonNegative = 1.0
+    extra_demand: ByNode = {}
+    closed: Ids = []
+    running: Ids = []
+    use_reserves: bool = False
+    power_cut: bool = False
+    time: Annotated[
+        Annotated[Hours, Tag("hours")] | Annotated[Literal["peak", "each"], Tag("word")],
+        Discriminator(lambda value: "word" if value in ("peak", "each") else "hours"),
+    ] = 0.0
+    duration: Annotated[Hours, Field(gt=0)] | None = None
+    extended: bool = False
+    hydrants: Selected | None = None
+    except_hydrants: Ids = []
+    fire_flow: Positive | None = None
+    fire_flow_at: PositiveById = {}
+    outages: Selected | None = None
+
+    @model_validator(mode="after")
+    def _sweep_fits(self) -> Self:
+        if not self.hydrants and (self.fire_flow or self.fire_flow_at):
+            raise ValueError('a fire flow needs hydrants. Add them, as IDs or "all"')
+        if isinstance(self.outages, Selection) and self.outages.min_diameter:
+            raise ValueError('outages are IDs, "all" or a tag. Remove min_diameter')
+        return self
+
+    @model_validator(mode="after")
+    def _one_moment_or_all(self) -> Self:
+        if self.is_emergency and not self.duration:
+            raise ValueError(
+                "time with extended is an emergency. Add its duration, in hours; or remove time, "
+                "to run the whole period"
+            )
+        lasting = [key for key in ("power_cut", "running", "use_reserves") if getattr(self, key)]
+        if self.time and not self.extended and (lasting or self.time == "each"):
+            raise ValueError(
+                f"{lasting[0] if lasting else 'each'} at a time is an emergency. Add extended = "
+                "true, and its duration in hours"
+            )
+        if both := set(self.running) & set(self.closed):
+            raise ValueError(f"pump {listing(both)} is both running and closed. Keep one")
+        if self.use_reserves and (self.tank_reserve is not None or self.tank_reserve_at):
+            raise ValueError("use_reserves lifts the limits on tanks. Remove tank_reserve")
+        keys = ("duration", "tanks_recover", "tank_drawdown", "tank_drawdown_at")
+        stated = [key for key in keys if getattr(self, key)]
+        if stated and not self.extended:
+            raise ValueError(f"{stated[0]} is for a case that runs a period. Add extended = true")
+        return self
+
+    @property
+    def is_emergency(self) -> bool:
+        return self.extended and bool(self.time)
