@@ -11,10 +11,10 @@ from scipy.special import xlogy
 
 import wdn_opt
 from wdn_opt.arrays import Floats
-from wdn_opt.confirmation import confirm
+from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.maxent.alfa import alfa_flows
 from wdn_opt.maxent.graph import FlowGraph
-from wdn_opt.result.tables import target_table
+from wdn_opt.runs.tables import target_table
 
 
 def grid(side: int, sources: int) -> FlowGraph:

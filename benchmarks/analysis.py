@@ -9,9 +9,9 @@ from common import load, markdown_table, publish, seconds
 from playwright.sync_api import sync_playwright
 
 import wdn_opt
+from wdn_opt.evaluation.closures import Closures
+from wdn_opt.evaluation.workers import Workers
 from wdn_opt.hydraulics.engine import DemandLaw
-from wdn_opt.metrics.reliability import Closures
-from wdn_opt.workers import Workers
 
 Row = tuple[str, str]
 SELECT_AND_PAINT = """async () => {

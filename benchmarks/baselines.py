@@ -19,6 +19,7 @@ from scipy.special import xlogy
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.network import toolkit as en
+from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
 
 
@@ -35,7 +36,7 @@ def solve_alone(problem: Problem) -> float:
     """Seconds that EPANET takes to solve a random design that it has already been given."""
     library, clock, times = en.library(), ctypes.byref(ctypes.c_long()), []
     for design in random_designs(problem, 24):
-        project = en.Project(problem.inp(design, problem.load_cases[0]))
+        project = en.Project(BuiltDesign(problem, design).inp(problem.load_cases[0]))
         project.call("setoption", en.ACCURACY, 0.001)
         project.call("openH")
 

@@ -14,12 +14,12 @@ import pandas as pd
 
 import wdn_opt
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.evaluation.workers import core_count
 from wdn_opt.metrics.fronts import hypervolume, relative_hypervolume
 from wdn_opt.problem.model import Problem
-from wdn_opt.result.record import made_by
+from wdn_opt.runs.record import made_by
 from wdn_opt.search.runner import Runner
-from wdn_opt.workers import core_count
 
 RESULTS = Path(__file__).parent.parent / "results"
 _MADE_BY = made_by()  # before a long run, during which the checkout may change

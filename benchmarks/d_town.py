@@ -16,8 +16,9 @@ import numpy as np
 from common import RESULTS, each, markdown_table, publish, third_party
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
-from wdn_opt.workers import Workers
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.evaluation.workers import Workers
+from wdn_opt.problem.built import BuiltDesign
 
 SEEDS = 1, 2, 3
 
@@ -25,7 +26,7 @@ SEEDS = 1, 2, 3
 def judged(run: wdn_opt.Run, number: int, folder: Path) -> tuple[float, float]:
     """The checker's cost and carbon, or infinity if the design breaks a rule."""
     path = folder / f"design-{number}.inp"
-    path.write_bytes(run.problem.inp(run.options[number - 1]).encoded())
+    path.write_bytes(BuiltDesign(run.problem, run.options[number - 1]).inp().encoded())
     standby = run.equipment.query(f"design == {number} and action == 'standby'").id
     judge = [third_party("d-town", name) for name in ("check.py", "d-town.inp")]
     command = [sys.executable, *judge, path, ",".join(standby) or "-", "-"]

@@ -14,8 +14,9 @@ from common import each, markdown_table, publish, third_party
 from verdicts import ROUNDING, worst_breach
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.problem.model import Problem
+from wdn_opt.search.allowances import with_allowances
 from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 
@@ -57,7 +58,12 @@ def row(case: str, seeds: int, folder: Path) -> tuple[object, ...]:
         passed += run.is_feasible and holds(run, folder / "design.inp")
         print(case, seed, costs[-1], times[-1], passed, file=sys.stderr, flush=True)
     figures = (f"{x:,.0f}" for x in (KNOWN[case], min(costs), max(costs), max(times)))
-    return case, *figures, f"{passed} of {seeds}", speed_ratios(problem.as_searched, run.options[0])
+    return (
+        case,
+        *figures,
+        f"{passed} of {seeds}",
+        speed_ratios(with_allowances(problem), run.options[0]),
+    )
 
 
 if __name__ == "__main__":

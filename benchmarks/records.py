@@ -14,7 +14,7 @@ from common import RESULTS, best_known_front, load, markdown_table, publish
 import wdn_opt
 from wdn_opt.arrays import Designs
 from wdn_opt.metrics.fronts import non_dominated, relative_hypervolume
-from wdn_opt.problem.schedule import write_schedule
+from wdn_opt.problem.design_table import write_designs
 
 FOLDER = RESULTS / "records"
 # The published figures are rounded, and New York's were priced a little differently.
@@ -49,7 +49,7 @@ def add(case: str, designs: Designs) -> None:
         FOLDER.mkdir(parents=True, exist_ok=True)
         table.round(6).to_csv(path, index=False, compression={"method": "gzip", "mtime": 0})
         if table.cost.iloc[0] * (1 + MARGINS[0]) < best_known_front(case)[:, 0].min():
-            write_schedule(load(case), saved(path)[:1], FOLDER / f"{case}-cheapest.csv")
+            write_designs(load(case), saved(path)[:1], FOLDER / f"{case}-cheapest.csv")
 
 
 def check(path: Path) -> tuple[object, ...]:

@@ -18,7 +18,7 @@ from common import (
 )
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 
 SIZES = (1000, 10_000)
 HUGE = 100_000  # EPANET takes minutes over this one, so only the native engine is timed

@@ -22,7 +22,7 @@ CORNERS = {case: ENTROPY_REFERENCES[case][0] for case in ("hanoi", "ferrara-stan
 CORNERS["new-york"] = 300, 0
 SEARCH = """
 import json, sys, wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.search.runner import Runner
 for settings, threads in json.loads(sys.argv[2]):
     problem = wdn_opt.load_problem(sys.argv[1], settings={"search": settings})

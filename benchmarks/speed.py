@@ -18,7 +18,7 @@ from common import (
 from pymoo.optimize import minimize
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COLUMN_OF
 
 Ratio = tuple[str, float, float]  # what is compared, and their seconds and ours

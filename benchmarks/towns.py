@@ -22,7 +22,7 @@ from common import (
 )
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.problem.model import Problem
 
 SEEDS = int(sys.argv[1]) if sys.argv[1:] else 5
@@ -58,7 +58,7 @@ def others() -> Iterator[tuple[str, str]]:
 
     fires = load("ky4-fire")
     epanet, native = (
-        seconds(lambda e=evaluator: e(fires.choices.as_drawn[None]))
+        seconds(lambda e=evaluator: e(fires.choices.existing[None]))
         for evaluator in (Evaluator(fires, name, threads=1) for name in ("epanet", "native"))
     )
     yield "ky4's hydrants on `native`, against `epanet`", f"{epanet / native:.1f} times faster"

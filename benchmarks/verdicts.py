@@ -1,9 +1,13 @@
 """`init --reinforce`, `run` and `export` on every network with tanks, judged by EPANET 2.3.
 
-The judge reads only the config's text and the exported file. Name networks to try only those.
+The judge reads only the config's text and the exported file. Name networks to try only those,
+and set KEEP_IN to a folder to keep the runs.
 """
 
+import ctypes
 import json
+import os
+import re
 import shutil
 import subprocess
 import sys
@@ -20,8 +24,9 @@ from common import markdown_table, peak_megabytes, publish, third_party
 from epanet import toolkit as en
 
 import wdn_opt
+from wdn_opt.network import toolkit
 
-TIME_LIMIT = 15
+TIME_LIMIT, ALLOWED = 15, 45  # s; a whole run may also take three of EPANET's own
 ROUNDING = 0.01  # m
 PSI = 0.3048 / 0.4333
 
@@ -33,7 +38,7 @@ def networks() -> Iterator[Path]:
             network = wdn_opt.load_problem(path).network
         except wdn_opt.InputError:
             continue
-        if network.tanks and network.source not in seen:
+        if network.tanks and network.source not in seen and path.parent.name != "large":
             seen.add(network.source)
             yield path
 
@@ -57,6 +62,28 @@ def large_town(folder: Path, side: int = 68) -> Path:
     lines += ["[COORDINATES]", *(f"{x}_{y} {100 * x} {100 * y}" for x, y in nodes)]
     (folder / "grid.inp").write_text("\n".join(lines))
     return folder / "grid.inp"
+
+
+def large_networks(folder: Path) -> Iterator[Path]:
+    """WNTR's Net6, and ky17 with the columns of its volume curves put right."""
+    yield Path(wdn_opt.load_problem({"network": "wntr:Net6"}).config.network)
+    text = third_party("networks", "large", "ky17.inp").read_text("latin-1")
+    (folder / "ky17.inp").write_text(
+        re.sub(r"(?m)^( T\d +\t)(\S+)\s+(\S+)", r"\1\3 \2", text), "latin-1"
+    )
+    yield folder / "ky17.inp"
+
+
+def seconds_of_epanet(path: Path) -> float:
+    """Its own run of a file's hydraulics, with nothing read back."""
+    with toolkit.Project(wdn_opt.load_problem(path).network.inp) as project:
+        start = time.perf_counter()
+        project.call("openH")
+        project.call("initH", 0)
+        while True:
+            project.get("runH", kind=ctypes.c_long)
+            if not project.get("nextH", kind=ctypes.c_long):
+                return time.perf_counter() - start
 
 
 def heights_in_2_3(path: Path) -> tuple[Any, dict[str, np.ndarray]]:
@@ -106,20 +133,21 @@ def worst_breach(config: dict[str, Any], path: Path) -> tuple[float, str]:
 
 
 def outcome(network: Path, folder: Path) -> list[object]:
-    def command(*words: object) -> float:
-        start = time.perf_counter()
+    def command(*words: object) -> tuple[float, float]:
+        """The seconds that it takes, and its peak memory in MB."""
+        start, log = time.perf_counter(), folder / f"{words[0]}.log"
         line = [sys.executable, "-m", "wdn_opt", *map(str, words)]
-        done = subprocess.run(
-            line, cwd=folder, capture_output=True, text=True, check=False, timeout=600
-        )
-        (folder / f"{words[0]}.log").write_text(done.stdout + done.stderr)
-        assert done.returncode < 2 and "Traceback" not in done.stderr, done.stderr
-        return time.perf_counter() - start
+        with log.open("w") as stream:
+            process = subprocess.Popen(line, cwd=folder, stdout=stream, stderr=stream)
+            _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        assert process.returncode in (0, 1) and "Traceback" not in log.read_text(), log.read_text()
+        return time.perf_counter() - start, usage.ru_maxrss / 1024
 
     folder.mkdir()
     shutil.copyfile(network, folder / "town.inp")
     command("init", "town.inp", "--reinforce")
-    seconds = command("run", "town.toml", "--time-limit", TIME_LIMIT, "--out", "run")
+    seconds, megabytes = command("run", "town.toml", "--time-limit", TIME_LIMIT, "--out", "run")
     command("export", "run", 1, "--load-case", "period", "-o", "design.inp")
     info, cost = (
         json.loads((folder / "run/run.json").read_text()),
@@ -145,6 +173,8 @@ def outcome(network: Path, folder: Path) -> list[object]:
         f"{cost:,.0f}",
         judged,
         f"{seconds:.0f}",
+        f"{ALLOWED + 3 * seconds_of_epanet(folder / 'design.inp'):.0f}",
+        f"{megabytes:.0f}",
     ]
     print(*row, sep=" | ", file=sys.stderr, flush=True)
     return row
@@ -178,12 +208,17 @@ def long_fires() -> str:
 
 
 def main(folder: Path, wanted: list[str]) -> None:
-    chosen = [p for p in (*networks(), large_town(folder)) if not wanted or p.stem in wanted]
+    chosen = [
+        p
+        for p in (*networks(), *large_networks(folder), large_town(folder))
+        if not wanted or p.stem in wanted
+    ]
     rows = [outcome(path, folder / f"{path.parent.name}-{path.stem}") for path in chosen]
     if not wanted:
         rows[-1][0] = "a grid of 9,114 pipes"
         green = [row for row in rows if "green" in str(row[1])]
         header = "Network", "Verdict", "Why", "Cost", "Worst breach in EPANET 2.3", "Whole run (s)"
+        header += "Allowed (s)", "Memory (MB)"
         publish(
             "Verdicts",
             "Each network gets the config of `init --reinforce`, and `run --time-limit "
@@ -198,4 +233,4 @@ def main(folder: Path, wanted: list[str]) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(scratch), sys.argv[1:])
+        main(Path(os.environ.get("KEEP_IN", scratch)), sys.argv[1:])

@@ -6,7 +6,7 @@ import numpy as np
 from baselines import SimulatorProblem, stock_nsga2
 from common import RESULTS, load, markdown_table, publish, search, share_of_best
 
-from wdn_opt.output.figures import canvas, save_figure, set_logarithmic
+from wdn_opt.output.figures.plots import canvas, save_figure, set_logarithmic
 from wdn_opt.output.style import SERIES
 
 STOCK_SECONDS = 90

@@ -9,8 +9,7 @@ from hypothesis import settings
 
 import wdn_opt
 from wdn_opt.cli import main
-from wdn_opt.search import runner
-from wdn_opt.workers import collect_garbage_seldom
+from wdn_opt.evaluation.workers import collect_garbage_seldom
 
 # Before WNTR loads EPANET 2.2, whose library has the same name and would be taken for 2.3's.
 with suppress(ModuleNotFoundError):
@@ -19,15 +18,13 @@ with suppress(ModuleNotFoundError):
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
 settings.load_profile("seeded")
 collect_garbage_seldom()
-# A tiny problem is soon exhausted, and would then idle for seconds. Stopping sooner is only harder.
-runner._MOST_IDLE_STEPS = 20
 
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_apart(worker_id):
     """On a fresh checkout, each worker would otherwise compile both engines for itself."""
     if worker_id == "gw0":
-        runpy.run_path(Path(wdn_opt.__file__).parent / "api/warming_up.py", run_name="__main__")
+        runpy.run_path(Path(wdn_opt.__file__).parent / "runs/warm_up.py", run_name="__main__")
     elif worker_id == "gw1":
         day = {"network": "wntr:Net1", "load_cases": [{"extended": True}]}
         wdn_opt.evaluate(day, engine="native")

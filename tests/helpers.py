@@ -13,7 +13,8 @@ import pytest
 import wntr
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.metrics.scores import COST
 
 ROOT = Path(__file__).parent.parent
@@ -172,3 +173,14 @@ def command(*arguments):
     return subprocess.run(
         [*COMMAND, *map(str, arguments)], capture_output=True, text=True, check=False
     )
+
+
+def epanet_steps(problem, design, case=0):
+    """The times, heads and flows of every step, by the `epanet` engine."""
+    parts = []
+
+    def keep(row, case, steps):
+        parts.append([array.copy() for array in steps])
+
+    EpanetEngine(problem).solve(design[None], np.array([case]), watcher=keep)
+    return [np.concatenate(arrays) for arrays in zip(*parts)]

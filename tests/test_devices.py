@@ -7,9 +7,9 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
-from wdn_opt.hydraulics.choice import choose_engine
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.engine_choice import choose_engine
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.problem.decisions import leaving_option
 
 # A second supply, which each device joins to the town between the nodes `in` and `out`.
@@ -102,7 +102,7 @@ def test_engines_agree_on_public_networks(folder):
         problem = wdn_opt.load_problem(path, settings=keys)
         changed = np.random.default_rng(1).random((8, len(problem.choices.sizes))) < 0.02
         designs = np.where(changed, random_designs(problem, 8), leaving_option(problem))
-        found = gaps(problem, np.vstack([problem.choices.as_drawn, designs]).astype(np.uint8))
+        found = gaps(problem, np.vstack([problem.choices.existing, designs]).astype(np.uint8))
         assert found.max(initial=0) < 0.01, path.name
         compared += len(found) > 0
     assert compared >= 4

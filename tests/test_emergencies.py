@@ -9,9 +9,10 @@ from helpers import DATA, SIZING, SMALL, epanet_2_3, problem_of, random_designs
 from test_check import PUMPED
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT
+from wdn_opt.problem.built import BuiltDesign
 
 FAULTS = DATA / "faults"
 NET1 = (files("wntr") / "library" / "networks" / "Net1.inp").read_text()
@@ -59,7 +60,7 @@ def test_an_emergency_agrees_with_the_event_written_by_hand(tmp_path, engine, mo
         by_hand.append(
             lowest_heads(tmp_path / "hand.inp", problem.network.node_ids, hour, hour + 3)
         )
-    found = confirm(problem, problem.choices.as_drawn[None], engine=engine)
+    found = confirm(problem, problem.choices.existing[None], engine=engine)
     assert found.lowest_head[0, 0] == pytest.approx(np.min(by_hand, axis=0), abs=0.005)
 
 
@@ -68,8 +69,10 @@ def test_an_emergency_is_exported_as_it_was_solved(tmp_path, time, closed):
     """Pump 9 has controls, which must work before the emergency and not during it."""
     case = {"time": time, "extended": True, "duration": 2.5, "closed": closed}
     problem = problem_of(tmp_path, NET1, load_cases=[case | {"extra_demand": {"22": 700}}])
-    design, nodes = problem.choices.as_drawn, problem.network.node_ids
-    (tmp_path / "out.inp").write_bytes(problem.inp(design, problem.load_cases[0]).encoded())
+    design, nodes = problem.choices.existing, problem.network.node_ids
+    (tmp_path / "out.inp").write_bytes(
+        BuiltDesign(problem, design).inp(problem.load_cases[0]).encoded()
+    )
     exported = lowest_heads(tmp_path / "out.inp", nodes, time, time + 2.5)
     for engine in ("native", "epanet"):
         found = confirm(problem, design[None], engine=engine)

@@ -10,10 +10,11 @@ from helpers import every_design, problem_of, random_designs, simulate
 from openpyxl import load_workbook
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
+from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COST, RESILIENCE
+from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.search import pacing
 from wdn_opt.search.auto.merging import MergingSearch
 from wdn_opt.search.runner import Runner
@@ -96,7 +97,7 @@ def village(folder, decisions, text=VILLAGE, **keys):
 
 
 def exported(problem, design, path, case=None):
-    path.write_bytes(problem.inp(design, case).encoded())
+    path.write_bytes(BuiltDesign(problem, design).inp(case).encoded())
     return path
 
 
@@ -104,7 +105,7 @@ def exported(problem, design, path, case=None):
 def test_both_engines_and_the_exported_file_agree(tmp_path, kind):
     fire = {"name": "fire", "extended": True, "time": 13, "duration": 2, "extra_demand": {"B": 12}}
     problem = village(tmp_path, DECISIONS[kind], load_cases=[DAY, fire, {"name": "now"}])
-    designs = np.vstack([random_designs(problem, 19), problem.choices.as_drawn])
+    designs = np.vstack([random_designs(problem, 19), problem.choices.existing])
     native, epanet = (confirm(problem, designs, engine=name) for name in ("native", "epanet"))
     is_fed = (epanet.lowest_head[..., :5] > 0).all(axis=(1, 2))
     assert is_fed.sum() >= 3 and np.array_equal(native.is_feasible, epanet.is_feasible)
@@ -156,9 +157,9 @@ def test_the_exported_file_holds_the_design_as_written_and_nothing_unbuilt(tmp_p
 def test_unbuilt_candidates_have_no_effect(tmp_path):
     plain = village(tmp_path, [])
     problem = village(tmp_path, DECISIONS["all"])
-    assert problem.inp(problem.choices.as_drawn).rows("PUMPS", "TANKS", "CONTROLS", "CURVES") == (
-        plain.network.inp.rows("PUMPS", "TANKS", "CONTROLS", "CURVES")
-    )
+    assert BuiltDesign(problem, problem.choices.existing).inp().rows(
+        "PUMPS", "TANKS", "CONTROLS", "CURVES"
+    ) == (plain.network.inp.rows("PUMPS", "TANKS", "CONTROLS", "CURVES"))
     for engine in ("native", "epanet"):
         ours, theirs = (wdn_opt.evaluate(p, engine=engine).summary for p in (problem, plain))
         columns = ["cost", "entropy", "resilience", "spare_pressure_m"]
@@ -169,7 +170,7 @@ def test_a_bypass_follows_its_pump_and_a_pump_starts_below_where_it_stops(tmp_pa
     bypass = "[PIPES]\nX R IN 9 50 99 0 Closed\n[CONTROLS]\nLINK X CLOSED IF NODE T BELOW 2\n[END]"
     problem = village(tmp_path, DECISIONS["controls"], VILLAGE.replace("[END]", bypass))
     for design in every_design(problem).tolist():
-        lines = problem.inp(np.array(design, np.uint8)).rows("CONTROLS")
+        lines = BuiltDesign(problem, np.array(design, np.uint8)).inp().rows("CONTROLS")
         start, stop, bypassed = (float(line.fields[7]) for line in lines)
         assert 0.5 <= start == bypassed < stop <= 6
 
@@ -181,7 +182,7 @@ def test_forced_pumps_and_opened_reserves_agree_with_the_file_edited_by_hand(tmp
     by_hand = village(
         tmp_path, [], text, load_cases=[case | {"running": [], "use_reserves": False}]
     )
-    true = confirm(by_hand, by_hand.choices.as_drawn[None]).last_head[0, 0]
+    true = confirm(by_hand, by_hand.choices.existing[None]).last_head[0, 0]
     assert 40 < true[-1] < 40.5
     for engine in ("native", "epanet"):
         found = confirm(ours, np.zeros((1, 4), np.uint8), engine=engine)

@@ -15,7 +15,8 @@ from wntr.epanet.toolkit import ENepanet
 
 import wdn_opt
 from wdn_opt.compiled.cache import source_digest
-from wdn_opt.result.folder import locked
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.runs.folder import locked
 from wdn_opt.study.statistics import summarise
 
 FAULTS = DATA / "faults"
@@ -151,7 +152,9 @@ def test_an_edit_changes_nothing_else_and_exports_what_it_solved(
     plain, tiny, burning = wdn_opt.evaluate(problem, np.array([[2]])).pressure[[a, b]].to_numpy()
     assert tiny == pytest.approx(plain, abs=1e-5)
     for case, reported in ((problem.load_cases[0], plain), (problem.load_cases[2], burning)):
-        (tmp_path / "out.inp").write_bytes(problem.inp(np.array([2], np.uint8), case).encoded())
+        (tmp_path / "out.inp").write_bytes(
+            BuiltDesign(problem, np.array([2], np.uint8)).inp(case).encoded()
+        )
         assert last_pressures(tmp_path / "out.inp", [a, b]) == pytest.approx(reported, abs=0.005)
 
 

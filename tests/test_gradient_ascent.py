@@ -3,7 +3,7 @@ import pytest
 from helpers import problem_of, random_designs, random_network
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.sensitivity.slopes import Derivatives
 from wdn_opt.metrics.entropy_gradient import EntropyGradient
 from wdn_opt.metrics.scores import ENTROPY

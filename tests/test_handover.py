@@ -15,9 +15,9 @@ from matplotlib.font_manager import findSystemFonts
 from matplotlib.ft2font import FT2Font
 
 import wdn_opt
-from wdn_opt.output.figures import plot_period
-from wdn_opt.output.handover import Handover
-from wdn_opt.output.sheets import plan
+from wdn_opt.output.documents.handover import Handover
+from wdn_opt.output.documents.sheets import plan
+from wdn_opt.output.figures.plots import plot_period
 
 PSI, GPM, FOOT = 0.3048 / 0.4333, 6.30901964e-5, 0.3048
 
@@ -271,8 +271,8 @@ def test_ids_in_another_script_print_or_a_note_says_why_not(fork, tmp_path):
 
 
 def test_a_tank_chart_shows_empty_reserve_and_full(fork):
-    found = fork.check(1)
-    axes = plot_period(found.problem, "day", found.timelines["day"]).axes[1]
+    found = fork.assessment(1)
+    axes = plot_period(found.built, "day", found.timelines["day"]).axes[1]
     marks = {text.get_text(): text.get_position()[1] for text in axes.texts}
     assert marks == {"empty": 0, "reserve": 20, "full": 100}
     assert axes.lines[0].get_ydata()[0] == pytest.approx(75)

@@ -15,8 +15,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import ENTROPY
 
 ENGINES = ["native", "epanet"]
@@ -135,7 +135,7 @@ def test_engines_agree_on_a_grid_and_on_a_tank_in_feet(tmp_path):
     grid = problem_of(tmp_path, "\n".join([*lines, "[OPTIONS]", "UNITS LPS"]), **SIZING)
     assert_engines_agree(grid, random_designs(grid, 20))
     net2 = wdn_opt.load_problem({"network": "wntr:Net2"})
-    assert_engines_agree(net2, net2.choices.as_drawn[None])
+    assert_engines_agree(net2, net2.choices.existing[None])
 
 
 def test_engines_agree_on_perfectly_smooth_pipes(tmp_path):

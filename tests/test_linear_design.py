@@ -4,7 +4,7 @@ import wntr
 from helpers import SIZING, problem_of
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.maxent.linear_design import split_pipe_design
 from wdn_opt.maxent.targets import maximum_entropy_flows
 
@@ -32,7 +32,7 @@ def lay_segments(problem, split, folder):
 @pytest.mark.parametrize("case", ["two-loop", "hanoi"])
 def test_a_split_pipe_design_on_alfa_flows_carries_them(tmp_path, case):
     problem = wdn_opt.load_problem(case)
-    drawn = Evaluator(problem).simulate(problem.choices.as_drawn[None])
+    drawn = Evaluator(problem).simulate(problem.choices.existing[None])
     flows = maximum_entropy_flows(problem.network, drawn.flow[0, 0])
     split = split_pipe_design(problem, flows[None], drawn.head[0], exact_case=0)
     model = lay_segments(problem, split, tmp_path)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.maxent.targets import entropy_targets
 from wdn_opt.metrics.fronts import knee, non_dominated, relative_hypervolume, thinned
 from wdn_opt.metrics.resilience_gradient import ResilienceGradient

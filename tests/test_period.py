@@ -13,8 +13,8 @@ import wntr
 from helpers import SIZING, SMALL, problem_of, random_designs, simulate, third_party
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 
 LIBRARY = files("wntr") / "library" / "networks"

@@ -9,9 +9,10 @@ import pytest
 from helpers import epanet_2_3, problem_of, random_designs
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COST, DEFICIT
+from wdn_opt.problem.built import BuiltDesign
 
 # U and V share a station. W lifts from the town to a hill that has a tank of its own.
 TOWN = """\
@@ -123,7 +124,7 @@ def test_a_cut_is_exported_as_it_was_solved(tmp_path, time):
     cases = [CUT | {"time": time, "running": ["W"]}]
     problem = problem_of(tmp_path, TOWN, **STANDBY | {"load_cases": cases})
     case = problem.load_case("cut" if time == 11 else "cut:11h")
-    text = problem.inp(np.array([0, 1, 0], np.uint8), case).encoded().decode()
+    text = BuiltDesign(problem, np.array([0, 1, 0], np.uint8)).inp(case).encoded().decode()
     exported, by_hand = steps(tmp_path, text).loc[11:], cut_by_hand(tmp_path, 11, "VW")
     assert exported.index[-1] == 13
     assert exported.loc[[11, 12, 13]].to_numpy() == pytest.approx(by_hand.to_numpy(), abs=0.005)
@@ -134,7 +135,7 @@ def test_fires_and_bursts_from_each_hour_are_those_at_each_time(tmp_path, engine
     event = {"extended": True, "duration": 1.5, "hydrants": ["B", "C"], "fire_flow": 15}
     event |= {"outages": ["ab"], "min_pressure": 40}
     scores = [
-        Evaluator(problem, engine).by_scenario(problem.choices.as_drawn[None], problem.scenarios)
+        Evaluator(problem, engine).by_scenario(problem.choices.existing[None], problem.scenarios)
         for time in ("each", 7, 18)
         for problem in [problem_of(tmp_path, TOWN, load_cases=[DAY, event | {"time": time}])]
     ]
@@ -169,7 +170,7 @@ def test_generators_are_priced_by_the_power_at_each_station(tmp_path):
     for pumps, cost in (("", 0), ("U", 250), ("UW", 350), ("UV", 450), ("UVW", 550)):
         found = standing_by(problem, pumps)
         assert found.equipment.cost.sum() == pytest.approx(cost)
-        assert found.confirmed.scores[0, COST] == pytest.approx(cost)
+        assert found.assessment.confirmed.scores[0, COST] == pytest.approx(cost)
     keys = STANDBY | {"decisions": [{"standby": "all", "together": True, "rated_power": {"U": 16}}]}
     assert standing_by(problem_of(tmp_path, TOWN, **keys), "UW").equipment.cost.sum() == 250
 
@@ -191,7 +192,7 @@ def test_random_designs_are_the_same_on_both_engines_and_in_their_files(tmp_path
     ours, theirs = (confirm(problem, designs, engine=name) for name in ("native", "epanet"))
     assert ours.scores[:, :2] == pytest.approx(theirs.scores[:, :2], rel=1e-3)
     assert ours.lowest_head.clip(-100) == pytest.approx(theirs.lowest_head.clip(-100), abs=0.02)
-    texts = [problem.inp(design).encoded().decode() for design in designs]
+    texts = [BuiltDesign(problem, design).inp().encoded().decode() for design in designs]
     assert sum("THEN" in text for text in texts) > 3
     for text, last in zip(texts, theirs.last_head[:, 0]):
         assert steps(tmp_path, text).iloc[-1].to_numpy() == pytest.approx(last, abs=0.02)
@@ -205,12 +206,12 @@ def test_a_pump_heeds_the_levels_of_the_hour(tmp_path, tariff):
     problem = problem_of(tmp_path, text, decisions=decisions, load_cases=[DAY])
     row = {"kind": "control", "id": "W", "value": "dear start 0.5; stop 3.5; start 3; dear stop 1"}
     design = wdn_opt.check(problem, equipment=pd.DataFrame([row])).design
-    found = steps(tmp_path, problem.inp(design).encoded().decode(), ["W"])
+    found = steps(tmp_path, BuiltDesign(problem, design).inp().encoded().decode(), ["W"])
     level, is_on = found.K - 62, found.W > 0
     is_dear, is_cheap = (found.index > 8) & (found.index < 20), found.index > 20
     assert is_on[is_dear].any() and (level[is_dear & is_on] < 1.06).all()
     assert is_on[is_cheap & (level < 2.9)].all() and level[found.index < 8].max() > 3.4
-    assert "THEN" not in problem.inp(problem.choices.as_drawn).encoded().decode()
+    assert "THEN" not in BuiltDesign(problem, problem.choices.existing).inp().encoded().decode()
 
 
 def test_cost_and_carbon_add_up_by_the_year_and_make_a_front(tmp_path):

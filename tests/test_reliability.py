@@ -10,10 +10,10 @@ from scipy.optimize import fsolve
 from scipy.special import expit
 
 import wdn_opt
+from wdn_opt.evaluation.closures import Closures
+from wdn_opt.evaluation.tolerance_effects import ToleranceEffects
+from wdn_opt.evaluation.workers import Workers
 from wdn_opt.metrics.correlation import rank_correlation
-from wdn_opt.metrics.reliability import Closures
-from wdn_opt.metrics.tolerance_effects import ToleranceEffects
-from wdn_opt.workers import Workers
 
 
 def delivered(problem, designs, engine, law):
@@ -59,7 +59,7 @@ def test_the_logistic_solver_converges_on_random_networks(tmp_path, formula, see
 @pytest.mark.parametrize("law", ["logistic", "power"])
 def test_a_cut_off_node_receives_nothing(law):
     problem = wdn_opt.load_problem("hanoi")
-    found = delivered(problem, problem.choices.as_drawn[None], "native", law).failed[0, 0]
+    found = delivered(problem, problem.choices.existing[None], "native", law).failed[0, 0]
     assert found[0] == pytest.approx(0, abs=1e-9)
     assert found[11] == pytest.approx(1 - 940 / 19940, abs=1e-4)  # pipe 12 alone feeds node 13
 
@@ -164,7 +164,7 @@ def test_water_that_an_emitter_sucks_in_is_not_delivered(tmp_path, engine):
         "J1 10 10", "J1 40 1"
     )
     problem = problem_of(tmp_path, text, limits={"min_pressure": 10})
-    found = delivered(problem, problem.choices.as_drawn[None], engine, "power")
+    found = delivered(problem, problem.choices.existing[None], engine, "power")
     assert found.failed[0, 0, 0] == pytest.approx(0, abs=1e-3)
 
 

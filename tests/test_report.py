@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 import wdn_opt
 from wdn_opt.network.layout import node_positions
-from wdn_opt.output.figures import canvas, set_logarithmic
+from wdn_opt.output.figures.plots import canvas, set_logarithmic
 
 MAP_STATE = "JSON.stringify(document.getElementById('map').data)"
 MOST_LINES_IN_A_NUMBER = """Math.max(...[...document.querySelectorAll("thead + * td:not(.text)")]

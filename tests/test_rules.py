@@ -5,8 +5,8 @@ import pytest
 from helpers import problem_of, third_party
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.hydraulics.choice import choose_engine
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.engine_choice import choose_engine
 
 # Whatever the rules close, reservoir S can supply every junction.
 TOWN = """\
@@ -104,7 +104,7 @@ def random_rules(seed):
 
 
 def extremes(problem, engine):
-    found = confirm(problem, problem.choices.as_drawn[None], engine=engine, limits_only=True)
+    found = confirm(problem, problem.choices.existing[None], engine=engine)
     assert found.has_converged[0]
     return np.array([found.lowest_head, found.highest_head, found.last_head])
 

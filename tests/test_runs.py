@@ -12,8 +12,8 @@ import wntr
 from helpers import CASES, COMMAND, DATA, SIZING, SMALL, problem_of
 
 import wdn_opt
-from wdn_opt.api import optimising
 from wdn_opt.hydraulics.native.engine import NativeEngine
+from wdn_opt.runs import searching
 
 QUICK = ("--evaluations", 3000, "--no-report")
 
@@ -112,11 +112,11 @@ def test_a_resumed_run_ends_as_an_unbroken_one(tmp_path, monkeypatch, algorithm,
             save(folder, runner)
             raise Killed
 
-    save = optimising.folders.save_checkpoint
+    save = searching.folders.save_checkpoint
     with monkeypatch.context() as patch, pytest.raises(Killed):
-        patch.setattr(optimising, "CHECKPOINT_SECONDS", 0)
-        patch.setattr(optimising, "_SAVING_SHARE", float("inf"))
-        patch.setattr(optimising.folders, "save_checkpoint", save_then_die)
+        patch.setattr(searching, "CHECKPOINT_SECONDS", 0)
+        patch.setattr(searching, "_SAVING_SHARE", float("inf"))
+        patch.setattr(searching.folders, "save_checkpoint", save_then_die)
         wdn_opt.run("hanoi", **options, out=tmp_path)
     later = []
     resumed = wdn_opt.run("hanoi", out=tmp_path, resume=True, report=False, progress=later.append)

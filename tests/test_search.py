@@ -8,7 +8,7 @@ from pymoo.algorithms.moo.sms import SMSEMOA
 from pymoo.optimize import minimize
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
 from wdn_opt.metrics.scores import DEFICIT, ENTROPY
 from wdn_opt.search.ledger import Ledger

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wdn_opt
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COLUMNS, COST, SHORTFALL
 from wdn_opt.search.archive import Archive
 from wdn_opt.search.auto import moves, tuning
@@ -152,5 +152,5 @@ def test_reserves_stay_just_above_the_cheapest_design():
 
 def test_the_process_that_compiles_ahead_gets_to_its_end():
     """It runs unseen, so nothing else would show that it had stopped working."""
-    left = runpy.run_path(ROOT / "wdn_opt/api/warming_up.py", run_name="__main__")
+    left = runpy.run_path(ROOT / "wdn_opt/runs/warm_up.py", run_name="__main__")
     assert left["search"].ascent.waves == 1

@@ -3,7 +3,7 @@ import pytest
 from helpers import SIZING, problem_of, random_designs
 from test_devices import with_device
 
-from wdn_opt.confirmation import confirm
+from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.hydraulics.native.setup import build_system
 from wdn_opt.hydraulics.sensitivity.estimates import Probes, Sensitivities
 

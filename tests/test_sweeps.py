@@ -10,8 +10,8 @@ from helpers import SIZING, SMALL, cheapest_by_enumeration, problem_of, random_d
 from test_devices import with_device
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.evaluator import Evaluator
 
 LADDER = """\
 [JUNCTIONS]

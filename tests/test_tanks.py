@@ -6,13 +6,13 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-from helpers import DATA, SIZING, problem_of, random_designs
+from helpers import DATA, SIZING, epanet_steps, problem_of, random_designs
 from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.engine import STORED
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.native.engine import NativeEngine
@@ -74,7 +74,7 @@ def test_what_enters_a_tank_less_what_leaves_is_its_change_of_volume(tmp_path, s
     area = np.pi / 4 * np.array([float(x.fields[5]) for x in network.inp.rows("TANKS")]) ** 2
     first, nodes = np.array([tank.first for tank in network.tanks]), network.tank_nodes
 
-    times, heads, flows = zip(*EpanetEngine(problem).steps(design[0], 0))
+    times, heads, flows = epanet_steps(problem, design[0])
     assume(times[-1] == 86_400)
     inflows = np.array([network.net_inflow(flow)[nodes] for flow in flows])
     rounding = 2 * np.abs(inflows).sum(axis=0) + 1e-3  # of two seconds in each step
@@ -168,7 +168,8 @@ def test_a_run_names_the_zone_that_lacks_supply_and_spends_nothing_on_it(
     keys = SIZING | {"objectives": ["cost"], "decisions": [{"pipes": ["P"], "action": "duplicate"}]}
     case = {"extended": True, "tank_drawdown": 0.05}
     run = wdn_opt.run(problem_of(tmp_path, DRAINING + more, **keys, load_cases=[case]), out="r")
-    (reason,) = run.info["reasons"]
+    reason, exhausted = run.info["reasons"]
+    assert exhausted.startswith("Every design was tried")
     assert all(words in reason for words in ("tank T", "pump U", "51.8 m3 a day short", outlook))
     assert run.front.cost.tolist() == [0]
     assert "51.8 m3 a day short" in (tmp_path / "r" / "report.html").read_text("utf-8")

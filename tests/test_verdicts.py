@@ -8,13 +8,12 @@ import subprocess
 import numpy as np
 import openpyxl
 import pytest
-from helpers import DATA, SIZING, problem_of, third_party
+from helpers import DATA, SIZING, epanet_steps, problem_of, third_party
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
-from wdn_opt.hydraulics.choice import choose_engine
-from wdn_opt.hydraulics.epanet.engine import EpanetEngine
-from wdn_opt.second_opinions import holds_as_exported
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.evaluation.engine_choice import choose_engine
 
 FAULTS = DATA / "faults"
 STEPPED = (FAULTS / "pda-step.inp").read_text()
@@ -92,7 +91,10 @@ def test_many_designs_are_judged_as_their_files_would_be(tmp_path):
     )
     for copies in (1, 30):
         confirmed = confirm(problem, np.array([[1], [2]] * copies, np.uint8))
-        assert holds_as_exported(problem, confirmed, 1).tolist() == [False, True] * copies
+        assert (
+            Solutions(problem, 1).holds_as_exported(confirmed.designs).tolist()
+            == [False, True] * copies
+        )
 
 
 def test_a_constant_power_pump_with_no_flow_is_a_reservation():
@@ -115,11 +117,8 @@ def test_constant_power_pumps_in_series_start_again_together(tmp_path):
     wdn_opt.init(third_party("networks", "towns", "ky5.inp"), tmp_path / "t.toml", reinforce=True)
     problem = wdn_opt.load_problem(tmp_path / "t.toml")
     assert choose_engine(problem, "auto")[0] == "native"
-    problem = problem.with_equipment(problem.choices.as_drawn)
     pump = problem.network.link_index["~@Pump-9"]
-    flows = np.array(
-        [step.flow[pump] for step in EpanetEngine(problem).steps(problem.choices.as_drawn, 0)]
-    )
+    flows = np.array(epanet_steps(problem, problem.choices.existing)[2][:, pump])
     assert ((flows == 0) | (flows > 0.1)).all() and (np.diff(flows) > 0.1).any()
 
 

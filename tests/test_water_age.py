@@ -9,7 +9,7 @@ import pytest
 from helpers import epanet_2_3, problem_of, third_party
 
 import wdn_opt
-from wdn_opt.confirmation import confirm
+from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.hydraulics.epanet.age import hourly_ages
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.metrics.scores import CARBON
@@ -85,7 +85,7 @@ def test_carbon_and_age_agree_with_the_checker_of_d_town(tmp_path):
     )
     # It runs at the file's accuracy of 0.01, at which the pumps switch at slightly other times.
     plain = confirm(
-        problem, problem.choices.as_drawn[None], engine=EpanetEngine(problem, is_plain=True)
+        problem, problem.choices.existing[None], engine=EpanetEngine(problem, is_plain=True)
     )
     assert plain.scores[0, CARBON] == pytest.approx(carbon, rel=1e-4)
     assert wdn_opt.evaluate(problem).summary.carbon[0] == pytest.approx(carbon, rel=0.01)

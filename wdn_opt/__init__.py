@@ -11,44 +11,44 @@ from wdn_opt.errors import InputError, InternalError, ObjectiveError
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from wdn_opt.api.calibrating import Calibration, calibrate
-    from wdn_opt.api.checking import check
-    from wdn_opt.api.evaluating import Evaluation, evaluate
-    from wdn_opt.api.failures import reliability
+    from wdn_opt.api.calibration import Calibration, calibrate
+    from wdn_opt.api.check import check
+    from wdn_opt.api.evaluate import Evaluation, evaluate
+    from wdn_opt.api.init import init
     from wdn_opt.api.maximum_entropy import MaxEntropy, max_entropy
-    from wdn_opt.api.optimising import run
     from wdn_opt.api.problems import cases, load_problem
     from wdn_opt.api.pymoo_adapter import pymoo_problem
-    from wdn_opt.api.reporting import report
-    from wdn_opt.api.starting import init
-    from wdn_opt.diagnosis.check import Check
-    from wdn_opt.output.figures import (
+    from wdn_opt.api.reliability import reliability
+    from wdn_opt.api.report import report
+    from wdn_opt.api.run import run
+    from wdn_opt.assessment.check import Check
+    from wdn_opt.output.figures.plots import (
         plot_case_entropies,
         plot_convergence,
         plot_front,
         plot_fronts,
         save_figure,
     )
-    from wdn_opt.output.maps import plot_design
+    from wdn_opt.output.maps.design_map import plot_design
     from wdn_opt.output.report import write_report
     from wdn_opt.problem.objectives import Batch, Objective
     from wdn_opt.progress import Progress
-    from wdn_opt.result.run import Failures, Run
-    from wdn_opt.result.storage import load_run
+    from wdn_opt.runs.run import Failures, Run
+    from wdn_opt.runs.storage import load_run
     from wdn_opt.study.run import Study, run_study
 
 _MODULES = {
     "api.problems": ("load_problem", "cases"),
     "problem.objectives": ("Objective", "Batch"),
     "progress": ("Progress",),
-    "api.optimising": ("run",),
-    "api.evaluating": ("evaluate", "Evaluation"),
-    "api.checking": ("check",),
-    "diagnosis.check": ("Check",),
+    "api.run": ("run",),
+    "api.evaluate": ("evaluate", "Evaluation"),
+    "api.check": ("check",),
+    "assessment.check": ("Check",),
     "api.pymoo_adapter": ("pymoo_problem",),
-    "result.run": ("Run", "Failures"),
-    "result.storage": ("load_run",),
-    "output.figures": (
+    "runs.run": ("Run", "Failures"),
+    "runs.storage": ("load_run",),
+    "output.figures.plots": (
         "plot_front",
         "plot_fronts",
         "plot_convergence",
@@ -56,11 +56,11 @@ _MODULES = {
         "save_figure",
     ),
     "api.maximum_entropy": ("max_entropy", "MaxEntropy"),
-    "api.calibrating": ("calibrate", "Calibration"),
-    "api.starting": ("init",),
-    "output.maps": ("plot_design",),
-    "api.failures": ("reliability",),
-    "api.reporting": ("report",),
+    "api.calibration": ("calibrate", "Calibration"),
+    "api.init": ("init",),
+    "output.maps.design_map": ("plot_design",),
+    "api.reliability": ("reliability",),
+    "api.report": ("report",),
     "output.report": ("write_report",),
     "study.run": ("run_study", "Study"),
 }

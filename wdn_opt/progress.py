@@ -5,7 +5,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import NamedTuple
 
-STOPPING = "Stopping: the designs found so far will be saved"
+
+class Notice(str):
+    """A sentence to show once, in the place of a stage's name."""
+
+
+STOPPING = Notice("Stopping: the designs found so far will be saved")
 
 
 class Progress(NamedTuple):

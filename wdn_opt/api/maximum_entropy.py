@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from wdn_opt.api.problems import Source, load_problem
+from wdn_opt.api.problems import load_problem
 from wdn_opt.arrays import Floats
-from wdn_opt.confirmation import confirm
-from wdn_opt.diagnosis.breaches import breaches
+from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError, blaming, suggestion
 from wdn_opt.maxent.alfa import AlfaFlows, alfa_flows
 from wdn_opt.maxent.graph import CycleError, FlowGraph, graph_of_flows
@@ -20,6 +19,7 @@ from wdn_opt.maxent.targets import SOLVER_SLACK
 from wdn_opt.metrics.scores import ENTROPY
 from wdn_opt.network.layout import computed_layout, node_positions
 from wdn_opt.problem.model import Problem
+from wdn_opt.runs.problems import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,7 +41,7 @@ class MaxEntropy:
     _positions: Callable[[], Floats]
 
     def plot(self) -> "Figure":
-        from wdn_opt.output.flow_graph import plot_graph  # matplotlib is slow to import
+        from wdn_opt.output.figures.flow_graph import plot_graph  # matplotlib is slow to import
 
         unit = f" in {self.flow_unit}" if self.flow_unit else ""
         title = f"Maximum-entropy flows{unit}: S = {self.entropy:.4f} nats"
@@ -88,9 +88,9 @@ def is_graph(source: Any) -> bool:
 
 def simulate_as_drawn(problem: Problem) -> tuple[Floats, Floats, Floats]:
     """EPANET's heads, flows and entropy by load case."""
-    confirmed = confirm(problem, problem.choices.as_drawn[None])
+    confirmed = confirm(problem, problem.choices.existing[None])
     if not confirmed.is_solved[0]:
-        reasons = "; ".join(breaches(problem, confirmed, 0))
+        reasons = "; ".join(confirmed.details[0].breaches.in_words())
         raise InputError(
             f"{problem.origin}: no flow directions, since {reasons}. Correct that first."
         )

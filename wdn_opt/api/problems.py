@@ -1,27 +1,14 @@
-"""Anything that describes a problem, to a problem."""
+"""Load a problem, and list the bundled ones."""
 
-import tempfile
 from collections.abc import Mapping
-from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
-from wdn_opt.errors import InputError
-from wdn_opt.network.model import Network
-from wdn_opt.network.reader import parse_network
-from wdn_opt.problem.build import build_problem
-from wdn_opt.problem.config import MAX_POPULATION_CELLS, Config
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.objectives import without_functions
-from wdn_opt.problem.sources import CASES, bundled_cases, locate, read_keys, resolved
-from wdn_opt.problem.toml import merged, validated
-from wdn_opt.result.record import NETWORK, read_record
+from wdn_opt.problem.sources import bundled_cases
+from wdn_opt.runs.problems import Source, read_problem
 
 if TYPE_CHECKING:
     import pandas as pd
-    from wntr.network import WaterNetworkModel
-
-Source: TypeAlias = "str | Path | Mapping[str, Any] | WaterNetworkModel | Problem"
 
 
 def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -> Problem:
@@ -33,73 +20,7 @@ def load_problem(source: Source, *, settings: Mapping[str, Any] | None = None) -
     >>> load_problem("hanoi", settings={"limits": {"min_pressure": 25}})
     <Problem hanoi: 34 decisions>
     """
-    name, origin, network, notes = "network", "settings", None, list[str]()
-    settings, functions = without_functions(settings or {})
-    if isinstance(source, Problem):
-        if not settings:
-            return source
-        name, origin, keys = source.name, source.origin, source.saved_config()
-        network = source.network.as_in_file or source.network
-        functions = {**source.functions, **functions}
-    elif isinstance(source, str | Path):
-        path = locate(source)
-        name, keys = _read(path, notes)
-        origin = str(source) if CASES in path.parents else str(path)
-    elif isinstance(source, Mapping):
-        keys, own = without_functions(source)
-        keys, functions = resolved(keys, Path(), origin), own | functions
-    else:
-        keys, network = {"network": "the WNTR model"}, _from_wntr(source)
-    keys = merged(keys, resolved(settings, Path(), "settings"))
-    problem = build_problem(validated(Config, keys, origin), name, origin, network)
-    return replace(problem, notes=(*notes, *problem.notes), functions=functions)
-
-
-def with_overrides(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
-    """The same problem with other `objectives` or `search` keys."""
-    keys = merged(problem.config.model_dump(exclude_none=True), overrides)
-    return replace(problem, config=validated(Config, keys, "options"))
-
-
-def check_searchable(problem: Problem) -> None:
-    require_decisions(problem)
-    require_functions(problem)
-    for case in problem.load_cases:
-        is_idle = not (case.demand.any() or case.conditions.extended or len(case.hydrants))
-        if is_idle and case.conditions.multiplier and (problem.network.loading.base > 0).any():
-            raise InputError(
-                f"{problem.origin}: load case {case.name} has no demand at its time, so any pipe "
-                'would pass. Give it time = "peak", or extended = true.'
-            )
-    if problem.config.search.algorithm == "alfa-lp" and problem.varies_equipment:
-        raise InputError(f"{problem.origin}: alfa-lp sizes only pipes. Choose another algorithm.")
-    if "carbon" in problem.config.objectives and not problem.counts_carbon:
-        raise InputError(
-            f"{problem.origin}: objectives: nothing gives any carbon. Add carbon to a catalogue, "
-            "or to [energy]."
-        )
-    most = MAX_POPULATION_CELLS // len(problem.choices.sizes)
-    if (problem.config.search.population or 0) > most:
-        raise InputError(
-            f"{problem.origin}: search.population: too large for {len(problem.choices.sizes):,} "
-            f"decisions. Use at most {most:,}."
-        )
-
-
-def require_functions(problem: Problem) -> None:
-    for name in set(problem.own_objectives) & set(problem.benefits) - set(problem.functions):
-        raise InputError(
-            f"{problem.origin}: objectives: a config cannot hold the function of '{name}'. "
-            f'Run it from Python, with wdn_opt.Objective("{name}", function) among the objectives.'
-        )
-
-
-def require_decisions(problem: Problem) -> None:
-    if not len(problem.choices.sizes):
-        raise InputError(
-            f"{problem.origin}: nothing to decide. Add [[decisions]] and a catalogue to a config; "
-            "`wdn-opt init NETWORK.inp` writes one to start from."
-        )
+    return read_problem(source, settings)
 
 
 def cases() -> "pd.DataFrame":
@@ -116,30 +37,3 @@ def cases() -> "pd.DataFrame":
         }
 
     return pd.DataFrame(map(describe, bundled_cases()))
-
-
-def _read(path: Path, notes: list[str]) -> tuple[str, dict[str, Any]]:
-    if path.suffix.lower() in (".inp", ".net"):
-        return path.stem, {"network": str(path)}
-    if path.suffix == ".json":
-        record = read_record(path)
-        return Path(record["name"]).name, record["config"] | {"network": str(path.parent / NETWORK)}
-    is_named_by_folder = path.name == "problem.toml"
-    return path.resolve().parent.name if is_named_by_folder else path.stem, read_keys(
-        path, notes=notes
-    )
-
-
-def _from_wntr(model: "WaterNetworkModel") -> Network:
-    from wntr.network import WaterNetworkModel, write_inpfile
-
-    if not isinstance(model, WaterNetworkModel):
-        raise TypeError(f"expected a config or a WaterNetworkModel, not {type(model).__name__}")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, NETWORK)
-        write_inpfile(model, str(path), units=model.options.hydraulic.inpfile_units)
-        lines = path.read_bytes().splitlines(keepends=True)
-    # WNTR stamps the time into the file, which would make every run's network a new one.
-    return parse_network(
-        b"".join(x for x in lines if not x.startswith(b"; Created")), "the WNTR model"
-    )

@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from wdn_opt.api.problems import Source, load_problem, require_decisions, require_functions
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.api.problems import load_problem
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.runs.problems import Source, require_decisions, require_functions
 from wdn_opt.search.pymoo_problem import PymooProblem
 
 

@@ -10,7 +10,7 @@ import wdn_opt
 from wdn_opt.cli import analysis, checking, design, entropy
 from wdn_opt.cli.printing import BAD_INPUT, INTERNAL_ERROR, tell
 from wdn_opt.errors import InputError, InternalError
-from wdn_opt.workers import collect_garbage_seldom
+from wdn_opt.evaluation.workers import collect_garbage_seldom
 
 app = typer.Typer(
     no_args_is_help=True,

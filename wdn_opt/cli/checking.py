@@ -13,6 +13,7 @@ from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell_n
 if TYPE_CHECKING:
     import pandas as pd
 
+    from wdn_opt.assessment.assessment import Assessment
     from wdn_opt.problem.model import Problem
 
 _MOST_ROWS, _MOST_CASES = 8, 12
@@ -31,10 +32,10 @@ def check(
 ) -> None:
     """Check the network as drawn, or a design, against every limit."""
     with shown_progress():
-        found = wdn_opt.check(
+        checked = wdn_opt.check(
             source, design, designs=designs, equipment=equipment, out=out, threads=threads
         )
-        record = found.record()  # all the slow work
+        record, found = checked.record(), checked.assessment  # all the slow work
     tell_notes([*found.problem.notes, *found.hydrant_notes])
     if as_json:
         print_json(record)
@@ -46,16 +47,18 @@ def check(
         _print_endurance(found)
         if found.water_age_in_words:
             print(f"\n{found.water_age_in_words}.")
-        if not found.feasible:
+        if not found.is_feasible:
             print_breaches(found.breaches)
-            print_remedies(found, found.reasons)
-        for warning in found.warnings:
+            print_remedies(found, found.diagnosis.reasons)
+        for warning in found.verdict.warnings:
             print(f"\nWarning: {warning}.")
-        if found.feasible:
-            print(f"\n{found.verdict}." if found.warnings else "\nEvery limit holds.")
+        if found.is_feasible:
+            print(
+                f"\n{found.verdict.sentence}." if found.verdict.warnings else "\nEvery limit holds."
+            )
         if out:
             print(f"\nThe full tables and a map are in {out}")
-    if not found.feasible:
+    if not found.is_feasible:
         raise typer.Exit(printing.NO_FEASIBLE_DESIGN)
 
 
@@ -81,22 +84,22 @@ def print_price_lists(problem: "Problem") -> None:
         print()
 
 
-def print_equipment(found: "wdn_opt.Check") -> None:
+def print_equipment(found: "Assessment") -> None:
     if len(found.equipment):
         print(f"\nThe equipment of {found.name}:\n")
         print_table(found.equipment.to_dict("records"), {"cost": ",.0f"})
 
 
-def print_remedies(found: "wdn_opt.Check", reasons: list[str]) -> None:
+def print_remedies(found: "Assessment", reasons: list[str]) -> None:
     for reason in reasons:
         print(f"\n{reason}.")
-    for place, lines in list(found.lines_to_paste.items())[:_MOST_CASES]:
+    for place, lines in list(found.diagnosis.lines_to_paste.items())[:_MOST_CASES]:
         print(f"\nTo accept that, add to {place}:", *lines, sep="\n")
-    for remedy in found.advice:
+    for remedy in found.diagnosis.advice:
         print(f"\n{remedy}.")
 
 
-def _print_load_cases(found: "wdn_opt.Check") -> None:
+def _print_load_cases(found: "Assessment") -> None:
     units, table = found.problem.config.units, found.load_cases
     names = {"demand": f"demand ({units.flow})", "spare_pressure": f"spare ({units.pressure})"}
     tightest = table.sort_values("spare_pressure", na_position="first")[:_MOST_CASES].sort_index()
@@ -110,7 +113,7 @@ def _print_load_cases(found: "wdn_opt.Check") -> None:
     print_table(shown.to_dict("records"), formats)
 
 
-def _print_hydrants(found: "wdn_opt.Check") -> None:
+def _print_hydrants(found: "Assessment") -> None:
     if len(table := found.hydrants):
         share = table.available_flow / table.needed_flow
         short, unit = int((share < 1).sum()), found.problem.config.units.flow
@@ -122,7 +125,7 @@ def _print_hydrants(found: "wdn_opt.Check") -> None:
         print_table(weakest.dropna(axis=1, how="all").to_dict("records"), formats)
 
 
-def _print_endurance(found: "wdn_opt.Check") -> None:
+def _print_endurance(found: "Assessment") -> None:
     for name, table in found.endurance.groupby("load_case", sort=False):
         short, needed = (table.lasts_hours < table.needed_hours).sum(), table.needed_hours.max()
         print(

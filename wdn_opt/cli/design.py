@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import wdn_opt
+from wdn_opt import deadline
 from wdn_opt.cli import printing
 from wdn_opt.cli.arguments import (
     AsJson,
@@ -62,10 +63,11 @@ def run(
     no_report: Annotated[bool, typer.Option("--no-report", help="Skip report.html.")] = False,
 ) -> None:
     """Find the trade-off between cost and redundancy."""
-    problem = wdn_opt.load_problem(config)
+    with shown_progress():
+        problem = wdn_opt.load_problem(config)
     tell_notes(problem.notes)
     print_price_lists(problem)
-    from wdn_opt.result.folder import default_folder
+    from wdn_opt.runs.folder import default_folder
 
     with (
         default_folder(out, problem.name, resume=resume) as folder,
@@ -86,7 +88,8 @@ def run(
             overwrite=overwrite,
             report=not no_report,
         )
-    _print_run(result)
+    with deadline.expired():
+        _print_run(result)
     if result.info["status"] == "interrupted":
         raise typer.Exit(printing.INTERRUPTED)
     if not result.is_feasible:
@@ -191,7 +194,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
     )
     if result.needs_no_work and len(rows) > 1:
         print("\nNo work is needed to meet the limits: design 1 is the network as drawn.")
-    print_equipment(result.check(min(result.headlines.values())))
+    print_equipment(result.assessment(min(result.headlines.values())))
     if "kwh_per_day" in rows[0]:
         first = rows[min(result.headlines.values()) - 1]
         print(
@@ -201,17 +204,20 @@ def _print_run(result: "wdn_opt.Run") -> None:
     for name, words in info.get("water_age", {}).items():
         print(f"\nIn {name}, {words[0].lower()}{words[1:]}.")
     if not result.is_feasible:
-        with shown_progress():
-            closest = result.check(result.headlines["closest"])
-            breaches = closest.breaches
+        closest = result.assessment(result.headlines["closest"])
         tell(
             f"\nNo feasible design. In the closest, {'; '.join(info['breaches'][:_MOST_BREACHES])}."
         )
         with redirect_stdout(sys.stderr):
-            print_breaches(breaches)
-            print_remedies(closest, info.get("reasons") or closest.reasons)
+            print_breaches(closest.breaches)
+            print_remedies(closest, info.get("reasons") or closest.diagnosis.reasons)
     for warning in info.get("warnings", ()):
         tell(f"\nWarning: {warning}.")
+    if left_out := info.get("left_out"):
+        command = shlex.join(["wdn-opt", "check", str(result.folder)])
+        print(f"\nLeft out for lack of time: {' and '.join(left_out)}. To get that, run: {command}")
+    if info.get("tried_every_design") and result.is_feasible:
+        print("\nEvery design was tried, so there is none better.")
     if info["status"] != "complete":
         print(
             f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"

@@ -3,20 +3,20 @@
 import json
 import math
 import sys
-import time
+import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import Any
+from typing import Any, Self
 
 from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-from wdn_opt.progress import STOPPING, OnProgress, Progress, reporting_to
+from wdn_opt.progress import Notice, OnProgress, Progress, reporting_to
 
 NO_FEASIBLE_DESIGN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
 RUNS_FAILED = 1
-_LOG_SECONDS = 5
+_LOG_SECONDS = 4
 
 
 def tell(message: str) -> None:
@@ -56,26 +56,45 @@ def shown_progress() -> Iterator[OnProgress]:
         progress.TimeElapsedColumn(),
     )
     bar = progress.Progress(*columns, console=console, transient=True)
-    with bar if console.is_terminal else nullcontext():
-        stage, task, logged = "", None, time.monotonic()
+    with bar if console.is_terminal else nullcontext(), _Log(is_on=not console.is_terminal) as log:
+        stage, task = "", None
 
         def show(now: Progress) -> None:
-            nonlocal stage, task, logged
-            if now.stage == STOPPING:
-                tell(f"{STOPPING}.")
+            nonlocal stage, task
+            if isinstance(now.stage, Notice):
+                tell(f"{now.stage}.")
                 return
             if now.stage != stage or task is None:
                 if task is not None:
                     bar.remove_task(task)
                 stage, task = now.stage, bar.add_task(now.stage, total=now.total)
             bar.update(task, completed=now.done, total=now.total)
-            is_due = time.monotonic() - logged > _LOG_SECONDS
-            if is_due and not console.is_terminal:
-                logged = time.monotonic()
-                tell(f"{stage}: {now.done / now.total:.0%}" if now.total else f"{stage}...")
+            log.latest = now
 
         with reporting_to(show):
+            show(Progress("Starting"))
             yield show
+
+
+class _Log:
+    """Where no bar can be drawn, a line every few seconds shows that the work goes on."""
+
+    def __init__(self, *, is_on: bool) -> None:
+        self.latest, self._has_ended = Progress(""), threading.Event()
+        self._writer = threading.Thread(target=self._write if is_on else None, daemon=True)
+
+    def __enter__(self) -> Self:
+        self._writer.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._has_ended.set()
+        self._writer.join()
+
+    def _write(self) -> None:
+        while not self._has_ended.wait(_LOG_SECONDS):
+            stage, done, total = self.latest
+            tell(f"{stage}: {done / total:.0%}" if total else f"{stage}...")
 
 
 def _cell(value: Any, style: str | None) -> str:

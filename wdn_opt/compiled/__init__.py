@@ -5,8 +5,10 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from numba import config, njit
+from numba.core import event
 
 from wdn_opt.compiled.cache import KernelCache
+from wdn_opt.deadline import clock
 from wdn_opt.errors import InputError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,6 +19,17 @@ if config.DISABLE_JIT:
         "NUMBA_DISABLE_JIT is set, but both engines are driven by compiled code that cannot run "
         "as plain Python. Unset it, or set it to 0."
     )
+
+
+class _StopsTheClock(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        clock.pause()
+
+    def on_end(self, _: event.Event) -> None:
+        clock.resume()
+
+
+event.register("numba:compiler_lock", _StopsTheClock())
 
 
 def _compile(function: Function, **options: bool) -> Function:

@@ -1,10 +1,11 @@
 """What every engine takes and gives."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import block_count, lane_zeros
 from wdn_opt.compiled.lanes import LANES
@@ -66,8 +67,22 @@ def _of_period(network: Network, shape: tuple[int, ...], samples: int) -> Iterat
         yield np.zeros((*shape, *size, LANES))
 
 
+class Steps(NamedTuple):
+    """Consecutive steps of a period. The arrays are reused, so copy what you keep."""
+
+    time: Ints  # s
+    head: Floats  # [step, node]
+    flow: Floats  # [step, link]
+
+
+Watcher = Callable[[int, int, Steps], None]  # it is given a design's row and the load case too
+
+
 class Engine(Protocol):
-    """Engines may be called from several threads at once."""
+    """Engines may be called from several threads at once.
+
+    One that is running through a period raises `OutOfTime` once the current deadline is overdue.
+    """
 
     name: str
 
@@ -77,8 +92,17 @@ class Engine(Protocol):
         cases: Ints | None = None,
         incidents: Incidents | None = None,
         samples: int = 0,
+        watcher: Watcher | None = None,
     ) -> Solution:
-        """Solve each design, with its own incident if given, under each of the cases, or all."""
+        """Solve each design, with its own incident if given, under each of the cases, or all.
+
+        EPANET shows a `watcher` every step that converges. The native engine has none to show.
+        """
+
+
+def overdue_flag() -> Ints:
+    """What a compiled loop reads, to learn that it must stop."""
+    return np.frombuffer(deadline.current().flag, np.uint8)
 
 
 def full_flow_pressure(network: Network, case: LoadCase) -> float:

@@ -8,7 +8,8 @@ from wdn_opt.arrays import Floats, Ints
 from wdn_opt.compiled import part
 from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.loading import Loading
-from wdn_opt.problem.model import Problem
+from wdn_opt.network.model import Network
+from wdn_opt.problem.config import Energy
 from wdn_opt.units import WATER_POWER
 
 _WHOLE = ("link", "start", "end", "pattern", "first_point", "points", "has_curve")
@@ -36,8 +37,7 @@ def flat_patterns(loading: Loading) -> Patterns:
     return Patterns(factors, first, loading.by_pattern, loading.step, loading.start)
 
 
-def build_tariff(problem: Problem) -> Tariff:
-    network, energy = problem.network, problem.config.energy
+def build_tariff(network: Network, energy: Energy | None) -> Tariff:
     rows: list[tuple[float, ...]] = []
     points: list[tuple[float, float]] = []
     for link, price, pattern, curve, has_curve in pump_energy(network) if energy else ():

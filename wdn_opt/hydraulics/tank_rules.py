@@ -8,7 +8,7 @@ That also ends the steps of one second in which two full tanks can take turns fo
 
 from typing import Any
 
-from wdn_opt.compiled import inlined
+from wdn_opt.compiled import inlined, kernel
 from wdn_opt.units import FOOT
 
 # EPANET's constants, which it states in feet and cubic feet per second.
@@ -32,3 +32,9 @@ def is_full(head: Any, full: Any) -> Any:
 def is_about_to_reach(limit: float, head: float, volume_left: float, inflow: float) -> bool:
     """Whether the time until then rounds to a second or less."""
     return abs(limit - head) > HEAD_TOLERANCE and 0 < volume_left * inflow < 1.5 * inflow**2
+
+
+@kernel
+def most_pauses(tanks: int) -> int:
+    """Steps in a row in which no time passes. Beyond these, time does not advance at all."""
+    return 2 * tanks + 4

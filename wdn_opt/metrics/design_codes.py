@@ -6,9 +6,16 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.network.headloss import head_loss
+from wdn_opt.network.model import Network
 from wdn_opt.problem.model import LoadCase, Problem
 
 HEADLOSS_WEIGHT = 5.0  # metres of head that count as much as twice the head loss allowed
+
+
+def pressure_in_pipes(network: Network, head: Floats) -> Floats:
+    """At the end where it is higher. A reservoir's pipe is taken to be at its surface."""
+    pressure = head - network.elevation
+    return np.maximum(pressure[..., network.start], pressure[..., network.end])
 
 
 class DesignCodes:
@@ -25,25 +32,11 @@ class DesignCodes:
         total = np.zeros(len(designs))
         if self._has_ratings:
             rating = self._choices.of(self._choices.rating, designs)
-            total += (self.pressure_in_pipes(head) - rating).clip(0).sum(axis=1)
+            total += (pressure_in_pipes(self._network, head) - rating).clip(0).sum(axis=1)
         if case.max_headloss < np.inf:
             share = np.abs(flow) / self._choices.of(self._flow_at(case.max_headloss), designs)
             total += HEADLOSS_WEIGHT * (share**2 - 1).clip(0).sum(axis=1)
         return total
-
-    def pressure_in_pipes(self, head: Floats) -> Floats:
-        """At the end where it is higher. A reservoir's pipe is taken to be at its surface."""
-        pressure = head - self._network.elevation
-        return np.maximum(pressure[..., self._network.start], pressure[..., self._network.end])
-
-    def headloss(self, design: Designs, flow: Floats) -> Floats:
-        """Per unit of length, in the pipes that are laid; NaN in others."""
-        network, choices = self._network, self._choices
-        laid = np.flatnonzero(choices.of(choices.is_laid, design))
-        sizes = (choices.of(table, design)[laid] for table in (choices.diameter, choices.roughness))
-        slope = np.full(flow.shape, np.nan)
-        slope[..., laid] = head_loss(network, laid, flow[..., laid], *sizes) / network.length[laid]
-        return slope
 
     def _flow_at_headloss(self, slope: float) -> Floats:
         """[link, option]"""

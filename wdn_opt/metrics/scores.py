@@ -16,7 +16,7 @@ from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
 from wdn_opt.metrics.own_objectives import OwnObjectives
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
-from wdn_opt.metrics.storage import TankStates, storage_excess, tank_limits, tank_states
+from wdn_opt.metrics.storage import TankStates, storage_excess, tank_states
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.config import MAX_OWN_OBJECTIVES
 from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
@@ -85,7 +85,7 @@ class Scorer:
         self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
         self._codes, self.own = DesignCodes(problem), OwnObjectives(problem, wanted)
         guarded = np.flatnonzero(problem.guards_tanks).tolist()
-        self._tanks = {number: tank_limits(problem, number) for number in guarded}
+        self._tanks = {number: problem.load_cases[number].tanks for number in guarded}
         energy = problem.config.energy
         self._of_pumping = np.array([energy.hours, energy.carbon_per_kw] if energy else [])
         self._carbon = problem.choices.carbon[: None if problem.counts_carbon else 0]
@@ -144,8 +144,7 @@ class Scorer:
 
     def _tank_states(self, designs: Designs, solution: Solution, column: int) -> TankStates:
         *heads, hours = tank_states(self._problem.network, solution, column, len(designs))
-        if self._problem.varies_equipment:
-            heads = self._problem.choices.equipment.in_drawn_range(designs, *heads)
+        heads = self._problem.choices.equipment.in_drawn_range(designs, *heads)
         return TankStates._make([*heads, hours])
 
     def _work(self) -> Work:

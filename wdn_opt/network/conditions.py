@@ -1,6 +1,6 @@
 """How a network is loaded and operated in one load case, and the times that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -38,12 +38,11 @@ class Conditions:
         """Whether tanks may be expected to recover in it."""
         return not (self.time or self.hours or self.power_cut or self.uses_reserves)
 
-    def among(self, network: Network) -> "Conditions":
-        """With the pumps, and the standby power, of the design that the network holds."""
-        found = network.candidates
-        stopped = [name for name in self.on_standby if name not in found.standby]
-        closed = tuple(name for name in (*self.closed, *stopped) if name not in found.absent)
-        running = tuple(name for name in self.running if name not in found.absent.union(stopped))
+    def with_equipment(self, absent: Collection[str], standby: Collection[str]) -> "Conditions":
+        """For a design that lacks these links, and gives these pumps standby power."""
+        stopped = [name for name in self.on_standby if name not in standby]
+        closed = tuple(name for name in (*self.closed, *stopped) if name not in absent)
+        running = tuple(name for name in self.running if name not in (*absent, *stopped))
         return replace(self, closed=closed, running=running, on_standby=())
 
 

@@ -9,7 +9,7 @@ from wdn_opt.arrays import Floats, Ints
 from wdn_opt.network.inp import InpFile, Line, new_line
 from wdn_opt.network.model import LinkKind, Network
 
-_MAX_ID_BYTES = 31
+MAX_ID_BYTES = 31
 
 
 def with_parallel_pipes(network: Network, originals: Ints) -> Network:
@@ -100,7 +100,7 @@ def unused_id(stem: str, suffix: str, taken: set[str]) -> str:
     letters = stem.replace(" ", "_").encode()
     for attempt in count(1):
         ending = suffix + (str(attempt) if attempt > 1 else "")
-        name = letters[: _MAX_ID_BYTES - len(ending)].decode(errors="ignore") + ending
+        name = letters[: MAX_ID_BYTES - len(ending)].decode(errors="ignore") + ending
         if name not in taken:
             break
     taken.add(name)

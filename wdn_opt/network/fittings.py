@@ -84,10 +84,8 @@ def fitted(network: Network, f: Fittings) -> Network:
         inp=edits.without_pumps(inp, absent),
         candidates=network.candidates._replace(
             rules=(),
-            standby=frozenset(network.link_ids[link] for link in np.flatnonzero(f.has_standby)),
             absent=frozenset(absent),
             unbuilt=frozenset(absent_nodes),
-            is_decided=True,
         ),
         tanks=tanks,
         pumps=tuple(pumps),

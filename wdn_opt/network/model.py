@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -82,10 +83,9 @@ class Candidates(NamedTuple):
     curves: frozenset[str] = frozenset()
     replacing: Mapping[str, str] = {}  # by pump: the one whose place and ID it would take
     rules: tuple[str, ...] = ()  # each on a tank's level, and as yet never met
-    standby: frozenset[str] = frozenset()  # pumps that may get a generator; once decided, have one
-    is_decided: bool = False  # the network holds one design's equipment
-    absent: frozenset[str] = frozenset()  # then, the links that are unbuilt or replaced
-    unbuilt: frozenset[str] = frozenset()  # and the tanks
+    standby: frozenset[str] = frozenset()  # pumps that may get a generator
+    absent: frozenset[str] = frozenset()  # links that are not built, or are replaced
+    unbuilt: frozenset[str] = frozenset()  # tanks
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -157,13 +157,8 @@ class Network:
 
     @cached_property
     def is_absent(self) -> Bools:
-        """By link: in a network that holds a design's equipment, or else as drawn."""
-        found = self.candidates
-        return (
-            np.array([name in found.absent for name in self.link_ids])
-            if found.is_decided
-            else self.is_candidate
-        )
+        """By link."""
+        return np.array([name in self.candidates.absent for name in self.link_ids])
 
     @cached_property
     def exported_ids(self) -> tuple[str, ...]:
@@ -178,6 +173,14 @@ class Network:
     @property
     def tank_ids(self) -> tuple[str, ...]:
         return tuple(self.node_ids[tank.node] for tank in self.tanks)
+
+    @property
+    def is_tank_built(self) -> Bools:
+        return np.array([name not in self.candidates.unbuilt for name in self.tank_ids], bool)
+
+    @property
+    def built_tanks(self) -> dict[str, Tank]:
+        return dict(compress(zip(self.tank_ids, self.tanks), self.is_tank_built))
 
     @property
     def has_memory(self) -> bool:

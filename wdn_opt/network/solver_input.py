@@ -4,8 +4,15 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
+from wdn_opt.network.edits import MAX_ID_BYTES, unused_id
 from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile, Line, Section, starts_with
 from wdn_opt.units import FLOW, PRESSURE, US_FLOW, unit_named
+
+# The fields that may name a curve or a pattern.
+_NAMING_SERIES = {
+    **{"CURVES": (0,), "PATTERNS": (0,), "JUNCTIONS": (3,), "RESERVOIRS": (2,), "TANKS": (7,)},
+    **{"PUMPS": (4, 6, 8, 10), "VALVES": (5,), "DEMANDS": (2,), "OPTIONS": (1,)},
+}
 
 
 def flow_unit(inp: InpFile) -> str:
@@ -37,13 +44,33 @@ def solver_input(inp: InpFile, also: tuple[str, ...] = ()) -> InpFile:
         for name in (*HYDRAULIC_SECTIONS, *also)
     )
     inp = replace(inp, sections=sections, newline="\n")
-    inp = inp.without("OPTIONS", _is_not_hydraulic)
+    inp = _with_short_ids(inp.without("OPTIONS", _is_not_hydraulic))
     if flow_unit(inp) == "CMS":
         inp = _with_flows_scaled(inp, 1000).with_setting("OPTIONS", "UNITS", "LPS")
     if unit := foreign_pressure_unit(inp):
         inp = with_pressures_scaled(inp, PRESSURE[unit] / PRESSURE[solver_pressure_unit(inp)])
         inp = inp.without("OPTIONS", _names_pressure_unit)
     return inp.appended("REPORT", [Line("STATUS NO"), Line("SUMMARY NO")])
+
+
+def _with_short_ids(inp: InpFile) -> InpFile:
+    """EPANET 2.2 leaves the longest IDs of curves and patterns unterminated, and may lose them."""
+    ids = {line.fields[0] for line in inp.rows("CURVES", "PATTERNS")}
+    longest = sorted(name for name in ids if len(name.encode(inp.encoding)) == MAX_ID_BYTES)
+    short = {name: unused_id("long", "_id", ids) for name in longest}
+    for section, places in _NAMING_SERIES.items() if short else ():
+
+        def shortened(line: Line, places: tuple[int, ...] = places) -> Line:
+            for place, name in enumerate(line.fields):
+                line = (
+                    line.with_field(place, short[name])
+                    if place in places and name in short
+                    else line
+                )
+            return line
+
+        inp = inp.edited(section, shortened)
+    return inp
 
 
 def _is_not_hydraulic(option: Line) -> bool:

@@ -70,7 +70,7 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
     return network, choices
 
 
-def nearest_to_drawn(problem: Problem) -> Designs:
+def nearest_to_existing(problem: Problem) -> Designs:
     """The design that leaves what it can as it is, and gives the rest their nearest size."""
 
     def nearest(decision: Decision) -> int:

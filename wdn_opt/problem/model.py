@@ -9,12 +9,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.errors import InputError, suggestion
-from wdn_opt.network.condition_edits import with_conditions
-from wdn_opt.network.conditions import Conditions, Timing, clock, demands_of, timing_of
-from wdn_opt.network.edits import with_pipes
-from wdn_opt.network.equipment_edits import as_exported
-from wdn_opt.network.fittings import fitted
-from wdn_opt.network.inp import InpFile
+from wdn_opt.network.conditions import Conditions, Timing, demands_of, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.equipment.model import Equipment
@@ -46,7 +41,7 @@ class Decision(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Choices:
-    """Decisions as tables. One option past a decision's last is the network as drawn."""
+    """Decisions as tables. One option past a decision's last is the existing network."""
 
     decisions: tuple[Decision, ...]  # on pipes: the first columns of a design
     equipment: Equipment  # the rest
@@ -76,7 +71,7 @@ class Choices:
         return slice(len(self.decisions))
 
     @property
-    def as_drawn(self) -> Designs:
+    def existing(self) -> Designs:
         return self.sizes.astype(np.uint8)
 
 
@@ -92,6 +87,9 @@ class Incidents(NamedTuple):
     def none(cls, count: int, outage: int = NONE) -> "Incidents":
         nothing = np.full(count, NONE)
         return cls(nothing, np.zeros(count), np.full(count, outage), nothing)
+
+    def at(self, row: int) -> tuple[int, float, int, int]:
+        return self.hydrant[row], self.flow[row], self.outage[row], self.time[row]
 
     def only(self, rows: Ints) -> "Incidents":
         return Incidents._make(column[rows] for column in self)
@@ -116,7 +114,7 @@ class LoadCase:
     max_velocity: float
     max_headloss: float  # per unit of length
     tanks: TankLimits
-    tanks_recover: bool  # see `metrics.storage.tank_limits`
+    tanks_recover: bool  # which `evaluation.recovery` turns into limits
     is_checked: Bools  # by junction
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
@@ -136,11 +134,23 @@ class LoadCase:
         return least
 
     @property
+    def is_period(self) -> bool:
+        """Whether it is one run through time, whose every step can be followed."""
+        return self.conditions.extended and not self.sweep
+
+    @property
     def shares_run_up(self) -> bool:
         """Whether all that it stands for begins at its time, from one state of the network."""
         if self.conditions.extended:
             return self.conditions.is_emergency
         return bool(self.sweep and (self.sweep.members.outage == NONE).all())
+
+    def before_emergency(self, network: Network) -> "LoadCase":
+        conditions = self.conditions
+        if not (conditions.is_emergency and (conditions.closed or conditions.running)):
+            return self
+        ordinary = replace(conditions, closed=(), running=(), power_cut=False, on_standby=())
+        return replace(self, conditions=ordinary, is_closed=network.is_shut)
 
     def incidents(self, members: Ints) -> Incidents:
         if not self.sweep or (members == NONE).all():
@@ -151,7 +161,7 @@ class LoadCase:
         """One member of a sweep, as if it were written out. NONE is the case without any."""
         if not self.sweep or number == NONE:
             return replace(self, sweep=None) if self.sweep else self
-        return self.with_incident(network, *(column[number] for column in self.sweep.members))
+        return self.with_incident(network, *self.sweep.members.at(number))
 
     def with_incident(
         self, network: Network, node: int, flow: float, link: int, time: int = NONE
@@ -237,23 +247,12 @@ class Problem:
     @cached_property
     def before_emergencies(self) -> "Problem":
         """With the links that an emergency closes or runs still in their ordinary service."""
-
-        def before(case: LoadCase) -> LoadCase:
-            own = case.conditions
-            if not (own.is_emergency and (own.closed or own.running)):
-                return case
-            own = replace(own, closed=(), running=(), power_cut=False, on_standby=())
-            is_closed = self.network.is_shut | (
-                self.network.is_absent & self.network.candidates.is_decided
-            )
-            return replace(case, conditions=own, is_closed=is_closed)
-
-        cases = tuple(map(before, self.load_cases))
+        cases = tuple(case.before_emergency(self.network) for case in self.load_cases)
         return self if cases == self.load_cases else replace(self, load_cases=cases)
 
     @cached_property
     def guards_tanks(self) -> Bools:
-        return np.array([case.tanks_recover or case.tanks.apply for case in self.load_cases])
+        return np.array([case.tanks.apply for case in self.load_cases])
 
     @cached_property
     def energy_case(self) -> int:
@@ -362,64 +361,11 @@ class Problem:
         keys = self.config.model_dump(mode="json", exclude_none=True, exclude={"calibration"})
         return keys | {"network": "network.inp"}
 
-    def inp(self, design: Designs, case: LoadCase | None = None) -> InpFile:
-        """The user's file with this design in it, and under one load case if given."""
-        choices, network = self.choices, self.with_equipment(design).network
-        diameter, roughness = (choices.of(t, design) for t in (choices.diameter, choices.roughness))
-        inp = with_pipes(network, diameter, roughness)
-        inp = with_conditions(inp, network, case.conditions.among(network)) if case else inp
-        return as_exported(inp, network).in_reading_order()
-
     @property
-    def varies_equipment(self) -> bool:
-        return bool(self.choices.equipment.items) and not self.network.candidates.is_decided
+    def has_equipment(self) -> bool:
+        """Whether it decides anything but pipes."""
+        return bool(self.choices.equipment.items)
 
-    def with_equipment(self, design: Designs, *, keep_unbuilt: bool = True) -> "Problem":
-        """With this design's equipment drawn in, so that only pipes vary. Costs are unchanged."""
-        if not self.varies_equipment:
-            return self
-        old, choices = self.network, self.choices
-        new = fitted(old, choices.equipment.fittings(design[None]).of(0))
-        kept = np.flatnonzero(
-            [keep_unbuilt or n not in new.candidates.unbuilt for n in new.tank_ids]
-        )
-
-        def among(case: LoadCase) -> LoadCase:
-            conditions = case.conditions.among(new)
-            is_closed = new.is_absent | np.isin(new.link_ids, conditions.closed)
-            return replace(
-                case,
-                conditions=conditions,
-                is_closed=case.is_closed | is_closed,
-                may_close=case.may_close | is_closed,
-                tanks=case.tanks.moved(old.tanks, new.tanks, kept),
-            )
-
-        cases = tuple(map(among, self.load_cases))
-        is_tank = np.isin(np.arange(len(new.is_tank)), new.tank_nodes[kept])
-        new = replace(new, tanks=tuple(new.tanks[n] for n in kept), is_tank=is_tank)
-        diameter = np.where(
-            old.is_candidate[:, None],
-            choices.of(choices.diameter, design)[:, None],
-            choices.diameter,
-        )
-        return replace(
-            self, network=new, choices=replace(choices, diameter=diameter), load_cases=cases
-        )
-
-    @cached_property
-    def as_searched(self) -> "Problem":
-        """With the longer time step that the config allows the search, and what it keeps spare."""
-        search, network = self.config.search, self.network
-        if search.time_step:
-            step = min(round(60 * search.time_step), network.report_step, network.loading.step)
-            inp = network.inp.with_setting("TIMES", "HYDRAULIC TIMESTEP", clock(step))
-            network = replace(network, inp=inp, hydraulic_step=step)
-        spare = (search.spare_pressure or 0) * self.unit["pressure"]
-        level = (search.spare_level or 0) * network.length_unit
-        cases = tuple(
-            replace(case, min_head=case.min_head + spare, tanks=case.tanks.stricter(level))
-            for case in self.load_cases
-        )
-        is_other = search.time_step or spare or level
-        return replace(self, network=network, load_cases=cases) if is_other else self
+    def with_search(self, **keys: Any) -> "Problem":
+        search = self.config.search.model_copy(update=keys)
+        return replace(self, config=self.config.model_copy(update={"search": search}))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Bools, Floats
 from wdn_opt.network.model import Network, Tank
 from wdn_opt.problem.config.load_cases import Limits
 
@@ -33,14 +33,14 @@ class TankLimits(NamedTuple):
     def apply(self) -> bool:
         return bool(np.isfinite(self).any())
 
-    def moved(self, old: Sequence[Tank], new: Sequence[Tank], kept: Ints) -> "TankLimits":
-        """At the same shares of the ranges of tanks that now have other levels; only those kept."""
+    def moved(self, old: Sequence[Tank], new: Sequence[Tank], is_built: Bools) -> "TankLimits":
+        """At the same shares of the ranges of tanks that now have other levels."""
         (low, high), (empty, full) = (
             np.reshape([(t.empty, t.full) for t in x], (-1, 2)).T for x in (old, new)
         )
         ratio = np.divide(full - empty, high - low, out=np.ones(len(low)), where=high > low)
-        heads = (empty + (head - low) * ratio for head in self[:2])
-        return TankLimits(*(x[kept] for x in (*heads, *(fall * ratio for fall in self[2:]))))
+        heads = (np.where(is_built, empty + (head - low) * ratio, -np.inf) for head in self[:2])
+        return TankLimits(*heads, *(np.where(is_built, fall * ratio, np.inf) for fall in self[2:]))
 
     def stricter(self, by: float) -> "TankLimits":
         tighter = self._replace(

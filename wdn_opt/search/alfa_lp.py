@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError
-from wdn_opt.evaluator import Simulation
+from wdn_opt.evaluation.evaluator import Simulation
 from wdn_opt.maxent.linear_design import SplitDesign, split_pipe_design
 from wdn_opt.maxent.targets import maximum_entropy_flows
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED

@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.metrics.scores import COST
-from wdn_opt.problem.decisions import generous_designs, nearest_to_drawn
+from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.search.archive import violation_of
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -45,7 +45,9 @@ class Search(Resumable):
 
     def plain_designs(self) -> Designs:
         """The uniform designs, and last the one nearest to the network as drawn."""
-        return np.vstack([self.uniform_designs(_UNIFORM_DESIGNS), nearest_to_drawn(self.problem)])
+        return np.vstack(
+            [self.uniform_designs(_UNIFORM_DESIGNS), nearest_to_existing(self.problem)]
+        )
 
 
 def soundest(scores: Floats) -> int:

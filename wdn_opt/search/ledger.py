@@ -6,9 +6,8 @@ from copy import copy
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.evaluator import Evaluator, Simulation
+from wdn_opt.evaluation.evaluator import Evaluator, Simulation
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
-from wdn_opt.metrics.storage import is_erratic
 from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.pacing import Pacing
@@ -24,15 +23,19 @@ class Ledger(Resumable):
 
     saved = ("evaluations", "solves", "adopted", "tracking", "cache", "archive")
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator, *, is_judged: bool = False) -> None:
+        """If `is_judged`, EPANET solves each design again before it is archived."""
         self.evaluator, self.problem = evaluator, evaluator.problem
+        self.is_judged, evaluator.forgives_deadline = is_judged, True
         self.pacing = Pacing(self.problem, evaluator.engine.name)
         self.budget = self.problem.config.search.evaluations or self.pacing.default_budget
         self.evaluations = self.solves = self.adopted = 0
         self.tracking = Tracking(evaluator)
         self._judge = None
-        if self.pacing.can_afford_epanet and is_erratic(self.problem, evaluator.engine):
-            self._judge = Evaluator(self.problem, "epanet", threads=evaluator.workers.count)
+        if is_judged:
+            threads, engine = evaluator.workers.count, evaluator.engine.name
+            self._judge = Evaluator(self.problem, "epanet", threads=threads, closing_engine=engine)
+            self._judge.forgives_deadline = True
         self.cache = Cache(len(self.problem.choices.sizes), self.budget, BRANCHES)
         self.archive = Archive(self.problem)
         self._branch = 0
@@ -69,12 +72,10 @@ class Ledger(Resumable):
         self.archive.merge([branch.archive for branch in branches])
         self.evaluations += sum(branch.evaluations - before for branch in branches)
         self.solves += sum(branch.solves for branch in branches)
-        self.evaluator.was_cut_short |= any(each.was_cut_short for each in self._evaluators)
 
     def _fork(self, number: int) -> "Ledger":
         branch = copy(self)
         branch._branch, branch.evaluator = number, self._evaluators[number]
-        branch.evaluator.should_stop = self.evaluator.should_stop
         branch.archive, branch.solves = copy(self.archive), 0
         branch.budget = self.evaluations + (self.remaining + number) // BRANCHES
         return branch
@@ -83,6 +84,20 @@ class Ledger(Resumable):
         """Designs beyond the budget are not solved, and score as if they had not converged."""
         designs = np.ascontiguousarray(designs, np.uint8)
         return self.cache.through(designs, self._evaluate, self.remaining, self._branch)
+
+    def score_thoroughly(self, designs: Designs) -> None:
+        """Afterwards the archive has the best of these, even if better ones were rejected."""
+        if self.tracking.is_complete and not self._judge:
+            self.score(designs)
+            return
+        designs, scenarios = designs[: self.remaining], self.tracking.scenarios
+        by_scenario = self.evaluator.by_scenario(designs, scenarios)
+        scores = self.evaluator.joined(designs, by_scenario, scenarios)
+        self.evaluations += len(designs)
+        while len(designs) and (is_due := self.archive.would_take(scores)).any():
+            self._make_sure(designs, scores, by_scenario, None)
+            designs, scores, by_scenario = designs[~is_due], scores[~is_due], by_scenario[~is_due]
+        self.solves += self.evaluator.take_solves()
 
     def simulate_for_sensitivities(
         self, designs: Designs, sure_below: Floats | None = None, *, limits_only: bool = False

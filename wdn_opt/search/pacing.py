@@ -17,7 +17,6 @@ _TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much
 _EQUIPMENT_ALLOWANCE = (0, 80), (1.8, 7.0)  # by its decisions, which are settled by trial alone
 _LATER_STEP = 0.5  # of a period, which starts from the step before
 _CLOSURE, _QUICK_TIME, _TOLERANCE_ALLOWANCE = 1.5, 0.15, 4
-_JUDGED_WORK = 1_000_000  # of a design in full, beyond which EPANET takes seconds over each gain
 _SLOW = 20_000  # an evaluation beside which a guided step is nothing
 _STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
 
@@ -41,8 +40,7 @@ class Pacing:
         self._step = _STEP_WORK + links * per_link + self._evaluation
         self.is_quick = self._evaluation <= _SLOW and self._evaluation == self._quick
         is_plain = not {"deficit", "failure_tolerance"} & set(problem.config.objectives)
-        self.has_few_rounds = problem.varies_equipment and is_plain and not self.is_quick
-        self.can_afford_epanet = links * problem.steps[problem.scenarios[:, 0]].sum() < _JUDGED_WORK
+        self.has_few_rounds = problem.has_equipment and is_plain and not self.is_quick
         # The lanes of two threads, where a solve is so slow that none should be spare.
         self.least_batch = (
             2 * LANES if engine == "native" and steps > 1 and self._evaluation > _SLOW else 1

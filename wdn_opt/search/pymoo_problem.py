@@ -6,7 +6,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, columns_of
 
 

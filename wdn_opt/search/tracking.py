@@ -3,7 +3,7 @@
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.search.resumable import Resumable
@@ -44,7 +44,8 @@ class Tracking(Resumable):
 
         Some of those that fail are tracked from now on.
         """
-        everything, tracked = self._problem.scenarios, np.append(self._first, self.added)
+        everything = self._problem.scenarios
+        tracked = np.append(self._first, self.added)[: known.shape[1]]
         others = np.setdiff1d(np.arange(len(everything)), tracked)
         by_scenario = np.empty((len(designs), len(everything), known.shape[2]))
         by_scenario[:, tracked] = known

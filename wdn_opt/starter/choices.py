@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.confirmation import confirm
-from wdn_opt.diagnosis.check import Check
+from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import usual_period
 from wdn_opt.network.model import Network
@@ -88,7 +89,7 @@ def tank_exceptions(problem: Problem) -> TankExceptions:
     """For the tanks that miss the usual limits as drawn, at today's demand."""
     network, found = (
         problem.network,
-        confirm(problem, problem.choices.as_drawn[None], limits_only=True),
+        confirm(problem, problem.choices.existing[None]),
     )
     exceptions = TankExceptions([], {}, {})
     for name, tank in zip(network.tank_ids, network.tanks) if found.has_converged[0] else ():
@@ -109,7 +110,8 @@ def tank_exceptions(problem: Problem) -> TankExceptions:
 
 def limits(problem: Problem) -> Limits:
     """For the junctions that miss the usual minimum as drawn, and that no pipe can help."""
-    found = Check.of(problem, problem.choices.as_drawn, "as drawn")
+    found = Assessment(Solutions(problem), problem.choices.existing, AS_DRAWN)
+    found.require_advancing_time()
     breaches, network = found.breaches, problem.network
     pressure = (found.confirmed.highest_head[0, 0] - network.elevation)[: network.junctions]
     highest = pressure[network.has_demand].max(initial=0) / problem.unit["pressure"]
@@ -121,7 +123,7 @@ def limits(problem: Problem) -> Limits:
     return Limits(hopeless.id[~hopeless.draws_water].tolist(), own, "", highest)
 
 
-def _failure(found: Check, nodes: Any) -> str:
+def _failure(found: Assessment, nodes: Any) -> str:
     when = ""
     for table in found.timelines.values():
         failing = table.hour[table.lowest_pressure < 0]

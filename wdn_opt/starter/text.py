@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from wdn_opt.diagnosis.beyond_help import pressure_table
-from wdn_opt.diagnosis.side_effects import BURSTING
+from wdn_opt.assessment.beyond_help import pressure_table
+from wdn_opt.assessment.side_effects import BURSTING
 from wdn_opt.errors import listing
 from wdn_opt.problem.model import Problem
 from wdn_opt.starter import choices

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from wdn_opt.errors import InputError
 from wdn_opt.problem.objectives import Objective
-from wdn_opt.result.record import digest
+from wdn_opt.runs.record import digest
 
 
 class Import(NamedTuple):

@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from wdn_opt.api.problems import check_searchable, load_problem
+from wdn_opt.api.problems import load_problem
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.tables import Column, read_table
@@ -20,7 +20,8 @@ from wdn_opt.problem.config.values import Count, Keys, Positive, Seed, repeated
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated
-from wdn_opt.result.record import digest, versions
+from wdn_opt.runs.problems import check_searchable
+from wdn_opt.runs.record import digest, versions
 from wdn_opt.study.objectives import Import, with_imports
 
 MAX_RUNS = 100_000

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wdn_opt.output.figures import canvas, draw_series, set_logarithmic
+from wdn_opt.output.figures.plots import canvas, draw_series, set_logarithmic
 from wdn_opt.output.style import SERIES, axis_label, cost_axis, in_config_units
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Task

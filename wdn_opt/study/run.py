@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 
 from wdn_opt.errors import InputError
+from wdn_opt.evaluation.workers import core_count
 from wdn_opt.files.writing import make_folder, write_bytes, write_frame, write_json
-from wdn_opt.output.figures import save_figure
+from wdn_opt.output.figures.plots import save_figure
 from wdn_opt.progress import OnProgress, Progress, quietly
-from wdn_opt.result.record import digest, versions
+from wdn_opt.runs.record import digest, versions
 from wdn_opt.study.executors import on_a_cluster, on_this_machine
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Plan, Task, read_plan
@@ -18,7 +19,6 @@ from wdn_opt.study.plots import case_figures
 from wdn_opt.study.statistics import rank_tests, summarise
 from wdn_opt.study.summary import summary_text
 from wdn_opt.study.task import Outcome
-from wdn_opt.workers import core_count
 
 FORMAT_VERSION = 1
 _RUN_COLUMNS = [

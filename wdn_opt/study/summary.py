@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from wdn_opt.result.record import made_by
+from wdn_opt.runs.record import made_by
 from wdn_opt.study.plan import Case, Plan
 
 _SUMMARY = {

@@ -3,18 +3,17 @@
 from dataclasses import replace
 from typing import Any
 
-from wdn_opt.api.concluding import conclude
-from wdn_opt.api.failures import reliability
-from wdn_opt.api.problems import with_overrides
-from wdn_opt.evaluator import Evaluator
-from wdn_opt.hydraulics.choice import choose_engine
+from wdn_opt.api.reliability import reliability
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.deadline import Deadline
+from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.metrics.fronts import thinned
 from wdn_opt.network.reader import parse_network
-from wdn_opt.problem.build import build_problem
 from wdn_opt.problem.config import Config
-from wdn_opt.problem.model import Problem
-from wdn_opt.result.record import NETWORK, new_record
-from wdn_opt.search.runner import Runner
+from wdn_opt.runs.conclusion import conclude
+from wdn_opt.runs.problems import posed
+from wdn_opt.runs.record import NETWORK, new_record
+from wdn_opt.runs.searching import Findings, new_runner, search, with_closest
 from wdn_opt.study.plan import Task
 
 Outcome = dict[str, Any]
@@ -25,15 +24,18 @@ _MOST_TRIALS, _NEAR_ENOUGH = 8, 0.1  # of the time, which is about as near as a 
 
 def perform(task: Task) -> Outcome:
     network = parse_network(task.network, NETWORK)
-    problem = build_problem(Config.model_validate(task.config), task.case, task.case, network)
+    problem = posed(Config.model_validate(task.config), task.case, task.case, network)
     own = [each.objective() for each in task.imports]
     problem = replace(problem, functions={each.name: each.function for each in own})
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), {})
+    solutions = Solutions(problem, 1, record["engine"], with_own=True)
     if task.seconds:
-        runner = _in_time(problem, record["engine"], task.seconds)
+        findings = _in_time(solutions, task.seconds)
     else:
-        (runner := _runner(problem, record["engine"])).run()
-    run = conclude(problem, runner, record, None, threads=1)
+        findings = search(
+            new_runner(solutions), solutions, Deadline(problem.config.search.time_limit)
+        )
+    run, runner = conclude(findings, solutions, record, None), findings.runner
     front = run.front
     if task.reliability and (failures := reliability(run, threads=1).failures):
         front = front.assign(**failures.table[["reliability", "failure_tolerance"]])
@@ -49,22 +51,18 @@ def perform(task: Task) -> Outcome:
     }
 
 
-def _runner(problem: Problem, engine: str) -> Runner:
-    return Runner(Evaluator(problem.as_searched, engine, threads=1))
-
-
-def _in_time(problem: Problem, engine: str, seconds: float) -> Runner:
+def _in_time(solutions: Solutions, seconds: float) -> Findings:
     """A search plans by its budget, so trial runs find the budget that takes this long."""
     budget = _FIRST_TRIAL
     for _ in range(_MOST_TRIALS):
-        runner = _runner(with_overrides(problem, {"search": {"evaluations": budget}}), engine)
-        ending, spent = runner.run(seconds=seconds), runner.ledger.progress
+        runner, deadline = new_runner(solutions, budget), Deadline(seconds)
+        ending, spent = runner.run(deadline), runner.ledger.progress
         share = runner.seconds / seconds / max(spent, 1e-9)  # that the whole budget would take
         has_given_up = ending == "complete" and spent < 1 and len(runner.ledger.archive.designs)
         if has_given_up or abs(share - 1) <= _NEAR_ENOUGH:
             break
         budget = max(round(budget / max(share, 1 / _MOST_GROWTH)), 1)
-    return runner
+    return with_closest(runner, ending, solutions, deadline)
 
 
 def failure(error: BaseException) -> Outcome:

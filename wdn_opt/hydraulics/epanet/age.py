@@ -4,7 +4,7 @@ import ctypes
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from wdn_opt import progress
+from wdn_opt import deadline, progress
 from wdn_opt.arrays import Floats
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.conditions import Timing
@@ -29,6 +29,7 @@ def hourly_ages(inp: InpFile, junctions: int, timing: Timing) -> Iterator[Ages]:
             project.call(*call)
         due = 0
         for _ in range(timing.most_steps):
+            deadline.current().check()
             project.get("runH", kind=ctypes.c_long)
             if (time := project.get("runQ", kind=ctypes.c_long)) >= due:
                 demand, hours = (

@@ -1,6 +1,6 @@
 """One time step in EPANET 2.2, taken further than it would take it by itself."""
 
-from wdn_opt.compiled import kernel, part
+from wdn_opt.compiled import part
 from wdn_opt.compiled.foreign import call
 from wdn_opt.hydraulics.epanet.model import Functions, Model, link_value, node_value
 from wdn_opt.hydraulics.tank_rules import FLOW_TOLERANCE, is_empty
@@ -19,7 +19,7 @@ _ASLEEP = 1e-4  # m3/s: a larger flow that doubles is noticed
 _PRESSURE_NOISE = 0.001  # m
 
 
-@kernel
+@part
 def balance(f: Functions, model: Model) -> bool:
     """Returns whether it converged. An unconverged solve gives numbers too."""
     if model.is_plain:

@@ -2,20 +2,34 @@
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
-from wdn_opt.compiled.blocks import rows_differ
+from wdn_opt.compiled.blocks import copy_row, rows_differ
 from wdn_opt.compiled.foreign import call
 from wdn_opt.compiled.lanes import LANES, load, spread, store
 from wdn_opt.hydraulics.engine import IDLE, Solution
 from wdn_opt.hydraulics.epanet.balance import balance
-from wdn_opt.hydraulics.epanet.model import Functions, Model, Pipes, Step, link_value, node_value
+from wdn_opt.hydraulics.epanet.model import (
+    FILLED,
+    IS_TAKEN_OUT,
+    LAST_STEP,
+    PAUSES,
+    TAKEN,
+    TIME,
+    Cursor,
+    Functions,
+    Model,
+    Pipes,
+    link_value,
+    node_value,
+)
 from wdn_opt.hydraulics.epanet.period import FAILED, advance, begin, save_onset, set_extra_demands
 from wdn_opt.hydraulics.pumping import Tariff, bill_and_power, total_demand
 from wdn_opt.hydraulics.recording import record, record_pumping, record_samples
+from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import NONE, Incidents
 from wdn_opt.units import HOUR
 
-CLOSED, OPEN = 0.0, 1.0  # numba would compile `set_service` once for True and again for False
+CLOSED, OPEN = 0.0, 1.0  # numba would compile `_set_service` once for True and again for False
 _CUT_OFF_HEAD = -1e6  # m
 _LANE = 2  # the row of `marks` that singles out a lane
 
@@ -31,27 +45,36 @@ def solve_designs(
     onsets: Floats,
     rows: Ints,
     column: int,
-    step: Step,
+    cursor: Cursor,
     out: Solution,
-) -> None:
+) -> bool:
+    """Returns False if the cursor's steps are full. Called again, it goes on from there."""
     for place, row in enumerate(rows):
-        if place == 0 or rows_differ(designs[row], designs[rows[place - 1]]):
-            set_pipes(f, model, pipes, designs[row])
-        is_taken_out = set_service(f, model, incidents.outage[row], CLOSED)
         fire, (block, lane) = (incidents.hydrant[row], incidents.flow[row]), divmod(row, LANES)
-        _simulate(f, model, tariff, fire, onsets[row], step, out, (block, column), lane)
-        if is_taken_out:
-            set_service(f, model, incidents.outage[row], OPEN)
+        if len(onsets[row]) and not onsets[row, 0]:
+            continue
+        if not cursor.place[TAKEN]:
+            if place == 0 or rows_differ(designs[row], designs[rows[place - 1]]):
+                set_pipes(f, model, pipes, designs[row])
+            cursor.place[IS_TAKEN_OUT] = _set_service(f, model, incidents.outage[row], CLOSED)
+            cursor.place[TIME], cursor.place[LAST_STEP] = model.onset * bool(len(onsets[row])), 0
+            begin(f, model, onsets[row], out.storage[block, column], lane)
+        if not _simulate(f, model, tariff, fire, cursor, out, (block, column), lane):
+            return False
+        cursor.place[TAKEN] = cursor.place[PAUSES] = 0
+        if cursor.place[IS_TAKEN_OUT]:
+            _set_service(f, model, incidents.outage[row], OPEN)
+    return True
 
 
 @kernel
-def run_up(f: Functions, model: Model, storage: Floats, onsets: Floats) -> None:
+def run_up(f: Functions, model: Model, storage: Floats, onsets: Floats, is_overdue: Ints) -> None:
     """Solve the ordinary period, and keep its state at the onset and at each hour after."""
     begin(f, model, onsets[0, :0], storage, 0)
     set_extra_demands(f, model, (NONE, 0.0), False)
     time = kept = 0
     for _ in range(model.most_steps):
-        if not balance(f, model):
+        if is_overdue[0] or not balance(f, model):
             break
         if time >= model.onset + HOUR * kept:
             save_onset(f, model, storage, onsets[kept])
@@ -77,8 +100,8 @@ def set_pipes(f: Functions, model: Model, pipes: Pipes, design: Designs) -> None
             call(f.setlinkvalue, model.handle, (number, en.INITIAL_STATUS, status))
 
 
-@kernel
-def set_service(f: Functions, model: Model, link: int, status: float) -> bool:
+@part
+def _set_service(f: Functions, model: Model, link: int, status: float) -> bool:
     """Returns whether that changed anything."""
     if link == NONE or model.is_closed[link]:
         return False
@@ -87,19 +110,19 @@ def set_service(f: Functions, model: Model, link: int, status: float) -> bool:
     return was_open != (status == OPEN)
 
 
-@kernel
-def read(f: Functions, model: Model, step: Step, lane: int) -> None:
+@part
+def _read(f: Functions, model: Model, cursor: Cursor, lane: int) -> None:
     for node, number in enumerate(model.node_number):
-        step.head[node, lane] = node_value(f, model, number, en.HEAD) * model.head_unit
+        cursor.head[node, lane] = node_value(f, model, number, en.HEAD) * model.head_unit
     for link, number in enumerate(model.link_number):
         flow = link_value(f, model, number, en.FLOW) * model.flow_unit
-        step.flow[link, lane] = flow or IDLE * link_value(f, model, number, en.STATUS)
+        cursor.flow[link, lane] = flow or IDLE * link_value(f, model, number, en.STATUS)
     # EPANET 2.2 leaves such a valve open below its setting if nothing else feeds what lies beyond.
     for link, start, end in model.sustaining:
         setting = link_value(f, model, model.link_number[link], en.SETTING)
         held = model.elevation[start] + setting * model.pressure_unit
-        if setting > 0 and step.flow[link, lane] > 0 and step.head[start, lane] < held - 0.01:
-            step.flow[link, lane], step.head[end, lane] = 0.0, _CUT_OFF_HEAD
+        if setting > 0 and cursor.flow[link, lane] > 0 and cursor.head[start, lane] < held - 0.01:
+            cursor.flow[link, lane], cursor.head[end, lane] = 0.0, _CUT_OFF_HEAD
 
 
 @part
@@ -108,32 +131,45 @@ def _simulate(
     model: Model,
     tariff: Tariff,
     fire: tuple[int, float],
-    onset: Floats,
-    step: Step,
+    cursor: Cursor,
     out: Solution,
     at: tuple[int, int],
     lane: int,
-) -> None:
-    if len(onset) and not onset[0]:
-        return
-    store(step.marks, _LANE, 0.0)
-    step.marks[_LANE, lane], time, seconds = 1.0, model.onset if len(onset) else 0, 0
-    begin(f, model, onset, out.storage[at], lane)
-    for _ in range(model.most_steps):
-        if time - seconds <= model.onset:
+) -> bool:
+    """From the cursor's place. Returns whether it is over."""
+    place = cursor.place
+    store(cursor.marks, _LANE, 0.0)
+    cursor.marks[_LANE, lane] = 1.0
+    while place[TAKEN] < model.most_steps and not (cursor.is_overdue[0] and place[TAKEN]):
+        if 0 < place[FILLED] == len(cursor.steps.time):
+            return False
+        time, place[TAKEN] = place[TIME], place[TAKEN] + 1
+        if time - place[LAST_STEP] <= model.onset:
             set_extra_demands(f, model, fire, time >= model.onset)
         is_sound, bill, power = balance(f, model), 0.0, 0.0
         if time >= model.onset or not is_sound:
-            _record(f, model, tariff, time, step, out, at, lane)
-            bill, power = _pumping(f, model, tariff, time + model.offset, step, lane)
+            _record(f, model, tariff, time, cursor, out, at, lane)
+            bill, power = _pumping(f, model, tariff, time + model.offset, cursor, lane)
+        if time >= model.onset and is_sound and len(cursor.steps.time):
+            _keep_step(cursor, time + model.offset, lane)
         is_last = time >= model.end or not is_sound
         seconds = 0 if is_last else advance(f, model, time, model.onset, out.storage[at], lane)
         if time >= model.onset:
             record_pumping(out.pumping[at], lane, bill, power, time - model.onset, max(seconds, 0))
-        if is_last or seconds == FAILED:
+        place[PAUSES] = 0 if seconds else place[PAUSES] + 1
+        if is_last or seconds == FAILED or place[PAUSES] > most_pauses(len(model.tanks)):
             out.converged[at[0], at[1], lane] = is_sound and is_last
-            return
-        time += seconds
+            break
+        place[TIME], place[LAST_STEP] = time + seconds, seconds
+    return True
+
+
+@part
+def _keep_step(cursor: Cursor, time: int, lane: int) -> None:
+    row = cursor.place[FILLED]
+    cursor.steps.time[row], cursor.place[FILLED] = time, row + 1
+    copy_row(cursor.head[:, lane], cursor.steps.head[row])
+    copy_row(cursor.flow[:, lane], cursor.steps.flow[row])
 
 
 @part
@@ -142,27 +178,27 @@ def _record(
     model: Model,
     tariff: Tariff,
     time: int,
-    step: Step,
+    cursor: Cursor,
     out: Solution,
     at: tuple[int, int],
     lane: int,
 ) -> None:
-    read(f, model, step, lane)
+    _read(f, model, cursor, lane)
     demand = spread(total_demand(tariff.patterns, time + model.offset))
-    is_first, is_due = spread(time) <= model.onset, load(step.marks, _LANE) > 0.0
+    is_first, is_due = spread(time) <= model.onset, load(cursor.marks, _LANE) > 0.0
     least, tanks = model.least_head, model.tank_nodes
-    record(out, at, step.head, step.flow, least, tanks, demand, step.marks, is_first, is_due)
+    record(out, at, cursor.head, cursor.flow, least, tanks, demand, cursor.marks, is_first, is_due)
     share = spread((time - model.onset) / max(model.end - model.onset, 1))
-    record_samples(out, at, step.head, step.flow, share, is_due)
+    record_samples(out, at, cursor.head, cursor.flow, share, is_due)
 
 
 @part
 def _pumping(
-    f: Functions, model: Model, tariff: Tariff, time: int, step: Step, lane: int
+    f: Functions, model: Model, tariff: Tariff, time: int, cursor: Cursor, lane: int
 ) -> tuple[float, float]:
     bill = power = 0.0
     for number, pump in enumerate(tariff.pumps):
         speed = link_value(f, model, model.link_number[pump.link], en.SETTING)
-        own = bill_and_power(tariff, number, speed, time, step.head, step.flow, lane)
+        own = bill_and_power(tariff, number, speed, time, cursor.head, cursor.flow, lane)
         bill, power = bill + own[0], power + own[1]
     return bill, power

@@ -2,27 +2,26 @@
 
 import numpy as np
 
+from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Ints
-from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.hydraulics.engine import Solution, Watcher
 from wdn_opt.hydraulics.epanet import driver
-from wdn_opt.hydraulics.epanet.model import blank_step
+from wdn_opt.hydraulics.epanet.model import blank_cursor
 from wdn_opt.hydraulics.epanet.opening import addresses, decided_pipes, model_of
 from wdn_opt.hydraulics.pumping import build_tariff
 from wdn_opt.network import toolkit as en
-from wdn_opt.problem.model import Incidents, Problem
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import Incidents
 
 
 class ExportedFiles:
-    """An engine that opens a file for each solution, and so suits only a few, without sweeps.
-
-    Any equipment must be drawn in already: see `Problem.with_equipment`.
-    """
+    """An engine for one design. It opens a file for each scenario, and so suits only a few."""
 
     name = "epanet"
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self.warnings: dict[tuple[bytes, int], list[str]] = {}  # by design and load case
+    def __init__(self, built: BuiltDesign) -> None:
+        self._built = built
+        self.warnings: dict[tuple[int, str], list[str]] = {}  # by load case and scenario's name
 
     def solve(
         self,
@@ -30,25 +29,21 @@ class ExportedFiles:
         cases: Ints | None = None,
         incidents: Incidents | None = None,
         samples: int = 0,
+        watcher: Watcher | None = None,
     ) -> Solution:
-        problem, network, count = self._problem, self._problem.network, len(designs)
-        cases = np.arange(len(problem.load_cases)) if cases is None else cases
-        solution, step = (
-            Solution.blank(network, count, len(cases), steady=False),
-            blank_step(network),
-        )
+        built, network, count = self._built, self._built.network, len(designs)
+        cases = np.arange(len(built.load_cases)) if cases is None else cases
+        solution = Solution.blank(network, count, len(cases), steady=False)
         # The file holds the design and the incident already.
-        given = decided_pipes(problem, np.zeros(0, int)), build_tariff(problem), designs
-        nothing = Incidents.none(count), np.zeros((count, 0))
+        pipes, nothing = decided_pipes(built.problem, np.zeros(0, int)), Incidents.none(count)
+        given = pipes, build_tariff(network, None), designs, nothing, np.zeros((count, 0))
         for row, column in np.ndindex(count, len(cases)):
-            case = problem.load_cases[cases[column]]
-            with en.Project(problem.inp(designs[row], case), keeps_warnings=True) as project:
-                model, rows = (
-                    model_of(project, network, case, network.exported_ids, True),
-                    np.array([row]),
-                )
-                driver.solve_designs(
-                    addresses(), model, *given, *nothing, rows, column, step, solution
-                )
-                self.warnings[designs[row].tobytes(), int(cases[column])] = project.warnings()
+            incident = (incidents or nothing).at(row)
+            case = built.load_cases[cases[column]].with_incident(network, *incident)
+            with en.Project(built.inp(case), keeps_warnings=True) as project:
+                model = model_of(project, network, case, network.exported_ids, True)
+                place = np.array([row]), column, blank_cursor(network)
+                driver.solve_designs(addresses(), model, *given, *place, solution)
+                self.warnings[int(cases[column]), case.name] = project.warnings()
+            deadline.current().check()
         return solution

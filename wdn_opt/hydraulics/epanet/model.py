@@ -8,7 +8,10 @@ from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.compiled import inlined
 from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.compiled.foreign import call
+from wdn_opt.hydraulics.engine import Steps, overdue_flag
 from wdn_opt.network.model import Network
+
+_STEP_CELLS = 200_000  # heads and flows between two showings: about a fifth of a second
 
 # Levels are as the file has them. Heads are in m, and areas in m2.
 TANK = np.dtype(
@@ -96,16 +99,28 @@ class Model(NamedTuple):
     clock: Ints  # and a time
 
 
-class Step(NamedTuple):
-    """One moment, in one lane of these arrays."""
+class Cursor(NamedTuple):
+    """Where one simulation has got to, and the steps that it has not yet shown."""
 
-    head: Floats
+    head: Floats  # of one moment, in one lane
     flow: Floats
     marks: Floats
+    place: Ints  # see TIME and the names beside it
+    steps: Steps  # it has no rows if nobody is watching
+    is_overdue: Ints
 
 
-def blank_step(network: Network) -> Step:
-    return Step(*map(lane_zeros, (len(network.node_ids), len(network.link_ids), 3)))
+# The time; the seconds of the last step; the steps taken, and those in a row that took no time;
+# whether an outage has closed a link; and the rows of `steps` that are filled.
+TIME, LAST_STEP, TAKEN, PAUSES, IS_TAKEN_OUT, FILLED = range(6)
+
+
+def blank_cursor(network: Network, *, is_watched: bool = False) -> Cursor:
+    nodes, links = len(network.node_ids), len(network.link_ids)
+    rows = max(_STEP_CELLS // (nodes + links), 1) * is_watched
+    steps = Steps(np.empty(rows, np.int64), np.empty((rows, nodes)), np.empty((rows, links)))
+    moment = lane_zeros(nodes), lane_zeros(links), lane_zeros(3)
+    return Cursor(*moment, np.zeros(FILLED + 1, np.int64), steps, overdue_flag())
 
 
 @inlined

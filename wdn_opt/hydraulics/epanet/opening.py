@@ -147,7 +147,8 @@ def _tanks(project: en.Project, network: Network, nodes: dict[str, int]) -> np.n
         areas = (
             (tank.volume(x + thin) - tank.volume(x)) / thin for x in (tank.empty, tank.full - thin)
         )
-        rows.append((nodes[name], *map(float, levels[name]), tank.empty, tank.full, *areas))
+        stated = map(float, levels.get(name, (0, 0, 0)))  # an export lacks what is not built
+        rows.append((nodes.get(name, 0), *stated, tank.empty, tank.full, *areas))
     return np.array(rows, TANK)
 
 

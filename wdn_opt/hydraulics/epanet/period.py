@@ -1,7 +1,7 @@
 """From one time step to the next, and from the ordinary period into a case that starts from it."""
 
 from wdn_opt.arrays import Floats
-from wdn_opt.compiled import kernel, part
+from wdn_opt.compiled import part
 from wdn_opt.compiled.foreign import call
 from wdn_opt.hydraulics.engine import LEEWAY, STORED
 from wdn_opt.hydraulics.epanet.balance import restore_risers
@@ -22,7 +22,7 @@ def onset_size(model: Model) -> int:
     return 1 + 3 * len(model.tanks) + 2 * len(model.switches)
 
 
-@kernel
+@part
 def begin(f: Functions, model: Model, onset: Floats, storage: Floats, lane: int) -> None:
     """At time zero, or at the `onset` if one is given."""
     restore_risers(f, model)
@@ -56,7 +56,7 @@ def save_onset(f: Functions, model: Model, storage: Floats, onset: Floats) -> No
         )
 
 
-@kernel
+@part
 def advance(f: Functions, model: Model, time: int, onset: int, storage: Floats, lane: int) -> int:
     """Returns the seconds that pass, or FAILED. None pass if a tank only reaches its limit."""
     if not model.is_plain and _settle_tanks(f, model, storage, lane):
@@ -74,7 +74,7 @@ def advance(f: Functions, model: Model, time: int, onset: int, storage: Floats, 
     return model.clock[0]
 
 
-@kernel
+@part
 def set_extra_demands(f: Functions, model: Model, fire: tuple[int, float], is_on: bool) -> None:
     extras = model.extras
     for node in extras.nodes:

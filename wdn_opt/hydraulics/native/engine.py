@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import block_count, lane_array
-from wdn_opt.hydraulics.engine import FIRST_HEAD, DemandLaw, Solution
+from wdn_opt.hydraulics.engine import FIRST_HEAD, DemandLaw, Solution, Watcher, overdue_flag
 from wdn_opt.hydraulics.native.device_tables import DeviceTables
 from wdn_opt.hydraulics.native.lane_equipment import Fitter, LaneEquipment
 from wdn_opt.hydraulics.native.newton import Work, solve_designs
@@ -31,7 +32,7 @@ class NativeEngine:
         self._needs_clock = np.zeros(len(problem.load_cases), bool)
         self._start_from_typical(problem)
         is_priced = np.arange(len(problem.load_cases)) == problem.energy_case
-        self._needs_clock = problem.runs_through_time | is_priced | problem.varies_equipment
+        self._needs_clock = problem.runs_through_time | is_priced | problem.has_equipment
         self._needs_clock |= [case.conditions.uses_reserves for case in problem.load_cases]
         if self._needs_clock.any():
             tables = DeviceTables(problem.network)
@@ -47,6 +48,7 @@ class NativeEngine:
         cases: Ints | None = None,
         incidents: Incidents | None = None,
         samples: int = 0,
+        watcher: Watcher | None = None,
     ) -> Solution:
         problem, start = self._problem, self.system.start
         cases = np.arange(len(start.head)) if cases is None else cases
@@ -89,7 +91,8 @@ class NativeEngine:
 
     def _simulate(self, fitted: LaneEquipment, *arguments: Any) -> None:
         scratch = self._work(), self._running()
-        simulate_designs(self.system, self._timetable, fitted, *scratch, *arguments)
+        simulate_designs(self.system, self._timetable, fitted, *scratch, overdue_flag(), *arguments)
+        deadline.current().check()
 
     def _start_from_typical(self, problem: Problem) -> None:
         """Every solve starts from one design's flows, so none depends on another.
@@ -98,7 +101,7 @@ class NativeEngine:
         """
         choices, leaving = problem.choices, leaving_option(problem)
         design = np.where(leaving >= 0, leaving, choices.sizes // 2).astype(np.uint8)
-        doubled, is_settled = np.flatnonzero(choices.twin_of >= 0), not problem.varies_equipment
+        doubled, is_settled = np.flatnonzero(choices.twin_of >= 0), not problem.has_equipment
         for case, first_flow in enumerate(self.system.start.flow if is_settled else ()):
             typical = self.solve(design[None], np.array([case]))
             flow = typical.flow[0, 0, :, 0]

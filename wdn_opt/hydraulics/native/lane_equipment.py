@@ -45,7 +45,7 @@ class Fitter:
         self._known: dict[int, LaneEquipment] = {}
 
     def __call__(self, designs: Designs, cases: Ints) -> list[LaneEquipment]:
-        if self._problem.varies_equipment:
+        if self._problem.has_equipment:
             fittings = self._problem.choices.equipment.fittings(designs)
             return [self._in_case(fittings, case) for case in cases.tolist()]
         for case in set(cases.tolist()) - set(self._known):

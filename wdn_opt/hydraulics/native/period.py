@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import fill
 from wdn_opt.compiled.lanes import (
@@ -33,12 +33,14 @@ from wdn_opt.hydraulics.native.timetable import (
     IS_OVER,
     KEPT,
     ONSET,
+    PAUSES,
     SCRATCH,
     Running,
     Timetable,
 )
 from wdn_opt.hydraulics.pumping import factor, total_demand
 from wdn_opt.hydraulics.recording import record, record_samples
+from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network.fittings import AS_DRAWN
 from wdn_opt.problem.model import NONE, Incidents
 from wdn_opt.units import HOUR
@@ -51,6 +53,7 @@ def simulate_designs(
     fitted: LaneEquipment,
     work: Work,
     now: Running,
+    is_overdue: Ints,
     designs: Designs,
     case: int,
     column: int,
@@ -78,7 +81,7 @@ def simulate_designs(
         store(converged, column, where(_is_over(marks), 0.0, 1.0))
         end = spread(timing.last_onset) if is_run_up else onset + length
         for _ in range(timing.most_steps):
-            if in_every_lane(_is_over(marks)):
+            if in_every_lane(_is_over(marks)) or is_overdue[0]:
                 break
             is_over, clock = _is_over(marks), load(marks, CLOCK)
             is_shown = no_lanes() if is_run_up else ~is_over & (clock >= onset)
@@ -98,12 +101,24 @@ def simulate_designs(
             last = end if timing.last_onset > timing.onset else spread(np.inf)
             stop = smaller(stop, where(clock < onset, onset, last))
             advance(system, table, case, work.states, now, stop, out.pumping[at], out.storage[at])
+            is_stalled = _is_stalled(marks, clock, len(table.tanks))
+            store(converged, column, where(is_stalled, 0.0, load(converged, column)))
         store(converged, column, where(_is_over(marks), load(converged, column), 0.0))
 
 
 @part
 def _is_over(marks: Floats) -> Mask:
     return load(marks, IS_OVER) > 0.0
+
+
+@part
+def _is_stalled(marks: Floats, before: Lanes, tanks: int) -> Mask:
+    """A lane whose time does not advance is over."""
+    is_paused = ~_is_over(marks) & (load(marks, CLOCK) <= before)
+    store(marks, PAUSES, where(is_paused, load(marks, PAUSES) + 1.0, 0.0))
+    is_stalled = load(marks, PAUSES) > most_pauses(tanks)
+    add_to(marks, IS_OVER, where(is_stalled, 1.0, 0.0))
+    return is_stalled
 
 
 @part

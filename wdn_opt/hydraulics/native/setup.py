@@ -31,7 +31,7 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     network, cases = problem.network, problem.load_cases
     tables, conditions = DeviceTables(network), [case.conditions for case in cases]
     # With equipment, each lane has its stated levels, and its controls act once those are loaded.
-    as_begun = tables.devices if problem.varies_equipment else tables.after_first_controls
+    as_begun = tables.devices if problem.has_equipment else tables.after_first_controls
     devices = np.array(list(map(as_begun, conditions)))
     controls = np.array(list(map(tables.pressure_controls, conditions)))
 

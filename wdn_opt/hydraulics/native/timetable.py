@@ -13,8 +13,9 @@ from wdn_opt.network.conditions import Timing
 from wdn_opt.network.model import Network
 from wdn_opt.problem.model import Problem
 
-# Rows of `marks`, after those of `record`. KEPT counts the onsets that have been saved.
-CLOCK, DEMAND, IS_OVER, ONSET, KEPT, BILL, POWER, SCRATCH, MARKS = range(2, 11)
+# Rows of `marks`, after those of `record`. KEPT counts the onsets that have been saved, and PAUSES
+# the steps in a row that took no time.
+CLOCK, DEMAND, IS_OVER, ONSET, KEPT, PAUSES, BILL, POWER, SCRATCH, MARKS = range(2, 12)
 FIRST, EMPTY, FULL, FIRST_VOLUME, LEAST, MOST, AREA, TANK_ROWS = range(8)  # heads, then volumes
 _WHOLE_TIMES = (*Timing._fields, "most_steps", "clock", "rule_step")
 _TIMING = np.dtype([*((name, np.int64) for name in _WHOLE_TIMES), ("multiplier", float)])
@@ -60,7 +61,7 @@ class Running(NamedTuple):
 
 def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
     network, loading, cases = problem.network, problem.network.loading, problem.load_cases
-    tariff = build_tariff(problem)
+    tariff = build_tariff(network, problem.config.energy)
     timing, extra = np.zeros(len(cases), _TIMING), np.zeros((len(cases), network.junctions))
     for number, conditions in enumerate(case.conditions for case in cases):
         times = problem.timings[number]

@@ -8,10 +8,10 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.output.basis import design_basis
+from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.report.content import report_content
-from wdn_opt.result.run import Run
+from wdn_opt.runs.run import Run
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("data", "tables", "charts", "map", "page")  # each uses those before it

@@ -1,28 +1,25 @@
 """The data that the report's scripts draw from. The network as drawn follows the last design."""
 
 import base64
-from dataclasses import replace
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wdn_opt import deadline
 from wdn_opt.arrays import Ints
-from wdn_opt.confirmation import Confirmed, spare_head
-from wdn_opt.diagnosis.check import AS_DRAWN, Check
-from wdn_opt.diagnosis.duty_points import curve_points, new_pumps
-from wdn_opt.diagnosis.reservations import evident_reservations, verdict
-from wdn_opt.metrics.storage import as_built
+from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.confirmation import spare_head
+from wdn_opt.assessment.duty_points import curve_points, new_pumps
 from wdn_opt.network.model import LinkKind
 from wdn_opt.output import style
-from wdn_opt.output.drawing import equipment_places, halfway, on_the_ground, town_view
-from wdn_opt.output.handover import beside_drawn, hydrant_comparison
-from wdn_opt.output.plant import fullness, pump_table, reserves, tank_table
+from wdn_opt.output.documents.handover import hydrant_comparison
+from wdn_opt.output.equipment_tables import fullness, pump_table, reserves, tank_table
+from wdn_opt.output.maps.geometry import equipment_places, halfway, on_the_ground, town_view
 from wdn_opt.output.tables import Columns, Tables
-from wdn_opt.problem.model import Problem
-from wdn_opt.result.run import Run
-from wdn_opt.result.tables import summary_table
-from wdn_opt.workers import Workers
+from wdn_opt.runs.run import Run
+from wdn_opt.runs.tables import summary_table
 
 _MOST_BYTES = 5_000_000  # of tables; a larger front is sampled
 _PIPE_BYTES, _PRESSURE_BYTES = 14, 2  # in each design, roughly
@@ -42,9 +39,15 @@ _AXES = (
 
 
 def report_content(run: Run) -> dict[str, Any]:
-    problem, shown = run.problem, _shown(run)
-    before = run.check(0)
-    tables = Tables(problem, beside_drawn(run, shown))
+    shown = _shown(run)
+    confirmed = run.beside_existing(shown)
+    run.prepare_report()
+    with deadline.expired():
+        return _content(run, shown, Tables(run.problem, confirmed))
+
+
+def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
+    problem, before = run.problem, run.assessment(0)
     # A run that an earlier release saved is judged afresh.
     front = (
         style.shown_columns(problem, run.front)
@@ -62,7 +65,6 @@ def report_content(run: Run) -> dict[str, Any]:
     spare = spare_head(problem, tables.confirmed) / problem.unit["pressure"]
     bill = tables.confirmed.scores[:, 0] - problem.choices.capital(tables.confirmed.designs)
     energy = {"pumping energy": bill} if problem.config.energy else {}
-    examined = {number: run.check(number) for number in run.headlines.values()}
     return {
         "front": _lists(front),
         "total": len(run.front),
@@ -92,8 +94,8 @@ def report_content(run: Run) -> dict[str, Any]:
         },
         "details": _details(run, shown),
         "verdicts": [
-            _verdict(run, tables, row, number, examined)
-            for row, number in enumerate([*shown + 1, 0])
+            _verdict(run.assessment(number), run.info.get("warnings", ()))
+            for number in [*shown + 1, 0]
         ],
         "map": _map(tables),
     }
@@ -110,33 +112,32 @@ def _shown(run: Run) -> Ints:
 def _details(run: Run, shown: Ints) -> dict[int, Any]:
     """What takes more solving is there only for the headline designs and the network as drawn."""
     rows = {int(shown.searchsorted(n - 1)): n for n in sorted(run.headlines.values())}
-    checks = {row: run.check(number) for row, number in (rows | {len(shown): 0}).items()}
-    Workers(run.threads).map(lambda found: found.timelines, list(checks.values()))
+    checks = {row: run.assessment(number) for row, number in (rows | {len(shown): 0}).items()}
     return {
         row: {
-            "hydrants": list(_lists(hydrant_comparison(found, run.check(0))).items()),
+            "hydrants": list(_lists(hydrant_comparison(found, run.assessment(0))).items()),
             "pumps": _pumps(found),
             "age": found.water_age_in_words,
             "periods": {
                 name: _period(found, name) for name in list(found.timelines)[:_MOST_PERIODS]
             },
-            "tanks": list(_lists(tank_table(found, run.check(0))).items()),
-            "pumpTable": list(_lists(pump_table(found, run.check(0))).items()),
+            "tanks": list(_lists(tank_table(found, run.assessment(0))).items()),
+            "pumpTable": list(_lists(pump_table(found, run.assessment(0))).items()),
         }
         for row, found in checks.items()
     }
 
 
-def _period(found: Check, name: str) -> dict[str, Any]:
-    timeline, problem = found.timelines[name], found.problem
-    tanks = list(_lists(fullness(problem, timeline).round(2)).items())
+def _period(found: Assessment, name: str) -> dict[str, Any]:
+    timeline = found.timelines[name]
+    tanks = list(_lists(fullness(found.built, timeline).round(2)).items())
     pressures = _lists(timeline[["hour", "lowest_pressure", "minimum"]])
-    return pressures | {"tanks": tanks, "reserves": list(reserves(problem, name).items())}
+    return pressures | {"tanks": tanks, "reserves": list(reserves(found.built, name).items())}
 
 
-def _pumps(found: Check) -> list[dict[str, Any]]:
+def _pumps(found: Assessment) -> list[dict[str, Any]]:
     pumps = []
-    for name, pump in new_pumps(found.problem.network).items():
+    for name, pump in new_pumps(found.built.network).items():
         own = found.duty_points[found.duty_points.pump == name]
         curve = curve_points(found.problem, pump, own).round(3).tolist()
         pumps.append(
@@ -145,31 +146,13 @@ def _pumps(found: Check) -> list[dict[str, Any]]:
     return pumps
 
 
-def _verdict(
-    run: Run, tables: Tables, row: int, number: int, examined: dict[int, Check]
-) -> dict[str, Any]:
-    """A design that was not examined in full shares any doubt about those that were."""
-    confirmed, doubts = tables.confirmed.only(np.array([row])), list[str]()
-    is_feasible, is_doubted = bool(confirmed.is_feasible[0]), False
-    if number in examined or (is_feasible and not number):
-        doubts = run.check(number).warnings
-    elif is_feasible:
-        doubts = evident_reservations(*_as_built(run.problem, confirmed), f"design {number}")
-        if not run.front.get("holds_as_exported", run.front.feasible)[number - 1]:
-            doubts.append(f"design {number} misses a limit when EPANET runs the exported file")
-        is_doubted = any(found.warnings for found in examined.values())
-    is_doubted |= bool(doubts)
+def _verdict(found: Assessment, shown_above: Collection[str]) -> dict[str, Any]:
+    verdict = found.verdict
     return {
-        "text": verdict(is_feasible, is_doubted),
-        "isSound": is_feasible and not is_doubted,
-        "warnings": [doubt for doubt in doubts if doubt not in run.info.get("warnings", ())],
+        "text": verdict.sentence,
+        "isSound": verdict.is_sound,
+        "warnings": [warning for warning in verdict.warnings if warning not in shown_above],
     }
-
-
-def _as_built(problem: Problem, confirmed: Confirmed) -> tuple[Problem, Confirmed]:
-    built = as_built(problem, confirmed.designs[0])
-    kept = np.isin(problem.network.tank_ids, built.network.tank_ids)
-    return built, replace(confirmed, first_head=confirmed.first_head[..., kept])
 
 
 def _map(tables: Tables) -> dict[str, Any]:

@@ -60,9 +60,9 @@ def equipment_items(
             "controls and schedules."
         )
     if draft.candidates != network.candidates:
-        network = replace(
-            reread(network, draft.inp), candidates=draft.candidates, as_in_file=network
-        )
+        added = draft.candidates
+        candidates = added._replace(absent=added.links, unbuilt=added.tanks)
+        network = replace(reread(network, draft.inp), candidates=candidates, as_in_file=network)
     return network, tuple(items)
 
 

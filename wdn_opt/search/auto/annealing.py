@@ -45,7 +45,7 @@ class Annealing(Resumable):
         self._shares = _shares(count, len(weighted), random) * problem.signs(weighted)
         # Chains with one aim would soon be alike if they copied each other. Others gain by it.
         names = [name for name in tuning.MOVES if name != "graft" or self._is_front]
-        self._moves = moves.numbered(names + [*tuning.WITH_EQUIPMENT] * problem.varies_equipment)
+        self._moves = moves.numbered(names + [*tuning.WITH_EQUIPMENT] * problem.has_equipment)
         self._allowance = np.zeros(count)
         if "deficit" in objectives:
             self._allowance[1::2] = random.permutation(np.geomspace(*_ALLOWANCES, count // 2))

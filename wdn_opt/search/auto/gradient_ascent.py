@@ -6,14 +6,14 @@ and overpriced. Every pipe has a position between its options. The nearest desig
 positions follow the gradient of the Lagrangian by Adam (Kingma and Ba, arXiv:1412.6980).
 """
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
+from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.compiled.lanes import LANES
-from wdn_opt.evaluator import Simulation
+from wdn_opt.evaluation.evaluator import Simulation
 from wdn_opt.hydraulics.sensitivity.slopes import Derivatives
 from wdn_opt.metrics.entropy_gradient import EntropyGradient
 from wdn_opt.metrics.scores import COST, DEFICIT, ENTROPY, EXCESS, UNSOLVED
@@ -24,8 +24,6 @@ from wdn_opt.search.auto.linearisation.step import Linearisation
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 from wdn_opt.search.ledger import BRANCHES, Ledger
 from wdn_opt.search.resumable import Resumable
-
-_PROMPT = 1.0  # s: a wave that has taken longer is given up when the search must stop
 
 
 class _Start(NamedTuple):
@@ -97,16 +95,12 @@ class GradientAscent(Resumable):
 
     def _ascend(self, ledger: Ledger, start: _Start) -> tuple[Designs, Floats]:
         """Returns the last designs that were solved, and their scores."""
-        state, began = (
-            np.stack([start.position, *np.zeros((2, *start.position.shape))]),
-            time.monotonic(),
-        )
+        state = np.stack([start.position, *np.zeros((2, *start.position.shape))])
         designs, multipliers = np.empty(state.shape, np.uint8), np.zeros((self._count, 0, 0))
         for step in range(tuning.ASCENT_STEPS):
             nearest(state[0], self._last, designs)
             found, rows = ledger.simulate_for_sensitivities(designs[0], limits_only=True)
-            is_late = time.monotonic() - began > _PROMPT and ledger.evaluator.should_stop()
-            if not len(rows) or ledger.remaining <= 0 or is_late:
+            if not len(rows) or ledger.remaining <= 0 or deadline.current().is_overdue:
                 break
             margin = self._model.margins.of(
                 designs[0], found.head, found.lowest_head, found.scenarios

@@ -18,7 +18,7 @@ class LeastCostSearch(AutoSearch):
         first = min(tuning.FIRST_STEPS, tuning.FIRST_STEPS_PER_DECISION * decisions)
         usual = min(ledger.budget, pacing.default_budget)
         affordable = pacing.steps_as_long_as(tuning.DESCENT_TIME * (ledger.budget + usual))
-        if ledger.problem.varies_equipment:
+        if ledger.problem.has_equipment:
             of_pipes = len(ledger.problem.choices.decisions) / decisions
             affordable = pacing.steps_as_long_as(
                 tuning.EQUIPPED_DESCENT_TIME * of_pipes * ledger.budget
@@ -31,7 +31,7 @@ class LeastCostSearch(AutoSearch):
         search = self.local_search
         is_due = search.steps < max(self._first, search.planned * self.ledger.progress)
         # Chains take up the ample equipment of the start, before any descent has pared it.
-        if is_due and (self.annealing.is_placed or not self.problem.varies_equipment):
+        if is_due and (self.annealing.is_placed or not self.problem.has_equipment):
             search.step(self.random)
         else:
             self._anneal()
@@ -40,7 +40,7 @@ class LeastCostSearch(AutoSearch):
         """The two exchange their best designs."""
         ledger, annealing, search = self.ledger, self.annealing, self.local_search
         # A finished descent would oust chains that are still trying other equipment.
-        may_share = not self.problem.varies_equipment or ledger.progress > tuning.HALVED_BY
+        may_share = not self.problem.has_equipment or ledger.progress > tuning.HALVED_BY
         if not annealing.is_placed:
             annealing.place(ledger, np.resize(search.designs, annealing.designs.shape))
         elif may_share and search.merit.min() < self.shared_merit:

@@ -10,7 +10,7 @@ from round to round, and the archive keeps what the chain passes.
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.evaluator import Simulation
+from wdn_opt.evaluation.evaluator import Simulation
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto import moves, tuning

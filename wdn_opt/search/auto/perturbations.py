@@ -31,7 +31,7 @@ class Perturbations:
         self._is_looped[problem.choices.of_pipes] = ~in_branches(problem.network)[first_pipes]
         self.names = [
             *tuning.PERTURBATIONS,
-            *["equip"] * tuning.EQUIP_ODDS * problem.varies_equipment,
+            *["equip"] * tuning.EQUIP_ODDS * problem.has_equipment,
         ]
         exists = np.arange(near.cost.shape[1]) < near.sizes[:, None]
         self._cheapest = np.where(exists, near.cost, np.inf).argmin(axis=1)

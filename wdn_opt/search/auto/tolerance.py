@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.fronts import thinned
 from wdn_opt.search.auto.front import FrontSearch
 from wdn_opt.search.ledger import Ledger

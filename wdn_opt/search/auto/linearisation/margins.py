@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
-from wdn_opt.evaluator import Course, Simulation
+from wdn_opt.evaluation.evaluator import Course, Simulation
 from wdn_opt.hydraulics.sensitivity.estimates import Probes
 from wdn_opt.metrics.scores import CARBON, COST
 from wdn_opt.problem.model import NONE, Problem

@@ -3,12 +3,12 @@
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.evaluation.tolerance_effects import ToleranceEffects
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.metrics.entropy_gradient import EntropyGradient, ordinary_moments
 from wdn_opt.metrics.resilience_gradient import ResilienceGradient
 from wdn_opt.metrics.scores import columns_of
-from wdn_opt.metrics.tolerance_effects import ToleranceEffects
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.model import NONE
 from wdn_opt.search.auto.linearisation.margins import Solved

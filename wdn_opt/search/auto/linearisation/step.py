@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.evaluator import Evaluator
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.knapsack_passes import lowest, solved_knapsack

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints, Singles
-from wdn_opt.evaluator import Course, Evaluator
+from wdn_opt.evaluation.evaluator import Course, Evaluator
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
-from wdn_opt.metrics.storage import tank_limits
 from wdn_opt.network.fittings import fitted_tanks
 from wdn_opt.network.model import Tank
 from wdn_opt.problem.tanks import EMPTY
@@ -43,7 +42,7 @@ class TankLevels:
             self._switched[self._nodes == control.node, control.action.link] = True
 
     def effects(self, design: Designs, courses: Sequence[Course]) -> TankEffects:
-        own = self._of(design) if courses and self._problem.varies_equipment else self
+        own = self._of(design) if courses and self._problem.has_equipment else self
         tightest = sorted(courses, key=lambda course: own._margins(course).min())
         found = [own._in_course(design, course) for course in tightest[:_MOST_SCENARIOS]]
         nothing = np.zeros((*self._problem.choices.cost.shape, 0), np.float32)
@@ -67,8 +66,8 @@ class TankLevels:
 
     def _margins(self, course: Course) -> Floats:
         """[lowest or last, tank]. The longer a tank stays empty, the more it lacks."""
-        limits, (first, lowest, last, _) = tank_limits(self._problem, course.case), course.tanks
-        limits = limits.moved(self._problem.network.tanks, self._tanks, np.arange(len(first)))
+        limits, (first, lowest, last, _) = self._problem.load_cases[course.case].tanks, course.tanks
+        limits = limits.moved(self._problem.network.tanks, self._tanks, self._is_built)
         lacking = (course.head[:, self._nodes] < self._empty + EMPTY).mean(axis=0)
         lacking += _BARELY_EMPTY * (lowest < self._empty + EMPTY)
         lowest = lowest - lacking * (self._full - self._empty)

@@ -1,0 +1,66 @@
+"""Check the network as drawn, or any design, against every limit."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from wdn_opt.api.problems import load_problem
+from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.check import Check
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.output.run_folder import save_check
+from wdn_opt.runs.given_designs import GivenDesigns, given_designs
+from wdn_opt.runs.problems import Source
+from wdn_opt.runs.run import Run
+from wdn_opt.runs.storage import load_run
+
+
+def check(
+    source: "Source | Run",
+    design: int | str | None = None,
+    *,
+    designs: GivenDesigns = None,
+    equipment: GivenDesigns = None,
+    settings: Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    threads: int | None = None,
+) -> Check:
+    """Every breach, each hydrant's available flow, and the junctions that no pipe can help.
+
+    Of a run or its folder, it checks `design`: by default the cheapest, or "as drawn". Of any other
+    `source`, it checks the network as drawn, or one of `designs`, given as for `evaluate`.
+    `out` names a folder for the tables and a map.
+
+    >>> check("two-loop", settings={"limits": {"min_pressure": 50}}).beyond_help.id.tolist()
+    ['3', '6', '7']
+    """
+    if isinstance(source, str | Path) and Path(source, "run.json").exists():
+        source = load_run(source)
+    problem = load_problem(source.problem if isinstance(source, Run) else source, settings=settings)
+    is_given = designs is not None or equipment is not None
+    if str(design).replace("-", " ") == AS_DRAWN:
+        name, options = AS_DRAWN, problem.choices.existing
+    elif isinstance(source, Run) and not is_given:
+        number = source.pick(min(source.headlines.values()) if design is None else design)
+        name, options = f"design {number}", source.options[number - 1]
+    else:
+        labels, rows = given_designs(problem, designs, equipment)
+        known = [str(label) for label in labels]
+        if design is not None and str(design) not in known:
+            advice = (
+                "Name a run folder, or a table of designs."
+                if not is_given
+                else suggestion(str(design), known)
+            )
+            raise InputError(f"{problem.origin}: there is no design '{design}'. {advice}")
+        row = 0 if design is None else known.index(str(design))
+        name, options = f"design {known[row]}" if is_given else AS_DRAWN, rows[row]
+    solutions = Solutions(problem, threads)
+    if isinstance(source, Run) and problem is source.problem and not threads:
+        solutions = source.solutions
+    found = Assessment(solutions, options, name)
+    found.require_advancing_time()
+    if out is not None:
+        save_check(found, Path(out))
+    return Check(found)

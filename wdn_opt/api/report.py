@@ -1,0 +1,50 @@
+"""Refresh a run's report, and write its figures."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.files.writing import make_folder
+from wdn_opt.output.figures import plots
+from wdn_opt.output.maps.design_map import plot_design
+from wdn_opt.output.report import write_report
+from wdn_opt.runs.storage import load_run
+
+
+def report(
+    folder: str | Path,
+    *,
+    figures: Sequence[str] = (),
+    overlay: Sequence[str | Path] = (),
+    design: int | str | None = None,
+    load_case: str | None = None,
+) -> list[Path]:
+    """Write report.html, and the figures in each of the formats `figures`. Returns the files.
+
+    `overlay` names other run folders to draw on the same axes. `design` and `load_case` choose
+    the map. Any of the three implies PNG figures if no format is given.
+    """
+    for kind in figures:
+        if kind not in plots.FORMATS:
+            raise InputError(f"figures: '{kind}' is not valid. {suggestion(kind, plots.FORMATS)}")
+    folder, run = Path(folder), load_run(folder)
+    written = [folder / "report.html"]
+    write_report(run, written[0])
+    if not (figures or overlay or design or load_case):
+        return written
+    number = run.pick(design or run.headlines.get("knee") or min(run.headlines.values()))
+    drawn = {
+        "front": plots.plot_front(run),
+        "convergence": plots.plot_convergence(run),
+        "entropy-by-load-case": plots.plot_case_entropies(run),
+        f"design-{number}": plot_design(run, number, load_case=load_case),
+    }
+    if overlay:
+        others = {str(other): load_run(other) for other in overlay}
+        drawn["fronts"] = plots.plot_fronts({str(folder): run} | others)
+    make_folder(folder / "figures")
+    for name, figure in drawn.items():
+        for kind in figures or ["png"]:
+            written.append(folder / "figures" / f"{name}.{kind}")
+            plots.save_figure(figure, written[-1])
+    return written

@@ -1,0 +1,1 @@
+"""One built design to one verdict, with its tables and reasons."""

@@ -1,0 +1,305 @@
+"""Everything that an engineer asks about one design: its verdict, its tables, and the reasons."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Designs
+from wdn_opt.assessment import endurance, projects, side_effects
+from wdn_opt.assessment.beyond_help import Hopeless
+from wdn_opt.assessment.breaches import Breach, volume
+from wdn_opt.assessment.confirmation import spare_head
+from wdn_opt.assessment.diagnosis import Diagnosis
+from wdn_opt.assessment.duty_points import duty_points
+from wdn_opt.assessment.hydrants import HYDRANT_COLUMNS, Hydrants, available_flows
+from wdn_opt.assessment.reservations import evident_reservations
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.trace import Trace
+from wdn_opt.assessment.unchecked_period import leaves_period_unchecked, unchecked_period
+from wdn_opt.assessment.verdict import Verdict
+from wdn_opt.assessment.water_age import (
+    WaterAge,
+    age_in_words,
+    ordinary_periods,
+    staleness,
+    water_age,
+)
+from wdn_opt.errors import listing
+from wdn_opt.network.conditions import clock, demands_of, peak_of
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.equipment.model import Row
+from wdn_opt.problem.model import NONE
+from wdn_opt.units import HOUR
+
+AS_DRAWN = "as drawn"  # the name of the existing network
+Result = TypeVar("Result")
+
+
+class Assessment:
+    """A view of the `solutions`, which keep all that takes time. Tables are in the config's units.
+
+    The design is always confirmed. Anything else is left out if the deadline has passed before it
+    is solved: a table is then empty, and `left_out` names it.
+    """
+
+    def __init__(self, solutions: Solutions, design: Designs, name: str) -> None:
+        self.solutions, self.problem, self.name = solutions, solutions.problem, name
+        with deadline.lifted():
+            self.confirmed = solutions.confirmed(design[None])
+        self.built: BuiltDesign = self.confirmed.details[0].built
+        self.is_feasible = bool(self.confirmed.is_feasible[0])
+        self.left_out: set[str] = set()
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """A check that is not made leaves a reservation. Only water age is a mere extra."""
+        name = "the network as drawn" if self.built.is_existing else self.name
+        found, unmade = evident_reservations(self.built, self.confirmed, name), []
+        for subject, check in self._checks(name):
+            try:
+                found += check()
+            except deadline.OutOfTime:
+                unmade.append(subject)
+        if self.is_feasible and not self.built.is_existing:
+            found += staleness(*self._ages, name)
+        found += side_effects.throttles(self.built, name)
+        if unmade and self.is_feasible:
+            found.append(
+                f"{name} has not been checked for {' or '.join(unmade)}: `wdn-opt check` does that"
+            )
+        return Verdict(self.is_feasible, tuple(found))
+
+    @cached_property
+    def diagnosis(self) -> Diagnosis:
+        return Diagnosis(self.solutions, self.confirmed)
+
+    @cached_property
+    def load_cases(self) -> pd.DataFrame:
+        problem, network = self.problem, self.problem.network
+        cases, spare = problem.load_cases, spare_head(problem, self.confirmed)[0]
+        least_spare = np.where(self.confirmed.cut_off[0] == NONE, spare.min(axis=1), np.nan)
+        shown = [c.member(network, m) for c, m in zip(cases, self.confirmed.member[0])]
+        demand = np.array(
+            [
+                demands_of(network, c.conditions, peak_of(network, c.conditions)).clip(0).sum()
+                for c in shown
+            ]
+        )
+        average, counts = (
+            network.loading.average(network.duration),
+            self.breaches.load_case.value_counts(),
+        )
+        return pd.DataFrame(
+            {
+                "load_case": [case.name for case in cases],
+                "demand": demand / problem.unit["flow"],
+                "times_average": demand / (average or np.nan),
+                "spare_pressure": least_spare / problem.unit["pressure"],
+                "at_node": [network.node_ids[node] for node in spare.argmin(axis=1)],
+                "worst_member": [m.name if c.sweep else "" for c, m in zip(cases, shown)],
+                "breaches": [int(counts.get(case.name, 0)) for case in cases],
+            }
+        )
+
+    @cached_property
+    def breaches(self) -> pd.DataFrame:
+        rows = [] if self.is_feasible else self.confirmed.details[0].breaches.rows()
+        return pd.DataFrame(rows, columns=list(Breach._fields))
+
+    @property
+    def beyond_help(self) -> pd.DataFrame:
+        return pd.DataFrame(self.diagnosis.hopeless, columns=list(Hopeless._fields))
+
+    @property
+    def breaches_in_words(self) -> list[str]:
+        return [] if self.is_feasible else self.confirmed.details[0].breaches.in_words()
+
+    @cached_property
+    def equipment(self) -> pd.DataFrame:
+        """Its rows of equipment.csv."""
+        return pd.DataFrame(self.built.equipment, columns=list(Row._fields))
+
+    @cached_property
+    def duty_points(self) -> pd.DataFrame:
+        return duty_points(self.built, self.confirmed)
+
+    @cached_property
+    def timelines(self) -> dict[str, pd.DataFrame]:
+        """By extended load case: the lowest pressure, its limit and place, and tank levels."""
+        cases, details = enumerate(self.built.load_cases), self.confirmed.details[0]
+        return {
+            case.name: self._timeline(n, details.trace(n)) for n, case in cases if case.is_period
+        }
+
+    @property
+    def hydrants(self) -> pd.DataFrame:
+        return self._hydrants.table
+
+    @property
+    def hydrant_notes(self) -> list[str]:
+        if not (nodes := self._hydrants.set_aside):
+            return []
+        fault = "misses its limit without any fire"
+        return [f"node {listing(nodes)} {fault}, so it does not limit other hydrants' flows"]
+
+    @cached_property
+    def endurance(self) -> pd.DataFrame:
+        nothing = pd.DataFrame(columns=endurance.COLUMNS)
+        if not endurance.timed_cases(self.problem):
+            return nothing
+        return self._extra(
+            "endurance", lambda: endurance.endurance(self.built, self.solutions.threads), nothing
+        )
+
+    @cached_property
+    def purposes(self) -> list[str]:
+        """What each project serves."""
+        return self.solutions.kept(
+            "purposes",
+            self.built.options,
+            lambda: projects.purposes(self.solutions.quick_evaluator, self.built),
+        )
+
+    @property
+    def water_age(self) -> pd.DataFrame:
+        """Of this design, and of the existing network."""
+        rows = [(name, *age) for name, age in zip((self.name, AS_DRAWN), self._ages) if age]
+        return pd.DataFrame(rows, columns=["design", *WaterAge._fields])
+
+    @property
+    def water_age_in_words(self) -> str:
+        age, existing = self._ages
+        return age_in_words(age, existing) if age else ""
+
+    def require_advancing_time(self) -> None:
+        """A tank that holds next to nothing is a fault of the file, and not of the design."""
+        network = self.built.network
+        for trace in self.confirmed.details[0].traces.values():
+            if (number := trace.stalling_tank) is not None:
+                name, tank = network.tank_ids[number], network.tanks[number]
+                line = next(x for x in network.inp.rows("TANKS") if x.fields[0] == name)
+                held = volume(network, tank.volume(tank.full) - tank.volume(tank.empty))
+                remedy = "Correct its diameter and levels, or draw it as a reservoir"
+                if tank.curve is not None:
+                    remedy = (
+                        f"Correct its curve {line.fields[7]}: each point is a level, then a volume"
+                    )
+                raise network.inp.error(
+                    line,
+                    f"time does not advance beyond {clock(int(trace.series.time[-1]))}, since tank "
+                    f"{name} holds only {held}, and fills or empties at once. {remedy}.",
+                )
+
+    def solve_for_report(self) -> None:
+        """An existing network that fails needs no second opinion."""
+        _ = self.verdict if self.is_feasible or not self.built.is_existing else None
+        _ = self._ages, self._hydrants
+
+    def _checks(self, name: str) -> Iterator[tuple[str, Callable[[], Iterable[str]]]]:
+        """Those that take more solving, each with what it looks for."""
+        problem, solutions, design = self.problem, self.solutions, self.built.options
+        yield "its exported file", lambda: self._as_exported(name)
+        if not self.is_feasible:
+            return
+        if problem.network.features:
+            yield "other solutions", lambda: self._other_solution(name)
+        if self.built.is_existing:
+            return
+        if side_effects.may_raise_pressure(problem):
+            yield (
+                "raised pressure",
+                lambda: side_effects.raised_pressure(
+                    problem,
+                    solutions.confirmed(problem.choices.existing[None]),
+                    self.confirmed,
+                    name,
+                ),
+            )
+        if leaves_period_unchecked(problem):
+            yield (
+                "the hours that no load case covers",
+                lambda: unchecked_period(solutions, design, name),
+            )
+
+    def _as_exported(self, name: str) -> Iterator[str]:
+        """Of the many designs of a front, it is enough that they ran under the file's options."""
+        try:
+            self.solutions.run_export(self.built.options)
+        except deadline.OutOfTime:
+            if not self.solutions.has_run_by_file_options(self.built.options):
+                raise
+        if self.is_feasible and self._export_doubt:
+            yield f"{name} is fragile. As EPANET runs the exported file, {self._export_doubt}"
+        for opinion in self.solutions.on_export(self.built.options):
+            for scenario, words in opinion.warnings:
+                yield f"on {name} in load case {scenario}, EPANET warns: {words}"
+
+    @property
+    def _export_doubt(self) -> str:
+        opinions = sorted(self.solutions.on_export(self.built.options))
+        return next((opinion.doubt for opinion in opinions if opinion.doubt), "")
+
+    def _other_solution(self, name: str) -> Iterator[str]:
+        if not self._export_doubt and (doubt := self.solutions.by_native(self.built.options).doubt):
+            yield f"{name} is fragile: there may be several solutions. In another, {doubt}"
+
+    def _timeline(self, number: int, trace: Trace) -> pd.DataFrame:
+        network, series = self.built.network, trace.series
+        node, required = series.lowest_node, self.built.load_cases[number].required_head
+        lowest, minimum = (
+            np.array([series.lowest_head, required[node]]) - network.elevation[node]
+        ) / self.problem.unit["pressure"]
+        levels = (series.tank_head - network.elevation[network.tank_nodes]) / network.length_unit
+        columns = {"hour": series.time / HOUR, "lowest_pressure": lowest, "minimum": minimum}
+        columns["at_node"] = np.array(network.node_ids, object)[node]
+        return pd.DataFrame(
+            columns
+            | dict(
+                zip(
+                    (f"level_{name}" for name in network.built_tanks),
+                    levels.T[network.is_tank_built],
+                )
+            )
+        )
+
+    @cached_property
+    def _hydrants(self) -> Hydrants:
+        def solve() -> Hydrants:
+            evaluator = self.solutions.quick_evaluator
+            return available_flows(evaluator, self.built, is_feasible=self.is_feasible)
+
+        nothing = Hydrants(pd.DataFrame(columns=HYDRANT_COLUMNS), [])
+        sweeps = (case.sweep for case in self.problem.load_cases if case.sweep)
+        if not any(len(sweep.cut_off.flow) or sweep.members.flow.any() for sweep in sweeps):
+            return nothing
+        return self._extra("available fire flows", solve, nothing)
+
+    @cached_property
+    def _ages(self) -> tuple[WaterAge | None, WaterAge | None]:
+        """Its own, and that of the existing network."""
+        if not (self.confirmed.is_solved[0] and ordinary_periods(self.problem)):
+            return None, None
+        age = self._extra("water age", lambda: water_age(self.built), None)
+        if not age or self.built.is_existing:
+            return age, None
+        existing = BuiltDesign(self.problem, self.problem.choices.existing)
+        return age, self._extra("water age", lambda: water_age(existing), None, existing.options)
+
+    def _extra(
+        self,
+        subject: str,
+        solve: Callable[[], Result],
+        otherwise: Result,
+        design: Designs | None = None,
+    ) -> Result:
+        try:
+            return self.solutions.kept(
+                subject, self.built.options if design is None else design, solve
+            )
+        except deadline.OutOfTime:
+            self.left_out.add(subject)
+            return otherwise

@@ -1,0 +1,283 @@
+"""EPANET's solution of designs under every scenario, on which each verdict rests."""
+
+import threading
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
+from wdn_opt.assessment.breaches import NOTICEABLE, Breaches, States
+from wdn_opt.assessment.measures import Extremes
+from wdn_opt.assessment.trace import Trace
+from wdn_opt.compiled.blocks import by_design
+from wdn_opt.evaluation.evaluator import Evaluator, Piece
+from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, Engine, Solution, Steps
+from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
+from wdn_opt.metrics.storage import unaccounted_water
+from wdn_opt.network.conditions import demands_of
+from wdn_opt.network.model import Network
+from wdn_opt.network.topology import unsupplied
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import NONE, LoadCase, Problem
+
+TOLERANCE = 1e-6  # m: the accuracy of the solution
+
+
+class Details:
+    """What is noted of one design while it is solved."""
+
+    def __init__(self, built: BuiltDesign) -> None:
+        self.built, self.breaches = built, Breaches(built)
+        self.traces: dict[int, Trace] = {}  # by load case, of the periods that EPANET ran
+
+    def trace(self, number: int) -> Trace:
+        if number not in self.traces:
+            self.traces[number] = Trace(self.built.network, self.built.load_cases[number])
+        return self.traces[number]
+
+
+@dataclass(frozen=True, eq=False)
+class Confirmed:
+    """Arrays by design. After the first three, the second axis is the load case.
+
+    A sweep's `head` and `flow` are its worst member's, and its extremes are over all members.
+    """
+
+    designs: Designs
+    details: np.ndarray  # of `Details`
+    scores: Floats
+    case_scores: Floats
+    member: Ints  # the worst
+    cut_off: Ints  # a junction whose demand no open link can serve, or NONE
+    unaccounted: Floats  # by tank: the m3 that it gained beyond what flowed in, or 0
+    head: Floats
+    flow: Floats
+    lowest_head: Floats  # infinite where it was never checked
+    highest_head: Floats
+    slowest_flow: Floats
+    fastest_flow: Floats
+    first_head: Floats  # by tank
+    last_head: Floats
+    power: Floats  # the pumps' mean kW, where energy is priced
+    ordinary_flow: Floats  # by the cases of `Problem.without_sweeps`
+
+    @property
+    def has_converged(self) -> Bools:
+        return self.scores[:, DEFICIT] < UNSOLVED
+
+    @property
+    def is_solved(self) -> Bools:
+        is_sound = self.has_converged & ~self.unaccounted.any(axis=(1, 2))
+        return is_sound & (self.cut_off == NONE).all(axis=1)
+
+    @property
+    def meets_other_limits(self) -> Bools:
+        return self.is_solved & (self.scores[:, EXCESS] <= TOLERANCE)
+
+    @property
+    def is_feasible(self) -> Bools:
+        return self.meets_other_limits & (self.scores[:, DEFICIT] <= TOLERANCE)
+
+    def only(self, rows: Ints | slice) -> "Confirmed":
+        return Confirmed(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    @staticmethod
+    def joined(parts: Sequence["Confirmed"]) -> "Confirmed":
+        columns = ([getattr(part, field.name) for part in parts] for field in fields(Confirmed))
+        return Confirmed(*map(np.concatenate, columns))
+
+
+def confirm(
+    problem: Problem,
+    designs: Designs,
+    *,
+    threads: int | None = None,
+    engine: str | Engine = "epanet",
+    objectives: Sequence[str] = tuple(COLUMN_OF),
+    closing_engine: str | None = None,
+    scenarios: Ints | None = None,
+) -> Confirmed:
+    """By default under every scenario, and with the value of every objective that is built in."""
+    scenarios = problem.scenarios if scenarios is None else scenarios
+    evaluator = Evaluator(
+        problem,
+        engine,
+        threads=threads,
+        objectives=objectives,
+        law="fixed",
+        closing_engine=closing_engine,
+    )
+    tally = _Tally(problem, designs, len(scenarios))
+    evaluator.each(designs, scenarios, tally.add, watcher=tally.add_steps)
+    found, (case, member) = tally.confirmed, scenarios.T
+    found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
+    for number in np.unique(case):
+        is_sweep = problem.load_cases[number].sweep is not None
+        limited = tally.by_scenario[:, (case == number) & ((member != NONE) == is_sweep)]
+        found.case_scores[:, number, DEFICIT] = limited[..., DEFICIT].max(axis=1)
+        found.case_scores[:, number, SHORTFALL:ENTROPY] = limited[..., SHORTFALL:ENTROPY].sum(
+            axis=1
+        )
+    found.case_scores[:, case[member == NONE], ENTROPY:] = tally.by_scenario[
+        :, member == NONE, ENTROPY:
+    ]
+    return found
+
+
+def spare_head(problem: Problem, confirmed: Confirmed) -> Floats:
+    """[design, load case, junction]: head above the minimum; infinite where it is not checked."""
+    least = np.array([case.least_head for case in problem.load_cases])
+    return confirmed.lowest_head[..., : problem.network.junctions] - least
+
+
+class _Stranded:
+    """Finds the junctions that closed links part from every source. Only they carry exactly 0."""
+
+    def __init__(self, network: Network) -> None:
+        self._network = network
+        self._known: dict[bytes, Ints] = {}
+
+    def __call__(self, flow: Floats) -> Bools:
+        """By node."""
+        is_open, is_stranded = flow != 0, np.zeros(len(self._network.node_ids), bool)
+        if (key := np.packbits(is_open).tobytes()) not in self._known:
+            self._known[key] = unsupplied(self._network, is_open)
+        is_stranded[self._known[key]] = True
+        return is_stranded
+
+
+class _Tally:
+    """Gathers the pieces, in any order and from any thread."""
+
+    def __init__(self, problem: Problem, designs: Designs, scenarios: int) -> None:
+        shape, network = (len(designs), len(problem.load_cases)), problem.network
+        self._problem, self._stranded, self._lock = problem, _Stranded(network), threading.Lock()
+        nodes, links = (*shape, len(network.node_ids)), (*shape, len(network.link_ids))
+        self.by_scenario = np.empty((len(designs), scenarios, COLUMNS))
+        self._worst: dict[tuple[int, int], tuple[Any, ...]] = {}
+        self.confirmed = Confirmed(
+            designs=designs,
+            details=np.array([Details(BuiltDesign(problem, design)) for design in designs]),
+            scores=np.empty((len(designs), COLUMNS)),
+            case_scores=np.full((*shape, COLUMNS), np.nan),
+            member=np.full(shape, NONE),
+            cut_off=np.full(shape, NONE),
+            unaccounted=np.zeros((*shape, len(network.tanks))),
+            head=np.zeros(nodes),
+            flow=np.zeros(links),
+            lowest_head=np.full(nodes, np.inf),
+            highest_head=np.full(nodes, -np.inf),
+            slowest_flow=np.zeros(links),
+            fastest_flow=np.zeros(links),
+            first_head=np.zeros((*shape, len(network.tanks))),
+            last_head=np.full(nodes, np.inf),
+            power=np.zeros(shape),
+            ordinary_flow=np.empty((len(designs), len(problem.ordinary_cases), links[-1])),
+        )
+
+    def add_steps(self, row: int, number: int, steps: Steps) -> None:
+        """Of a period, as it runs."""
+        details, found = self.confirmed.details[row], self.confirmed
+        network, case = details.built.network, details.built.load_cases[number]
+        timing, (time, head, flow) = self._problem.timings[number], steps
+        is_stranded = np.array(list(map(self._stranded, flow)))
+        is_thirsty = is_stranded.copy()
+        for step in np.flatnonzero(is_stranded.any(axis=1)):
+            is_thirsty[step, : network.junctions] &= (
+                demands_of(network, case.conditions, time[step]) != 0
+            )
+        last = np.where((time >= timing.end + timing.offset)[:, None], head, np.inf)
+        states = States(time, Extremes(head, head, flow, flow), last, is_stranded, is_thirsty)
+        with self._lock:
+            if number not in details.traces:
+                found.first_head[row, number] = head[0, network.tank_nodes]
+            if is_thirsty.any() and found.cut_off[row, number] == NONE:
+                found.cut_off[row, number] = np.argwhere(is_thirsty)[0, 1]
+            details.trace(number).add(steps)
+            details.breaches.note(number, case, found.first_head[row, number], states)
+
+    def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
+        arrays = Solution._make(by_design(array, len(piece.rows)) for array in solution)
+        with self._lock:
+            for place in np.ndindex(scores.shape[:2]):
+                member = NONE if piece.members is None else int(piece.members[place[0]])
+                at = int(piece.rows[place[0]]), int(piece.cases[place[1]])
+                self._add(
+                    at, member, scores[place], Solution._make(array[place] for array in arrays)
+                )
+            self.by_scenario[piece.rows[:, None], piece.places] = scores
+
+    def _add(self, at: tuple[int, int], member: int, scores: Floats, solution: Solution) -> None:
+        """The `solution` is of one design in one scenario."""
+        problem, found, details = self._problem, self.confirmed, self.confirmed.details[at[0]]
+        case = details.built.load_cases[at[1]]
+        if member == NONE:
+            found.power[at] = solution.pumping[POWER]
+            found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = solution.flow
+            if case.sweep:
+                return
+        case = case.member(problem.network, member)
+        if problem.network.tanks and solution.converged:
+            self._add_tanks(at, solution)
+        is_stranded = self._stranded(solution.tight_flow)
+        is_thirsty = is_stranded.copy()
+        is_thirsty[: len(case.demand)] &= case.demand != 0
+        if solution.converged and not case.conditions.extended:
+            solution = _without_dry(case, is_stranded & ~is_thirsty, scores, solution)
+        is_traced = at[1] in details.traces
+        if not solution.converged:
+            when = details.traces[at[1]].series.time[-1] if is_traced else member
+            details.breaches.note_unsolved(at[1], when)
+        elif not is_traced and (scores[DEFICIT] + scores[EXCESS] > NOTICEABLE or is_thirsty.any()):
+            extremes = Extremes._make(getattr(solution, name)[None] for name in Extremes._fields)
+            states = States(
+                np.array([member]),
+                extremes,
+                solution.last_head[None],
+                is_stranded[None],
+                is_thirsty[None],
+            )
+            details.breaches.note(at[1], case, solution.storage[FIRST_HEAD], states)
+
+        spare = solution.lowest_head[: len(case.min_head)] - case.min_head
+        rank = is_thirsty.any(), scores[DEFICIT] + scores[EXCESS], -spare.min(), -member
+        if at not in self._worst or rank > self._worst[at]:
+            self._worst[at], found.member[at] = rank, member
+            found.head[at], found.flow[at] = solution.head, solution.flow
+            if not is_traced:
+                found.cut_off[at] = is_thirsty.argmax() if rank[0] else NONE
+        self._widen(at, solution, (case.min_head < case.required_head) & (member != NONE))
+
+    def _add_tanks(self, at: tuple[int, int], solution: Solution) -> None:
+        found, details = self.confirmed, self.confirmed.details[at[0]]
+        found.first_head[at] = solution.storage[FIRST_HEAD]
+        made = unaccounted_water(details.built.network, solution.storage, solution.last_head)
+        if made.any():
+            np.copyto(found.unaccounted[at], made, where=abs(made) > abs(found.unaccounted[at]))
+            details.breaches.note_unaccounted(at[1], made)
+
+    def _widen(self, at: tuple[int, int], solution: Solution, is_unchecked: Bools) -> None:
+        found, lowest = self.confirmed, solution.lowest_head.copy()
+        slowest, fastest = solution.slowest_flow, solution.fastest_flow
+        lowest[: len(is_unchecked)][is_unchecked] = np.inf
+        np.minimum(found.lowest_head[at], lowest, out=found.lowest_head[at])
+        np.minimum(found.last_head[at], solution.last_head, out=found.last_head[at])
+        np.maximum(found.highest_head[at], solution.highest_head, out=found.highest_head[at])
+        np.copyto(found.fastest_flow[at], fastest, where=abs(fastest) > abs(found.fastest_flow[at]))
+        old = abs(found.slowest_flow[at])
+        is_slower = (slowest != 0) & ((old == 0) | (abs(slowest) < old))
+        np.copyto(found.slowest_flow[at], slowest, where=is_slower)
+
+
+def _without_dry(case: LoadCase, is_dry: Bools, scores: Floats, solution: Solution) -> Solution:
+    """A junction that is shut off and draws nothing has no pressure. This corrects `scores` too."""
+    if not len(dry := np.flatnonzero(is_dry)):
+        return solution
+    lowest, highest = solution.lowest_head.copy(), solution.highest_head.copy()
+    scores[EXCESS] = max(scores[EXCESS] - (highest[dry] - case.max_head[dry]).clip(0).sum(), 0)
+    lowest[dry], highest[dry] = np.inf, -np.inf
+    short = (case.min_head - lowest[: len(case.min_head)]).clip(0)
+    scores[DEFICIT], scores[SHORTFALL] = short.max(), short.sum()
+    return solution._replace(lowest_head=lowest, highest_head=highest)

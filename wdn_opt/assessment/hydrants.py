@@ -1,0 +1,164 @@
+"""The fire flow that each hydrant can draw, and how long a fire that is too large holds."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Bools, Floats, Ints
+from wdn_opt.assessment.endurance import Holding, least_heads
+from wdn_opt.compiled.blocks import by_design
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.hydraulics.epanet.engine import EpanetEngine
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import NONE, Incidents
+from wdn_opt.progress import stage
+
+HYDRANT_COLUMNS = [
+    "load_case",
+    "id",
+    "needed_flow",
+    "available_flow",
+    "limiting_node",
+    "holds_minutes",
+]
+_PRECISION, _NO_FLOW, _MOST = 1e-3, 1e-4, 1024.0  # the last two in needed flows
+_AT_ONCE = {"native": 64, "epanet": 8}  # fires, between which Ctrl-C is heard
+
+
+class Hydrants(NamedTuple):
+    table: pd.DataFrame  # in the config's unit of flow
+    set_aside: list[str]  # the nodes that miss their limit without any fire
+
+
+def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bool) -> Hydrants:
+    """With outages, a hydrant has the least of its flows."""
+    problem, rows, set_aside = evaluator.problem, [], set()
+    ids, unit = problem.network.node_ids, problem.unit["flow"]
+    for number, case in enumerate(problem.load_cases):
+        if not case.sweep:
+            continue
+        least = {}
+        if len(case.hydrants):
+            fires = _Fires(evaluator, built, number, case.sweep.members)
+            least, failing = fires.weakest(is_feasible), fires.is_set_aside.any(axis=0)
+            set_aside |= set(np.flatnonzero(failing).tolist())
+        for node, flow, *_ in zip(*case.sweep.cut_off):
+            least[node] = flow, 0.0, node, 0.0 if case.conditions.extended else np.nan
+        rows += [
+            (case.name, ids[node], round(needed / unit, 9), available / unit, ids[limiting], holds)
+            for node, (needed, available, limiting, holds) in least.items()
+        ]
+    return Hydrants(
+        pd.DataFrame(rows, columns=HYDRANT_COLUMNS), [ids[node] for node in sorted(set_aside)]
+    )
+
+
+class _Fires:
+    """The members of one sweep. A junction or tank that fails without a fire limits none."""
+
+    def __init__(
+        self, evaluator: Evaluator, built: BuiltDesign, number: int, fires: Incidents
+    ) -> None:
+        self._evaluator, self._number, self._fires = evaluator, number, fires
+        self._design, self._case = built.options, built.load_cases[number]
+        self._least = least_heads(built, number)
+        _, rows, self._unlit_of = np.unique(
+            np.column_stack([fires.outage, fires.time]), True, True, axis=0
+        )
+        unlit = Incidents.none(len(rows))._replace(outage=fires.outage[rows], time=fires.time[rows])
+        self.is_set_aside = np.concatenate(self._each(unlit, lambda _, head: head < self._least))
+
+    def weakest(self, is_feasible: bool) -> dict[int, tuple[float, float, int, float]]:
+        """By hydrant: the flow needed and available, the limiting node, and the minutes."""
+        fires, members = self._fires, np.flatnonzero(self._fires.hydrant != NONE)
+        available, limiting = self._available(members)
+        if is_feasible:  # EPANET has drawn the needed flow, and it has the last word
+            available = available.clip(fires.flow)
+        least: dict[int, int] = {}
+        for member, node in zip(members.tolist(), fires.hydrant[members].tolist()):
+            least[node] = min(least.get(node, member), member, key=available.__getitem__)
+        minutes = self._minutes([m for m in least.values() if available[m] < fires.flow[m]])
+        return {
+            node: (fires.flow[m], available[m], limiting[m], minutes.get(m, np.nan))
+            for node, m in least.items()
+        }
+
+    def _available(self, members: Ints) -> tuple[Floats, Ints]:
+        """Bisection from the needed flow, for all fires at once."""
+        needed, rounds = self._fires.flow, 0
+        low, high = np.zeros(len(needed)), np.full(len(needed), np.inf)
+        limiting, trial = np.full(len(low), NONE), needed.copy()
+        while len(members):
+            with stage(f"Finding each hydrant's flow, round {(rounds := rounds + 1)}"):
+                holds, tightest = self._holds(members, trial[members])
+            low[members[holds]], high[members[~holds]] = (
+                trial[members[holds]],
+                trial[members[~holds]],
+            )
+            is_news = ~holds | np.isinf(high[members])
+            limiting[members[is_news]] = tightest[is_news]
+            trial = np.where(np.isinf(high), 2 * low, np.where(low > 0, (low + high) / 2, high / 4))
+            is_open = (
+                (high - low > _PRECISION * low)
+                & (high > _NO_FLOW * needed)
+                & (low < _MOST * needed)
+            )
+            members = members[is_open[members]]
+        return low, limiting
+
+    def _holds(self, members: Ints, flow: Floats) -> tuple[Bools, Ints]:
+        tank_nodes = self._evaluator.problem.network.tank_nodes
+
+        def tightest(rows: Ints, head: Floats) -> Floats:
+            spare = np.nan_to_num(head, nan=-1e30) - self._limits(members[rows])
+            # Once a tank is empty, the pressures that it held up mean nothing.
+            tanks = spare[:, tank_nodes]
+            spare[:, tank_nodes] = np.where((tanks < 0) & (tanks > -1e29), -np.inf, tanks)
+            return np.column_stack([spare.min(axis=1), spare.argmin(axis=1)])
+
+        found = np.concatenate(self._each(self._fires.only(members)._replace(flow=flow), tightest))
+        return found[:, 0] >= 0, found[:, 1].astype(int)
+
+    def _limits(self, members: Ints) -> Floats:
+        """[member, node]: the least heads. A hydrant always answers for its own."""
+        least = np.where(self.is_set_aside[self._unlit_of.ravel()[members]], -np.inf, self._least)
+        hydrant = self._fires.hydrant[members]
+        least[np.arange(len(members)), hydrant] = self._case.least_head[hydrant]
+        return least
+
+    def _each(
+        self, fires: Incidents, use: Callable[[Ints, Floats], np.ndarray]
+    ) -> list[np.ndarray]:
+        """`use` gets some rows of `fires`, and their lowest heads: NaN if they did not converge."""
+        engine, count = self._evaluator.engine, len(fires.flow)
+
+        def solve(rows: Ints) -> np.ndarray:
+            deadline.current().check()
+            designs = np.tile(self._design, (len(rows), 1))
+            solution = engine.solve(designs, np.array([self._number]), fires.only(rows))
+            converged, head = (
+                by_design(x[:, 0], len(rows)) for x in (solution.converged, solution.lowest_head)
+            )
+            return use(rows, np.where(converged[:, None] > 0, head, np.nan))
+
+        size = _AT_ONCE[engine.name]
+        return self._evaluator.workers.map(
+            solve, np.split(np.arange(count), range(size, count, size))
+        )
+
+    @stage("Timing the fires that fail")
+    def _minutes(self, members: list[int]) -> dict[int, float]:
+        if not (self._case.conditions.extended and members):
+            return {}
+        engine = EpanetEngine(self._evaluator.problem)
+
+        def minutes(member: int) -> float:
+            rows, tanks = np.array([member]), self._evaluator.problem.network.tank_nodes
+            holding, case = Holding(self._limits(rows)[0], tanks), np.array([self._number])
+            engine.solve(self._design[None], case, self._fires.only(rows), watcher=holding)
+            return holding.seconds / 60
+
+        return dict(zip(members, self._evaluator.workers.map(minutes, members)))

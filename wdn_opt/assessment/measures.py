@@ -1,0 +1,90 @@
+"""Each kind of limit, beside what a design achieves there."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Floats
+from wdn_opt.metrics.design_codes import pressure_in_pipes
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import LoadCase
+
+
+class Extremes(NamedTuple):
+    """Of a moment or a period, by [..., node or link]."""
+
+    lowest_head: Floats
+    highest_head: Floats
+    slowest_flow: Floats
+    fastest_flow: Floats
+
+
+class Measure(NamedTuple):
+    """One kind of limit by [..., item], in the config's units. NaN is not checked."""
+
+    kind: str
+    noun: str
+    ids: tuple[str, ...]
+    value: Floats
+    limit: Floats | float
+    unit: str
+
+    @property
+    def is_least(self) -> bool:
+        return self.kind.startswith(("min", "tank"))
+
+    @property
+    def excess(self) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.fmax(
+                self.limit - self.value if self.is_least else self.value - self.limit, -np.inf
+            )
+
+
+def measures(built: BuiltDesign, case: LoadCase, state: Extremes) -> Iterator[Measure]:
+    network, units, unit = built.network, built.problem.config.units, built.problem.unit
+    elevation = network.elevation[: network.junctions]
+    for kind, head, limit in (
+        ("min_pressure", state.lowest_head, case.least_head),
+        ("max_pressure", state.highest_head, case.max_head),
+    ):
+        value, bound = (
+            (x[..., : network.junctions] - elevation) / unit["pressure"] for x in (head, limit)
+        )
+        yield Measure(kind, "node", network.node_ids, value, bound, str(units.pressure))
+
+    def of_pipes(
+        kind: str, value: Floats, limit: Floats | float, size: float, word: Any
+    ) -> Measure:
+        return Measure(kind, "pipe", network.link_ids, value / size, limit / size, word)
+
+    area = np.where(network.is_pipe & (built.diameter > 0), np.pi / 4 * built.diameter**2, np.nan)
+    speed = unit["velocity"], units.velocity
+    if case.min_velocity:
+        slowest = np.where(
+            case.may_close & (state.slowest_flow == 0), np.nan, abs(state.slowest_flow)
+        )
+        yield of_pipes("min_velocity", slowest / area, case.min_velocity, *speed)
+    if case.max_velocity < np.inf:
+        yield of_pipes("max_velocity", abs(state.fastest_flow) / area, case.max_velocity, *speed)
+    if case.max_headloss < np.inf:
+        slope = built.headloss(state.fastest_flow)
+        yield of_pipes("max_headloss", slope, case.max_headloss, 0.001, "per 1,000")
+    if np.isfinite(built.rating).any():
+        pressure = pressure_in_pipes(network, state.highest_head)
+        yield of_pipes("pressure_rating", pressure, built.rating, unit["pressure"], units.pressure)
+
+
+def tank_measures(
+    built: BuiltDesign, case: LoadCase, first: Floats, lowest: Floats, last: Floats
+) -> Iterator[Measure]:
+    """`first` is by tank, and the other heads are by node."""
+    network, nodes = built.network, built.network.tank_nodes
+    reserve, empty, drawdown, recovery = case.tanks
+    pairs = (lowest, reserve), (lowest, empty), (last, first - drawdown), (last, first - recovery)
+    for kind, (head, least) in zip(case.tanks._fields, pairs) if case.tanks.apply else ():
+        level, limit = (
+            (x - network.elevation[nodes]) / network.length_unit for x in (head[..., nodes], least)
+        )
+        yield Measure(kind, "tank", network.tank_ids, level, limit, network.height_unit)

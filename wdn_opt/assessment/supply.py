@@ -1,0 +1,219 @@
+"""Zones that draw more water than they are given, and tanks that no pipe can keep.
+
+A zone is what pipes and valves join. Pumps lead from one to another.
+"""
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Floats
+from wdn_opt.assessment.breaches import volume
+from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.assessment.head_bounds import highest_heads
+from wdn_opt.assessment.trace import Trace
+from wdn_opt.errors import listing
+from wdn_opt.network.conditions import demands_of
+from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.operation import ValveKind
+from wdn_opt.network.topology import islands
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.units import DAY
+
+_NOTICEABLE = 0.01  # of a zone's demand. Less may be where in their cycle its tanks happen to end
+_NONSTOP = 0.98  # of the time
+
+
+class ShortZone(NamedTuple):
+    """Volumes are in m3 a day, with the most generous pipes that were tried."""
+
+    load_case: str
+    tanks: list[str]
+    pumps: dict[str, float]  # those that feed it, and the share of the time for which each runs
+    reservoirs: list[str]  # that pipes join it to
+    junctions: list[str]
+    drawn: float  # by its junctions, and by pumps to other zones
+    shortfall: float  # what its tanks lose, and the demand that is cut off
+    is_proven: bool
+
+    def in_words(self, network: Network, pipes: str) -> str:
+        name = f"tank {listing(self.tanks)}" if self.tanks else f"junction {self.junctions[0]}"
+        pumps = listing(
+            f"{pump} (on {share:.0%} of the time)" for pump, share in self.pumps.items()
+        )
+        feeds = [f"pump {pumps}"] * bool(pumps)
+        feeds += [f"reservoir {listing(self.reservoirs)}"] * bool(self.reservoirs)
+        outlook = "No pipes can cure that" if self.is_proven else "Pipes are unlikely to cure that"
+        remedy = "it needs more pumping or another source"
+        if not self.is_proven and min(self.pumps.values(), default=1) < _NONSTOP:
+            remedy = "look at when its pumps run, and at their sizes"
+        return (
+            f"In load case {self.load_case}, the zone of {name} lacks supply. It has "
+            f"{len(self.junctions):,} junction{'s' * (len(self.junctions) != 1)}, and is fed by "
+            f"{' and '.join(feeds) or 'nothing'}. It draws {volume(network, self.drawn)} a "
+            f"day, and {pipes} is {volume(network, self.shortfall)} a day short. "
+            f"{outlook}: {remedy}"
+        )
+
+
+class _Volumes(NamedTuple):
+    """Means over a period, in m3/s."""
+
+    demand: Floats  # by node
+    unserved: Floats  # by node: the demand less what arrives. A tank's is what it loses
+    flow: Floats  # by link
+    running: Floats  # by link: the share of the time for which it carries water
+
+
+def short_zones(built: BuiltDesign, tried: Confirmed) -> list[ShortZone]:
+    """`tried` holds a design, and then any with large pipes. A zone must fail in all of them."""
+    network, found = built.network, []
+    for number, case in enumerate(built.load_cases):
+        if (
+            case.sweep
+            or not case.conditions.extended
+            or case.conditions.is_emergency
+            or case.conditions.power_cut
+        ):
+            continue
+        zone = islands(network, (network.kind != LinkKind.PUMP) & ~case.is_closed)
+        failing = [set(zone[nodes]) for nodes in _run_short(built, tried, number)]
+        if labels := sorted(set.intersection(*failing)) if failing else []:
+            volumes = _volumes(built, tried.details[-1].trace(number), number)
+            found += [_zone(built, number, zone == label, volumes) for label in labels]
+    found = [zone for zone in found if zone.shortfall > _NOTICEABLE * zone.drawn]
+    is_evidence = len(tried.designs) > 1 or not len(built.problem.choices.sizes)
+    found = [zone for zone in found if is_evidence or zone.is_proven]
+    return sorted(found, key=lambda zone: -zone.shortfall)
+
+
+def starved_nodes(built: BuiltDesign, tried: Confirmed) -> Bools:
+    """[load case, node]: short zones' tanks, and their junctions if a tank always runs empty."""
+    network, names = built.network, [case.name for case in built.load_cases]
+    is_starved = np.zeros((len(names), len(network.node_ids)), bool)
+    for zone in short_zones(built, tried):
+        number, tanks = (
+            names.index(zone.load_case),
+            [t for t in network.tanks if network.node_ids[t.node] in zone.tanks],
+        )
+        is_empty = tried.lowest_head[:, number, [t.node for t in tanks]] < [
+            t.empty + EMPTY for t in tanks
+        ]
+        nodes = zone.tanks + zone.junctions * bool(is_empty.any(axis=1).all())
+        is_starved[number, [network.node_index[name] for name in nodes]] = True
+    return is_starved
+
+
+def lost_tanks(built: BuiltDesign, tried: Confirmed, explained: list[ShortZone]) -> Iterator[str]:
+    """The other tanks that miss their limits in every design tried."""
+    network = built.network
+    for number in np.flatnonzero(built.problem.guards_tanks & tried.has_converged.all()).tolist():
+        name, ids = built.load_cases[number].name, np.array(network.tank_ids, object)
+        begins_low = (
+            np.array([t.first for t in network.tanks]) < built.load_cases[number].tanks.least_head
+        )
+        begins_low &= not built.load_cases[number].conditions.is_emergency
+        if begins_low.any():
+            yield (
+                f"No pipe can help tank {listing(ids[begins_low])}: it begins below its reserve. "
+                "Lower that with tank_reserve_at, or list the tank under may_run_empty"
+            )
+        is_lost = _tank_fails(built, tried, number).all(axis=0) & ~begins_low
+        is_lost &= ~np.isin(ids, [t for z in explained if z.load_case == name for t in z.tanks])
+        if is_lost.any() and len(tried.designs) > 1:
+            yield (
+                f"In load case {name}, tank {listing(ids[is_lost])} misses its limit even with "
+                "much larger pipes. Look at its size, at its height beside the other tanks, and "
+                "at the levels at which its pumps start"
+            )
+
+
+def _tank_fails(built: BuiltDesign, tried: Confirmed, number: int) -> Bools:
+    """[design, tank]"""
+    later = (x[:, number, built.network.tank_nodes] for x in (tried.lowest_head, tried.last_head))
+    return built.load_cases[number].tanks.excess(tried.first_head[:, number], *later) > TOLERANCE
+
+
+def _run_short(built: BuiltDesign, tried: Confirmed, number: int) -> Iterator[Bools]:
+    """For each design, by node: tanks that fail, and junctions that fail as a tank runs empty."""
+    network, nodes = built.network, built.network.tank_nodes
+    empty = np.array([tank.empty + EMPTY for tank in network.tanks])
+    is_short = spare_head(built.problem, tried)[:, number] < -TOLERANCE
+    for row in np.flatnonzero(tried.has_converged):
+        lowest, fails = tried.lowest_head[row, number], np.zeros(len(network.node_ids), bool)
+        fails[: network.junctions] = (
+            is_short[row] & (lowest[nodes] < empty)[network.is_tank_built].any()
+        )
+        fails[nodes] = _tank_fails(built, tried, number)[row]
+        yield fails
+
+
+def _volumes(built: BuiltDesign, trace: Trace, number: int) -> _Volumes:
+    network, conditions, times = (
+        built.network,
+        built.load_cases[number].conditions,
+        trace.series.time,
+    )
+    demand, seconds = np.zeros(len(network.node_ids)), max(int(np.ptp(times)), 1)
+    for before, after in pairwise(times.tolist()):
+        demand[: network.junctions] += (after - before) * demands_of(network, conditions, before)
+    demand, flow, running = (total / seconds for total in (demand, trace.passed, trace.running))
+    return _Volumes(demand, demand - network.net_inflow(flow), flow, running)
+
+
+def _zone(built: BuiltDesign, number: int, is_inside: Bools, volumes: _Volumes) -> ShortZone:
+    network = built.network
+    is_pump, is_junction = (
+        network.kind == LinkKind.PUMP,
+        np.arange(len(is_inside)) < network.junctions,
+    )
+    feeds = is_pump & is_inside[network.end]
+    draws = is_pump & is_inside[network.start] & ~is_inside[network.end]
+    unserved = max(volumes.unserved[is_inside & is_junction].sum(), 0)
+    nodes, links = np.array(network.node_ids, object), np.array(network.link_ids, object)
+    return ShortZone(
+        load_case=built.load_cases[number].name,
+        tanks=list(nodes[is_inside & network.is_tank]),
+        pumps=dict(zip(links[feeds], volumes.running[feeds].tolist())),
+        reservoirs=list(nodes[is_inside & ~is_junction & ~network.is_tank]),
+        junctions=list(nodes[is_inside & is_junction]),
+        drawn=DAY * (volumes.demand[is_inside].clip(0).sum() + volumes.flow[draws].sum()),
+        shortfall=DAY * (unserved + volumes.unserved[is_inside & network.is_tank].sum()),
+        is_proven=volumes.demand[is_inside].sum() > _most_supply(built, number, is_inside),
+    )
+
+
+def _most_supply(built: BuiltDesign, number: int, is_inside: Bools) -> float:
+    """In m3/s: all that its pumps could give, and that its tanks may lose.
+
+    Water runs downhill from a pump to wherever it is drawn, so the pump must lift it at least to
+    the lowest head allowed there. Infinite where that argument does not hold.
+    """
+    network, case = built.network, built.load_cases[number]
+    inside = is_inside[: network.junctions]
+    has_reservoir = (is_inside & ~network.is_tank)[network.junctions :].any()
+    has_breaker = any(valve.kind == ValveKind.PBV for valve in network.valves)
+    if has_reservoir or has_breaker or network.power_law or len(network.emitters.node):
+        return np.inf
+    limits, stored = built.load_cases[number].tanks, 0.0
+    sinks = [*case.min_head[inside & network.drawing_water(case.conditions.extra_demand)]]
+    for tank, least, fall in zip(network.tanks, limits.least_head, limits.greatest_fall):
+        if is_inside[tank.node]:
+            sinks.append(tank.empty)
+            last = max(tank.empty, least, tank.first - fall)
+            stored += max(tank.volume(tank.first) - tank.volume(last), 0)
+    pumps = [pump for pump in network.pumps if not case.is_closed[pump.link]]
+    sinks += [-np.inf for pump in pumps if is_inside[network.start[pump.link]]]
+    suction, lowest = highest_heads(built, number)[network.start], min(sinks, default=-np.inf)
+    feeding = (pump for pump in pumps if is_inside[network.end[pump.link]])
+    pumped = sum(
+        p.most_flow(
+            np.nan_to_num(lowest - suction[p.link], nan=-np.inf, neginf=-np.inf),
+            network.top_speed(p),
+        )
+        for p in feeding
+    )
+    return pumped + stored / max(built.problem.timings[number].end, 1)

@@ -1,0 +1,86 @@
+"""How stale a design makes the water, through its first ordinary period."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_opt.errors import InputError
+from wdn_opt.hydraulics.epanet.age import hourly_ages
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import Problem
+from wdn_opt.progress import stage
+from wdn_opt.units import DAY, HOUR
+
+_SETTLED = 0.05  # of the mean age, gained from one day to the next: pumps' cycles move it as much
+_MUCH_WORSE, _MUCH_OLDER = 1.25, 3.0  # times the drawn age, and hours more: beyond a day's swing
+
+
+class WaterAge(NamedTuple):
+    """In hours, over the last day of the period, where water is drawn."""
+
+    load_case: str
+    mean: float  # weighted by demand
+    oldest: float
+    at_node: str
+    period: float
+    has_settled: bool
+
+
+@stage("Finding the water's age")
+def water_age(built: BuiltDesign) -> WaterAge | None:
+    """None if EPANET cannot finish the period."""
+    try:
+        return _age(built, ordinary_periods(built.problem)[0])
+    except InputError:
+        return None
+
+
+def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterator[str]:
+    if own and drawn and own.mean > max(_MUCH_WORSE * drawn.mean, drawn.mean + _MUCH_OLDER):
+        yield (
+            f"{name} makes the water much older: {own.mean:.1f} hours on average, against "
+            f"{drawn.mean:.1f} as drawn. Check its disinfectant, and how its tanks turn over"
+        )
+
+
+def age_in_words(own: WaterAge, drawn: WaterAge | None) -> str:
+    mean, oldest = (f" ({x:.1f} as drawn)" for x in drawn[1:3]) if drawn else ("", "")
+    words = (
+        f"Water is {own.mean:.1f} hours old on average{mean}, and at most "
+        f"{own.oldest:.1f}{oldest}, at node {own.at_node}"
+    )
+    if own.has_settled and (not drawn or drawn.has_settled):
+        return words
+    return (
+        f"{words}. The {own.period:g} hours of load case {own.load_case} are too short for age to "
+        "settle, so it will be higher: give that case a longer duration"
+    )
+
+
+def ordinary_periods(problem: Problem) -> list[int]:
+    return [
+        number
+        for number, case in enumerate(problem.load_cases)
+        if problem.runs_through_time[number] and case.conditions.is_ordinary and not case.sweep
+    ]
+
+
+def _age(built: BuiltDesign, number: int) -> WaterAge | None:
+    network, case, timing = built.network, built.load_cases[number], built.problem.timings[number]
+    found = hourly_ages(built.inp(case), network.junctions, timing)
+    last_two_days = [ages for ages in found if ages.time > timing.end - 2 * DAY]
+    if not last_two_days or last_two_days[-1].time <= timing.end - HOUR:
+        return None
+    time, demand, hours = map(np.array, zip(*last_two_days))
+    is_last = time > timing.end - DAY
+    if not demand[is_last].any():
+        return None
+    mean, before = (
+        (demand * hours)[rows].sum() / max(demand[rows].sum(), 1e-30)
+        for rows in (is_last, ~is_last)
+    )
+    oldest = (hours * (demand > 0))[is_last].max(axis=0)
+    has_settled = bool(mean - before <= _SETTLED * mean) or oldest.max() < timing.end / HOUR / 2
+    node = network.node_ids[oldest.argmax()]
+    return WaterAge(case.name, mean, oldest.max(), node, timing.end / HOUR, bool(has_settled))

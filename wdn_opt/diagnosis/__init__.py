@@ -1,1 +1,0 @@
-"""What is wrong with a design, and what could be done about it."""

@@ -1,0 +1,320 @@
+"""A matrix of designs to a matrix of scores, and the heads and flows behind them."""
+
+import time
+from collections.abc import Callable, Collection, Iterator
+from copy import copy
+from itertools import compress
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled.blocks import by_design, scatter
+from wdn_opt.compiled.lanes import LANES
+from wdn_opt.evaluation.closures import Closures
+from wdn_opt.evaluation.engine_choice import open_engine
+from wdn_opt.evaluation.workers import Workers
+from wdn_opt.hydraulics.engine import DemandLaw, Engine, Solution, Steps, Watcher
+from wdn_opt.hydraulics.native.engine import NativeEngine
+from wdn_opt.hydraulics.native.setup import build_system
+from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
+from wdn_opt.metrics.scores import (
+    COLUMNS,
+    DEFICIT,
+    ENTROPY,
+    EXCESS,
+    FAILURE_TOLERANCE,
+    UNSOLVED,
+    Scorer,
+)
+from wdn_opt.metrics.storage import TankStates, tank_states
+from wdn_opt.problem.model import NONE, Problem
+
+Result = TypeVar("Result")
+# Sizes are links times steady solutions.
+_LARGEST_PIECE = 60_000  # its solution stays in the processor's cache
+_NEARLY_FEASIBLE = 3.0  # m
+_SAMPLES = 12  # of a period: enough to follow a day's pumping, and within one block of lanes
+_PROMPT = 0.3  # s: a batch that ends within this is never cut short
+_WORTH_A_THREAD = {"native": 6_000, "epanet": 400}
+
+
+class Course(NamedTuple):
+    """One design through one extended scenario, at moments that each stand for as long."""
+
+    design: int
+    case: int
+    head: Floats  # [moment, node]
+    flow: Floats
+    tanks: TankStates
+
+
+class Simulation(NamedTuple):
+    """A scenario is one moment. An extended one is its peak, and then also its tightest step."""
+
+    scores: Floats  # [design, column]
+    head: Floats  # [design, moment, node]
+    flow: Floats  # [design, moment, link]
+    lowest_head: Floats  # over the period; infinite where the other moment is lower
+    scenarios: Ints  # by moment
+    courses: list[Course]  # of the extended scenarios that have limits on tanks
+    by_scenario: Floats  # [design, scenario, column]
+
+
+class Piece(NamedTuple):
+    """Work for one call of the engine. Each row is solved under each of the cases."""
+
+    rows: Ints  # of the designs
+    cases: Ints
+    members: Ints | None  # by row, for a sweep
+    places: Ints  # [row, case]: among the scenarios
+
+
+class Evaluator:
+    """Scores designs on all cores. The columns are named in `metrics.scores`.
+
+    A scenario is a row of `Problem.scenarios`. By default, designs are solved under all of them.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        engine: str | Engine = "auto",
+        *,
+        threads: int | None = None,
+        objectives: Collection[str] | None = None,
+        law: DemandLaw | None = None,
+        closing_engine: str | None = None,
+    ) -> None:
+        """`closing_engine` solves for failure tolerance. By default the same engine does."""
+        law = law or ("power" if problem.config.search.pressure_driven_entropy else "fixed")
+        self.problem = problem
+        self.engine = open_engine(problem, engine, law) if isinstance(engine, str) else engine
+        self.workers = Workers(threads)
+        self._solves = 0
+        # If it forgives a passed deadline, what is left of a batch counts as unsolved.
+        self.forgives_deadline = False
+        objectives = objectives or problem.config.objectives
+        self.scorer, self.closures = Scorer(problem, objectives), None
+        self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
+        if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
+            self.closures = Closures(problem, closing_engine or self.engine.name)
+
+    def __call__(self, designs: Designs, scenarios: Ints | None = None) -> Floats:
+        scenarios = self.problem.scenarios if scenarios is None else scenarios
+        return self.joined(designs, self.by_scenario(designs, scenarios), scenarios)
+
+    def joined(
+        self, designs: Designs, by_scenario: Floats, scenarios: Ints, *, tolerance: bool = True
+    ) -> Floats:
+        """Failure tolerance is slow, and is left at 0 for designs that are far from feasible."""
+        scores = self.scorer.joined(designs, by_scenario, scenarios)
+        rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < self._worth_closing)
+        if self.closures and tolerance and len(rows):
+            with deadline.lifted():  # these designs have been paid for
+                found = self.closures.deliveries(designs[rows], self.workers)
+            scores[rows, FAILURE_TOLERANCE] = self.closures.measures(designs[rows], found)[1].min(
+                axis=1
+            )
+        return scores
+
+    def with_threads(self, threads: int) -> "Evaluator":
+        """The same engine, for use beside this one. It counts its own solves."""
+        other = copy(self)
+        other.workers, other._solves = Workers(threads), 0
+        return other
+
+    def take_solves(self) -> int:
+        """The steady solutions since the last call."""
+        solves, self._solves = self._solves, 0
+        if self.closures:
+            solves, self.closures.solves = solves + self.closures.solves, 0
+        return solves
+
+    def by_scenario(self, designs: Designs, scenarios: Ints) -> Floats:
+        """[design, scenario, column], with only the pumping as the cost."""
+        scores = _unsolved(len(designs), len(scenarios))
+        self.each(designs, scenarios, lambda piece, found, _: _put(scores, piece, found))
+        return scores
+
+    def simulate(
+        self, designs: Designs, scenarios: Ints | None = None, *, tolerance: bool = True
+    ) -> Simulation:
+        """The scores, with the heads and flows behind them."""
+        network = self.problem.network
+        scenarios = self.problem.scenarios if scenarios is None else scenarios
+        nodes, links, cases = len(network.node_ids), len(network.link_ids), self.problem.load_cases
+        is_extended = np.array([cases[case].conditions.extended for case in scenarios[:, 0]])
+        first = np.cumsum(1 + is_extended) - 1 - is_extended
+        by_scenario, moments = (
+            _unsolved(len(designs), len(scenarios)),
+            np.repeat(scenarios, 1 + is_extended, axis=0),
+        )
+        head, flow, lowest = (
+            np.zeros((len(designs), len(moments), n)) for n in (nodes, links, nodes)
+        )
+
+        courses: dict[tuple[int, int], Course] = {}
+
+        def keep(piece: Piece, scores: Floats, s: Solution) -> None:
+            by_scenario[piece.rows[:, None], piece.places] = scores
+            later = [(1, (s.tight_head, s.tight_flow, s.lowest_head))] * bool(is_extended.any())
+            for shift, found in (*later, (0, (s.head, s.flow, s.lowest_head))):
+                places = first[piece.places] + shift * is_extended[piece.places]
+                scatter(found, piece.rows, places, (head, flow, lowest))
+
+            for row, place, course in self._courses(piece, s):
+                courses[row, place] = course
+
+        self.each(designs, scenarios, keep, with_samples=True)
+        for peak in first[is_extended]:
+            is_lower = head[:, peak] <= head[:, peak + 1]
+            lowest[:, peak][~is_lower] = lowest[:, peak + 1][is_lower] = np.inf
+        return Simulation(
+            self.joined(designs, by_scenario, scenarios, tolerance=tolerance),
+            head,
+            flow,
+            lowest,
+            moments,
+            [courses[at] for at in sorted(courses)],
+            by_scenario,
+        )
+
+    def _courses(self, piece: Piece, solution: Solution) -> Iterator[tuple[int, int, Course]]:
+        """Each with its design and its place among the scenarios."""
+        problem, count = self.problem, len(piece.rows)
+        places = np.broadcast_to(piece.places, (count, len(piece.cases)))
+        for column, case in enumerate(piece.cases.tolist()):
+            if (
+                problem.guards_tanks[case]
+                and problem.timings[case].end > problem.timings[case].onset
+            ):
+                head, flow = (
+                    by_design(x[:, column], count)
+                    for x in (solution.sample_head, solution.sample_flow)
+                )
+                tanks = map(
+                    TankStates._make, zip(*tank_states(problem.network, solution, column, count))
+                )
+                courses = map(Course, piece.rows, [case] * count, head, flow, tanks)
+                yield from zip(piece.rows, places[:, column], courses)
+
+    def _samples(self, piece: Piece) -> int:
+        """No more than there are steps. An emergency is short, and its members are many."""
+        timings = [
+            self.problem.timings[c] for c in piece.cases[self.problem.guards_tanks[piece.cases]]
+        ]
+        steps = [(t.end - t.onset) // t.hydraulic_step or 1 for t in timings if t.end > t.onset]
+        most = _SAMPLES if piece.members is None else 2
+        return min(most, *steps) if steps else 0
+
+    def each(
+        self,
+        designs: Designs,
+        scenarios: Ints,
+        use: Callable[[Piece, Floats, Solution], Result],
+        *,
+        with_samples: bool = False,
+        watcher: Watcher | None = None,
+    ) -> list[Result]:
+        """Solve piece by piece. `use` gets each with its scores, on the thread that solved it.
+
+        The `watcher` follows the extended load cases that are no sweeps.
+        """
+        designs = np.ascontiguousarray(designs, np.uint8)
+        pieces, began = list(self._pieces(len(designs), scenarios)), time.monotonic()
+        is_done = np.zeros(len(pieces), bool)
+
+        def solve(number: int) -> Result | None:
+            try:
+                if number and time.monotonic() - began > _PROMPT:
+                    deadline.current().check()
+                found = self._solved(pieces[number], designs, with_samples, watcher)
+            except deadline.OutOfTime:
+                if self.forgives_deadline:
+                    return None
+                raise
+            is_done[number] = True
+            return use(pieces[number], *found)
+
+        is_slow = (
+            self.problem.steps[scenarios[:, 0]].max() * len(self.problem.network.kind)
+            > _LARGEST_PIECE
+        )
+        # A period that leaves the onsets of others goes before them.
+        first = sum(piece.members is None for piece in pieces) * any(self.problem.served)
+        turns = filter(None, (range(first), range(first, len(pieces))))
+        results = [
+            x for own in turns for x in self.workers.map(solve, own, attentive=bool(is_slow))
+        ]
+        for piece in compress(pieces, is_done):
+            self._solves += len(piece.rows) * int(self.problem.steps[piece.cases].sum())
+        return [result for result in results if result is not None]
+
+    def _solved(
+        self, piece: Piece, designs: Designs, with_samples: bool, watcher: Watcher | None
+    ) -> tuple[Floats, Solution]:
+        chunk, incidents = designs.take(piece.rows, axis=0), None
+        cases = [self.problem.load_cases[case] for case in piece.cases]
+        if piece.members is not None:
+            incidents = cases[0].incidents(piece.members)
+
+        def watch(row: int, case: int, steps: Steps) -> None:
+            if watcher and self.problem.load_cases[case].is_period:
+                watcher(int(piece.rows[row]), case, steps)
+
+        is_watched = watcher and any(case.is_period for case in cases)
+        samples = self._samples(piece) if with_samples else 0
+        solution = self.engine.solve(
+            chunk, piece.cases, incidents, samples, watch if is_watched else None
+        )
+        return self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
+
+    def sensitivities(self) -> Sensitivities:
+        problem, engine = self.problem, self.engine
+        system = engine.system if isinstance(engine, NativeEngine) else build_system(problem)
+        return Sensitivities(problem, system)
+
+    def _pieces(self, count: int, scenarios: Ints) -> Iterator[Piece]:
+        """Whole load cases put designs in the lanes. Sweeps put their members there too."""
+        (cases, members), steps = scenarios.T, self.problem.steps
+        links, whole = len(self.problem.network.link_ids), np.flatnonzero(members == NONE)
+        together = max(1, _LARGEST_PIECE // (LANES * links)) if self.engine.name == "native" else 1
+        if self.scorer.own.names:  # their functions see all load cases at once
+            together = len(self.problem.load_cases)
+        for first in range(0, len(whole), together):
+            places = whole[first : first + together]
+            for rows in self._split(count, links * int(steps[cases[places]].sum())):
+                yield Piece(rows, cases[places], None, places[None])
+        for case in np.unique(cases[members != NONE]) if len(whole) < len(cases) else ():
+            places = np.flatnonzero((cases == case) & (members != NONE))
+            # The native engine runs up to an onset for as many designs at once as it is given.
+            by_member = self.problem.has_onset[case] and self.engine.name == "native"
+            for pairs in self._split(count * len(places), links * int(steps[case])):
+                rows, member = np.unravel_index(
+                    pairs, (count, len(places)), "F" if by_member else "C"
+                )
+                chosen = places[member]
+                yield Piece(rows, np.array([case]), members[chosen], chosen[:, None])
+
+    def _split(self, count: int, size: int) -> list[Ints]:
+        """Rows of this size, spread evenly over the threads that it is worth waking."""
+        name, work = self.engine.name, count * size
+        busy = max(1, min(self.workers.count, work // _WORTH_A_THREAD[name]))
+        pieces, block = (
+            busy * (1 + work // (busy * _LARGEST_PIECE)),
+            LANES if name == "native" else 1,
+        )
+        rows = max(1, -(-count // (pieces * block))) * block
+        return [np.arange(first, min(first + rows, count)) for first in range(0, count, rows)]
+
+
+def _unsolved(designs: int, scenarios: int) -> Floats:
+    scores = np.zeros((designs, scenarios, COLUMNS))
+    scores[..., DEFICIT:ENTROPY] = UNSOLVED
+    return scores
+
+
+def _put(array: Floats, piece: Piece, values: Floats) -> None:
+    array[piece.rows[:, None], piece.places] = values

@@ -1,0 +1,122 @@
+"""A network with one set of equipment, kept open in EPANET for any sizes of its pipes."""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+import numpy as np
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled.blocks import lane_zeros
+from wdn_opt.hydraulics.engine import (
+    STORAGE_ROWS,
+    DemandLaw,
+    Solution,
+    Steps,
+    Watcher,
+    overdue_flag,
+)
+from wdn_opt.hydraulics.epanet import driver, period
+from wdn_opt.hydraulics.epanet.model import FILLED, Cursor, Model, blank_cursor
+from wdn_opt.hydraulics.epanet.opening import (
+    addresses,
+    decided_pipes,
+    open_case,
+    with_tanks_guarded,
+)
+from wdn_opt.hydraulics.onsets import Onsets
+from wdn_opt.hydraulics.pumping import build_tariff
+from wdn_opt.network import toolkit as en
+from wdn_opt.network.edits import with_pipes
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import NONE, Incidents, LoadCase
+
+_MOST_IDLE = 40  # open projects; each holds files open
+
+
+class OpenNetwork:
+    def __init__(self, built: BuiltDesign, law: DemandLaw, is_plain: bool) -> None:
+        problem, network = built.problem, built.network
+        self._built, self._law, self._is_plain = built, law, is_plain
+        self._pipes = decided_pipes(problem, np.flatnonzero(problem.choices.decision_of >= 0))
+        self._tariff, self._functions = build_tariff(network, problem.config.energy), addresses()
+        # What an export would hold, with every parallel pipe laid.
+        self._inp = with_pipes(network, network.diameter, network.roughness)
+        self._inp = self._inp if is_plain else with_tanks_guarded(self._inp, network)
+        # Only an edit of the text keeps these closed. The last entry is for no outage.
+        self._needs_edit = np.append(network.is_switching | ~network.is_pipe, False)
+        self._before = [case.before_emergency(network) for case in built.load_cases]
+        self._idle: list[tuple[tuple[LoadCase, int], en.Project, Model]] = []
+        self._lock, self._onsets = threading.Lock(), Onsets(problem, self._run_up)
+
+    def solve(
+        self,
+        designs: Designs,
+        rows: Ints,
+        cases: Ints,
+        incidents: Incidents,
+        out: Solution,
+        watcher: Watcher | None,
+    ) -> None:
+        """These rows of the designs, which have its equipment."""
+        edited = np.where(self._needs_edit[incidents.outage], incidents.outage, NONE)[rows]
+        cursor = blank_cursor(self._built.network, is_watched=watcher is not None)
+        for column, case in enumerate(cases.tolist()):
+            states = self._onsets.of(designs[rows], case, incidents.only(rows))
+            onsets = np.zeros((len(designs), states.shape[1]))
+            onsets[rows[: len(states)]] = states
+            for link, time in sorted({*zip(edited.tolist(), incidents.time[rows].tolist())}):
+                with self._opened(self._built.load_cases[case], link, time) as model:
+                    given = self._functions, model, self._pipes, self._tariff, designs, incidents
+                    alike = rows[(edited == link) & (incidents.time[rows] == time)]
+                    if watcher is None:
+                        driver.solve_designs(*given, onsets, alike, column, cursor, out)
+                        continue
+                    for row in alike.tolist():
+                        solve = partial(driver.solve_designs, *given, onsets, np.array([row]))
+                        for steps in _in_parts(partial(solve, column, cursor, out), cursor):
+                            watcher(row, case, steps)
+            if self._built.problem.runs_through_time[case]:
+                deadline.current().check()
+
+    def _run_up(self, designs: Designs, case: int) -> Floats:
+        with self._opened(self._before[case]) as model:
+            count = self._built.problem.timings[case].onsets
+            onsets = np.zeros((len(designs), count, period.onset_size(model)))
+            for design, onset in zip(designs, onsets):
+                storage = lane_zeros(STORAGE_ROWS, len(model.tanks))
+                driver.set_pipes(self._functions, model, self._pipes, design)
+                driver.run_up(self._functions, model, storage, onset, overdue_flag())
+        deadline.current().check()
+        return onsets
+
+    @contextmanager
+    def _opened(self, case: LoadCase, closed_link: int = NONE, time: int = NONE) -> Iterator[Model]:
+        """A load case that no other thread is using, with its onset at any `time` given."""
+        key, network = (case, closed_link), self._built.network
+        with self._lock:
+            places = [place for place, entry in enumerate(self._idle) if entry[0] == key]
+            entry = self._idle.pop(places[-1]) if places else None
+        if not entry:
+            edited = case.with_incident(network, NONE, 0.0, closed_link)
+            entry = (
+                key,
+                *open_case(self._inp, network, edited, case.hydrants, self._law, self._is_plain),
+            )
+        model = entry[2]
+        yield model if time == NONE else model._replace(onset=time, end=time + model.end)
+        with self._lock:  # not after an error, which may have left a link closed
+            self._idle.append(entry)
+            if len(self._idle) > _MOST_IDLE:
+                self._idle.pop(0)[1].close()
+
+
+def _in_parts(go_on: Callable[[], bool], cursor: Cursor) -> Iterator[Steps]:
+    is_over = False
+    while not is_over:
+        is_over = go_on()
+        count, cursor.place[FILLED] = cursor.place[FILLED], 0
+        if count:
+            yield Steps._make(array[:count] for array in cursor.steps)

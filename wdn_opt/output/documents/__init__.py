@@ -1,0 +1,1 @@
+"""What a client is given: the workbook and the PDF."""

@@ -1,0 +1,214 @@
+"""The design basis: all that a design was designed for, in full, so that a client can audit it."""
+
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.network.conditions import clock
+from wdn_opt.network.model import Formula, LinkKind
+from wdn_opt.problem.config.decisions import DecisionKeys
+from wdn_opt.problem.config.load_cases import LoadCaseKeys
+from wdn_opt.problem.load_cases import limits_of
+from wdn_opt.problem.model import NONE, LoadCase, Problem
+from wdn_opt.runs.run import Run
+
+_FORMULAS = dict(zip(Formula, ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")))
+_FEW = 12  # hydrants. More are listed last, so that they do not bury the limits
+_CHOICES = {
+    "sites": "New tanks at junctions",
+    "tanks": "Enlarge tanks",
+    "controls": "Switching levels of",
+    "schedules": "Hours of pumps",
+    "valves": "Settings of valves",
+    "standby": "Standby power for pumps",
+}
+
+
+def design_basis(run: Run) -> pd.DataFrame:
+    problem, config = run.problem, run.problem.config
+    rows = [("Network", _network(problem, run.info["network_sha256"]))]
+    for keys, case in zip(config.load_cases or [LoadCaseKeys()], problem.load_cases):
+        rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))
+        rows.append(("  Limits", _sentences(_limits(problem, keys, case))))
+        rows.append(("  Exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
+    rows.append(("Open to choice", _sentences(map(_choice, config.decisions))))
+    rows += [("Energy", _energy(problem))] if config.energy else []
+    rows.append(("Search", _search(run)))
+    rows += [("Note", _sentences([note])) for note in run.info["notes"]]
+    rows += [
+        (f"Hydrants of {case.name}", _hydrants(problem, case))
+        for case in problem.load_cases
+        if len(case.hydrants) > _FEW
+    ]
+    return pd.DataFrame(rows, columns=["item", "basis"])
+
+
+def _sentences(parts: Iterable[str]) -> str:
+    return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts if part)
+
+
+def _by_id(values: Mapping[str, float], unit: str, scale: float = 1) -> str:
+    return ", ".join(f"{value * scale:,g}{unit} at {name}" for name, value in values.items())
+
+
+def _network(problem: Problem, digest: str) -> str:
+    network = problem.network.as_in_file or problem.network
+    counts = {
+        "junctions": network.junctions,
+        "pipes": network.is_pipe.sum(),
+        "reservoirs": len(network.node_ids) - network.junctions - len(network.tanks),
+        "tanks": len(network.tanks),
+        "pumps": len(network.pumps),
+        "valves": (network.kind == LinkKind.VALVE).sum(),
+    }
+    units, length = problem.config.units, network.length[network.is_pipe].sum()
+    demand = network.loading.average(network.duration) / problem.unit["flow"]
+    return _sentences(
+        [
+            " ".join(line.data for line in network.inp.rows("TITLE")[:1]).rstrip("."),
+            ", ".join(f"{n:,} {noun[: -1 if n == 1 else None]}" for noun, n in counts.items() if n),
+            f"{length / problem.unit['length']:,.0f} {units.length} of pipe, by "
+            f"{_FORMULAS[network.formula]}",
+            f"mean demand {demand:,.4g} {units.flow} as drawn",
+            f"the file's SHA-256 begins {digest[:16]}",
+        ]
+    )
+
+
+def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[str]:
+    own, flow = case.conditions, f" {problem.config.units.flow}"
+    hours = (problem.network.duration if own.duration is None else own.duration) / 3600
+    start = f"each of {own.hours} full hours" if own.hours else clock(own.time)
+    start += ", the peak" * (keys.time == "peak")
+    yield f"for {hours:g} hours from {start}" if own.extended else f"one moment, at {start}"
+    yield f"demands times {keys.multiplier:g}" if keys.multiplier != 1 else "demands as drawn"
+    if keys.extra_demand:
+        yield f"extra demands of {_by_id(keys.extra_demand, flow)}"
+    if count := len(case.hydrants):
+        flows = [f"{keys.fire_flow:,g}{flow}"] if keys.fire_flow else []
+        flows += [_by_id(keys.fire_flow_at, flow)] if keys.fire_flow_at else []
+        names = _hydrants(problem, case) if count <= _FEW else "they are listed below"
+        chosen = (
+            f"chosen by {_selection(keys, problem)}"
+            if not isinstance(keys.hydrants, list)
+            else names
+        )
+        chosen = "all junctions" if keys.hydrants == ["all"] else chosen
+        yield f"a fire of {', or '.join(flows)}, at each of {count:,} hydrants in turn: {chosen}"
+    if case.sweep and (count := len(set(case.sweep.members.outage) - {NONE})):
+        named = (
+            keys.outages
+            if isinstance(keys.outages, list)
+            else [f"tag {keys.outages and keys.outages.tag}"]
+        )
+        yield f"each of {count:,} links out of service in turn: {', '.join(named)}"
+    yield "a power cut, in which only pumps with standby power run" * keys.power_cut
+    yield f"closed: {', '.join(keys.closed)}" * bool(keys.closed)
+    yield f"running: {', '.join(keys.running)}" * bool(keys.running)
+    yield "tanks may be drawn down to their floors" * keys.use_reserves
+
+
+def _hydrants(problem: Problem, case: LoadCase) -> str:
+    return ", ".join(problem.network.node_ids[node] for node in case.hydrants)
+
+
+def _selection(keys: LoadCaseKeys, problem: Problem) -> str:
+    tag, least = (getattr(keys.hydrants, key) for key in ("tag", "min_diameter"))
+    words = [f"the tag {tag}"] * bool(tag)
+    words += [f"mains of {least:g} {problem.config.units.diameter} or more"] if least else []
+    return " and ".join(words)
+
+
+def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[str]:
+    own, units = limits_of(problem.config, keys), problem.config.units
+    is_split = own.pressure_nodes == "demand" or own.min_pressure_elsewhere is not None
+    place = "where water is drawn" if is_split else "at every junction"
+    yield f"at least {own.min_pressure or 0:g} {units.pressure} {place}"
+    has_tanks = bool(problem.network.tanks)
+    for words, value, unit in (
+        ("elsewhere at least", own.min_pressure_elsewhere, units.pressure),
+        ("pressure at most", own.max_pressure, units.pressure),
+        ("velocity at least", own.min_velocity, units.velocity),
+        ("velocity at most", own.max_velocity, units.velocity),
+        ("head loss in new pipes at most", own.max_headloss, "per 1,000"),
+    ):
+        yield "" if value is None else f"{words} {value:g} {unit}"
+    if has_tanks and own.tank_reserve is not None:
+        kept = f", and keep {100 * own.tank_reserve:g}% of their range"
+        yield "tanks never run empty" + kept * bool(own.tank_reserve)
+    if has_tanks and own.tank_drawdown is not None:
+        fall = f"at most {100 * own.tank_drawdown:g}% of their range below"
+        yield f"tanks end {fall if own.tank_drawdown else 'no lower than'} their start"
+    yield "tanks recover, where they do as drawn" * case.tanks_recover
+    if has_tanks and own.tank_reserve is None and own.tank_drawdown is None:
+        yield "no general limit on tanks" * (not case.tanks_recover)
+
+
+def _exceptions(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[str]:
+    own, pressure = limits_of(problem.config, keys), f" {problem.config.units.pressure}"
+    lost = np.unique(case.sweep.cut_off.hydrant) if case.sweep else ()
+    listed = {
+        "pressure is not checked at": ", ".join(own.exempt or ()),
+        "other minimum pressures:": _by_id(own.min_pressure_at, pressure),
+        "other maximum pressures:": _by_id(own.max_pressure_at, pressure),
+        "may run empty: tank": ", ".join(own.may_run_empty or ()),
+        "other reserves:": _by_id(own.tank_reserve_at, "%", 100),
+        "other drawdowns:": _by_id(own.tank_drawdown_at, "%", 100),
+        "no fire is checked at": ", ".join(keys.except_hydrants),
+        "an outage leaves no water for a fire at": ", ".join(
+            problem.network.node_ids[n] for n in lost
+        ),
+    }
+    yield from (f"{words} {names}" for words, names in listed.items() if names)
+
+
+def _choice(keys: DecisionKeys) -> str:
+    stated = keys.model_dump()
+    words = _CHOICES.get(keys.subject) or f"{' or '.join(stated['action'])} {keys.subject}"
+    names = f"tag {stated['tag']}" if stated.get("tag") else ", ".join(keys.names)
+    terms = {
+        "except_pipes": f"except {', '.join(stated.get('except_pipes', ()))}",
+        "catalogue": f"catalogue: {stated.get('catalogue')}",
+        "optional": "or left unbuilt",
+        "clean": "or cleaned",
+        "together": "all together",
+        "by_tariff": "by tariff",
+        "fixed_cost": f"at a fixed cost of {keys.fixed_cost or 0:,g} a job",
+    }
+    return "; ".join(
+        [f"{words}: {names}", *(term for key, term in terms.items() if stated.get(key))]
+    )
+
+
+def _energy(problem: Problem) -> str:
+    energy = problem.config.energy
+    assert energy
+    price = "the network's prices" if energy.price is None else f"{energy.price:g} a kWh"
+    years = f"{energy.years or 1:g} years, discounted at {100 * energy.discount_rate:g}%"
+    return _sentences(
+        [
+            f"load case {problem.load_cases[problem.energy_case].name} for "
+            f"{energy.hours_per_year:,g} hours a year, at {price}, times any tariff pattern",
+            "all prices are by the year" if energy.yearly else years,
+            "" if energy.carbon is None else f"{energy.carbon:g} kg of CO2 a kWh",
+        ]
+    )
+
+
+def _search(run: Run) -> str:
+    info = run.info
+    ending = (
+        "it finished" if info["status"] == "complete" else f"it did not finish ({info['status']})"
+    )
+    return _sentences(
+        [
+            f"objectives: {' and '.join(run.problem.config.objectives)}",
+            f"algorithm: {info['algorithm']}, with seed {info['seed']}",
+            f"{ending}, after {info['evaluations']:,} evaluations",
+            "it was still improving, so a longer one may do better" * ("still_improving" in info),
+            "every design was tried"
+            if info.get("tried_every_design")
+            else "no design is proven to be the cheapest",
+        ]
+    )

@@ -1,0 +1,47 @@
+"""The pictures and tables that `run` and `check --out` leave in a folder."""
+
+from pathlib import Path
+
+from wdn_opt import deadline
+from wdn_opt.assessment.assessment import Assessment
+from wdn_opt.files.writing import make_folder, write_frame
+from wdn_opt.output.report import write_report
+from wdn_opt.progress import stage
+from wdn_opt.runs.run import Run
+
+
+@stage("Drawing")
+def illustrate(run: Run, folder: Path, *, with_report: bool) -> None:
+    from wdn_opt.output.figures.plots import plot_front, save_figure  # matplotlib is slow to import
+
+    save_figure(plot_front(run), folder / "front.png")
+    if with_report:
+        with deadline.expired():  # the run has solved all that there was time for
+            write_report(run, folder / "report.html")
+
+
+def save_check(found: Assessment, folder: Path) -> None:
+    from wdn_opt.output.figures.plots import (
+        plot_endurance,
+        plot_period,
+        save_figure,
+    )  # slow to import
+    from wdn_opt.output.figures.pump_curves import plot_pumps
+    from wdn_opt.output.maps.design_map import plot_check
+
+    make_folder(folder)
+    for name in ("load_cases", "breaches", "hydrants", "beyond_help"):
+        write_frame(folder / f"{name.replace('_', '-')}.csv", getattr(found, name))
+    save_figure(plot_check(found), folder / "map.png")
+    if len(found.duty_points):
+        write_frame(folder / "duty-points.csv", found.duty_points)
+        save_figure(plot_pumps(found), folder / "pumps.png")
+    if len(found.water_age):
+        write_frame(folder / "water-age.csv", found.water_age)
+    if len(found.endurance):
+        write_frame(folder / "endurance.csv", found.endurance)
+        save_figure(plot_endurance(found.problem, found.endurance), folder / "endurance.png")
+    for number, (name, table) in enumerate(found.timelines.items(), 1):
+        stem = "period" if number == 1 else f"period-{number}"
+        write_frame(folder / f"{stem}.csv", table)
+        save_figure(plot_period(found.built, name, table), folder / f"{stem}.png")

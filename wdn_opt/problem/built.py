@@ -1,0 +1,110 @@
+"""One design as it would stand in the ground. Whatever judges or shows a design takes this."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Designs, Floats
+from wdn_opt.network.condition_edits import with_conditions
+from wdn_opt.network.edits import with_pipes
+from wdn_opt.network.equipment_edits import as_exported
+from wdn_opt.network.fittings import Fittings, fitted
+from wdn_opt.network.headloss import head_loss
+from wdn_opt.network.inp import InpFile
+from wdn_opt.network.model import Network
+from wdn_opt.problem.equipment.model import Row
+from wdn_opt.problem.model import LoadCase, Problem
+
+
+@dataclass(frozen=True, eq=False)
+class BuiltDesign:
+    """Nodes, links and tanks are numbered as in the problem, whatever the design builds.
+
+    So the arrays of any two designs line up. A tank that is not built has no limits.
+    """
+
+    problem: Problem
+    options: Designs
+
+    @property
+    def is_existing(self) -> bool:
+        return np.array_equal(self.options, self.problem.choices.existing)
+
+    @cached_property
+    def network(self) -> Network:
+        """With its equipment. The sizes of its pipes are in `diameter` and `roughness`."""
+        network = self.problem.network
+        return fitted(network, self._fittings) if self.problem.has_equipment else network
+
+    @cached_property
+    def load_cases(self) -> tuple[LoadCase, ...]:
+        return tuple(map(self._resolved, self.problem.load_cases))
+
+    @cached_property
+    def diameter(self) -> Floats:
+        """By link, and 0 for a pipe that is not built."""
+        return self.chosen(self.problem.choices.diameter)
+
+    @cached_property
+    def roughness(self) -> Floats:
+        return self.chosen(self.problem.choices.roughness)
+
+    @cached_property
+    def is_laid(self) -> Bools:
+        """By link: whether it is a new pipe."""
+        return self.chosen(self.problem.choices.is_laid)
+
+    @cached_property
+    def rating(self) -> Floats:
+        return self.chosen(self.problem.choices.rating)
+
+    @cached_property
+    def equipment(self) -> list[Row]:
+        return self.problem.choices.equipment.rows(self.options)
+
+    @cached_property
+    def standby(self) -> set[str]:
+        """The pumps that get a generator."""
+        links = np.flatnonzero(self._fittings.has_standby)
+        return {self.problem.network.link_ids[link] for link in links}
+
+    def chosen(self, table: np.ndarray) -> np.ndarray:
+        """Each link's entry in a [link, option] table."""
+        return self.problem.choices.of(table, self.options)
+
+    def headloss(self, flow: Floats) -> Floats:
+        """Per unit of length in the pipes that are laid, and NaN in others."""
+        network, laid, slope = self.problem.network, np.flatnonzero(self.is_laid), flow * np.nan
+        loss = head_loss(network, laid, flow[..., laid], self.diameter[laid], self.roughness[laid])
+        slope[..., laid] = loss / network.length[laid]
+        return slope
+
+    def inp(self, case: LoadCase | None = None) -> InpFile:
+        """The user's file with this design in it, and under one load case if given."""
+        network = self.network
+        inp = with_pipes(network, self.diameter, self.roughness)
+        if case:
+            conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
+            inp = with_conditions(inp, network, conditions)
+        return as_exported(inp, network).in_reading_order()
+
+    @cached_property
+    def _fittings(self) -> Fittings:
+        return self.problem.choices.equipment.fittings(self.options[None]).of(0)
+
+    def _resolved(self, case: LoadCase) -> LoadCase:
+        if not self.problem.has_equipment:
+            return case
+        network = self.network
+        conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
+        is_closed = network.is_absent | np.isin(network.link_ids, conditions.closed)
+        return replace(
+            case,
+            conditions=conditions,
+            is_closed=case.is_closed | is_closed,
+            may_close=case.may_close | is_closed,
+            tanks=case.tanks.moved(
+                self.problem.network.tanks, network.tanks, network.is_tank_built
+            ),
+        )

@@ -1,0 +1,188 @@
+"""Designs to and from rows of `design, pipe, action, diameter, cost`, as in designs.csv."""
+
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.arrays import Designs
+from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.files.tables import Column, Table, read_table
+from wdn_opt.files.writing import csv_line, replacing
+from wdn_opt.problem.decisions import nearest_to_existing, same_size
+from wdn_opt.problem.equipment.table import FILE, read_equipment, unchanged, whole_label
+from wdn_opt.problem.model import Decision, Problem
+
+_HEADER = ("design", "pipe", "action", "diameter", "cost")
+_COLUMNS = {
+    "design": Column(required=False),
+    "pipe": Column(("pipe id", "link")),
+    "action": Column(required=False),
+    "diameter": Column(numeric=True),
+    "size": Column(required=False),
+}
+_UNSET = 255
+
+
+def design_header(problem: Problem) -> tuple[str, ...]:
+    has_names = any(c.name and c.diameter for c in problem.config.catalogues.values())
+    return (*_HEADER, "size") if has_names else _HEADER
+
+
+def design_rows(problem: Problem, designs: Designs) -> Iterator[tuple[Any, ...]]:
+    """Designs count from 1. The diameter is the new pipe's, and 0 where none is laid."""
+    columns, cells = _cells(problem)
+    for label, design in enumerate(designs[:, columns].tolist(), 1):
+        yield from ((label, *options[chosen]) for options, chosen in zip(cells, design))
+
+
+def write_designs(problem: Problem, designs: Designs, path: Path) -> None:
+    columns, cells = _cells(problem)
+    line_end = cache(lambda pipe, option: csv_line(cells[pipe][option]))
+    with replacing(path) as stream:
+        stream.write(csv_line(design_header(problem)).encode())
+        for label, design in enumerate(designs[:, columns], 1):
+            lines = (f"{label},{line_end(*choice)}" for choice in enumerate(design.tolist()))
+            stream.write("".join(lines).encode())
+
+
+def _cells(problem: Problem) -> tuple[list[int], list[list[tuple[Any, ...]]]]:
+    """For each decided pipe, its decision and what each option would say about it."""
+    choices, network = problem.choices, problem.network
+    width = len(design_header(problem)) - 1
+    pipes = sorted((pipe, n) for n, d in enumerate(choices.decisions) for pipe in d.pipes)
+    return [number for _, number in pipes], [
+        [
+            (
+                network.link_ids[pipe],
+                option.action,
+                round((option.diameter or 0) / problem.unit["diameter"], 9),
+                round(
+                    option.price * float(network.length[pipe]) + option.fixed_cost / len(group), 6
+                ),
+                option.name,
+            )[:width]
+            for option in options
+        ]
+        for pipe, (group, options) in ((pipe, choices.decisions[n]) for pipe, n in pipes)
+    ]
+
+
+def read_designs(problem: Problem, pipes: Any, equipment: Any = None) -> tuple[list[str], Designs]:
+    """The labels and options of the designs in CSV files or pandas tables.
+
+    By default, `equipment` is the equipment.csv beside a file of `pipes`.
+    """
+    choices = problem.choices
+    if not choices.equipment.items:
+        if equipment is not None:
+            raise InputError(f"{problem.origin}: it decides no equipment. Leave that table out.")
+        return _read_pipes(problem, pipes)
+    if equipment is None and isinstance(pipes, str | Path):
+        equipment = Path(pipes).with_name(FILE)
+    if equipment is None or (isinstance(equipment, Path) and not equipment.exists()):
+        raise InputError(
+            f"{equipment or 'designs'}: these designs have equipment too. Give their {FILE}."
+        )
+    others = read_equipment(choices.equipment, equipment)
+    has_pipes = len(choices.decisions) and pipes is not None
+    labels, designs = _read_pipes(problem, pipes) if has_pipes else (list(others), None)
+    if designs is None:
+        designs = np.tile(nearest_to_existing(problem)[choices.of_pipes], (len(labels), 1))
+    if not set(labels) & set(others):
+        raise InputError(f"{FILE}: it has no row for design {listing(labels)}. Number them alike.")
+    rest = [others.get(label, unchanged(choices.equipment)) for label in labels]
+    return labels, np.hstack([designs, rest])
+
+
+def _read_pipes(problem: Problem, source: Any) -> tuple[list[str], Designs]:
+    table, choices = read_table(source, _COLUMNS), problem.choices
+    if "design" in table.cells and "" in table.cells["design"]:
+        raise table.error(table.cells["design"].index(""), "design is empty. Fill it in.")
+    label_of_row = list(map(cache(whole_label), table.text("design")))
+    labels = list(dict.fromkeys(label_of_row))
+    if all(label.isdecimal() for label in labels):
+        labels.sort(key=int)
+    position = {label: index for index, label in enumerate(labels)}
+    unit = table.factor("diameter", "diameter", str(problem.config.units.diameter))
+    diameters = (np.nan_to_num(table.numbers("diameter", optional=True)) * unit).tolist()
+    designs = np.full((len(labels), len(choices.decisions)), _UNSET, np.uint8)
+    known: dict[tuple[str, str, float, str], tuple[int, int]] = {}
+    rows = zip(table.text("pipe"), table.text("action"), diameters, table.text("size"))
+    for row, (label, entry) in enumerate(zip(label_of_row, rows)):
+        try:
+            decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))
+        except InputError as reason:
+            raise table.error(row, str(reason)) from None
+        if designs[position[label], decision] not in (_UNSET, option):
+            raise table.error(
+                row, f"pipe {entry[0]} contradicts an earlier row for it or its group. Keep one."
+            )
+        designs[position[label], decision] = option
+    _leave_unlisted(problem, table, labels, designs)
+    return labels, designs
+
+
+def _choice(
+    problem: Problem, pipe: str, action: str, diameter: float, size: str
+) -> tuple[int, int]:
+    choices, network = problem.choices, problem.network
+    link = network.link_index.get(pipe)
+    if link is None or link not in _decision(problem, link).pipes:
+        decided = (network.link_ids[p] for d in choices.decisions for p in d.pipes)
+        raise InputError(
+            f"the config decides nothing for pipe '{pipe}'. {suggestion(pipe, decided)}"
+        )
+    options = _decision(problem, link).options
+    actions = list(dict.fromkeys(option.action for option in options))
+    laying = list(dict.fromkeys(option.action for option in options if option.diameter))
+    if diameter and not action and len(laying) > 1:
+        raise InputError(f"pipe {pipe} needs an action. Add a column of {' or '.join(laying)}.")
+    action = action.lower() or (laying[0] if diameter else "none")
+    if action in laying and not diameter and "none" in actions:
+        action = "none"
+    if action not in actions:
+        raise InputError(f"'{action}' is not open to pipe {pipe}. {suggestion(action, actions)}")
+    if action not in laying and diameter and not same_size(diameter, network.diameter[link]):
+        raise InputError(
+            f"'{action}' lays no pipe. Set its diameter to 0, or its action to {laying[0]}."
+        )
+    offered = {
+        n: option.diameter or 0 for n, option in enumerate(options) if option.action == action
+    }
+    nearest = min(offered, key=lambda n: abs(offered[n] - diameter))
+    if action in laying and not same_size(diameter, offered[nearest]):
+        unit = problem.unit["diameter"]
+        sizes = listing((f"{size / unit:g}" for size in offered.values()), 30)
+        raise InputError(
+            f"diameter {diameter / unit:g} {problem.config.units.diameter} is not in the "
+            f"catalogue of pipe {pipe}. Choose from: {sizes}."
+        )
+    if len(alike := {options[n].name: n for n in offered if offered[n] == offered[nearest]}) > 1:
+        if size not in alike:
+            raise InputError(f"several sizes have that bore. Add a column size: {listing(alike)}.")
+        nearest = alike[size]
+    return int(choices.decision_of[link]), nearest
+
+
+def _decision(problem: Problem, link: int) -> Decision:
+    number = problem.choices.decision_of[link]
+    return (
+        problem.choices.decisions[number]
+        if 0 <= number < len(problem.choices.decisions)
+        else Decision((), ())
+    )
+
+
+def _leave_unlisted(problem: Problem, table: Table, labels: list[str], designs: Designs) -> None:
+    for design, number in np.argwhere(designs == _UNSET):
+        decision = problem.choices.decisions[number]
+        actions = [option.action for option in decision.options]
+        if "none" not in actions:
+            raise InputError(
+                f"{table.path}: design {labels[design]} gives no size for pipe "
+                f"{problem.network.link_ids[decision.pipes[0]]}. Add a row for it."
+            )
+        designs[design, number] = actions.index("none")

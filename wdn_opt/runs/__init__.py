@@ -1,0 +1,1 @@
+"""Start, resume, conclude and save a run."""

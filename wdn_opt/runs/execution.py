@@ -1,0 +1,110 @@
+"""One run from start to end: try the engines, search, confirm, save, and examine.
+
+A time limit makes one deadline. The trial may take a share of it, and the search the rest.
+Confirmation is never skipped. What follows it is left out once as long again has passed.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.deadline import Deadline, lifted
+from wdn_opt.errors import ObjectiveError
+from wdn_opt.evaluation.engine_choice import choose_engine
+from wdn_opt.problem.model import Problem
+from wdn_opt.problem.toml import merged
+from wdn_opt.progress import stage
+from wdn_opt.runs import folder as folders
+from wdn_opt.runs import resumption
+from wdn_opt.runs.compilation import compile_ahead
+from wdn_opt.runs.conclusion import conclude, with_verdicts
+from wdn_opt.runs.failed_objective import salvaged
+from wdn_opt.runs.forecast import announce_confirming
+from wdn_opt.runs.problems import require_functions, with_overrides
+from wdn_opt.runs.record import FORMAT_VERSION, Record, new_record
+from wdn_opt.runs.run import Run
+from wdn_opt.runs.searching import new_runner, search
+from wdn_opt.runs.storage import load_run, save_run, save_verdicts
+from wdn_opt.search.runner import Runner
+
+_TRIAL_SHARE = 0.2  # of the time limit
+_LEAST_AFTERWARDS = 10.0  # s, so that even the shortest run of a small network is examined in full
+
+
+def execute(
+    problem: Problem,
+    overrides: dict[str, Any],
+    folder: Path | None,
+    *,
+    resume: bool,
+    overwrite: bool,
+    threads: int | None,
+    for_report: bool,
+) -> Run:
+    earlier = folders.earlier_record(folder) if folder and resume else None
+    overrides = merged(earlier.get("overrides", {}), overrides) if earlier else overrides
+    problem = with_overrides(problem, overrides)
+    require_functions(problem)
+    overrides["search"].pop("time_limit", None)  # it belongs to one sitting
+    if threads != 1:
+        compile_ahead()
+    limit = problem.config.search.time_limit
+    deadline = Deadline(limit)
+    with stage("Starting (the first run compiles, once)"), deadline.share(_TRIAL_SHARE).enforced():
+        record = new_record(problem, *_engine(problem, earlier), overrides)
+        if folder and earlier:
+            resumption.check_unchanged(folder, earlier, record)
+            if earlier["status"] == "complete" and not resumption.is_taken_further(earlier, record):
+                return _reopened(folder, for_report=for_report)
+            folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
+        elif folder:
+            folders.claim(folder, problem, record, overwrite=overwrite or resume)
+        solutions = Solutions(problem, threads, record["engine"], with_own=True)
+        announce_confirming(problem)
+        runner = new_runner(solutions)
+    if folder and earlier:
+        resumption.resume(runner, folder, earlier, record)
+    try:
+        findings = search(runner, solutions, deadline, folder)
+        is_hurried = limit or findings.ending == "interrupted"
+        with Deadline(max(limit or 0, _LEAST_AFTERWARDS) if is_hurried else None).enforced():
+            run = conclude(findings, solutions, record, folder)
+            if folder:
+                save_run(run, folder)
+            run = with_verdicts(run, for_report=for_report)
+    except ObjectiveError as error:
+        _keep_what_was_found(error, runner, solutions, record, folder)
+        raise
+    if folder:
+        save_verdicts(run, folder)
+    return run
+
+
+def _reopened(folder: Path, *, for_report: bool) -> Run:
+    run = load_run(folder)
+    if for_report:
+        with lifted():
+            run.beside_existing(np.arange(len(run.front)))
+            run.prepare_report()
+    return run
+
+
+def _engine(problem: Problem, earlier: Record | None) -> tuple[str, str]:
+    """A resumed search keeps its engine, since a trial under a time limit may end otherwise."""
+    if earlier and earlier["format_version"] == FORMAT_VERSION and "engine_reason" in earlier:
+        return earlier["engine"], earlier["engine_reason"]
+    return choose_engine(problem, problem.config.search.engine)
+
+
+def _keep_what_was_found(
+    error: ObjectiveError, runner: Runner, solutions: Solutions, record: Record, folder: Path | None
+) -> None:
+    runner.ledger.cache.forget()  # it may hold designs that were never scored
+    if folder:
+        folders.save_checkpoint(folder, runner)
+        error.args = (f"{error} The run so far is in {folder}: go on with resume=True.",)
+    error.run = salvaged(runner, solutions, record, folder)
+    if folder and error.run:
+        save_run(error.run, folder)

@@ -1,0 +1,37 @@
+"""Designs as users give them: tables, files, or rows of option numbers."""
+
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.arrays import Designs
+from wdn_opt.assessment.assessment import AS_DRAWN
+from wdn_opt.errors import InputError
+from wdn_opt.problem.design_table import read_designs
+from wdn_opt.problem.model import Problem
+from wdn_opt.runs.problems import require_decisions
+
+GivenDesigns: TypeAlias = str | Path | pd.DataFrame | np.ndarray | None
+
+
+def given_designs(
+    problem: Problem, designs: Any, equipment: Any = None
+) -> tuple[list[Any], Designs]:
+    if designs is None and equipment is None:
+        return [AS_DRAWN], problem.choices.existing[None]
+    require_decisions(problem)
+    if isinstance(designs, str | Path | pd.DataFrame | None):
+        labels, options = read_designs(problem, designs, equipment)
+        are_numbers = all(label.isdecimal() and label == str(int(label)) for label in labels)
+        return [int(label) if are_numbers else label for label in labels], options
+    matrix, sizes = np.atleast_2d(designs), problem.choices.sizes
+    matrix = np.rint(matrix.astype(float)) if matrix.dtype.kind in "iuf" else np.zeros(0)
+    if (
+        matrix.shape[1:] != sizes.shape
+        or not matrix.size
+        or not ((matrix >= 0) & (matrix < sizes)).all()
+    ):
+        raise InputError(f"designs: give rows of {len(sizes)} option numbers, each counted from 0.")
+    return list(range(1, len(matrix) + 1)), matrix.astype(np.uint8)

@@ -1,0 +1,67 @@
+"""Take up a run that stopped, or that is to have a larger budget."""
+
+from pathlib import Path
+
+import numpy as np
+
+from wdn_opt.errors import InputError, listing
+from wdn_opt.files.writing import write_json
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.design_table import read_designs
+from wdn_opt.problem.toml import validated
+from wdn_opt.runs import folder as folders
+from wdn_opt.runs.record import RECORD, Record, differences
+from wdn_opt.search.runner import Runner
+
+_LEDGER = "search.ledger."
+
+
+def check_unchanged(folder: Path, earlier: Record, record: Record) -> None:
+    # Reading both configs again fills in the keys that an older release did not have.
+    old, new = (validated(Config, r["config"], str(folder / RECORD)) for r in (earlier, record))
+    free = ["search.time_limit", *["search.evaluations"] * is_taken_further(earlier, record)]
+    if new.search.smoothing is None and earlier.get("format_version", 1) < 3:
+        free.append("search.smoothing")  # its default was written out
+    free += [f"units.{key}" for key in ("volume", "power") if getattr(old.units, key) is None]
+    changed = [key for key in differences(old.model_dump(), new.model_dump()) if key not in free]
+    if earlier["network_sha256"] != record["network_sha256"]:
+        changed.insert(0, "the network file")
+    if changed:
+        raise InputError(
+            f"{folder}: cannot resume, because {listing(changed)} changed since the run began. "
+            "Undo the change, or start a new run."
+        )
+
+
+def is_taken_further(earlier: Record, record: Record) -> bool:
+    old, new = (r["config"].get("search", {}).get("evaluations") for r in (earlier, record))
+    return new != old and (new or 0) > (old or earlier.get("budget", 0))
+
+
+def resume(runner: Runner, folder: Path, earlier: Record, record: Record) -> None:
+    """A search of another release or budget passes on only its designs."""
+    problem, decisions = runner.ledger.problem, runner.ledger.problem.choices.sizes
+    is_same_search = not is_taken_further(earlier, record) and all(
+        earlier.get(key) == record[key] for key in ("format_version", "engine")
+    )
+    with folders.reading_checkpoint(folder) as state:
+        if state and is_same_search:
+            runner.restore(state)
+        elif state:
+            kinds = ("designs", "reserves", "closest")
+            designs = np.vstack([state[f"{_LEDGER}archive.{kind}"] for kind in kinds])
+            if not (designs < decisions).all():
+                raise ValueError("not this problem's designs")
+            evaluations = int(state[f"{_LEDGER}evaluations"])
+            solves = state.get(f"{_LEDGER}solves", evaluations * int(problem.steps.sum()))
+            runner.adopt(
+                designs.astype(np.uint8), evaluations, int(solves), float(state["seconds"])
+            )
+            runner.history.restore(state, "history.")
+        elif earlier["status"] == "complete":
+            _, designs = read_designs(problem, folder / "designs.csv")
+            solves = earlier.get("solves", earlier["evaluations"] * int(problem.steps.sum()))
+            runner.adopt(designs, earlier["evaluations"], solves, earlier["search_seconds"])
+    if not is_same_search:
+        folders.save_checkpoint(folder, runner)
+        write_json(folder / RECORD, record)

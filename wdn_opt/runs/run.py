@@ -1,0 +1,194 @@
+"""The result of a run."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Designs, Ints
+from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.check import Check
+from wdn_opt.assessment.confirmation import Confirmed
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.errors import InputError, suggestion
+from wdn_opt.metrics.fronts import knee
+from wdn_opt.problem.design_table import design_header, design_rows
+from wdn_opt.problem.equipment.table import HEADER, equipment_rows
+from wdn_opt.problem.model import Problem
+
+_PICKS = ("cheapest", "knee", "best")
+
+
+@dataclass(frozen=True, eq=False)
+class Failures:
+    """What closing each pipe in turn does to a run's designs."""
+
+    table: pd.DataFrame  # reliability.csv
+    correlations: pd.DataFrame  # of each measure with failure tolerance
+    law: str
+    engine: str
+    notes: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """A front of designs, all confirmed by EPANET.
+
+    `front`, `designs`, `equipment` and `history` are the run folder's CSV files, and `info` is its
+    run.json. `failures` is there once `reliability` has analysed the run.
+    """
+
+    problem: Problem
+    options: Designs  # [design, decision]
+    front: pd.DataFrame
+    history: pd.DataFrame
+    info: dict[str, Any]
+    solutions: Solutions
+    folder: Path | None = None
+    failures: Failures | None = None
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.problem.name}: {len(self.front)} designs>"
+
+    @cached_property
+    def designs(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            design_rows(self.problem, self.options), columns=list(design_header(self.problem))
+        )
+
+    @cached_property
+    def equipment(self) -> pd.DataFrame:
+        rows = equipment_rows(self.problem.choices.equipment, self.options)
+        return pd.DataFrame(rows, columns=list(HEADER))
+
+    @property
+    def is_feasible(self) -> bool:
+        """Whether any design meets every limit. If not, the front holds the closest."""
+        return bool(self.front.feasible.any())
+
+    @property
+    def needs_no_work(self) -> bool:
+        """Whether the cheapest design is feasible, and leaves everything as it is."""
+        choices, design = self.problem.choices, self.options[0]
+        is_left = all(d.options[n].action == "none" for d, n in zip(choices.decisions, design))
+        return bool(self.front.feasible[0]) and is_left and not choices.equipment.rows(design)
+
+    @property
+    def outcome(self) -> str:
+        count = len(self.front)
+        if not self.is_feasible:
+            return "no feasible design"
+        reserved = ", with reservations" * bool(self.info.get("warnings"))
+        if self.needs_no_work and count == 1:
+            return f"no work is needed, as EPANET confirms{reserved}"
+        return f"{count:,} design{'s' * (count > 1)} confirmed by EPANET{reserved}"
+
+    @property
+    def benefit(self) -> str | None:
+        """The first objective that more money can buy."""
+        return next(iter(self.problem.benefits), None)
+
+    @property
+    def second_objective(self) -> str:
+        """The column to show against cost."""
+        if not self.is_feasible:
+            return "deficit"
+        return self.benefit or [*self.problem.config.objectives, "spare_pressure_m"][1]
+
+    @property
+    def headlines(self) -> dict[str, int]:
+        """The designs to look at first, by what makes each one notable."""
+        if not self.is_feasible:
+            return {"closest": int(self.front.design[self.front.deficit.fillna(0).idxmin()])}
+        if self.benefit is None or len(self.front) == 1:
+            return {"cheapest": self.pick("cheapest")}
+        best = (
+            f"{'highest' if self.problem.signs([self.benefit])[0] < 0 else 'least'} {self.benefit}"
+        )
+        return dict(zip(("cheapest", "knee", best), map(self.pick, _PICKS)))
+
+    def pick(self, design: int | str = "best", *, budget: float | None = None) -> int:
+        """The number of a design: itself, or the `cheapest`, `knee` or `best` feasible one.
+
+        `best` is best in the run's first benefit. With a `budget`, dearer designs are out.
+        """
+        word, front = str(design).strip().lower(), self.front
+        if word.isdecimal() and 1 <= int(word) <= len(front):
+            front = front.iloc[[int(word) - 1]]
+        elif word in _PICKS:
+            front = front[front.feasible]
+        else:
+            advice = f"This run has designs 1 to {len(front)}."
+            advice = advice if word.isdecimal() else f"{suggestion(word, _PICKS)} {advice}"
+            raise self._error(f"there is no design '{design}'. {advice}")
+        if front.empty:
+            raise self._error(
+                f"no design is feasible. The closest is number {self.headlines['closest']}."
+            )
+        if budget is not None and not front.cost.min() <= budget:
+            raise self._error(
+                f"{budget:,.0f} is too little. Allow {front.cost.min():,.2f} or more."
+            )
+        front = front if budget is None else front[front.cost <= budget]
+        if word == "knee" and self.benefit:
+            axes = ["cost", self.benefit]
+            return int(front.design.iloc[knee(front[axes].to_numpy() * self.problem.signs(axes))])
+        column = self.benefit if word == "best" and self.benefit else "design"
+        return int(front.design.iloc[(front[column] * self.problem.signs([column])[0]).argmin()])
+
+    def export(
+        self,
+        design: int | str,
+        path: str | Path,
+        *,
+        budget: float | None = None,
+        load_case: str | None = None,
+        crs: str | None = None,
+        tell: Callable[[str], object] = lambda note: None,
+    ) -> int:
+        """Write a design as .xlsx, .geojson, .pdf or else an .inp file, and return its number.
+
+        `crs` names the network's coordinate system, for a map layer. `tell` receives any notes.
+        """
+        from wdn_opt.output.export import export
+
+        number = self.pick(design, budget=budget)
+        for note in export(self, number, Path(path), load_case, crs):
+            tell(note)
+        return number
+
+    def check(self, number: int) -> Check:
+        """As `wdn_opt.check`: of one design, or with 0 of the existing network."""
+        return Check(self.assessment(number))
+
+    def assessment(self, number: int) -> Assessment:
+        """Of one design, or with 0 of the existing network."""
+        if not number:
+            return Assessment(self.solutions, self.problem.choices.existing, AS_DRAWN)
+        return Assessment(self.solutions, self.options[number - 1], f"design {number}")
+
+    def beside_existing(self, rows: Ints) -> Confirmed:
+        """These designs, and last the existing network. Those that are feasible run as exported."""
+        with deadline.lifted():
+            found = self.solutions.confirmed(
+                np.vstack([self.options[rows], self.problem.choices.existing])
+            )
+        with suppress(deadline.OutOfTime):
+            self.solutions.holds_as_exported(self.options[rows][found.is_feasible[:-1]])
+        return found
+
+    def prepare_report(self) -> set[str]:
+        """Solve what the report shows, as far as the deadline allows. Returns what is left out."""
+        shown = [self.assessment(number) for number in (*self.headlines.values(), 0)]
+        for found in shown:
+            found.solve_for_report()
+        return {extra for found in shown for extra in found.left_out}
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.folder or self.problem.name}: {message}")

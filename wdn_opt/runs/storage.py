@@ -1,0 +1,94 @@
+"""A finished run into its folder, and back."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.errors import InputError
+from wdn_opt.files.frames import read_frame
+from wdn_opt.files.reading import read_text
+from wdn_opt.files.writing import write_frame, write_json
+from wdn_opt.network.reader import read_network
+from wdn_opt.problem.config import Config
+from wdn_opt.problem.design_table import read_designs, write_designs
+from wdn_opt.problem.toml import validated
+from wdn_opt.runs.folder import CHECKPOINT
+from wdn_opt.runs.problems import posed
+from wdn_opt.runs.record import NETWORK, RECORD, digest, read_record
+from wdn_opt.runs.run import Failures, Run
+
+_FRONT_TEXT = ("critical_node", "critical_load_case")
+
+
+def save_run(run: Run, folder: Path) -> None:
+    """run.json goes last: until it says otherwise, the run counts as unfinished."""
+    write_designs(run.problem, run.options, folder / "designs.csv")
+    if run.problem.choices.equipment.items:
+        write_frame(folder / "equipment.csv", run.equipment)
+    write_frame(folder / "history.csv", run.history)
+    for stale in ("reliability.csv", "reliability.json", "report.html"):
+        (folder / stale).unlink(missing_ok=True)
+    save_verdicts(run, folder)
+    if run.info["status"] == "complete":
+        (folder / CHECKPOINT).unlink(missing_ok=True)
+
+
+def save_verdicts(run: Run, folder: Path) -> None:
+    """The two files that further checks of its designs can change."""
+    write_frame(folder / "front.csv", run.front)
+    write_json(folder / RECORD, run.info)
+
+
+def load_run(folder: str | Path) -> Run:
+    """Open a run folder. It holds only data: nothing in it is executed."""
+    folder = Path(folder)
+    record = read_record(folder / RECORD)
+    if record["status"] == "running":
+        raise InputError(f"{folder}: the run has not finished. Wait, or continue it with --resume.")
+    network = read_network(folder / NETWORK)
+    if digest(network.source) != record["network_sha256"]:
+        raise InputError(f"{folder / NETWORK}: changed since the run. Put the original back.")
+    origin = str(folder / RECORD)
+    config = validated(Config, record["config"], origin)
+    problem = posed(config, record["name"], origin, network)
+    labels, options = read_designs(problem, folder / "designs.csv")
+    own = [name for name in problem.own_objectives if name in config.objectives]
+    needed = "design", "cost", "feasible", "entropy", *own
+    front = read_frame(folder / "front.csv", needed, _FRONT_TEXT)
+    numbers = list(range(1, len(labels) + 1))
+    cost = problem.choices.capital(options)
+    is_numbered = list(front.design) == numbers and labels == list(map(str, numbers))
+    if not (
+        is_numbered and np.allclose(front.get("capital", front.cost), cost, rtol=1e-9, atol=1e-5)
+    ):
+        raise InputError(
+            f"{folder}: front.csv and designs.csv list different designs. Undo any edit, and try "
+            "designs of your own in a copy."
+        )
+    history = read_frame(folder / "history.csv", ("evaluations", "least_cost"))
+    solutions = Solutions(problem, engine=record.get("engine"))
+    return Run(problem, options, front, history, record, solutions, folder, _load_failures(folder))
+
+
+def save_failures(failures: Failures, folder: Path) -> None:
+    correlations = json.loads(failures.correlations.to_json(orient="records"))
+    about = {"law": failures.law, "engine": failures.engine, "notes": failures.notes}
+    write_frame(folder / "reliability.csv", failures.table)
+    write_json(folder / "reliability.json", about | {"correlations": correlations})
+
+
+def _load_failures(folder: Path) -> Failures | None:
+    path, table = folder / "reliability.json", folder / "reliability.csv"
+    if not (path.exists() and table.exists()):
+        return None
+    numbers = ("design", "reliability", "failure_tolerance")
+    try:
+        about = json.loads(read_text(path).content)
+        correlations = pd.DataFrame(about["correlations"]).set_index("measure").astype(float)
+        rest = correlations.reset_index(), about["law"], about["engine"], tuple(about["notes"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: damaged. Delete it, and run `wdn-opt reliability`.") from None
+    return Failures(read_frame(table, numbers, ("critical_pipe", "critical_pipe_load_case")), *rest)

@@ -1,0 +1,130 @@
+"""Confirmed designs as pandas tables."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.arrays import Floats
+from wdn_opt.assessment.confirmation import Confirmed, spare_head
+from wdn_opt.maxent.targets import entropy_targets
+from wdn_opt.metrics.fronts import relative_hypervolume
+from wdn_opt.metrics.scores import (
+    CARBON,
+    COST,
+    DEFICIT,
+    ENTROPY,
+    FAILURE_TOLERANCE,
+    RESILIENCE,
+    TODINI,
+    UNSOLVED,
+    columns_of,
+    joint_entropy,
+)
+from wdn_opt.metrics.travel import travel_time
+from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.search.history import History
+
+_RECENT, _MUCH = 0.8, 0.01
+
+
+def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[object]) -> pd.DataFrame:
+    """One row per design. Deficit and spare pressure are in metres of head."""
+    network, cases, scores = problem.network, problem.load_cases, confirmed.scores
+    spare = spare_head(problem, confirmed).reshape(len(scores), -1)
+    tightest = spare.argmin(axis=1)
+    columns = {
+        "design": labels,
+        "cost": scores[:, COST].round(6),
+        "deficit": np.where(scores[:, DEFICIT] < UNSOLVED, scores[:, DEFICIT], np.nan),
+        "feasible": confirmed.is_feasible,
+        "entropy": scores[:, ENTROPY],
+        "resilience": scores[:, RESILIENCE],
+        "todini": scores[:, TODINI],
+    }
+    for number, case in enumerate(cases):
+        columns[f"entropy_{case.name}"] = confirmed.case_scores[:, number, ENTROPY]
+    columns["critical_node"] = [network.node_ids[n] for n in tightest % network.junctions]
+    columns["critical_load_case"] = [cases[n].name for n in tightest // network.junctions]
+    is_fed = (confirmed.cut_off == NONE).all(axis=1)
+    columns["spare_pressure_m"] = np.where(is_fed, spare.min(axis=1), np.nan)
+    if "failure_tolerance" in problem.config.objectives:
+        tolerance = scores[:, FAILURE_TOLERANCE]
+        columns["failure_tolerance"] = np.where(tolerance > 0, tolerance, np.nan)
+    diameters = problem.choices.of(problem.choices.diameter, confirmed.designs)
+    states = zip(diameters, confirmed.ordinary_flow[:, 0], confirmed.is_solved)
+    columns["travel_time_h"] = [
+        travel_time(network, d, q) / 3600 if ok else np.nan for d, q, ok in states
+    ]
+    if problem.config.energy:
+        capital = problem.choices.capital(confirmed.designs)
+        columns |= {"capital": capital.round(6), "energy": (scores[:, COST] - capital).round(6)}
+        columns["kwh_per_day"], columns["mean_price"] = energy_use(problem, confirmed)
+    if problem.counts_carbon:
+        columns["carbon"] = scores[:, CARBON].round(6)
+    return pd.DataFrame(columns)
+
+
+def own_columns(problem: Problem, confirmed: Confirmed) -> dict[str, Floats]:
+    """The values of the own objectives whose functions are at hand."""
+    names = [name for name in problem.own_objectives if name in problem.functions]
+    values = confirmed.scores[:, columns_of(problem, names)].T
+    return dict(zip(names, np.where(confirmed.has_converged, values, np.nan)))
+
+
+def energy_use(problem: Problem, confirmed: Confirmed) -> tuple[Floats, Floats]:
+    """By design: the kWh a day, and what one of them costs on average."""
+    power, energy = confirmed.power[:, problem.energy_case], problem.config.energy
+    bill = confirmed.scores[:, COST] - problem.choices.capital(confirmed.designs)
+    return 24 * power, bill / (energy.hours if energy else np.nan) / np.where(
+        power > 0, power, np.nan
+    )
+
+
+def target_table(problem: Problem, confirmed: Confirmed) -> pd.DataFrame:
+    """Each design's alfa entropy and the share of it reached: joint, then by load case."""
+    entropy, solved = confirmed.case_scores[:, problem.ordinary_cases, ENTROPY], confirmed.is_solved
+    problem = problem.without_sweeps
+    target = np.full(entropy.shape, np.nan)
+    for case in range(entropy.shape[1]):
+        flows = confirmed.ordinary_flow[solved, case]
+        target[solved, case] = entropy_targets(problem.network, flows, entropy[solved, case])
+    joint = joint_entropy(target, problem.config.joint_entropy)
+    columns = {"alfa_entropy": joint, "alfa_share": _share(confirmed.scores[:, ENTROPY], joint)}
+    for number, case_name in enumerate(case.name for case in problem.load_cases):
+        columns[f"alfa_entropy_{case_name}"] = target[:, number]
+        columns[f"alfa_share_{case_name}"] = _share(entropy[:, number], target[:, number])
+    return pd.DataFrame(columns)
+
+
+def history_table(problem: Problem, history: History) -> pd.DataFrame:
+    """`hypervolume` is the share of the last front's, so it ends at 1."""
+    objectives, fronts = problem.config.objectives, history.fronts()
+    table = pd.DataFrame(
+        history.entries, columns=["evaluations", "seconds", "designs", "least_cost"]
+    )
+    for column, name in enumerate(objectives[1:], 1):
+        best = [front[:, column].min() if len(front) else np.nan for front in fronts]
+        table[f"best_{name}"] = np.array(best) * problem.signs([name])
+    if len(objectives) > 1:
+        last = fronts[-1]
+        table["hypervolume"] = [relative_hypervolume(f, last) if len(f) else 0.0 for f in fronts]
+    return table.astype({"evaluations": int, "designs": int})
+
+
+def recent_gain(history: pd.DataFrame) -> float:
+    """The share gained in the last fifth of a search, if that is much; otherwise 0."""
+    last = history.iloc[-1]
+    earlier = history[history.evaluations <= _RECENT * last.evaluations]
+    if np.isnan(last.least_cost) or earlier.empty:
+        return 0.0
+    before = earlier.iloc[-1]
+    if "hypervolume" in history:
+        gain = 1 - before.hypervolume
+    else:
+        gain = 1 - np.nan_to_num(last.least_cost / max(before.least_cost, 1e-9), nan=0.0)
+    return float(gain) if gain > _MUCH and last.least_cost > 0 else 0.0
+
+
+def _share(entropy: Floats, target: Floats) -> Floats:
+    return np.divide(entropy, target, out=np.ones(len(target)), where=target != 0)
