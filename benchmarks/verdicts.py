@@ -43,8 +43,8 @@ def networks() -> Iterator[Path]:
             yield path
 
 
-def large_town(folder: Path, side: int = 68) -> Path:
-    """A grid of streets with about 9,000 pipes, pumped to two towers."""
+def large_town(folder: Path, side: int = 90) -> Path:
+    """A grid of streets with about 16,000 pipes, pumped to two towers."""
     random, nodes = np.random.default_rng(0), list(np.ndindex(side, side))
     lines = ["[JUNCTIONS]"]
     lines += [
@@ -215,7 +215,7 @@ def main(folder: Path, wanted: list[str]) -> None:
     ]
     rows = [outcome(path, folder / f"{path.parent.name}-{path.stem}") for path in chosen]
     if not wanted:
-        rows[-1][0] = "a grid of 9,114 pipes"
+        rows[-1][0] = "a grid of 16,022 pipes"
         green = [row for row in rows if "green" in str(row[1])]
         header = "Network", "Verdict", "Why", "Cost", "Worst breach in EPANET 2.3", "Whole run (s)"
         header += "Allowed (s)", "Memory (MB)"

@@ -1,6 +1,7 @@
 """Arrays shaped [block, ..., lane], in which each block holds `LANES` designs."""
 
 import math
+from collections.abc import Callable
 from ctypes import addressof, c_char
 
 import numpy as np
@@ -16,18 +17,17 @@ def block_count(designs: int) -> int:
     return -(-designs // LANES)
 
 
-def lane_array(*shape: int) -> Floats:
+def lane_array(*shape: int, allocate: Callable[[int], Floats] = np.empty) -> Floats:
     """An uninitialised array shaped [*shape, LANES] whose rows start on cache lines."""
     size = math.prod(shape) * LANES
-    raw = np.empty(size + _CACHE_LINE // 8)
+    raw = allocate(size + _CACHE_LINE // 8)
     skip = -addressof(c_char.from_buffer(raw.data)) % _CACHE_LINE // 8
     return raw[skip : skip + size].reshape(*shape, LANES)
 
 
 def lane_zeros(*shape: int) -> Floats:
-    array = lane_array(*shape)
-    array.fill(0)
-    return array
+    """A large one takes no memory until it is written to."""
+    return lane_array(*shape, allocate=np.zeros)
 
 
 def by_design(blocked: Floats, count: int) -> Floats:

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Collection, Iterator
 from copy import copy
+from functools import partial
 from itertools import compress
 from typing import NamedTuple, TypeVar
 
@@ -224,18 +225,26 @@ class Evaluator:
         """
         designs = np.ascontiguousarray(designs, np.uint8)
         pieces, began = list(self._pieces(len(designs), scenarios)), time.monotonic()
-        is_done = np.zeros(len(pieces), bool)
+        is_done, shares = np.zeros(len(pieces), bool), [0.0] * len(pieces)
+
+        def watch(number: int, row: int, case: int, steps: Steps) -> None:
+            rows, end = pieces[number].rows, self.problem.timings[case].end
+            shares[number] = (row + min(steps.time[-1] / max(end, 1), 1)) / len(rows)
+            if watcher and self.problem.load_cases[case].is_period:
+                watcher(int(rows[row]), case, steps)
 
         def solve(number: int) -> Result | None:
             try:
                 if number and time.monotonic() - began > _PROMPT:
                     deadline.current().check()
-                found = self._solved(pieces[number], designs, with_samples, watcher)
+                found = self._solved(
+                    pieces[number], designs, with_samples, watcher and partial(watch, number)
+                )
             except deadline.OutOfTime:
                 if self.forgives_deadline:
                     return None
                 raise
-            is_done[number] = True
+            is_done[number] = shares[number] = True
             return use(pieces[number], *found)
 
         is_slow = (
@@ -246,7 +255,9 @@ class Evaluator:
         first = sum(piece.members is None for piece in pieces) * any(self.problem.served)
         turns = filter(None, (range(first), range(first, len(pieces))))
         results = [
-            x for own in turns for x in self.workers.map(solve, own, attentive=bool(is_slow))
+            x
+            for own in turns
+            for x in self.workers.map(solve, own, attentive=bool(is_slow), shares=shares)
         ]
         for piece in compress(pieces, is_done):
             self._solves += len(piece.rows) * int(self.problem.steps[piece.cases].sum())
@@ -259,15 +270,10 @@ class Evaluator:
         cases = [self.problem.load_cases[case] for case in piece.cases]
         if piece.members is not None:
             incidents = cases[0].incidents(piece.members)
-
-        def watch(row: int, case: int, steps: Steps) -> None:
-            if watcher and self.problem.load_cases[case].is_period:
-                watcher(int(piece.rows[row]), case, steps)
-
         is_watched = watcher and any(case.is_period for case in cases)
         samples = self._samples(piece) if with_samples else 0
         solution = self.engine.solve(
-            chunk, piece.cases, incidents, samples, watch if is_watched else None
+            chunk, piece.cases, incidents, samples, watcher if is_watched else None
         )
         return self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
 

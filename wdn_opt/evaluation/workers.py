@@ -14,6 +14,7 @@ from wdn_opt import deadline, progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _current_core = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
+_PARTS = 100  # in which the progress of one item is counted
 _NEW_OBJECTS = 50_000  # between collections, where Python's own figure is 700 to 2,000
 
 
@@ -43,9 +44,17 @@ class Workers:
         self._pool = ThreadPoolExecutor(self.count)
 
     def map(
-        self, function: Callable[[Item], Result], items: Sequence[Item], *, attentive: bool = False
+        self,
+        function: Callable[[Item], Result],
+        items: Sequence[Item],
+        *,
+        attentive: bool = False,
+        shares: Sequence[float] = (),
     ) -> list[Result]:
-        """An `attentive` caller only waits, so that it hears Ctrl-C at once and shows progress."""
+        """An `attentive` caller only waits, so that it hears Ctrl-C at once and shows progress.
+
+        The function may keep in `shares` how much of each unfinished item it has done.
+        """
         attentive |= progress.is_in_stage()
         if not attentive and (len(items) < 2 or self.count == 1):
             return [function(item) for item in items]
@@ -76,7 +85,8 @@ class Workers:
             if not attentive:
                 work()
             while wait(helpers, timeout=0.1).not_done:  # Windows hears nothing in an endless wait
-                progress.count(len(results), len(items))
+                done = len(results) + sum(share for share in shares if share < 1)
+                progress.count(round(_PARTS * done), _PARTS * len(items))
         finally:
             remaining.clear()
         for helper in helpers:

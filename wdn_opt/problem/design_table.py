@@ -1,7 +1,7 @@
 """Designs to and from rows of `design, pipe, action, diameter, cost`, as in designs.csv."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -33,41 +33,34 @@ def design_header(problem: Problem) -> tuple[str, ...]:
 
 def design_rows(problem: Problem, designs: Designs) -> Iterator[tuple[Any, ...]]:
     """Designs count from 1. The diameter is the new pipe's, and 0 where none is laid."""
-    columns, cells = _cells(problem)
-    for label, design in enumerate(designs[:, columns].tolist(), 1):
-        yield from ((label, *options[chosen]) for options, chosen in zip(cells, design))
+    cells = cache(partial(_cells, problem, len(design_header(problem)) - 1))
+    for label, choices in enumerate(_choices_by_pipe(problem, designs), 1):
+        yield from ((label, *cells(*choice)) for choice in choices)
 
 
 def write_designs(problem: Problem, designs: Designs, path: Path) -> None:
-    columns, cells = _cells(problem)
-    line_end = cache(lambda pipe, option: csv_line(cells[pipe][option]))
+    header = design_header(problem)
+    line_end = cache(lambda *choice: csv_line(_cells(problem, len(header) - 1, *choice)))
     with replacing(path) as stream:
-        stream.write(csv_line(design_header(problem)).encode())
-        for label, design in enumerate(designs[:, columns], 1):
-            lines = (f"{label},{line_end(*choice)}" for choice in enumerate(design.tolist()))
-            stream.write("".join(lines).encode())
+        stream.write(csv_line(header).encode())
+        for label, choices in enumerate(_choices_by_pipe(problem, designs), 1):
+            stream.write("".join(f"{label},{line_end(*choice)}" for choice in choices).encode())
 
 
-def _cells(problem: Problem) -> tuple[list[int], list[list[tuple[Any, ...]]]]:
-    """For each decided pipe, its decision and what each option would say about it."""
-    choices, network = problem.choices, problem.network
-    width = len(design_header(problem)) - 1
-    pipes = sorted((pipe, n) for n, d in enumerate(choices.decisions) for pipe in d.pipes)
-    return [number for _, number in pipes], [
-        [
-            (
-                network.link_ids[pipe],
-                option.action,
-                round((option.diameter or 0) / problem.unit["diameter"], 9),
-                round(
-                    option.price * float(network.length[pipe]) + option.fixed_cost / len(group), 6
-                ),
-                option.name,
-            )[:width]
-            for option in options
-        ]
-        for pipe, (group, options) in ((pipe, choices.decisions[n]) for pipe, n in pipes)
-    ]
+def _choices_by_pipe(problem: Problem, designs: Designs) -> Iterator[Iterator[tuple[int, int]]]:
+    """For each design: every decided pipe with its option."""
+    pipes = sorted(pipe for decision in problem.choices.decisions for pipe in decision.pipes)
+    return (
+        zip(pipes, design.tolist()) for design in designs[:, problem.choices.decision_of[pipes]]
+    )
+
+
+def _cells(problem: Problem, width: int, pipe: int, chosen: int) -> tuple[Any, ...]:
+    network, (group, options) = problem.network, _decision(problem, pipe)
+    option = options[chosen]
+    diameter = round((option.diameter or 0) / problem.unit["diameter"], 9)
+    cost = round(option.price * float(network.length[pipe]) + option.fixed_cost / len(group), 6)
+    return (network.link_ids[pipe], option.action, diameter, cost, option.name)[:width]
 
 
 def read_designs(problem: Problem, pipes: Any, equipment: Any = None) -> tuple[list[str], Designs]:
