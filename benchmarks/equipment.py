@@ -72,7 +72,7 @@ if __name__ == "__main__":
         rows = [row(case, seeds, Path(scratch)) for case in KNOWN]
     began, front = time.perf_counter(), wdn_opt.run("anytown", objectives=["cost", "entropy"]).front
     front = front[front.feasible]
-    header = "Problem", "Known", "Cheapest", "Dearest", "Most seconds", "Hold in EPANET 2.3"
+    header = "Problem", "Known", "Cheapest", "Most expensive", "Most seconds", "Hold in EPANET 2.3"
     publish(
         "Pipes, pumps and tanks together",
         f"Default settings and {seeds} seeds. The known costs come from three to five minutes of "

@@ -80,7 +80,15 @@ def others() -> Iterator[tuple[str, str]]:
 
 if __name__ == "__main__":
     wdn_opt.run(load("ky7-peak", evaluations=200))  # to load the compiled code
-    header = "Problem", "Known", "Median", "Dearest", "Median against known", "Early gap", "Seconds"
+    header = (
+        "Problem",
+        "Known",
+        "Median",
+        "Most expensive",
+        "Median against known",
+        "Early gap",
+        "Seconds",
+    )
     rest = markdown_table(("Measure", "Measured"), others())
     publish(
         "Real towns",

@@ -231,7 +231,7 @@ def test_allowances_apply_to_the_search_and_not_to_the_verdict(tmp_path):
     searched = with_allowances(problem)
     day, fire = searched.load_cases
     assert fire.sweep.min_head[[1, 2]] == pytest.approx([27, 31])  # 15 m and 2 to spare
-    assert fire.member(problem.network, 1).min_head[2] == pytest.approx(31)
+    assert fire.scenario(problem.network, 1).min_head[2] == pytest.approx(31)
     assert day.tanks.least_head[0] == pytest.approx(40.801)
     assert (searched.steps[0], problem.steps[0]) == (49, 289)
 

@@ -228,7 +228,7 @@ def test_edited_designs_are_not_passed_off_as_confirmed(tmp_path):
         wdn_opt.load_run(path.parent)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 @pytest.mark.parametrize("kind", ["cost", "front", "nsga2"])
 def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
     folder = shutil.copytree(DATA / f"checkpoint-format-{version}-{kind}", tmp_path / "run")
@@ -243,6 +243,18 @@ def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
         for front in (first.front, after.front):
             is_as_good = (front.entropy >= old.entropy - 1e-6) | (kind == "cost")
             assert (is_as_good & (front.cost <= old.cost)).any()
+
+
+def test_an_older_checkpoint_keeps_its_equipment(tmp_path):
+    folder = shutil.copytree(DATA / "checkpoint-format-3-equipment", tmp_path / "run")
+    saved = pd.read_csv(folder / "front.csv")
+    before = wdn_opt.load_run(folder)
+    again = wdn_opt.evaluate(before.problem, before.designs, equipment=before.equipment).summary
+    assert again.cost.tolist() == pytest.approx(saved.cost.tolist(), rel=1e-6)
+    after = wdn_opt.run("anytown", out=folder, resume=True, report=False, time_limit=1e-9)
+    assert after.info["evaluations"] >= before.info["evaluations"]
+    assert after.front.feasible[0]
+    assert after.front.cost[0] <= saved.cost[0] * (1 + 1e-6)
 
 
 def test_a_run_that_is_still_improving_says_how_to_go_on(cli):

@@ -96,7 +96,7 @@ def test_an_empty_tank_gives_nothing(engine):
     run = wdn_opt.run(FAULTS / "empty-tank.toml", engine=engine, evaluations=100)
     assert run.designs.diameter[0] == 200
     assert (
-        "waived where the network as drawn fails it: tank T (runs empty)" in run.info["warnings"][0]
+        "waived where the existing network fails it: tank T (runs empty)" in run.info["warnings"][0]
     )
 
 

@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from wdn_opt.errors import InputError, InternalError, ObjectiveError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 if TYPE_CHECKING:
-    from wdn_opt.api.calibration import Calibration, calibrate
+    from wdn_opt.analysis.calibration import Calibration
+    from wdn_opt.analysis.maximum_entropy import MaxEntropy
     from wdn_opt.api.check import check
     from wdn_opt.api.evaluate import Evaluation, evaluate
     from wdn_opt.api.init import init
-    from wdn_opt.api.maximum_entropy import MaxEntropy, max_entropy
+    from wdn_opt.api.maximum_entropy import calibrate, max_entropy
     from wdn_opt.api.problems import cases, load_problem
     from wdn_opt.api.pymoo_adapter import pymoo_problem
     from wdn_opt.api.reliability import reliability
@@ -55,8 +56,9 @@ _MODULES = {
         "plot_case_entropies",
         "save_figure",
     ),
-    "api.maximum_entropy": ("max_entropy", "MaxEntropy"),
-    "api.calibration": ("calibrate", "Calibration"),
+    "api.maximum_entropy": ("max_entropy", "calibrate"),
+    "analysis.maximum_entropy": ("MaxEntropy",),
+    "analysis.calibration": ("Calibration",),
     "api.init": ("init",),
     "output.maps.design_map": ("plot_design",),
     "api.reliability": ("reliability",),

@@ -1,11 +1,11 @@
-"""Check the network as drawn, or any design, against every limit."""
+"""Check the existing network, or any design, against every limit."""
 
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from wdn_opt.api.problems import load_problem
-from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.check import Check
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.errors import InputError, suggestion
@@ -29,7 +29,7 @@ def check(
     """Every breach, each hydrant's available flow, and the junctions that no pipe can help.
 
     Of a run or its folder, it checks `design`: by default the cheapest, or "as drawn". Of any other
-    `source`, it checks the network as drawn, or one of `designs`, given as for `evaluate`.
+    `source`, it checks the existing network, or one of `designs`, given as for `evaluate`.
     `out` names a folder for the tables and a map.
 
     >>> check("two-loop", settings={"limits": {"min_pressure": 50}}).beyond_help.id.tolist()
@@ -39,8 +39,8 @@ def check(
         source = load_run(source)
     problem = load_problem(source.problem if isinstance(source, Run) else source, settings=settings)
     is_given = designs is not None or equipment is not None
-    if str(design).replace("-", " ") == AS_DRAWN:
-        name, options = AS_DRAWN, problem.choices.existing
+    if str(design).replace("-", " ") == EXISTING_NAME:
+        name, options = EXISTING_NAME, problem.choices.existing
     elif isinstance(source, Run) and not is_given:
         number = source.pick(min(source.headlines.values()) if design is None else design)
         name, options = f"design {number}", source.options[number - 1]
@@ -55,7 +55,7 @@ def check(
             )
             raise InputError(f"{problem.origin}: there is no design '{design}'. {advice}")
         row = 0 if design is None else known.index(str(design))
-        name, options = f"design {known[row]}" if is_given else AS_DRAWN, rows[row]
+        name, options = f"design {known[row]}" if is_given else EXISTING_NAME, rows[row]
     solutions = Solutions(problem, threads)
     if isinstance(source, Run) and problem is source.problem and not threads:
         solutions = source.solutions

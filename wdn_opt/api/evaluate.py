@@ -1,4 +1,4 @@
-"""Solve given designs, or the network as drawn."""
+"""Solve given designs, or the existing network."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -35,7 +35,7 @@ from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import NONE
 from wdn_opt.units import HOUR
 
-AS_DRAWN = "as drawn"  # the name of the existing network
+EXISTING_NAME = "as drawn"  # the name of the existing network
 Result = TypeVar("Result")
 
 
@@ -57,7 +57,7 @@ class Assessment:
     @cached_property
     def verdict(self) -> Verdict:
         """A check that is not made leaves a reservation. Only water age is a mere extra."""
-        name = "the network as drawn" if self.built.is_existing else self.name
+        name = "the existing network" if self.built.is_existing else self.name
         found, unmade = evident_reservations(self.built, self.confirmed, name), []
         for subject, check in self._checks(name):
             try:
@@ -82,7 +82,7 @@ class Assessment:
         problem, network = self.problem, self.problem.network
         cases, spare = problem.load_cases, spare_head(problem, self.confirmed)[0]
         least_spare = np.where(self.confirmed.cut_off[0] == NONE, spare.min(axis=1), np.nan)
-        shown = [c.member(network, m) for c, m in zip(cases, self.confirmed.member[0])]
+        shown = [c.scenario(network, m) for c, m in zip(cases, self.confirmed.incident[0])]
         demand = np.array(
             [
                 demands_of(network, c.conditions, peak_of(network, c.conditions)).clip(0).sum()
@@ -167,7 +167,7 @@ class Assessment:
     @property
     def water_age(self) -> pd.DataFrame:
         """Of this design, and of the existing network."""
-        rows = [(name, *age) for name, age in zip((self.name, AS_DRAWN), self._ages) if age]
+        rows = [(name, *age) for name, age in zip((self.name, EXISTING_NAME), self._ages) if age]
         return pd.DataFrame(rows, columns=["design", *WaterAge._fields])
 
     @property
@@ -274,7 +274,7 @@ class Assessment:
 
         nothing = Hydrants(pd.DataFrame(columns=HYDRANT_COLUMNS), [])
         sweeps = (case.sweep for case in self.problem.load_cases if case.sweep)
-        if not any(len(sweep.cut_off.flow) or sweep.members.flow.any() for sweep in sweeps):
+        if not any(len(sweep.cut_off.flow) or sweep.incidents.flow.any() for sweep in sweeps):
             return nothing
         return self._extra("available fire flows", solve, nothing)
 

@@ -143,7 +143,7 @@ class Breaches:
         if when == NONE:
             return ""
         case = problem.load_cases[number]
-        return case.member(problem.network, when).name if case.sweep else clock(when)
+        return case.scenario(problem.network, when).name if case.sweep else clock(when)
 
     def _in_words(self, number: int) -> Iterator[str]:
         """Where there is no solution, or demand is cut off, the rest means little."""

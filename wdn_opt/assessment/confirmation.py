@@ -42,14 +42,14 @@ class Details:
 class Confirmed:
     """Arrays by design. After the first three, the second axis is the load case.
 
-    A sweep's `head` and `flow` are its worst member's, and its extremes are over all members.
+    A sweep's `head` and `flow` are its worst scenario's, and its extremes are over all of them.
     """
 
     designs: Designs
     details: np.ndarray  # of `Details`
     scores: Floats
     case_scores: Floats
-    member: Ints  # the worst
+    incident: Ints  # the worst
     cut_off: Ints  # a junction whose demand no open link can serve, or NONE
     unaccounted: Floats  # by tank: the m3 that it gained beyond what flowed in, or 0
     head: Floats
@@ -111,17 +111,17 @@ def confirm(
     )
     tally = _Tally(problem, designs, len(scenarios))
     evaluator.each(designs, scenarios, tally.add, watcher=tally.add_steps)
-    found, (case, member) = tally.confirmed, scenarios.T
+    found, (case, incident) = tally.confirmed, scenarios.T
     found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
     for number in np.unique(case):
         is_sweep = problem.load_cases[number].sweep is not None
-        limited = tally.by_scenario[:, (case == number) & ((member != NONE) == is_sweep)]
+        limited = tally.by_scenario[:, (case == number) & ((incident != NONE) == is_sweep)]
         found.case_scores[:, number, DEFICIT] = limited[..., DEFICIT].max(axis=1)
         found.case_scores[:, number, SHORTFALL:ENTROPY] = limited[..., SHORTFALL:ENTROPY].sum(
             axis=1
         )
-    found.case_scores[:, case[member == NONE], ENTROPY:] = tally.by_scenario[
-        :, member == NONE, ENTROPY:
+    found.case_scores[:, case[incident == NONE], ENTROPY:] = tally.by_scenario[
+        :, incident == NONE, ENTROPY:
     ]
     return found
 
@@ -162,7 +162,7 @@ class _Tally:
             details=np.array([Details(BuiltDesign(problem, design)) for design in designs]),
             scores=np.empty((len(designs), COLUMNS)),
             case_scores=np.full((*shape, COLUMNS), np.nan),
-            member=np.full(shape, NONE),
+            incident=np.full(shape, NONE),
             cut_off=np.full(shape, NONE),
             unaccounted=np.zeros((*shape, len(network.tanks))),
             head=np.zeros(nodes),
@@ -202,23 +202,23 @@ class _Tally:
         arrays = Solution._make(by_design(array, len(piece.rows)) for array in solution)
         with self._lock:
             for place in np.ndindex(scores.shape[:2]):
-                member = NONE if piece.members is None else int(piece.members[place[0]])
+                incident = NONE if piece.incidents is None else int(piece.incidents[place[0]])
                 at = int(piece.rows[place[0]]), int(piece.cases[place[1]])
                 self._add(
-                    at, member, scores[place], Solution._make(array[place] for array in arrays)
+                    at, incident, scores[place], Solution._make(array[place] for array in arrays)
                 )
             self.by_scenario[piece.rows[:, None], piece.places] = scores
 
-    def _add(self, at: tuple[int, int], member: int, scores: Floats, solution: Solution) -> None:
+    def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""
         problem, found, details = self._problem, self.confirmed, self.confirmed.details[at[0]]
         case = details.built.load_cases[at[1]]
-        if member == NONE:
+        if incident == NONE:
             found.power[at] = solution.pumping[POWER]
             found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = solution.flow
             if case.sweep:
                 return
-        case = case.member(problem.network, member)
+        case = case.scenario(problem.network, incident)
         if problem.network.tanks and solution.converged:
             self._add_tanks(at, solution)
         is_stranded = self._stranded(solution.tight_flow)
@@ -228,12 +228,12 @@ class _Tally:
             solution = _without_dry(case, is_stranded & ~is_thirsty, scores, solution)
         is_traced = at[1] in details.traces
         if not solution.converged:
-            when = details.traces[at[1]].series.time[-1] if is_traced else member
+            when = details.traces[at[1]].series.time[-1] if is_traced else incident
             details.breaches.note_unsolved(at[1], when)
         elif not is_traced and (scores[DEFICIT] + scores[EXCESS] > NOTICEABLE or is_thirsty.any()):
             extremes = Extremes._make(getattr(solution, name)[None] for name in Extremes._fields)
             states = States(
-                np.array([member]),
+                np.array([incident]),
                 extremes,
                 solution.last_head[None],
                 is_stranded[None],
@@ -242,13 +242,13 @@ class _Tally:
             details.breaches.note(at[1], case, solution.storage[FIRST_HEAD], states)
 
         spare = solution.lowest_head[: len(case.min_head)] - case.min_head
-        rank = is_thirsty.any(), scores[DEFICIT] + scores[EXCESS], -spare.min(), -member
+        rank = is_thirsty.any(), scores[DEFICIT] + scores[EXCESS], -spare.min(), -incident
         if at not in self._worst or rank > self._worst[at]:
-            self._worst[at], found.member[at] = rank, member
+            self._worst[at], found.incident[at] = rank, incident
             found.head[at], found.flow[at] = solution.head, solution.flow
             if not is_traced:
                 found.cut_off[at] = is_thirsty.argmax() if rank[0] else NONE
-        self._widen(at, solution, (case.min_head < case.required_head) & (member != NONE))
+        self._widen(at, solution, (case.min_head < case.required_head) & (incident != NONE))
 
     def _add_tanks(self, at: tuple[int, int], solution: Solution) -> None:
         found, details = self.confirmed, self.confirmed.details[at[0]]

@@ -63,7 +63,7 @@ def timed_cases(problem: Problem) -> list[int]:
     return [
         number
         for number, case in enumerate(problem.load_cases)
-        if case.sweep and case.conditions.hours and _varies_only_in_time(case.sweep.members)
+        if case.sweep and case.conditions.hours and _varies_only_in_time(case.sweep.incidents)
     ]
 
 
@@ -74,8 +74,8 @@ def endurance(built: BuiltDesign, threads: int | None) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
-def _varies_only_in_time(members: Incidents) -> bool:
-    return bool((members.hydrant == NONE).all() and (members.outage == NONE).all())
+def _varies_only_in_time(incidents: Incidents) -> bool:
+    return bool((incidents.hydrant == NONE).all() and (incidents.outage == NONE).all())
 
 
 def _by_hour(built: BuiltDesign, number: int, threads: int | None) -> Iterator[tuple[object, ...]]:
@@ -87,7 +87,9 @@ def _by_hour(built: BuiltDesign, number: int, threads: int | None) -> Iterator[t
 
     def held(hour: int) -> Holding:
         holding = Holding(least, network.tank_nodes)
-        engine.solve(built.options[None], None, case.incidents(np.array([hour])), watcher=holding)
+        engine.solve(
+            built.options[None], None, case.incidents_of(np.array([hour])), watcher=holding
+        )
         return holding
 
     first = held(0)  # which runs up to every hour, once

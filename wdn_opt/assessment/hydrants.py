@@ -42,7 +42,7 @@ def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bo
             continue
         least = {}
         if len(case.hydrants):
-            fires = _Fires(evaluator, built, number, case.sweep.members)
+            fires = _Fires(evaluator, built, number, case.sweep.incidents)
             least, failing = fires.weakest(is_feasible), fires.is_set_aside.any(axis=0)
             set_aside |= set(np.flatnonzero(failing).tolist())
         for node, flow, *_ in zip(*case.sweep.cut_off):
@@ -57,7 +57,7 @@ def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bo
 
 
 class _Fires:
-    """The members of one sweep. A junction or tank that fails without a fire limits none."""
+    """The incidents of one sweep. A junction or tank that fails without a fire limits none."""
 
     def __init__(
         self, evaluator: Evaluator, built: BuiltDesign, number: int, fires: Incidents
@@ -73,60 +73,62 @@ class _Fires:
 
     def weakest(self, is_feasible: bool) -> dict[int, tuple[float, float, int, float]]:
         """By hydrant: the flow needed and available, the limiting node, and the minutes."""
-        fires, members = self._fires, np.flatnonzero(self._fires.hydrant != NONE)
-        available, limiting = self._available(members)
+        fires, incidents = self._fires, np.flatnonzero(self._fires.hydrant != NONE)
+        available, limiting = self._available(incidents)
         if is_feasible:  # EPANET has drawn the needed flow, and it has the last word
             available = available.clip(fires.flow)
         least: dict[int, int] = {}
-        for member, node in zip(members.tolist(), fires.hydrant[members].tolist()):
-            least[node] = min(least.get(node, member), member, key=available.__getitem__)
+        for incident, node in zip(incidents.tolist(), fires.hydrant[incidents].tolist()):
+            least[node] = min(least.get(node, incident), incident, key=available.__getitem__)
         minutes = self._minutes([m for m in least.values() if available[m] < fires.flow[m]])
         return {
             node: (fires.flow[m], available[m], limiting[m], minutes.get(m, np.nan))
             for node, m in least.items()
         }
 
-    def _available(self, members: Ints) -> tuple[Floats, Ints]:
+    def _available(self, incidents: Ints) -> tuple[Floats, Ints]:
         """Bisection from the needed flow, for all fires at once."""
         needed, rounds = self._fires.flow, 0
         low, high = np.zeros(len(needed)), np.full(len(needed), np.inf)
         limiting, trial = np.full(len(low), NONE), needed.copy()
-        while len(members):
+        while len(incidents):
             with stage(f"Finding each hydrant's flow, round {(rounds := rounds + 1)}"):
-                holds, tightest = self._holds(members, trial[members])
-            low[members[holds]], high[members[~holds]] = (
-                trial[members[holds]],
-                trial[members[~holds]],
+                holds, tightest = self._holds(incidents, trial[incidents])
+            low[incidents[holds]], high[incidents[~holds]] = (
+                trial[incidents[holds]],
+                trial[incidents[~holds]],
             )
-            is_news = ~holds | np.isinf(high[members])
-            limiting[members[is_news]] = tightest[is_news]
+            is_news = ~holds | np.isinf(high[incidents])
+            limiting[incidents[is_news]] = tightest[is_news]
             trial = np.where(np.isinf(high), 2 * low, np.where(low > 0, (low + high) / 2, high / 4))
             is_open = (
                 (high - low > _PRECISION * low)
                 & (high > _NO_FLOW * needed)
                 & (low < _MOST * needed)
             )
-            members = members[is_open[members]]
+            incidents = incidents[is_open[incidents]]
         return low, limiting
 
-    def _holds(self, members: Ints, flow: Floats) -> tuple[Bools, Ints]:
+    def _holds(self, incidents: Ints, flow: Floats) -> tuple[Bools, Ints]:
         tank_nodes = self._evaluator.problem.network.tank_nodes
 
         def tightest(rows: Ints, head: Floats) -> Floats:
-            spare = np.nan_to_num(head, nan=-1e30) - self._limits(members[rows])
+            spare = np.nan_to_num(head, nan=-1e30) - self._limits(incidents[rows])
             # Once a tank is empty, the pressures that it held up mean nothing.
             tanks = spare[:, tank_nodes]
             spare[:, tank_nodes] = np.where((tanks < 0) & (tanks > -1e29), -np.inf, tanks)
             return np.column_stack([spare.min(axis=1), spare.argmin(axis=1)])
 
-        found = np.concatenate(self._each(self._fires.only(members)._replace(flow=flow), tightest))
+        found = np.concatenate(
+            self._each(self._fires.only(incidents)._replace(flow=flow), tightest)
+        )
         return found[:, 0] >= 0, found[:, 1].astype(int)
 
-    def _limits(self, members: Ints) -> Floats:
-        """[member, node]: the least heads. A hydrant always answers for its own."""
-        least = np.where(self.is_set_aside[self._unlit_of.ravel()[members]], -np.inf, self._least)
-        hydrant = self._fires.hydrant[members]
-        least[np.arange(len(members)), hydrant] = self._case.least_head[hydrant]
+    def _limits(self, incidents: Ints) -> Floats:
+        """[incident, node]: the least heads. A hydrant always answers for its own."""
+        least = np.where(self.is_set_aside[self._unlit_of.ravel()[incidents]], -np.inf, self._least)
+        hydrant = self._fires.hydrant[incidents]
+        least[np.arange(len(incidents)), hydrant] = self._case.least_head[hydrant]
         return least
 
     def _each(
@@ -150,15 +152,15 @@ class _Fires:
         )
 
     @stage("Timing the fires that fail")
-    def _minutes(self, members: list[int]) -> dict[int, float]:
-        if not (self._case.conditions.extended and members):
+    def _minutes(self, incidents: list[int]) -> dict[int, float]:
+        if not (self._case.conditions.extended and incidents):
             return {}
         engine = EpanetEngine(self._evaluator.problem)
 
-        def minutes(member: int) -> float:
-            rows, tanks = np.array([member]), self._evaluator.problem.network.tank_nodes
+        def minutes(incident: int) -> float:
+            rows, tanks = np.array([incident]), self._evaluator.problem.network.tank_nodes
             holding, case = Holding(self._limits(rows)[0], tanks), np.array([self._number])
             engine.solve(self._design[None], case, self._fires.only(rows), watcher=holding)
             return holding.seconds / 60
 
-        return dict(zip(members, self._evaluator.workers.map(minutes, members)))
+        return dict(zip(incidents, self._evaluator.workers.map(minutes, incidents)))

@@ -105,7 +105,7 @@ def _limits_missed(evaluator: Evaluator, built: BuiltDesign, trials: Designs) ->
 
 
 def _in_words(built: BuiltDesign, scenario: Ints, solution: Solution) -> str:
-    case = built.load_cases[scenario[0]].member(built.network, scenario[1])
+    case = built.load_cases[scenario[0]].scenario(built.network, scenario[1])
     if not solution.converged:
         return f"a solution at all, in {case.name}"
     state = Extremes._make(getattr(solution, name) for name in Extremes._fields)

@@ -38,7 +38,7 @@ def _waived_tanks(built: BuiltDesign, number: int) -> Iterator[str]:
     ]
     if waived:
         yield (
-            f"in load case {case.name}, tanks_recover is waived where the network as drawn fails "
+            f"in load case {case.name}, tanks_recover is waived where the existing network fails "
             f"it: tank {', '.join(waived)}. Use tank_reserve and tank_drawdown, which always hold"
         )
 

@@ -40,15 +40,15 @@ def opinions(problem: Problem, ours: Confirmed, other: Confirmed) -> list[Opinio
 
 def is_shown(problem: Problem, confirmed: Confirmed) -> Bools:
     """By scenario: those that an export can show of one design. Of a sweep, that is its worst."""
-    case, member = problem.scenarios.T
-    return problem.sets_limits & (member == confirmed.member[0, case])
+    case, incident = problem.scenarios.T
+    return problem.sets_limits & (incident == confirmed.incident[0, case])
 
 
 def _is_comparable(problem: Problem, other: Confirmed) -> Bools:
     """[design, load case, node]: the checked junctions of the single moments that it solved."""
     is_checked = np.zeros(other.head.shape[1:], bool)
     is_checked[:, : problem.network.junctions] = [case.is_checked for case in problem.load_cases]
-    is_moment = ~problem.runs_through_time & (other.member == NONE)
+    is_moment = ~problem.runs_through_time & (other.incident == NONE)
     return is_checked & (is_moment & ~np.isnan(other.case_scores[..., DEFICIT]))[..., None]
 
 

@@ -30,7 +30,7 @@ def check(
     threads: Threads = None,
     as_json: AsJson = False,
 ) -> None:
-    """Check the network as drawn, or a design, against every limit."""
+    """Check the existing network, or a design, against every limit."""
     with shown_progress():
         checked = wdn_opt.check(
             source, design, designs=designs, equipment=equipment, out=out, threads=threads

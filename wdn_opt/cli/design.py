@@ -98,13 +98,13 @@ def run(
 
 def evaluate(
     config: Config,
-    designs: Annotated[Path | None, option("Default: the network as drawn.", "designs.csv")] = None,
+    designs: Annotated[Path | None, option("Default: the existing network.", "designs.csv")] = None,
     equipment: EquipmentTable = None,
     engine: Engine = None,
     threads: Threads = None,
     as_json: AsJson = False,
 ) -> None:
-    """Solve given designs, or the network as drawn."""
+    """Solve given designs, or the existing network."""
     problem = wdn_opt.load_problem(config)
     tell_notes(problem.notes)
     with shown_progress(), stage("Solving"):
@@ -193,7 +193,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
         result.problem, [rows[n - 1] | {"": name} for name, n in result.headlines.items()]
     )
     if result.needs_no_work and len(rows) > 1:
-        print("\nNo work is needed to meet the limits: design 1 is the network as drawn.")
+        print("\nNo work is needed to meet the limits: design 1 is the existing network.")
     print_equipment(result.assessment(min(result.headlines.values())))
     if "kwh_per_day" in rows[0]:
         first = rows[min(result.headlines.values()) - 1]

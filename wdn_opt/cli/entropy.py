@@ -50,7 +50,7 @@ def calibrate(
     as_json: AsJson = False,
 ) -> None:
     """Estimate pipe roughness from little data. Its accuracy is limited."""
-    from wdn_opt.api.maximum_entropy import is_graph
+    from wdn_opt.maxent.graph_file import is_graph
 
     if output is None and not is_graph(source):
         output = Path(f"{Path(source).stem}-calibrated.inp")

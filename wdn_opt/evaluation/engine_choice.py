@@ -67,8 +67,8 @@ def _shortened(problem: Problem) -> Problem:
         own, sweep = case.conditions, case.sweep
         if sweep and own.hours:
             own = replace(own, hours=min(own.hours, 2 + longest // HOUR))
-            early = sweep.members.only(np.flatnonzero(sweep.members.time < own.hours * HOUR))
-            return replace(case, conditions=own, sweep=sweep._replace(members=early))
+            early = sweep.incidents.only(np.flatnonzero(sweep.incidents.time < own.hours * HOUR))
+            return replace(case, conditions=own, sweep=sweep._replace(incidents=early))
         if timing.end - timing.onset > longest > 0:
             return replace(case, conditions=replace(own, duration=longest))
         return case
@@ -83,8 +83,8 @@ def _difference(problem: Problem, engines: Sequence[Engine], designs: Designs, c
     designs = designs[: max(affordable, 1)]
     sweep, incidents = problem.load_cases[case].sweep, None
     if sweep:
-        spread = np.linspace(0, len(sweep.members.flow) - 1, len(designs))
-        incidents = sweep.members.only(spread.astype(int))
+        spread = np.linspace(0, len(sweep.incidents.flow) - 1, len(designs))
+        incidents = sweep.incidents.only(spread.astype(int))
     solutions = Workers().map(
         lambda each: each.solve(designs, np.array([case]), incidents), engines
     )
@@ -132,7 +132,7 @@ def _in_words(problem: Problem, number: int, ours: list[Floats], theirs: list[Fl
 
 
 def _trial_designs(problem: Problem) -> Designs:
-    """From the network as drawn to large pipes, changing more and more of them."""
+    """From the existing network to large pipes, changing more and more of them."""
     drawn, random = nearest_to_existing(problem), np.random.default_rng(0)
     most, shape = generous_designs(problem)[0], (_TRIAL_DESIGNS - 1, len(drawn))
     low, high = np.sort([drawn, most], axis=0).astype(int)

@@ -68,7 +68,7 @@ class Piece(NamedTuple):
 
     rows: Ints  # of the designs
     cases: Ints
-    members: Ints | None  # by row, for a sweep
+    incidents: Ints | None  # by row, for a sweep
     places: Ints  # [row, case]: among the scenarios
 
 
@@ -202,12 +202,12 @@ class Evaluator:
                 yield from zip(piece.rows, places[:, column], courses)
 
     def _samples(self, piece: Piece) -> int:
-        """No more than there are steps. An emergency is short, and its members are many."""
+        """No more than there are steps. An emergency is short, and its incidents are many."""
         timings = [
             self.problem.timings[c] for c in piece.cases[self.problem.guards_tanks[piece.cases]]
         ]
         steps = [(t.end - t.onset) // t.hydraulic_step or 1 for t in timings if t.end > t.onset]
-        most = _SAMPLES if piece.members is None else 2
+        most = _SAMPLES if piece.incidents is None else 2
         return min(most, *steps) if steps else 0
 
     def each(
@@ -252,7 +252,7 @@ class Evaluator:
             > _LARGEST_PIECE
         )
         # A period that leaves the onsets of others goes before them.
-        first = sum(piece.members is None for piece in pieces) * any(self.problem.served)
+        first = sum(piece.incidents is None for piece in pieces) * any(self.problem.served)
         turns = filter(None, (range(first), range(first, len(pieces))))
         results = [
             x
@@ -268,8 +268,8 @@ class Evaluator:
     ) -> tuple[Floats, Solution]:
         chunk, incidents = designs.take(piece.rows, axis=0), None
         cases = [self.problem.load_cases[case] for case in piece.cases]
-        if piece.members is not None:
-            incidents = cases[0].incidents(piece.members)
+        if piece.incidents is not None:
+            incidents = cases[0].incidents_of(piece.incidents)
         is_watched = watcher and any(case.is_period for case in cases)
         samples = self._samples(piece) if with_samples else 0
         solution = self.engine.solve(
@@ -283,9 +283,9 @@ class Evaluator:
         return Sensitivities(problem, system)
 
     def _pieces(self, count: int, scenarios: Ints) -> Iterator[Piece]:
-        """Whole load cases put designs in the lanes. Sweeps put their members there too."""
-        (cases, members), steps = scenarios.T, self.problem.steps
-        links, whole = len(self.problem.network.link_ids), np.flatnonzero(members == NONE)
+        """Whole load cases put designs in the lanes. Sweeps put their incidents there too."""
+        (cases, incidents), steps = scenarios.T, self.problem.steps
+        links, whole = len(self.problem.network.link_ids), np.flatnonzero(incidents == NONE)
         together = max(1, _LARGEST_PIECE // (LANES * links)) if self.engine.name == "native" else 1
         if self.scorer.own.names:  # their functions see all load cases at once
             together = len(self.problem.load_cases)
@@ -293,16 +293,16 @@ class Evaluator:
             places = whole[first : first + together]
             for rows in self._split(count, links * int(steps[cases[places]].sum())):
                 yield Piece(rows, cases[places], None, places[None])
-        for case in np.unique(cases[members != NONE]) if len(whole) < len(cases) else ():
-            places = np.flatnonzero((cases == case) & (members != NONE))
+        for case in np.unique(cases[incidents != NONE]) if len(whole) < len(cases) else ():
+            places = np.flatnonzero((cases == case) & (incidents != NONE))
             # The native engine runs up to an onset for as many designs at once as it is given.
             by_member = self.problem.has_onset[case] and self.engine.name == "native"
             for pairs in self._split(count * len(places), links * int(steps[case])):
-                rows, member = np.unravel_index(
+                rows, incident = np.unravel_index(
                     pairs, (count, len(places)), "F" if by_member else "C"
                 )
-                chosen = places[member]
-                yield Piece(rows, np.array([case]), members[chosen], chosen[:, None])
+                chosen = places[incident]
+                yield Piece(rows, np.array([case]), incidents[chosen], chosen[:, None])
 
     def _split(self, count: int, size: int) -> list[Ints]:
         """Rows of this size, spread evenly over the threads that it is worth waking."""

@@ -1,8 +1,10 @@
 """GRAPH.csv: a row with both ends is a link, one without `from` a supply, without `to` a demand."""
 
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
@@ -17,6 +19,8 @@ _COLUMNS = {
     "load_case": Column(("case",), required=False),
     **dict.fromkeys(("length", "diameter", "head"), Column(numeric=True, required=False)),
 }
+
+_SUFFIXES = ".csv", ".tsv", ".txt", ".xlsx"
 
 
 class GraphFile(NamedTuple):
@@ -83,3 +87,8 @@ def _of_links(table: Table, column: str, links: list[int]) -> Floats | None:
         row = links[int(np.argmin(values > 0))]
         raise table.error(row, f"give every link a {column} above 0, or none of them.")
     return values
+
+
+def is_graph(source: object) -> bool:
+    is_table_file = isinstance(source, str | Path) and Path(source).suffix.lower() in _SUFFIXES
+    return is_table_file or isinstance(source, pd.DataFrame)

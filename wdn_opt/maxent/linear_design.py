@@ -16,7 +16,7 @@ from wdn_opt.problem.model import Problem
 
 _IDLE = 1e-9  # m3/s
 _LARGEST_LOSS = 1e4  # m; more only spoils the scaling
-# Per metre, in units of the dearest design's cost.
+# Per metre, in units of the most expensive design's cost.
 _THROTTLE_PRICE, _BOOST_PRICE = 1.0, 10.0
 
 

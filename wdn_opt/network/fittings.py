@@ -11,7 +11,7 @@ from wdn_opt.network import equipment_edits as edits
 from wdn_opt.network.model import Network, Tank
 from wdn_opt.network.operation import Control, Rule, Valve
 
-AS_DRAWN = -1  # in a schedule
+UNSCHEDULED = -1  # in a schedule
 
 
 class Fittings(NamedTuple):
@@ -28,7 +28,7 @@ class Fittings(NamedTuple):
     setting: Floats  # by link: a valve's, as the file would have it
     level: Floats  # by control: the tank level at which it acts, as the file would have it
     rule_level: Floats  # the same for each candidate rule, which NaN leaves out
-    schedule: Ints  # [pump, pattern step]: 1 on, 0 off, or AS_DRAWN
+    schedule: Ints  # [pump, pattern step]: 1 on, 0 off, or UNSCHEDULED
 
     @classmethod
     def drawn(cls, network: Network, steps: int) -> "Fittings":
@@ -39,7 +39,7 @@ class Fittings(NamedTuple):
         rules = len(network.candidates.rules)
         setting, level, rule_level = (np.full(n, np.nan) for n in (links, controls, rules))
         rest = network.is_candidate, np.zeros(links, bool), setting, level, rule_level
-        schedule = np.full((len(network.pumps), steps), AS_DRAWN, np.int8)
+        schedule = np.full((len(network.pumps), steps), UNSCHEDULED, np.int8)
         return cls(floor, empty, first, full, area, np.full(len(tanks), -1), *rest, schedule)
 
     def repeated(self, designs: int) -> "Fittings":
@@ -69,7 +69,7 @@ def fitted(network: Network, f: Fittings) -> Network:
     inp = edits.with_settings(edits.with_control_levels(inp, f.level), network, f.setting)
     pumps, patterns = [], list(loading.patterns)
     for pump, schedule in zip(network.pumps, f.schedule):
-        if len(schedule) and schedule[0] != AS_DRAWN and not f.is_absent[pump.link]:
+        if len(schedule) and schedule[0] != UNSCHEDULED and not f.is_absent[pump.link]:
             inp = edits.with_schedule(inp, network.link_ids[pump.link], schedule)
             pump = pump._replace(pattern=len(patterns))
             patterns.append(schedule.astype(float))
@@ -101,7 +101,7 @@ def fitted(network: Network, f: Fittings) -> Network:
 def _fitted_controls(network: Network, f: Fittings) -> Iterator[Control]:
     """A schedule takes the place of its pump's controls."""
     pumps = zip(network.pumps, f.schedule)
-    scheduled = [pump.link for pump, is_on in pumps if len(is_on) and is_on[0] != AS_DRAWN]
+    scheduled = [pump.link for pump, is_on in pumps if len(is_on) and is_on[0] != UNSCHEDULED]
     for control, level in zip(network.controls, f.level):
         if not (f.is_absent[control.action.link] or control.action.link in scheduled):
             head = network.elevation[control.node] + level * network.length_unit

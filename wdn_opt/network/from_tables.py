@@ -26,7 +26,7 @@ _PIPE_COLUMNS = {
     "diameter": Column(DIAMETER_WORDS, numeric=True, required=False),
     "roughness": Column(ROUGHNESS_WORDS, numeric=True, required=False),
 }
-_UNSTATED_DIAMETER = 0.3  # m; only the network as drawn uses it
+_UNSTATED_DIAMETER = 0.3  # m; only the existing network uses it
 
 
 def inp_from_tables(

@@ -44,6 +44,6 @@ def _write_network(run: Run, number: int, path: Path, load_case: str | None) -> 
     found = run.assessment(number)
     case = None if load_case is None else problem.load_case(load_case)
     if case and case.sweep:
-        worst = found.confirmed.member[0, problem.load_cases.index(case)]
-        case = case.member(problem.network, worst)
+        worst = found.confirmed.incident[0, problem.load_cases.index(case)]
+        case = case.scenario(problem.network, worst)
     write_bytes(path, found.built.inp(case).encoded())

@@ -213,7 +213,7 @@ class Tables:
 def case_number(problem: Problem, name: str) -> int:
     if (case := problem.load_case(name)) not in problem.load_cases:
         raise InputError(
-            f"{problem.origin}: '{name}' is one member of a sweep, which only an .inp file can "
+            f"{problem.origin}: '{name}' is one scenario of a sweep, which only an .inp file can "
             "hold. Name the whole load case."
         )
     return problem.load_cases.index(case)

@@ -157,7 +157,7 @@ class _Builder:
                 "Give it a load case of its own, with closed."
             )
         with blaming(f"{place}: "):
-            members, left_out, cut_off = sweeps.members(
+            incidents, left_out, cut_off = sweeps.incidents(
                 network,
                 fires,
                 outages,
@@ -165,7 +165,7 @@ class _Builder:
                 case.demand + case.conditions.extended * network.has_demand,
             )
             if case.conditions.hours:
-                members = sweeps.from_each_hour(members, case.conditions.hours)
+                incidents = sweeps.from_each_hour(incidents, case.conditions.hours)
         if len(left_out):
             self._notes.append(
                 f"load case {case.name} leaves out {len(left_out):,} outages, "
@@ -181,7 +181,7 @@ class _Builder:
             )
         may_close = case.may_close.copy()
         may_close[outages] = True
-        sweep = Sweep(members, case.required_head, most, cut_off)
+        sweep = Sweep(incidents, case.required_head, most, cut_off)
         return replace(case, sweep=sweep, may_close=may_close)
 
     def _dry_zone(self, is_closed: Bools, drawing: Bools) -> Bools:

@@ -17,7 +17,7 @@ from wdn_opt.problem.objectives import Function
 from wdn_opt.problem.tanks import TankLimits
 from wdn_opt.units import FACTORS, HOUR
 
-NONE = -1  # no node, link or member
+NONE = -1  # no node, link or incident
 _OF_REDUNDANCY = "entropy", "resilience", "todini", "failure_tolerance"
 
 
@@ -96,10 +96,10 @@ class Incidents(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    members: Incidents
+    incidents: Incidents
     min_head: Floats  # by junction, while it burns
     max_head: Floats
-    cut_off: Incidents  # no members, since the outage parts the fire from every source
+    cut_off: Incidents  # no incidents, since the outage parts the fire from every source
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,7 @@ class LoadCase:
 
     @property
     def hydrants(self) -> Ints:
-        burning = self.sweep.members.hydrant if self.sweep else np.zeros(0, int)
+        burning = self.sweep.incidents.hydrant if self.sweep else np.zeros(0, int)
         return np.unique(burning[burning != NONE])
 
     @property
@@ -143,7 +143,7 @@ class LoadCase:
         """Whether all that it stands for begins at its time, from one state of the network."""
         if self.conditions.extended:
             return self.conditions.is_emergency
-        return bool(self.sweep and (self.sweep.members.outage == NONE).all())
+        return bool(self.sweep and (self.sweep.incidents.outage == NONE).all())
 
     def before_emergency(self, network: Network) -> "LoadCase":
         conditions = self.conditions
@@ -152,16 +152,16 @@ class LoadCase:
         ordinary = replace(conditions, closed=(), running=(), power_cut=False, on_standby=())
         return replace(self, conditions=ordinary, is_closed=network.is_shut)
 
-    def incidents(self, members: Ints) -> Incidents:
-        if not self.sweep or (members == NONE).all():
-            return Incidents.none(len(members))
-        return self.sweep.members.only(members)
+    def incidents_of(self, incidents: Ints) -> Incidents:
+        if not self.sweep or (incidents == NONE).all():
+            return Incidents.none(len(incidents))
+        return self.sweep.incidents.only(incidents)
 
-    def member(self, network: Network, number: int) -> "LoadCase":
-        """One member of a sweep, as if it were written out. NONE is the case without any."""
+    def scenario(self, network: Network, number: int) -> "LoadCase":
+        """One scenario of a sweep, as if it were written out. NONE is the case without any."""
         if not self.sweep or number == NONE:
             return replace(self, sweep=None) if self.sweep else self
-        return self.with_incident(network, *self.sweep.members.at(number))
+        return self.with_incident(network, *self.sweep.incidents.at(number))
 
     def with_incident(
         self, network: Network, node: int, flow: float, link: int, time: int = NONE
@@ -239,7 +239,7 @@ class Problem:
 
     @cached_property
     def steps(self) -> Ints:
-        """By load case: its regular time steps, without a run-up that a sweep's members share."""
+        """By load case: its regular time steps, without a run-up that a sweep's incidents share."""
         onset, end, step = np.array(self.timings)[:, :3].T
         is_shared = self.has_onset & [case.sweep is not None for case in self.load_cases]
         return 1 + (end - onset * is_shared) // step
@@ -314,28 +314,28 @@ class Problem:
 
     @cached_property
     def without_sweeps(self) -> "Problem":
-        cases = (self.load_cases[n].member(self.network, NONE) for n in self.ordinary_cases)
+        cases = (self.load_cases[n].scenario(self.network, NONE) for n in self.ordinary_cases)
         config = self.config.model_copy(update={"energy": None})
         return replace(self, config=config, load_cases=tuple(cases))
 
     @cached_property
     def scenarios(self) -> Ints:
-        """Rows of a load case and a member: the ordinary cases whole, then each sweep's members."""
+        """Rows of a load case and an incident: first the ordinary cases, then the sweeps."""
         rows = [(number, NONE) for number in self.ordinary_cases]
         for number, case in enumerate(self.load_cases):
             if case.sweep:
-                rows += [(number, member) for member in range(len(case.sweep.members.flow))]
+                rows += [(number, incident) for incident in range(len(case.sweep.incidents.flow))]
         return np.array(rows)
 
     @cached_property
     def sets_limits(self) -> Bools:
-        """By scenario. A sweep without any of its members only stands in for an ordinary case."""
+        """By scenario. A sweep without any of its incidents only stands in for an ordinary case."""
         is_sweep = np.array([case.sweep is not None for case in self.load_cases])
         return (self.scenarios[:, 1] != NONE) | ~is_sweep[self.scenarios[:, 0]]
 
     def case_of(self, scenario: int) -> LoadCase:
-        case, member = self.scenarios[scenario]
-        return self.load_cases[case].member(self.network, member)
+        case, incident = self.scenarios[scenario]
+        return self.load_cases[case].scenario(self.network, incident)
 
     @cached_property
     def runs_through_time(self) -> Bools:
@@ -343,16 +343,16 @@ class Problem:
         return np.array([timing.end > 0 for timing in self.timings])
 
     def load_case(self, name: str | None) -> LoadCase:
-        """The load case of this name, or the first. A sweep's member is named `CASE:ID`."""
+        """The load case of this name, or the first. A sweep's scenario is named `CASE:ID`."""
         by_name = {case.name: case for case in self.load_cases}
         if name is not None and name not in by_name:
-            members = np.flatnonzero(self.scenarios[:, 1] != NONE)
-            for member in map(self.case_of, members.tolist()):
-                if member.name == name:
-                    return member
+            swept = np.flatnonzero(self.scenarios[:, 1] != NONE)
+            for scenario in map(self.case_of, swept.tolist()):
+                if scenario.name == name:
+                    return scenario
             advice = suggestion(name, by_name)
-            if len(members):
-                advice += f" A member of a sweep is named like '{self.case_of(members[0]).name}'."
+            if len(swept):
+                advice += f" A scenario of a sweep is named like '{self.case_of(swept[0]).name}'."
             raise InputError(f"{self.origin}: no load case '{name}'. {advice}")
         return self.load_cases[0] if name is None else by_name[name]
 

@@ -31,11 +31,11 @@ def _prices_rise_with_size(config: Config, network: Network) -> Iterator[str]:
         count = len(catalogue.cost)
         ratings = catalogue.max_pressure if len(catalogue.max_pressure) == count else [0.0] * count
         sizes = sorted(zip(ratings, catalogue.diameter, catalogue.cost))
-        for (rating, small, dear), (same, large, cheap) in pairwise(sizes):
-            if rating == same and small < large and cheap < dear:
+        for (rating, small, higher), (same, large, lower) in pairwise(sizes):
+            if rating == same and small < large and lower < higher:
                 yield (
-                    f"catalogues.{name}: the larger size {large:g} is cheaper, at {cheap:g}, than "
-                    f"{small:g} at {dear:g}. Check those prices"
+                    f"catalogues.{name}: the larger size {large:g} is cheaper, at {lower:g}, than "
+                    f"{small:g} at {higher:g}. Check those prices"
                 )
 
 

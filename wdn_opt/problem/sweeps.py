@@ -61,7 +61,7 @@ def outages_of(keys: LoadCaseKeys, network: Network, is_candidate: Bools, place:
     return [network.link_index[name] for name in names]
 
 
-def members(
+def incidents(
     network: Network, fires: dict[int, float], outages: list[int], is_closed: Bools, demand: Floats
 ) -> tuple[Incidents, Ints, Incidents]:
     """Every fire with every outage. Also what is left out, since no design survives it: outages

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.assessment import AS_DRAWN
+from wdn_opt.assessment.assessment import EXISTING_NAME
 from wdn_opt.errors import InputError
 from wdn_opt.problem.design_table import read_designs
 from wdn_opt.problem.model import Problem
@@ -20,7 +20,7 @@ def given_designs(
     problem: Problem, designs: Any, equipment: Any = None
 ) -> tuple[list[Any], Designs]:
     if designs is None and equipment is None:
-        return [AS_DRAWN], problem.choices.existing[None]
+        return [EXISTING_NAME], problem.choices.existing[None]
     require_decisions(problem)
     if isinstance(designs, str | Path | pd.DataFrame | None):
         labels, options = read_designs(problem, designs, equipment)

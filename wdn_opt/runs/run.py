@@ -12,7 +12,7 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Ints
-from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.check import Check
 from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.assessment.solutions import Solutions
@@ -116,7 +116,7 @@ class Run:
     def pick(self, design: int | str = "best", *, budget: float | None = None) -> int:
         """The number of a design: itself, or the `cheapest`, `knee` or `best` feasible one.
 
-        `best` is best in the run's first benefit. With a `budget`, dearer designs are out.
+        `best` is best in the run's first benefit. With a `budget`, more expensive designs are out.
         """
         word, front = str(design).strip().lower(), self.front
         if word.isdecimal() and 1 <= int(word) <= len(front):
@@ -170,7 +170,7 @@ class Run:
     def assessment(self, number: int) -> Assessment:
         """Of one design, or with 0 of the existing network."""
         if not number:
-            return Assessment(self.solutions, self.problem.choices.existing, AS_DRAWN)
+            return Assessment(self.solutions, self.problem.choices.existing, EXISTING_NAME)
         return Assessment(self.solutions, self.options[number - 1], f"design {number}")
 
     def beside_existing(self, rows: Ints) -> Confirmed:

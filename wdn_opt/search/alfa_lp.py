@@ -68,7 +68,7 @@ class AlfaLp(Search):
 
 def _alfa_design(problem: Problem, simulation: Simulation, row: int) -> SplitDesign:
     """The cheapest design for the alfa flows of one simulated design's directions and supplies."""
-    cases = (problem.load_cases[c].member(problem.network, m) for c, m in simulation.scenarios)
+    cases = (problem.load_cases[c].scenario(problem.network, m) for c, m in simulation.scenarios)
     problem = replace(problem, load_cases=tuple(cases))
     flows = np.array([_alfa_or_own(problem, flow) for flow in simulation.flow[row]])
     return split_pipe_design(problem, flows, simulation.head[row], exact_case=0)

@@ -47,7 +47,7 @@ class Archive(Resumable):
         self.designs = np.zeros((0, decisions), np.uint8)  # cheapest first
         self.scores = np.zeros((0, COLUMNS))
         self.points = np.zeros((0, len(objectives)))
-        # Dearer designs, in case the cheapest sits on a limit and EPANET or its export misses that.
+        # Designs that cost more, in case the cheapest sits on a limit and EPANET rejects it.
         self.reserves, self.reserve_cost = np.zeros((0, decisions), np.uint8), np.zeros(0)
         self.closest, self.least_violation = np.zeros((1, decisions), np.uint8), np.inf
         self.closest_at = np.full(2, np.inf)  # its cost and violation
@@ -105,7 +105,7 @@ class Archive(Resumable):
         return np.sort(np.concatenate([feasible, others]))
 
     def reserve(self, designs: Designs, cost: Floats) -> None:
-        """Keep the cheapest beyond each gap above the least cost, and the dearest of all."""
+        """Keep the cheapest beyond each gap above the least cost, and the most expensive of all."""
         designs, cost = np.concatenate([self.reserves, designs]), np.append(self.reserve_cost, cost)
         cost, order = np.unique(cost, return_index=True)
         beyond = cost.searchsorted(self.points[:, 0].min(initial=cost[0]) * (1 + _GAPS), "right")

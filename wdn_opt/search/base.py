@@ -44,7 +44,7 @@ class Search(Resumable):
         return designs
 
     def plain_designs(self) -> Designs:
-        """The uniform designs, and last the one nearest to the network as drawn."""
+        """The uniform designs, and last the one nearest to the existing network."""
         return np.vstack(
             [self.uniform_designs(_UNIFORM_DESIGNS), nearest_to_existing(self.problem)]
         )

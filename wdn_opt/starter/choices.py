@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.errors import listing
@@ -110,7 +110,7 @@ def tank_exceptions(problem: Problem) -> TankExceptions:
 
 def limits(problem: Problem) -> Limits:
     """For the junctions that miss the usual minimum as drawn, and that no pipe can help."""
-    found = Assessment(Solutions(problem), problem.choices.existing, AS_DRAWN)
+    found = Assessment(Solutions(problem), problem.choices.existing, EXISTING_NAME)
     found.require_advancing_time()
     breaches, network = found.breaches, problem.network
     pressure = (found.confirmed.highest_head[0, 0] - network.elevation)[: network.junctions]

@@ -54,15 +54,15 @@ class CaseResults:
     def tolerance_by_budget(self, task: Task) -> pd.Series:
         """The failure tolerance of the design that the run's own objective picks at each budget.
 
-        Budgets span the costs from where every variant has a design to the dearest of all.
+        Budgets span the costs from where every variant has a design to the most expensive of all.
         """
         costs = [front.cost for front in self.fronts.values() if len(front)]
         front = self.fronts[task]
         if not len(front):
             return pd.Series(dtype=float)
         budgets = np.linspace(max(c.min() for c in costs), max(c.max() for c in costs), _BUDGETS)
-        dearest = np.searchsorted(front.cost, budgets, side="right") - 1
-        return pd.Series(front.failure_tolerance.to_numpy()[dearest], budgets)
+        last = np.searchsorted(front.cost, budgets, side="right") - 1
+        return pd.Series(front.failure_tolerance.to_numpy()[last], budgets)
 
     def row(self, task: Task) -> dict[str, Any]:
         outcome, search = self.outcomes[task], task.config["search"]

@@ -20,7 +20,7 @@ from wdn_opt.hydraulics.native.timetable import (
     TANK_ROWS,
     Running,
 )
-from wdn_opt.network.fittings import AS_DRAWN, Fittings
+from wdn_opt.network.fittings import UNSCHEDULED, Fittings
 from wdn_opt.problem.model import Problem
 
 
@@ -56,7 +56,7 @@ class Fitter:
         network, conditions = self._problem.network, self._problem.load_cases[case].conditions
         # An emergency's closures are not in its run-up, which has a problem of its own.
         held = [network.link_index[name] for name in (*conditions.closed, *conditions.running)]
-        schedule = np.where(np.isin(self._pumps, held)[:, None], AS_DRAWN, f.schedule).astype(
+        schedule = np.where(np.isin(self._pumps, held)[:, None], UNSCHEDULED, f.schedule).astype(
             np.int8
         )
         is_stopped = np.isin(network.link_ids, conditions.on_standby) & ~f.has_standby
@@ -73,7 +73,7 @@ class Fitter:
         switch_at = self._switching_volumes(f, self._controls)
         if schedule.size:
             is_scheduled = np.zeros(status.shape, bool)
-            is_scheduled[:, pump_device] = schedule[..., 0] != AS_DRAWN
+            is_scheduled[:, pump_device] = schedule[..., 0] != UNSCHEDULED
             switch_at[is_scheduled[:, self._controls["device"]]] = np.nan
         tanks = self._tanks(f, conditions.uses_reserves)
         arrays = map(

@@ -41,7 +41,7 @@ from wdn_opt.hydraulics.native.timetable import (
 from wdn_opt.hydraulics.pumping import factor, total_demand
 from wdn_opt.hydraulics.recording import record, record_samples
 from wdn_opt.hydraulics.tank_rules import most_pauses
-from wdn_opt.network.fittings import AS_DRAWN
+from wdn_opt.network.fittings import UNSCHEDULED
 from wdn_opt.problem.model import NONE, Incidents
 from wdn_opt.units import HOUR
 
@@ -196,7 +196,7 @@ def _speed(
     store(now.marks, SCRATCH, larger(load(now.factors, pattern), 0.0) if pattern else spread(-1.0))
     for lane in range(LANES if fitted.schedule.shape[2] else 0):
         schedule = fitted.schedule[row_of(fitted, block, lane), pump]
-        if schedule[0] != AS_DRAWN:
+        if schedule[0] != UNSCHEDULED:
             time = int(now.marks[CLOCK, lane]) + table.timing[case].offset + patterns.start
             now.marks[SCRATCH, lane] = schedule[time // patterns.step % len(schedule)]
     return load(now.marks, SCRATCH)

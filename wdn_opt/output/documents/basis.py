@@ -96,7 +96,7 @@ def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[s
         )
         chosen = "all junctions" if keys.hydrants == ["all"] else chosen
         yield f"a fire of {', or '.join(flows)}, at each of {count:,} hydrants in turn: {chosen}"
-    if case.sweep and (count := len(set(case.sweep.members.outage) - {NONE})):
+    if case.sweep and (count := len(set(case.sweep.incidents.outage) - {NONE})):
         named = (
             keys.outages
             if isinstance(keys.outages, list)

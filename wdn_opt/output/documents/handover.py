@@ -1,4 +1,4 @@
-"""One design of a run beside the network as drawn: what a client is given."""
+"""One design of a run beside the existing network: what a client is given."""
 
 from functools import cached_property
 from typing import Any
@@ -8,7 +8,7 @@ import pandas as pd
 
 from wdn_opt.arrays import Ints
 from wdn_opt.assessment import projects
-from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.output.equipment_tables import pump_table, tank_table
 from wdn_opt.output.prices import price_table
@@ -116,7 +116,7 @@ class Handover:
         rows = [(name, *values) for name, values in figures.items()]
         if len(self.hydrants):
             rows.append(("Hydrants short of flow", *map(short_hydrants, (self.after, self.before))))
-        return pd.DataFrame(rows, columns=["figure", self.after.name, AS_DRAWN])
+        return pd.DataFrame(rows, columns=["figure", self.after.name, EXISTING_NAME])
 
     @property
     def front(self) -> pd.DataFrame:
@@ -134,7 +134,9 @@ class Handover:
     def flow_case(self) -> str:
         """In words: the state whose flows the tables give."""
         case = self.problem.load_cases[self.tables.case]
-        state = case.member(self.problem.network, self.after.confirmed.member[0, self.tables.case])
+        state = case.scenario(
+            self.problem.network, self.after.confirmed.incident[0, self.tables.case]
+        )
         return f"load case {state.name}" + ", at its peak demand" * bool(case.conditions.extended)
 
     @property

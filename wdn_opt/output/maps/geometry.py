@@ -102,7 +102,7 @@ def town_view(points: Floats) -> Floats:
 
 
 def changed_options(problem: Problem) -> Bools:
-    """[link, option]: whether the link then differs from the network as drawn."""
+    """[link, option]: whether the link then differs from the existing network."""
     choices, network = problem.choices, problem.network
     is_twin = np.isin(np.arange(len(choices.twin_of)), choices.twin_of)
     is_twin = (is_twin | network.is_candidate)[:, None]

@@ -1,4 +1,4 @@
-"""The data that the report's scripts draw from. The network as drawn follows the last design."""
+"""The data that the report's scripts draw from. The existing network follows the last design."""
 
 import base64
 from collections.abc import Collection
@@ -9,7 +9,7 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Ints
-from wdn_opt.assessment.assessment import AS_DRAWN, Assessment
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.assessment.duty_points import curve_points, new_pumps
 from wdn_opt.network.model import LinkKind
@@ -58,7 +58,7 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
         front = front.assign(**run.failures.table.drop(columns="design"))
     axes = [n for n in (*problem.own_objectives, *_AXES) if n in front and front[n].notna().any()]
     drawn = style.shown_columns(
-        problem, summary_table(before.problem, before.confirmed, [AS_DRAWN])
+        problem, summary_table(before.problem, before.confirmed, [EXISTING_NAME])
     )
     front = style.in_config_units(problem, pd.concat([front, drawn]))
     scale, cost_label = style.cost_axis(problem.money, run.front.cost.max())
@@ -110,7 +110,7 @@ def _shown(run: Run) -> Ints:
 
 
 def _details(run: Run, shown: Ints) -> dict[int, Any]:
-    """What takes more solving is there only for the headline designs and the network as drawn."""
+    """What takes more solving is there only for the headline designs and the existing network."""
     rows = {int(shown.searchsorted(n - 1)): n for n in sorted(run.headlines.values())}
     checks = {row: run.assessment(number) for row, number in (rows | {len(shown): 0}).items()}
     return {

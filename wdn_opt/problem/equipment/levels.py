@@ -1,7 +1,7 @@
-"""The tank levels at which pumps start and stop, and other such levels for the dear hours.
+"""The tank levels at which pumps start and stop, and other such levels for the expensive hours.
 
 Its two controls stay, as the bounds that hold at any hour. Between them, one rule starts a pump
-sooner while power is cheap, and another stops it sooner while power is dear.
+sooner while power is cheap, and another stops it sooner while power is expensive.
 """
 
 from collections.abc import Iterator, Sequence
@@ -17,12 +17,12 @@ from wdn_opt.problem.config.decisions import ControlKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row
 from wdn_opt.problem.equipment.pumps import ruled_links
-from wdn_opt.problem.equipment.tariff import dear_hours, premises
+from wdn_opt.problem.equipment.tariff import expensive_hours, premises
 
 _SIDES = "BELOW", "ABOVE"
 _NEVER = -1e6, 1e6  # levels, for a rule on each side that no design has yet put to use
 # Shares of the range, in the order of the parts, as an operator might set them for a first try:
-# keep the tank nearly full while power is cheap, and hold it above a third while power is dear.
+# keep the tank nearly full while power is cheap, and hold it above a third at other times.
 _BY_HAND = 0.35, 0.95, 0.8, 0.5
 _LEVELS = 20  # steps in a tank's range, where the config gives none
 
@@ -118,8 +118,8 @@ def control_levels(draft: Draft, keys: ControlKeys) -> Iterator[Item]:
 def _by_tariff(parts: list[Part]) -> list[Part]:
     """The levels of the two controls, and then those of the two rules."""
 
-    def named(part: Part, dear_word: str, share: float) -> Part:
-        labels = ["dear " * label.startswith(dear_word) + label for label in part.labels]
+    def named(part: Part, peak_word: str, share: float) -> Part:
+        labels = ["dear " * label.startswith(peak_word) + label for label in part.labels]
         return part._replace(labels=labels, generous=round(share * (len(labels) - 1)))
 
     words = "start", "start", "stop", "stop"
@@ -134,7 +134,7 @@ def _added_rule(draft: Draft, own: Line, controls: list[Line]) -> str:
     network, stops = draft.network, _stops(own)
     taken = {x.fields[1] for x in draft.inp.rows("RULES") if x.words[0] == "RULE"}
     name = unused_id(own.fields[1], "_dear" if stops else "_cheap", taken)
-    side, hours = own.words[6], dear_hours(network, own.fields[1])
+    side, hours = own.words[6], expensive_hours(network, own.fields[1])
     level = "TANK", own.fields[5], "LEVEL", side, _NEVER[_SIDES.index(side)]
     actions = [new_line("AND", "LINK", x.fields[1], *_action(draft, x)) for x in controls]
     actions[0] = actions[0].with_field(0, "THEN")

@@ -22,7 +22,7 @@ class Part(NamedTuple):
     labels: Sequence[str]
     values: Sequence[float]
     cost: Sequence[float]
-    drawn: int  # the option nearest to the network as drawn
+    drawn: int  # the option nearest to the existing network
     generous: int  # the one likeliest to meet the limits
     carbon: Sequence[float] = ()
 

@@ -8,7 +8,7 @@ import numpy as np
 from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError
 from wdn_opt.network.conditions import clock
-from wdn_opt.network.fittings import AS_DRAWN, Fittings
+from wdn_opt.network.fittings import UNSCHEDULED, Fittings
 from wdn_opt.network.model import Network
 from wdn_opt.network.solver_input import foreign_pressure_unit, solver_pressure_unit
 from wdn_opt.problem.config.decisions import ScheduleKeys, ValveKeys
@@ -33,7 +33,9 @@ class Schedule(Item):
         self._rows, self._step = list(map(names.index, self._pumps)), network.loading.step
 
     def fit(self, options: Designs, out: Fittings) -> None:
-        out.schedule[:, self._rows] = np.where(options > 1, AS_DRAWN, options.astype(int))[:, None]
+        out.schedule[:, self._rows] = np.where(options > 1, UNSCHEDULED, options.astype(int))[
+            :, None
+        ]
 
     def conflicts(self, fittings: Fittings) -> Iterator[Conflict]:
         if most := self._max_starts:

@@ -1,4 +1,4 @@
-"""Which hours of a tariff are dear, and how a rule says so."""
+"""Which hours of a tariff are expensive, and how a rule says so."""
 
 import numpy as np
 
@@ -12,11 +12,11 @@ from wdn_opt.problem.config import Config
 from wdn_opt.units import DAY, HOUR
 
 
-def dear_hours(network: Network, link: str) -> Bools:
+def expensive_hours(network: Network, link: str) -> Bools:
     """By step of a pump's price pattern; for a valve, of the first pump that has one.
 
-    A step is dear if its price is above the mean. So is one of the dearer half, if the next other
-    price is lower, since it then pays to wait.
+    A step is expensive if its price is above the mean. So is one in the upper half of the prices,
+    if the next other price is lower, since it then pays to wait.
     """
     tariffs = sorted(
         pump_energy(network), key=lambda own: (network.link_ids[own.link] != link, not own.pattern)

@@ -21,7 +21,7 @@ _ALLOWANCES = 0.1, 100.0  # m, where deficit is an objective
 
 
 class Annealing(Resumable):
-    """Chains are ordered from cheap to dear. They are dealt out in groups, one to each branch."""
+    """Chains are ordered by rising cost. They are dealt out in groups, one to each branch."""
 
     saved = ("designs", "scores", "penalty", "best", "reheating", "is_placed")
 
@@ -96,7 +96,7 @@ class Annealing(Resumable):
         self.reheating[rows] = min(1.1 * heat + 0.05, 1e9) if is_stale else 0.9 * heat
 
     def _heated(self, chains: Chains, ledger: Ledger, share: float) -> Chains:
-        """Equipment comes in steps far dearer than a pipe's, so its heat is a share of the cost."""
+        """Equipment costs far more than a pipe, so its heat is a share of the whole cost."""
         first, last = tuning.EQUIPMENT_TEMPERATURES
         cost = chains.scores[:, COST].clip(max=ledger.archive.scores[:, COST].min(initial=np.inf))
         heat = share * first * (last / first) ** self._progress * chains.weights[:, COST] * cost

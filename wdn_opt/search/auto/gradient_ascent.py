@@ -86,7 +86,7 @@ class GradientAscent(Resumable):
         # The cheapest design may build next to nothing.
         capital = self._ledger.problem.choices.capital(position.astype(np.uint8)).mean()
         price = spread(tuning.ENTROPY_PRICES) * max(cost[0], capital / 10) / max(entropy[0], 0.1)
-        best = (cost - np.outer(price * spread(tuning.DEARER), entropy)).argmin(axis=1)
+        best = (cost - np.outer(price * spread(tuning.START_PRICES), entropy)).argmin(axis=1)
         inherited = slice(0 if self.waves else self._near.items[0], None)
         position[:, inherited] = self.front.designs[best, inherited]
         lay_mains(self._near.seeded(random), tuning.MOST_MAINS, position)

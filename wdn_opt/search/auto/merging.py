@@ -89,7 +89,7 @@ class MergingSearch(GuidedSearch):
         decisions, prices = np.arange(len(design)), self.problem.choices.cost
         prices = np.where(np.arange(prices.shape[1]) < self.sizes[:, None], prices, np.inf)
         share = (prices[decisions, design] - prices.min(axis=1)) / max(cost, 1e-9)
-        odds = np.minimum((share / tuning.DEAR_SHARE) ** 2, tuning.GIVING_UP)
+        odds = np.minimum((share / tuning.COSTLY_SHARE) ** 2, tuning.GIVING_UP)
         self.is_locked = self.random.random(len(design)) < odds * (
             decisions >= self._equipment.first
         )

@@ -66,22 +66,25 @@ MERGING_MOVES = *["equip"] * 7, "trade", "shift", "relay"  # linearisation sees 
 MERGING_TEMPERATURES = 0.002, 0.0001  # from about what chance in pumps' timing does to the bill
 MERGING_PENALTIES = 0.003, 0.3  # for a metre: from where tanks are given up, to where none breach
 RELAXED_PENALTIES = 0.004, 0.025  # at which later cycles start. Lower, the chain empties its tanks
-DEAR_SHARE, GIVING_UP = 0.05, 0.7  # of the cost; and the odds that a cycle gives up such an item
+COSTLY_SHARE, GIVING_UP = 0.05, 0.7  # of the cost; and the odds that a cycle gives up such an item
 LOCKED_UNTIL = 0.08  # that penalty: a breach that is left by then is best mended by buying it back
 CYCLE_ROUNDS, FEWEST_CYCLES = 140, 3  # for the first cycle: by then a chain has frozen
 IN_FULL_EVERY, NEARLY_SOUND = 12, 0.5  # rounds, and m: further off, every scenario would be tracked
 GUIDED_EVERY, GUIDED_DISTRICTS = 2, 8  # rounds, and children: about a sixth of the lanes
 MERGING_SAFETY = 0.02, 0.3  # up to high, as two moments of a period miss much
 CHEAP_END_SHARE = 0.2  # of a front's budget: the cheap end gains little after that
-BENEFIT_WEIGHTS = 1.2, 16.0  # % of cost for 1% of benefit, from a front's knee to its dear end
+BENEFIT_WEIGHTS = 1.2, 16.0  # % of cost for 1% of benefit, from a front's knee to its expensive end
 
 # Gradient ascent
 ASCENT_STEPS = 35  # more restarts beat longer ascents: 60 and 100 did worse
 FEWEST_WAVES, MOST_ASCENTS = 5, 256  # each wave builds on the last; two waves did much worse
 START_LEVELS = 0.25, 0.7  # of the way from the cheapest design's sizes to the largest
-MOST_MAINS = 8  # laid or cut at a start. With none, the dear end of a front is missed
+MOST_MAINS = 8  # laid or cut at a start. With none, the expensive end of a front is missed
 ENTROPY_PRICES = 0.45, 60.0  # times what the cheapest design pays for each unit; 20 fell short
-DEARER = 0.7, 8.0  # a start is the best design at this times its price: directions carry downward
+START_PRICES = (
+    0.7,
+    8.0,
+)  # a start is the best design at this times its price: directions carry downward
 OVERPRICING, SMOOTHING = (1.7, 5.5), (0.01, 0.06)  # at first, to let flows turn round
 SETTLED_AT = 2 / 3  # of the steps, by when both have faded
 FIRST_SPEEDS, LAST_SPEED = (0.5, 3.0), 0.12  # options in a step: slow keeps a start, fast leaves it

@@ -63,8 +63,8 @@ def improve(k: Knapsack, a: Answer, columns: Ints, how: Pass) -> None:
             column = columns[below(a.random, len(columns))]
             old = a.chosen[k.decision[column]]
             new = 0 if old == column else column
-            dearer = k.cost[new] - k.cost[old]
-            seeming = dearer * (1 + how.noise * (2 * uniform(a.random) - 1))
+            added_cost = k.cost[new] - k.cost[old]
+            seeming = added_cost * (1 + how.noise * (2 * uniform(a.random) - 1))
             if seeming >= owed:
                 continue
             after = _owed(a.margin, a.penalty, k.effect[old], k.effect[new])

@@ -24,7 +24,7 @@ class Solved(NamedTuple):
     head: Floats
     flow: Floats
     lowest_head: Floats  # over the period, where a moment stands for one
-    scenarios: Ints  # the load case and member of each moment
+    scenarios: Ints  # the load case and incident of each moment
     cost: float
     courses: Sequence[Course] = ()
     carbon: float = 0.0
@@ -116,7 +116,7 @@ class Margins:
     def _bounds(self, scenarios: Ints) -> _Bounds:
         problem, key = self._problem, scenarios.tobytes()
         if (bounds := self._known.get(key)) is None:
-            cases = [problem.load_cases[c].member(problem.network, m) for c, m in scenarios]
+            cases = [problem.load_cases[c].scenario(problem.network, m) for c, m in scenarios]
             least = np.array([case.min_head for case in cases])
             least[[m == NONE and bool(problem.load_cases[c].sweep) for c, m in scenarios]] = -np.inf
             bounds = _Bounds(least, self._greatest[scenarios[:, 0]], self._kind[scenarios[:, 0]])

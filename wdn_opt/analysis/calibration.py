@@ -6,20 +6,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wdn_opt.api.maximum_entropy import is_graph, simulate_as_drawn
-from wdn_opt.api.problems import load_problem
+from wdn_opt.analysis.maximum_entropy import simulate_input
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.writing import write_bytes
 from wdn_opt.maxent.calibration import Estimate, Observation, Pipes, estimate
 from wdn_opt.maxent.graph import graph_of_flows
-from wdn_opt.maxent.graph_file import GraphFile, read_graph
+from wdn_opt.maxent.graph_file import GraphFile
 from wdn_opt.maxent.measurements import read_heads
 from wdn_opt.network import headloss
 from wdn_opt.network.edits import with_pipes
 from wdn_opt.network.model import Formula
 from wdn_opt.problem.model import Problem
-from wdn_opt.runs.problems import Source
 from wdn_opt.units import FLOW
 
 CAVEAT = (
@@ -47,30 +45,7 @@ class Calibration:
         write_bytes(Path(path), self._inp)
 
 
-def calibrate(
-    source: "Source | pd.DataFrame",
-    pressures: "str | Path | pd.DataFrame | None" = None,
-    *,
-    starts: int = 8,
-    seed: int = 1,
-) -> Calibration:
-    """The most likely roughness and flows (Yassin-Kassab, 1998). Read `notes` on its accuracy.
-
-    `source` is as for `max_entropy`. A network takes its measured `pressures` from a table or
-    CSV file, and a graph takes its measured heads from its own `head` column.
-    """
-    if starts < 1 or seed < 0:
-        raise InputError("calibration needs at least one start, and a seed of 0 or more.")
-    if not is_graph(source):
-        return _of_network(load_problem(source).without_sweeps, pressures, starts, seed)
-    file = read_graph(source)
-    with blaming(f"{file.name}: "):
-        if pressures is not None:
-            raise InputError("a graph has no elevations. Put measured heads in its head column.")
-        return _of_graph(file, starts, seed)
-
-
-def _of_graph(file: GraphFile, starts: int, seed: int) -> Calibration:
+def calibrate_graph(file: GraphFile, starts: int, seed: int) -> Calibration:
     graph, exponent = next(iter(file.graphs.values())), headloss.HAZEN_WILLIAMS_EXPONENT
     links = np.arange(len(graph.start))
     length, diameter = (
@@ -96,7 +71,7 @@ def _of_graph(file: GraphFile, starts: int, seed: int) -> Calibration:
     return Calibration(found.entropy, table, found.head_misfit, notes)
 
 
-def _of_network(problem: Problem, pressures: object, starts: int, seed: int) -> Calibration:
+def calibrate_network(problem: Problem, pressures: object, starts: int, seed: int) -> Calibration:
     network = problem.network
     obstacles = [*network.features]
     if problem.runs_through_time.any():
@@ -108,7 +83,7 @@ def _of_network(problem: Problem, pressures: object, starts: int, seed: int) -> 
             f"{problem.origin}: calibration cannot model {obstacle}. It needs Hazen-Williams or "
             "Chezy-Manning pipes between fixed heads, at one moment."
         )
-    heads, flows, _ = simulate_as_drawn(problem)
+    heads, flows, _ = simulate_input(problem)
     pressures = problem.config.calibration.pressures if pressures is None else pressures
     heads[:, : network.junctions] = np.nan if pressures is None else read_heads(problem, pressures)
     graphs, carrying = zip(*(graph_of_flows(network, flow) for flow in flows))
