@@ -34,11 +34,13 @@ PSI = 0.3048 / 0.4333
 def networks() -> Iterator[Path]:
     seen = set()
     for path in sorted(third_party().rglob("*.[iI][nN][pP]")):
+        if path.parent.name in ("faults", "large"):
+            continue
         try:
             network = wdn_opt.load_problem(path).network
         except wdn_opt.InputError:
             continue
-        if network.tanks and network.source not in seen and path.parent.name != "large":
+        if network.tanks and network.source not in seen:
             seen.add(network.source)
             yield path
 
