@@ -155,9 +155,13 @@ def outcome(network: Path, folder: Path) -> list[object]:
         json.loads((folder / "run/run.json").read_text()),
         wdn_opt.load_run(folder / "run").front.cost[0],
     )
-    breach, place = worst_breach(
-        tomllib.loads((folder / "town.toml").read_text()), folder / "design.inp"
-    )
+    try:
+        breach, place = worst_breach(
+            tomllib.loads((folder / "town.toml").read_text()), folder / "design.inp"
+        )
+        judged = "holds" if breach <= ROUNDING else f"{breach:,.2f} m: {place}"
+    except Exception as error:  # the toolkit raises nothing narrower
+        judged = str(error)
     verdict = (
         "none feasible"
         if "reasons" in info
@@ -167,7 +171,6 @@ def outcome(network: Path, folder: Path) -> list[object]:
     )
     said = " ".join(info.get("reasons") or info["warnings"])
     why = ", ".join(word for word, sign in SIGNS.items() if sign in said)
-    judged = "holds" if breach <= ROUNDING else f"{breach:,.2f} m: {place}"
     row = [
         f"{network.parent.name}/{network.name}",
         verdict,
