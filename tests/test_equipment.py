@@ -331,13 +331,13 @@ CURVED = VILLAGE.replace("6 10 0", "6 10 0 S").replace("H 22 45", "H 22 45\nS 0 
             r"under \[units\]",
         ),
         ([{"tanks": "T"}], {"text": CURVED}, r"decisions\[1\].tanks: tank T has a volume curve"),
-        ([{"pumps": "P"}], {"text": VILLAGE.replace("[END]", RULE)}, "P is operated by rules"),
+        ([{"schedules": "P"}], {"text": VILLAGE.replace("[END]", RULE)}, "P is operated by rules"),
         ([{"pumps": "Q"}], {}, "has no pump 'Q'"),
         ([{"pumps": "P", "catalogue": "tanks"}], {}, "lists no curve or power"),
         ([{"tanks": "T", "action": "replace"}], {}, "replace is no action for tanks"),
         ([{"pipes": "all", "step": 1}], {}, "step does not go with pipes"),
         ([{"controls": "P"}, {"schedules": "P"}], {}, "both controls and schedules"),
-        ([{"controls": "P", "step": 0.001}], {}, "take a longer step"),
+        ([{"controls": "P", "step": 0.001}], {}, "Take a longer step"),
     ],
 )
 def test_bad_input(tmp_path, decisions, keys, words):
@@ -347,6 +347,6 @@ def test_bad_input(tmp_path, decisions, keys, words):
 
 def test_init_offers_the_pump_without_which_growth_cannot_be_met(cli, tmp_path):
     (tmp_path / "town.inp").write_text(VILLAGE.replace("H 22 45", "H 19.5 42"))
-    assert "pumps replaced" in cli("init", "town.inp", "--reinforce").out
+    assert "pumps may be replaced" in cli("init", "town.inp", "--reinforce").out
     run = wdn_opt.run("town.toml", evaluations=1500)
     assert run.front.feasible.all() and len(run.equipment.query("kind != ''"))

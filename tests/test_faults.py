@@ -127,7 +127,8 @@ def test_an_edit_changes_nothing_else_and_exports_what_it_solved(
     tmp_path, ids, order, factors, seconds, times
 ):
     a, b, c, pipe, valve, pump = ids[:6]
-    pattern, curve, *_ = (name for name in ids[6:] if " " not in name)  # as EPANET demands
+    # EPANET itself, which reads the export, can lose a pattern or curve whose ID has 31 bytes.
+    pattern, curve, *_ = (name for name in ids[6:] if " " not in name and len(name) < 31)
     sections = [
         f"[JUNCTIONS]\n{a} 0 10 {pattern} ;{'long ' * factors}\n{b} 2 10\n{c} 1 0",
         "[RESERVOIRS]\nR 60\nW 10",

@@ -109,7 +109,7 @@ def standing_by(problem, pumps):
 @pytest.mark.parametrize("running", ["", "VW"])
 def test_a_cut_from_each_hour_agrees_with_that_cut_written_by_hand(tmp_path, engine, running):
     problem = problem_of(tmp_path, TOWN, **STANDBY)
-    design = np.array([[pump in running for pump in "UVW"]], np.uint8)
+    design = standing_by(problem, running).design[None]
     found = Evaluator(problem, engine).simulate(design)
     assert len(problem.scenarios) == 1 + 24
     for hour in (0, 5, 11, 23):
@@ -124,7 +124,7 @@ def test_a_cut_is_exported_as_it_was_solved(tmp_path, time):
     cases = [CUT | {"time": time, "running": ["W"]}]
     problem = problem_of(tmp_path, TOWN, **STANDBY | {"load_cases": cases})
     case = problem.load_case("cut" if time == 11 else "cut:11h")
-    text = BuiltDesign(problem, np.array([0, 1, 0], np.uint8)).inp(case).encoded().decode()
+    text = BuiltDesign(problem, standing_by(problem, "V").design).inp(case).encoded().decode()
     exported, by_hand = steps(tmp_path, text).loc[11:], cut_by_hand(tmp_path, 11, "VW")
     assert exported.index[-1] == 13
     assert exported.loc[[11, 12, 13]].to_numpy() == pytest.approx(by_hand.to_numpy(), abs=0.005)

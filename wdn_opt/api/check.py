@@ -1,6 +1,7 @@
 """Check the existing network, or any design, against every limit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -45,7 +46,11 @@ def check(
         number = source.pick(min(source.headlines.values()) if design is None else design)
         name, options = f"design {number}", source.options[number - 1]
     else:
-        labels, rows = given_designs(problem, designs, equipment)
+        notes = list(problem.notes)
+        labels, rows = given_designs(problem, designs, equipment, notes)
+        problem = (
+            problem if len(notes) == len(problem.notes) else replace(problem, notes=tuple(notes))
+        )
         known = [str(label) for label in labels]
         if design is not None and str(design) not in known:
             advice = (

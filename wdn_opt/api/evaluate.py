@@ -12,6 +12,8 @@ from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.metrics.scores import COLUMN_OF
+from wdn_opt.problem.load_cases import CUT_OFF_PRESSURE
+from wdn_opt.problem.model import NONE
 from wdn_opt.runs.given_designs import GivenDesigns, given_designs
 from wdn_opt.runs.problems import Source
 from wdn_opt.runs.tables import own_columns, summary_table
@@ -21,7 +23,8 @@ from wdn_opt.runs.tables import own_columns, summary_table
 class Evaluation:
     """`pressure` (m) and `flow` (m3/s) have a row per design and load case, and a column per ID.
 
-    The flow in a link that the design does not have is NaN.
+    The flow in a link that the design does not have is NaN. So is the pressure at a junction
+    that is cut off from every source, and the deficit of its design.
     """
 
     summary: pd.DataFrame
@@ -29,6 +32,7 @@ class Evaluation:
     flow: pd.DataFrame
     breaches: dict[Any, list[str]]  # by design, in words
     engine: str
+    notes: tuple[str, ...] = ()  # on the tables of designs
 
     def records(self) -> list[dict[str, Any]]:
         """What `wdn-opt evaluate --json` prints."""
@@ -69,7 +73,8 @@ def evaluate(
     problem = load_problem(source, settings=settings)
     if engine not in ("auto", "native", "epanet"):
         raise InputError(f"engine: '{engine}' is not valid. Choose from: auto, native, epanet.")
-    labels, options = given_designs(problem, designs, equipment)
+    notes: list[str] = []
+    labels, options = given_designs(problem, designs, equipment, notes)
     name = closing = "epanet" if engine == "auto" else engine
     if engine == "auto" and "failure_tolerance" in problem.config.objectives:
         closing, _ = choose_engine(problem, problem.config.search.engine)
@@ -89,6 +94,7 @@ def evaluate(
         names=["design", "load_case"],
     )
     pressure = (confirmed.head - network.elevation)[..., : network.junctions]
+    pressure[(confirmed.cut_off != NONE)[..., None] & (pressure < CUT_OFF_PRESSURE)] = np.nan
     is_absent = (choices.of(choices.diameter, options) == 0) & network.is_pipe
     is_absent |= choices.equipment.fittings(options).is_absent
     flow = np.where(is_absent[:, None], np.nan, confirmed.flow)
@@ -101,4 +107,5 @@ def evaluate(
         flow=pd.DataFrame(np.concatenate(flow), index, network.link_ids),
         breaches={labels[row]: confirmed.details[row].breaches.in_words() for row in infeasible},
         engine=name,
+        notes=tuple(notes),
     )

@@ -7,7 +7,6 @@ from pathlib import Path
 from wdn_opt.api.problems import load_problem
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.starter import choices
 from wdn_opt.starter.text import Starter
 
 
@@ -25,7 +24,7 @@ def init(
     and offers larger tanks and pumps. `tell` receives a sentence for each thing assumed or chosen.
     """
     network = Path(network)
-    problem = load_problem({"network": str(network), "load_cases": [{"time": "peak"}]})
+    problem = load_problem({"network": str(network)})
     path = network.with_suffix(".toml") if path is None else Path(path)
     if path.exists() and (not overwrite or path.samefile(network)):
         raise InputError(
@@ -34,10 +33,10 @@ def init(
     if not problem.network.is_pipe.any():
         raise InputError(f"{network}: has no pipes to design. Check that it is the right file.")
     starter = Starter(problem, reinforce=reinforce)
-    starter.fit_limits(load_problem(problem, settings=starter.settings))
-    if problem.network.tanks:
-        today = {"load_cases": [choices.load_case(problem.network)[0]]}
-        starter.fit_tanks(load_problem(problem, settings=today))
+    today = load_problem(problem, settings=starter.settings | {"load_cases": [starter.today]})
+    starter.fit_limits(load_problem(problem, settings=starter.settings), today)
+    if starter.has_storage:
+        starter.fit_tanks(today)
     try:
         link = Path(os.path.relpath(network.resolve(), path.resolve().parent))
     except ValueError:  # on another drive

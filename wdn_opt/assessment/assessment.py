@@ -25,11 +25,13 @@ from wdn_opt.assessment.water_age import (
     WaterAge,
     age_in_words,
     ordinary_periods,
+    spilling_tanks,
     staleness,
     water_age,
 )
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import clock, demands_of, peak_of
+from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import NONE
@@ -173,7 +175,14 @@ class Assessment:
     @property
     def water_age_in_words(self) -> str:
         age, existing = self._ages
-        return age_in_words(age, existing) if age else ""
+        if self._spilling:
+            return (
+                f"Water age is not given: tank {listing(self._spilling)} spills, and EPANET 2.2 "
+                "then works out far too high an age. EPANET 2.3 does not"
+            )
+        has_check_valve = (self.built.network.kind == LinkKind.CHECK_VALVE_PIPE).any()
+        lower = ". EPANET alone shows less, since it gives a pipe with a check valve no volume"
+        return age_in_words(age, existing) + lower * bool(has_check_valve) if age else ""
 
     def require_advancing_time(self) -> None:
         """A tank that holds next to nothing is a fault of the file, and not of the design."""
@@ -281,13 +290,26 @@ class Assessment:
     @cached_property
     def _ages(self) -> tuple[WaterAge | None, WaterAge | None]:
         """Its own, and that of the existing network."""
-        if not (self.confirmed.is_solved[0] and ordinary_periods(self.problem)):
+        if not (self.confirmed.is_solved[0] and ordinary_periods(self.problem)) or self._spilling:
             return None, None
         age = self._extra("water age", lambda: water_age(self.built), None)
         if not age or self.built.is_existing:
             return age, None
         existing = BuiltDesign(self.problem, self.problem.choices.existing)
-        return age, self._extra("water age", lambda: water_age(existing), None, existing.options)
+
+        def as_it_is() -> WaterAge | None:
+            may_spill = any(tank.overflows for tank in existing.network.tanks)
+            if may_spill and spilling_tanks(
+                existing, self.solutions.confirmed(existing.options[None])
+            ):
+                return None
+            return water_age(existing)
+
+        return age, self._extra("water age", as_it_is, None, existing.options)
+
+    @property
+    def _spilling(self) -> list[str]:
+        return spilling_tanks(self.built, self.confirmed) if ordinary_periods(self.problem) else []
 
     def _extra(
         self,

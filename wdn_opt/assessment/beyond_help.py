@@ -10,11 +10,14 @@ import numpy as np
 from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
 from wdn_opt.errors import listing
+from wdn_opt.network.headloss import head_loss
 from wdn_opt.network.topology import pump_suctions
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Problem
 
 _FEW = 25  # junctions; more that fail without proof are no local accident
+_BRISK = 1.5  # m/s: a pipe that runs faster loses head that a wider one would keep
+_NARROW = "short even with the largest pipes on offer"
 
 
 class Hopeless(NamedTuple):
@@ -32,26 +35,34 @@ def beyond_help(built: BuiltDesign, tried: Confirmed) -> list[Hopeless]:
     Larger is not always better, so failing in all is no proof.
     """
     problem = built.problem
-    network, spare = built.network, spare_head(problem, tried)
-    is_short = spare.max(axis=0) < -TOLERANCE
-    is_short &= (tried.cut_off.max(axis=0) < 0)[:, None] & tried.has_converged.all()
-    if not is_short.any():
-        return []
+    network, is_sound = built.network, tried.has_converged[:, None] & (tried.cut_off == NONE)
+    spare = np.where(is_sound[..., None], spare_head(problem, tried), -np.inf).max(axis=0)
+    is_short = (spare < -TOLERANCE) & is_sound.any(axis=0)[:, None]
     found, suctions = [], set(pump_suctions(network).tolist())
-    best = (tried.lowest_head.max(axis=0) - network.elevation) / problem.unit["pressure"]
     for number in np.flatnonzero(is_short.any(axis=1)).tolist():
-        case = problem.load_cases[number]
+        case, has_evidence = problem.load_cases[number], is_sound[1:, number].any()
         is_proven = highest_heads(built, number)[: network.junctions] < case.least_head - TOLERANCE
-        for node in np.flatnonzero(is_short[number] & (is_proven | (len(spare) > 1))).tolist():
+        best = tried.lowest_head[is_sound[:, number], number].max(axis=0) - network.elevation
+        to_gain = _loss_in_narrow_pipes(tried, number)
+        for node in np.flatnonzero(is_short[number] & (is_proven | has_evidence)).tolist():
             reason = (
-                "too high for its sources"
-                if is_proven[node]
-                else "short even with much larger pipes"
+                _NARROW if to_gain > -spare[number, node] else "short even with much larger pipes"
             )
+            reason = "too high for its sources" if is_proven[node] else reason
             reason = "a pump's suction" if node in suctions else reason
-            facts = float(best[number, node]), bool(is_proven[node]), bool(network.has_demand[node])
+            pressure = float(best[node] / problem.unit["pressure"])
+            facts = pressure, bool(is_proven[node]), bool(network.has_demand[node])
             found.append(Hopeless(case.name, network.node_ids[node], *facts, reason))
     return found
+
+
+def _loss_in_narrow_pipes(tried: Confirmed, number: int) -> float:
+    """In the design with the largest: all that still larger pipes could win back."""
+    built, flow = tried.details[-1].built, np.abs(tried.fastest_flow[-1, number])
+    is_laid = built.network.is_pipe & (built.diameter > 0)
+    fast = np.flatnonzero(is_laid & (flow > _BRISK * np.pi / 4 * built.diameter**2))
+    sizes = built.diameter[fast], built.roughness[fast]
+    return float(head_loss(built.network, fast, flow[fast], *sizes).sum())
 
 
 def in_words(hopeless: list[Hopeless]) -> list[str]:
@@ -59,7 +70,10 @@ def in_words(hopeless: list[Hopeless]) -> list[str]:
     for junction in hopeless:
         groups.setdefault((junction.is_proven, junction.reason), {})[junction.id] = None
     return [
-        f"{'No' if is_proven else 'It is likely that no'} pipe can help {listing(ids)}: {reason}"
+        f"Junction {listing(ids)} is {reason}. Offer larger sizes, or let more pipes change"
+        if reason == _NARROW
+        else f"{'No' if is_proven else 'It is likely that no'} pipe can help {listing(ids)}: "
+        + reason
         for (is_proven, reason), ids in groups.items()
     ]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
-from wdn_opt.assessment.measures import Extremes, Measure, measures, tank_measures
+from wdn_opt.assessment.measures import Extremes, Measure, measures, pump_measures, tank_measures
 from wdn_opt.metrics.scores import UNSOLVED
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Network
@@ -15,7 +15,11 @@ from wdn_opt.problem.model import NONE, LoadCase
 from wdn_opt.units import GALLON
 
 NOTICEABLE = 1e-8  # below the solution's accuracy, since many small breaches add up to a failure
-_LIMIT_WORDS = {"tanks_recover": "level to recover to", "tank_drawdown": "least final level"}
+_LIMIT_WORDS = {
+    "generators": "generators' power",
+    "tanks_recover": "level to recover to",
+    "tank_drawdown": "least final level",
+}
 
 
 class Breach(NamedTuple):
@@ -92,6 +96,9 @@ class Breaches:
             "unaccounted", "tank", self._built.network.tank_ids, abs(made)[None], 0.0, "m3"
         )
         self._add(number, np.array([NONE]), [measure])
+
+    def note_pumping(self, number: int, when: int, pumping: Floats) -> None:
+        self._add(number, np.array([when]), pump_measures(self._built, pumping))
 
     def rows(self) -> list[Breach]:
         """By load case, and worst first."""

@@ -13,6 +13,7 @@ from wdn_opt.assessment.beyond_help import (
     short_of_supply,
 )
 from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.assessment.remedies import any_of, remedy
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.supply import ShortZone, lost_tanks, short_zones
 from wdn_opt.deadline import OutOfTime
@@ -20,46 +21,26 @@ from wdn_opt.errors import listing
 from wdn_opt.problem.decisions import generous_designs
 from wdn_opt.problem.tanks import TankLimits
 
-_REMEDIES = {
-    "unsolved": "Look for controls that undo each other, and for pumps with nowhere to deliver",
-    "cut_off": "Let a pipe be duplicated there, or take the closure out of the load case",
-    "min_pressure": "Offer larger pipes, let more pipes change, or lower min_pressure there",
-    "max_pressure": "Pipes can do little against high pressure. Raise max_pressure there, or draw "
-    "a pressure-reducing valve",
-    "min_velocity": "Offer smaller pipes, or lower min_velocity: a dead end has only its demand",
-    "max_velocity": "Offer larger pipes, let that pipe change, or raise max_velocity",
-    "max_headloss": "Offer larger pipes, or raise max_headloss",
-    **dict.fromkeys(
-        TankLimits._fields,
-        "Offer larger pipes between the sources and that tank, or look at its pumps",
-    ),
-    "unaccounted": "EPANET has made or lost water in that tank. Try a shorter hydraulic time step",
-    "equipment": "Keep to the rules that the config's decisions set",
-    "pressure_rating": "Offer a size with a higher max_pressure",
-}
-
 
 class Diagnosis:
     """It compares the design with others that have large pipes, if there is time to solve them."""
 
     def __init__(self, solutions: Solutions, confirmed: Confirmed) -> None:
         self._built, self._problem = confirmed.details[0].built, solutions.problem
-        self._tried, self._is_feasible = confirmed, bool(confirmed.is_feasible[0])
+        self.tried, self._is_feasible = confirmed, bool(confirmed.is_feasible[0])
         if not self._is_feasible and self._problem.choices.decisions:
             designs, first = generous_designs(self._problem), self._problem.choices.equipment.first
             designs[:, first:] = self._built.options[first:]
             with suppress(OutOfTime):
                 found = solutions.confirmed(designs)
-                self._tried = Confirmed.joined(
+                self.tried = Confirmed.joined(
                     [confirmed, found.only(np.flatnonzero(found.has_converged))]
                 )
 
     @property
     def reasons(self) -> list[str]:
         """What pipes cannot cure, as far as that can be told."""
-        pipes = (
-            "even with much larger pipes" if len(self._tried.designs) > 1 else "with these pipes"
-        )
+        pipes = "even with much larger pipes" if len(self.tried.designs) > 1 else "with these pipes"
         zones = [zone.in_words(self._problem.network, pipes) for zone in self._short_zones]
         return [*zones, *self._lost_tanks, *in_words(self.hopeless)]
 
@@ -67,16 +48,22 @@ class Diagnosis:
     def advice(self) -> list[str]:
         """A remedy for each kind of limit that is missed, where pipes can help."""
         hopeless = {(h.load_case, "min_pressure", h.id) for h in self.hopeless}
-        rows = () if self._is_feasible else self._tried.details[0].breaches.rows()
-        kinds = (
-            kind
+        rows = () if self._is_feasible else self.tried.details[0].breaches.rows()
+        cases = {case.name: case for case in self._problem.load_cases}
+        kinds = dict.fromkeys(
+            (cases.get(case, self._problem.load_cases[0]), kind)
             for case, kind, name, *_ in rows
             if (case, kind, name) not in hopeless and (case, name) not in self._starved
         )
         explained = (*TankLimits._fields, "cut_off") if self._lost_tanks else ()
-        remedies = list(dict.fromkeys(_REMEDIES[kind] for kind in kinds if kind not in explained))
+        missed = ((case, kind) for case, kind in kinds if kind not in explained)
+        remedies = list(dict.fromkeys(remedy(self._problem, *each) for each in missed))
         if starved := short_of_supply(self.hopeless):
-            supply = "Check its demand, its pumps and its tanks, and the pipes that may not change"
+            network = self._problem.network
+            present = [f"its {noun}" for noun in ("pumps", "tanks") if getattr(network, noun)]
+            supply = "Check " + any_of(
+                ["its demand", *present, "the pipes that may not change"], "and"
+            )
             remedies.insert(0, f"Load case {listing(starved)} seems to lack supply. {supply}")
         return remedies
 
@@ -87,21 +74,21 @@ class Diagnosis:
 
     @cached_property
     def hopeless(self) -> list[Hopeless]:
-        if not (spare_head(self._problem, self._tried)[0] < -TOLERANCE).any():
+        if not (spare_head(self._problem, self.tried)[0] < -TOLERANCE).any():
             return []
-        found = beyond_help(self._built, self._tried)
+        found = beyond_help(self._built, self.tried)
         return [h for h in found if h.is_proven or (h.load_case, h.id) not in self._starved]
 
     @cached_property
     def _short_zones(self) -> list[ShortZone]:
-        return [] if self._is_feasible else short_zones(self._built, self._tried)
+        return [] if self._is_feasible else short_zones(self._built, self.tried)
 
     @cached_property
     def _lost_tanks(self) -> list[str]:
         return (
             []
             if self._is_feasible
-            else list(lost_tanks(self._built, self._tried, self._short_zones))
+            else list(lost_tanks(self._built, self.tried, self._short_zones))
         )
 
     @cached_property

@@ -14,9 +14,7 @@ _BEYOND, _POINTS = 1.6, 60  # a constant power has no ends, so its curve spans t
 
 
 def new_pumps(network: Network) -> dict[str, Pump]:
-    """By their IDs as exported."""
-    is_new = network.is_candidate & ~network.is_absent
-    return {network.exported_ids[pump.link]: pump for pump in network.pumps if is_new[pump.link]}
+    return {network.link_ids[pump.link]: pump for pump in network.pumps if pump.model}
 
 
 def duty_points(built: BuiltDesign, confirmed: Confirmed) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Floats
+from wdn_opt.hydraulics.engine import PEAKS
 from wdn_opt.metrics.design_codes import pressure_in_pipes
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import LoadCase
@@ -88,3 +89,14 @@ def tank_measures(
             (x - network.elevation[nodes]) / network.length_unit for x in (head[..., nodes], least)
         )
         yield Measure(kind, "tank", network.tank_ids, level, limit, network.height_unit)
+
+
+def pump_measures(built: BuiltDesign, pumping: Floats) -> Iterator[Measure]:
+    """`pumping` is of one scenario."""
+    problem = built.problem
+    if problem.network.candidates.standby:
+        loads = problem.choices.equipment.loads(built.options[None], pumping[None, PEAKS:])
+        ids, *powers = zip(*loads)
+        drawn, capacity = (np.transpose(x) / problem.unit["power"] for x in powers)
+        unit = str(problem.config.units.power)
+        yield Measure("generators", "the station of pump", ids, drawn, capacity, unit)

@@ -84,7 +84,7 @@ def _unfought_fires(built: BuiltDesign) -> Iterator[str]:
 def _strained_pumps(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[str]:
     network, unit = built.network, built.problem.unit["flow"]
     for pump in network.pumps if confirmed.has_converged[0] else ():
-        label, end = network.exported_ids[pump.link], pump.curve_end * network.top_speed(pump)
+        label, end = network.link_ids[pump.link], pump.curve_end * network.top_speed(pump)
         if (most := confirmed.fastest_flow[0, :, pump.link].max()) > end > 0:
             yield (
                 f"{name} takes {most / unit:.5g} {built.problem.config.units.flow} through pump "

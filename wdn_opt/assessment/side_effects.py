@@ -31,7 +31,8 @@ def raised_pressure(
     heads = np.vstack([existing.highest_head, confirmed.highest_head])[:, problem.ordinary_cases]
     pressure = (heads - network.elevation)[..., : network.junctions]
     drawn, highest = np.where(_is_uncapped(problem), pressure, 0).max(axis=1)
-    if highest.max() > min(_HIGHER * drawn.max() + _SLACK, BURSTING):
+    usual = _HIGHER * drawn.max() + _SLACK if drawn.max() > 0 else np.inf  # or it has no water
+    if highest.max() > min(usual, BURSTING):
         yield (
             f"{name} has a pressure of {highest.max() / unit:,.0f} "
             f"{problem.config.units.pressure} at node {network.node_ids[highest.argmax()]}; "

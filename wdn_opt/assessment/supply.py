@@ -13,6 +13,7 @@ from wdn_opt.arrays import Bools, Floats
 from wdn_opt.assessment.breaches import volume
 from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
+from wdn_opt.assessment.remedies import any_of
 from wdn_opt.assessment.trace import Trace
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import demands_of
@@ -34,6 +35,7 @@ class ShortZone(NamedTuple):
     tanks: list[str]
     pumps: dict[str, float]  # those that feed it, and the share of the time for which each runs
     reservoirs: list[str]  # that pipes join it to
+    inflows: list[str]  # junctions with a negative demand
     junctions: list[str]
     drawn: float  # by its junctions, and by pumps to other zones
     shortfall: float  # what its tanks lose, and the demand that is cut off
@@ -46,8 +48,9 @@ class ShortZone(NamedTuple):
         )
         feeds = [f"pump {pumps}"] * bool(pumps)
         feeds += [f"reservoir {listing(self.reservoirs)}"] * bool(self.reservoirs)
+        feeds += [f"the inflow at {listing(self.inflows)}"] * bool(self.inflows)
         outlook = "No pipes can cure that" if self.is_proven else "Pipes are unlikely to cure that"
-        remedy = "it needs more pumping or another source"
+        remedy = f"it needs {'more pumping or ' * bool(pumps)}another source"
         if not self.is_proven and min(self.pumps.values(), default=1) < _NONSTOP:
             remedy = "look at when its pumps run, and at their sizes"
         return (
@@ -124,10 +127,13 @@ def lost_tanks(built: BuiltDesign, tried: Confirmed, explained: list[ShortZone])
         is_lost = _tank_fails(built, tried, number).all(axis=0) & ~begins_low
         is_lost &= ~np.isin(ids, [t for z in explained if z.load_case == name for t in z.tanks])
         if is_lost.any() and len(tried.designs) > 1:
+            aspects = ["at its size", "at its height"]
+            aspects[1] += " beside the other tanks" * (len(network.built_tanks) > 1)
+            if any(network.is_switching[pump.link] for pump in network.pumps):
+                aspects.append("at when its pumps run")
             yield (
                 f"In load case {name}, tank {listing(ids[is_lost])} misses its limit even with "
-                "much larger pipes. Look at its size, at its height beside the other tanks, and "
-                "at the levels at which its pumps start"
+                f"much larger pipes. Look {any_of(aspects, 'and')}"
             )
 
 
@@ -167,7 +173,7 @@ def _volumes(built: BuiltDesign, trace: Trace, number: int) -> _Volumes:
 def _zone(built: BuiltDesign, number: int, is_inside: Bools, volumes: _Volumes) -> ShortZone:
     network = built.network
     is_pump, is_junction = (
-        network.kind == LinkKind.PUMP,
+        (network.kind == LinkKind.PUMP) & ~network.is_absent,
         np.arange(len(is_inside)) < network.junctions,
     )
     feeds = is_pump & is_inside[network.end]
@@ -176,9 +182,10 @@ def _zone(built: BuiltDesign, number: int, is_inside: Bools, volumes: _Volumes) 
     nodes, links = np.array(network.node_ids, object), np.array(network.link_ids, object)
     return ShortZone(
         load_case=built.load_cases[number].name,
-        tanks=list(nodes[is_inside & network.is_tank]),
+        tanks=[name for name in nodes[is_inside] if name in network.built_tanks],
         pumps=dict(zip(links[feeds], volumes.running[feeds].tolist())),
         reservoirs=list(nodes[is_inside & ~is_junction & ~network.is_tank]),
+        inflows=list(nodes[is_inside & (volumes.demand < 0)]),
         junctions=list(nodes[is_inside & is_junction]),
         drawn=DAY * (volumes.demand[is_inside].clip(0).sum() + volumes.flow[draws].sum()),
         shortfall=DAY * (unserved + volumes.unserved[is_inside & network.is_tank].sum()),
@@ -201,7 +208,7 @@ def _most_supply(built: BuiltDesign, number: int, is_inside: Bools) -> float:
     limits, stored = built.load_cases[number].tanks, 0.0
     sinks = [*case.min_head[inside & network.drawing_water(case.conditions.extra_demand)]]
     for tank, least, fall in zip(network.tanks, limits.least_head, limits.greatest_fall):
-        if is_inside[tank.node]:
+        if is_inside[tank.node] and network.node_ids[tank.node] in network.built_tanks:
             sinks.append(tank.empty)
             last = max(tank.empty, least, tank.first - fall)
             stored += max(tank.volume(tank.first) - tank.volume(last), 0)

@@ -46,8 +46,10 @@ def unchecked_period(solutions: Solutions, design: Designs, name: str) -> Iterat
     if faults:
         yield (
             f"{name} fails through the period of {clock(usual_period(network))} hours, where the "
-            f"network as drawn does not: {' and '.join(faults)}. The config does not check that "
-            "period: add a load case with extended = true, tank_reserve and tank_drawdown"
+            f"existing network does not: {' and '.join(faults)}. The config does not check that "
+            "period: add a load case with extended = true"
+            + ", tank_reserve and tank_drawdown"
+            * bool(network.tanks)
         )
 
 

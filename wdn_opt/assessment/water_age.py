@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.errors import InputError
 from wdn_opt.hydraulics.epanet.age import hourly_ages
+from wdn_opt.network.edits import with_stub
+from wdn_opt.network.inp import InpFile
+from wdn_opt.network.model import Network
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.progress import stage
 from wdn_opt.units import DAY, HOUR
 
@@ -40,7 +45,7 @@ def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterat
     if own and drawn and own.mean > max(_MUCH_WORSE * drawn.mean, drawn.mean + _MUCH_OLDER):
         yield (
             f"{name} makes the water much older: {own.mean:.1f} hours on average, against "
-            f"{drawn.mean:.1f} as drawn. Check its disinfectant, and how its tanks turn over"
+            f"{drawn.mean:.1f} as drawn. Check its disinfectant"
         )
 
 
@@ -58,6 +63,24 @@ def age_in_words(own: WaterAge, drawn: WaterAge | None) -> str:
     )
 
 
+def spilling_tanks(built: BuiltDesign, confirmed: Confirmed) -> list[str]:
+    """EPANET 2.2 keeps what a tank spills in the water that it mixes, which grows too old."""
+    highest = confirmed.highest_head[0, ordinary_periods(built.problem)[0]]
+    tanks = built.network.built_tanks.items()
+    return [name for name, x in tanks if x.overflows and highest[x.node] > x.full - EMPTY]
+
+
+def _with_volume_behind_check_valves(inp: InpFile, network: Network) -> InpFile:
+    """In EPANET, water passes a pipe with a check valve in no time. So the valve gets a stub."""
+    names = {line.fields[0] for line in inp.rows("PIPES") if line.words[6:][-1:] == ["CV"]}
+    inp = inp.edited("PIPES", lambda x: x.with_field(-1, "Open") if x.fields[0] in names else x)
+    stubs = set()
+    for name in sorted(names):
+        inp, stub = with_stub(inp, network, name, at_end=False)
+        stubs.add(stub)
+    return inp.edited("PIPES", lambda x: x.with_field(6, "CV") if x.fields[0] in stubs else x)
+
+
 def ordinary_periods(problem: Problem) -> list[int]:
     return [
         number
@@ -68,7 +91,9 @@ def ordinary_periods(problem: Problem) -> list[int]:
 
 def _age(built: BuiltDesign, number: int) -> WaterAge | None:
     network, case, timing = built.network, built.load_cases[number], built.problem.timings[number]
-    found = hourly_ages(built.inp(case), network.junctions, timing)
+    found = hourly_ages(
+        _with_volume_behind_check_valves(built.inp(case), network), network.junctions, timing
+    )
     last_two_days = [ages for ages in found if ages.time > timing.end - 2 * DAY]
     if not last_two_days or last_two_days[-1].time <= timing.end - HOUR:
         return None

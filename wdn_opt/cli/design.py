@@ -26,6 +26,7 @@ from wdn_opt.cli.arguments import (
 )
 from wdn_opt.cli.checking import print_breaches, print_equipment, print_price_lists, print_remedies
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell, tell_notes
+from wdn_opt.files.writing import DiskFull
 from wdn_opt.progress import stage
 
 if TYPE_CHECKING:
@@ -111,6 +112,7 @@ def evaluate(
         result = wdn_opt.evaluate(
             problem, designs, equipment=equipment, engine=engine or "auto", threads=threads
         )
+    tell_notes(result.notes)
     tell(f"Engine: {result.engine}.")
     if as_json:
         print_json(result.records())
@@ -178,6 +180,10 @@ def _resumable(folder: Path) -> Iterator[None]:
     except KeyboardInterrupt:
         if (folder / "run.json").exists():
             tell(f"Interrupted. To continue, add: --out {folder} --resume")
+        raise
+    except DiskFull as error:
+        if (folder / "run.json").exists():
+            error.args = (f"{error} To continue then, add: --out {folder} --resume",)
         raise
 
 

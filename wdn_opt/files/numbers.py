@@ -11,7 +11,7 @@ _DRESSED = re.compile(
     r"(?P<number>(?:\d+[ -])?\d+/\d+|[$€£¥₹]?\s*[+-]?[\d.,\s]*\d)\s*[$€£¥₹]?\s*"
     r"(?P<unit>(?:(?-i:[A-Z]{3})\s*)?(?:/|per )?\s*"
     r"(?:mm|cm|m|km|in\.?|inch(?:es)?|ft|lf|bar|psi|kPa|l/s|"
-    r"gpm|[\"\u2033\u201d]|'')?)",
+    r"gpm|%|[\"\u2033\u201d]|'')?)",
     re.I,
 )
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")

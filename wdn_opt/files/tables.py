@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from wdn_opt.arrays import Floats
+from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files import workbooks
 from wdn_opt.files.headers import Column, Header, Rows, headers, is_unit, unit_text, with_unit
@@ -63,6 +63,13 @@ class Table:
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
+
+    def require(self, column: str, values: Floats, is_sound: Bools, remedy: str) -> None:
+        """`values` are by row."""
+        if not is_sound.all():
+            row = int(is_sound.argmin())
+            fault = "is empty" if np.isnan(values[row]) else f"is {self.cells[column][row]}"
+            raise self.error(row, f"{column} {fault}. {remedy}.")
 
     def text(self, column: str) -> list[str]:
         return self.cells.get(column) or [""] * len(self.lines)
@@ -212,13 +219,15 @@ def _find_header(path: Path, content: str, columns: Mapping[str, Column]) -> tup
     }
     required = list(dict.fromkeys(needs.values()))
     top = "\n".join(content.split("\n", _HEADER_SEARCH_ROWS)[:_HEADER_SEARCH_ROWS])
-    missing = required
+    missing, line = required, 0
     for separator in _SEPARATORS:
         rows = list(_rows(path, top, separator))
         for header in headers(rows, columns, stacked=_is_price_list(columns)):
             present = {need for name, need in needs.items() if header.matches[name]}
             absent = [need for need in required if need not in present]
-            missing = min(missing, absent, key=len)
+            missing, line = (
+                (absent, header.first_line) if len(absent) < len(missing) else (missing, line)
+            )
             if absent:
                 continue
             for name, found in header.matches.items():
@@ -230,6 +239,6 @@ def _find_header(path: Path, content: str, columns: Mapping[str, Column]) -> tup
                     )
             return separator, header
     raise InputError(
-        f"{path}: found no column named {' or '.join(missing)}. "
+        f"{path}{f', line {line}' * bool(line)}: found no column named {' or '.join(missing)}. "
         f"The table needs a header row with: {', '.join(required)}."
     )

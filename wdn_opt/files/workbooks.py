@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 import warnings
 import zipfile
 from pathlib import Path
@@ -42,9 +43,19 @@ def sheets(path: Path) -> dict[str, str]:
 def _cell(saved: Any, typed: Any) -> str:
     if (value := saved.value) is None and (saved.data_type, typed.data_type) == ("n", "f"):
         return UNSAVED
+    if isinstance(value, int | float) and re.search(r'%(?=([^"]*"[^"]*")*[^"]*$)', _format(saved)):
+        return f"{_number(100.0 * value)}%"  # as the sheet shows it
     if isinstance(value, float):
-        text = f"{value:.15g}"
-        return text + "0" * (
-            len(text.partition(".")[2]) == 3 and "e" not in text
-        )  # 1.250 is no thousand
+        return _number(value)
     return "" if value is None else " ".join(str(value).split())
+
+
+def _format(cell: Any) -> str:
+    """Without its escaped signs, which are mere text."""
+    return re.sub(r"\\.", "", cell.number_format or "")
+
+
+def _number(value: float) -> str:
+    """With a fourth decimal where there are three, since 1.250 could be a thousand."""
+    text = f"{value:.15g}"
+    return text + "0" * (len(text.partition(".")[2]) == 3 and "e" not in text)

@@ -1,6 +1,7 @@
 """Atomic writes, and CSV in which users' text stays text."""
 
 import csv
+import errno
 import io
 import json
 import os
@@ -44,7 +45,13 @@ def _move(draft: Path, path: Path) -> None:
     draft.replace(path)
 
 
+class DiskFull(InputError):
+    """What was under way can go on once there is room."""
+
+
 def unwritable(path: Path, error: OSError) -> InputError:
+    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+        return DiskFull(f"{path}: cannot be written, since the disk is full. Free some space.")
     return InputError(
         f"{path}: cannot be written ({error.strerror}). Choose a folder that you can write to."
     )

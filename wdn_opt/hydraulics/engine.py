@@ -9,14 +9,14 @@ from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import block_count, lane_zeros
 from wdn_opt.compiled.lanes import LANES
-from wdn_opt.network.model import Network
+from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.problem.model import Incidents, LoadCase
 
 # How much of its demand a junction draws: all of it, or a share that depends on its pressure.
 DemandLaw = Literal["fixed", "logistic", "power"]
 IDLE = 1e-30  # m3/s, in an open link that carries nothing
 LEAST_REQUIRED_PRESSURE = 0.2  # m; EPANET wants a gap between no flow and full flow
-BILL, POWER = range(2)  # an hour, and in kW
+BILL, POWER, PEAKS = range(3)  # means: an hour, and in kW. Then the most kW of each pump
 # A tank's head as its case begins; all that has flowed in less out since time zero, in m3; by how
 # much of that its volume may differ, since steps end on whole seconds; and its seconds empty.
 FIRST_HEAD, STORED, LEEWAY, TIME_EMPTY, STORAGE_ROWS = range(5)
@@ -39,7 +39,7 @@ class Solution(NamedTuple):
     tight_head: Floats  # at the step with the least spare pressure
     tight_flow: Floats
     last_head: Floats
-    pumping: Floats  # [block, load case, BILL or POWER, lane]: means, where energy is priced
+    pumping: Floats  # [block, load case, BILL or a later row, lane], where pumps are metered
     storage: Floats  # [block, load case, FIRST_HEAD or another of those rows, tank, lane]
     sample_head: Floats  # [block, load case, sample, node, lane]: amid equal parts of the period
     sample_flow: Floats
@@ -63,7 +63,8 @@ class Solution(NamedTuple):
 
 def _of_period(network: Network, shape: tuple[int, ...], samples: int) -> Iterator[Floats]:
     tanks, nodes, links = len(network.tanks), len(network.node_ids), len(network.link_ids)
-    for size in ((POWER + 1,), (STORAGE_ROWS, tanks), (samples, nodes), (samples, links)):
+    pumps = np.count_nonzero(network.kind == LinkKind.PUMP)
+    for size in ((PEAKS + pumps,), (STORAGE_ROWS, tanks), (samples, nodes), (samples, links)):
         yield np.zeros((*shape, *size, LANES))
 
 

@@ -1,12 +1,13 @@
 """What the pumps cost to run, by EPANET's formula, for either engine."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.compiled import part
-from wdn_opt.network.energy import pump_energy
+from wdn_opt.network.energy import energy_by_model
 from wdn_opt.network.loading import Loading
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Energy
@@ -25,7 +26,8 @@ class Patterns(NamedTuple):
 
 
 class Tariff(NamedTuple):
-    pumps: np.ndarray  # none, unless energy is priced
+    pumps: np.ndarray  # each model of each; none, unless energy is priced or generators are sized
+    first_model: Ints  # by pump
     efficiency: Floats  # [point, flow or percent]
     patterns: Patterns
     kilowatts: float  # to lift 1 m3/s by 1 m
@@ -40,13 +42,17 @@ def flat_patterns(loading: Loading) -> Patterns:
 def build_tariff(network: Network, energy: Energy | None) -> Tariff:
     rows: list[tuple[float, ...]] = []
     points: list[tuple[float, float]] = []
-    for link, price, pattern, curve, has_curve in pump_energy(network) if energy else ():
+    pumps = energy_by_model(network) if energy or network.candidates.standby else []
+    first_model = np.cumsum([0, *map(len, pumps)])[:-1]
+    for link, price, pattern, curve, has_curve in chain(*pumps):
         price = price if not energy or energy.price is None else energy.price
         ends = network.start[link], network.end[link]
         rows.append((link, *ends, pattern, len(points), len(curve), has_curve, price))
         points += curve
     patterns, kilowatts = flat_patterns(network.loading), WATER_POWER * network.specific_gravity
-    return Tariff(np.array(rows, _PUMP), np.reshape(points, (-1, 2)), patterns, kilowatts)
+    return Tariff(
+        np.array(rows, _PUMP), first_model, np.reshape(points, (-1, 2)), patterns, kilowatts
+    )
 
 
 @part
@@ -68,7 +74,7 @@ def total_demand(patterns: Patterns, time: int) -> float:
 def bill_and_power(
     tariff: Tariff, number: int, speed: float, time: int, head: Floats, flow: Floats, lane: int
 ) -> tuple[float, float]:
-    """Of one pump: its cost an hour, and its kW."""
+    """Of one of the tariff's pumps: its cost an hour, and its kW."""
     pump = tariff.pumps[number]
     lift, pumped = abs(head[pump.end, lane] - head[pump.start, lane]), abs(flow[pump.link, lane])
     if pumped <= 0 or speed <= 0:

@@ -16,7 +16,16 @@ from wdn_opt.compiled.lanes import (
     store,
     where,
 )
-from wdn_opt.hydraulics.engine import BILL, FIRST_HEAD, LEEWAY, POWER, STORED, TIME_EMPTY, Solution
+from wdn_opt.hydraulics.engine import (
+    BILL,
+    FIRST_HEAD,
+    LEEWAY,
+    PEAKS,
+    POWER,
+    STORED,
+    TIME_EMPTY,
+    Solution,
+)
 
 PEAK, TIGHTEST = 0, 1  # rows of `marks`: the most demand so far, and the least spare head
 _ROUNDING = 1.5  # s of a tank's inflow: half to end a step, and one in calling it full
@@ -86,6 +95,11 @@ def record_pumping(
     weight = seconds / (elapsed + seconds) if elapsed else 1.0
     pumping[BILL, lane] += weight * (bill - pumping[BILL, lane])
     pumping[POWER, lane] += weight * (power - pumping[POWER, lane])
+
+
+@part
+def record_peak(pumping: Floats, pump: int, lane: int, power: float) -> None:
+    pumping[PEAKS + pump, lane] = max(pumping[PEAKS + pump, lane], power)
 
 
 @part

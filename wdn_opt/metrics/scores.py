@@ -10,7 +10,7 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import by_design, lane_array, look_up
 from wdn_opt.compiled.lanes import LANES, load, store, where
-from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.hydraulics.engine import PEAKS, Solution
 from wdn_opt.metrics.design_codes import DesignCodes
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
@@ -38,6 +38,7 @@ COLUMN_OF = {
 UNSOLVED = 1e12  # each violation of a design that did not converge
 _JOINS = "sum", "min", "max", "first"  # of the load cases' entropies
 VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
+_OVERLOAD_WEIGHT = 10.0  # and as much as generators that cover none of their load
 
 
 def columns_of(problem: Problem, objectives: Iterable[str]) -> list[int]:
@@ -89,7 +90,9 @@ class Scorer:
         energy = problem.config.energy
         self._of_pumping = np.array([energy.hours, energy.carbon_per_kw] if energy else [])
         self._carbon = problem.choices.carbon[: None if problem.counts_carbon else 0]
-        self._has_more = bool(self._codes.apply or guarded or energy)
+        self._has_more = bool(
+            self._codes.apply or guarded or energy or problem.network.candidates.standby
+        )
         self._is_sweep = np.array([case.sweep is not None for case in problem.load_cases])
         self._per_thread = threading.local()
 
@@ -103,13 +106,18 @@ class Scorer:
         for column, number in enumerate(cases.tolist() if incidents or self._has_more else ()):
             case = self._problem.load_cases[number]
             if number == self._problem.energy_case and not incidents:
-                bill_and_power = by_design(solution.pumping[:, column], count)
+                bill_and_power = by_design(solution.pumping[:, column, :PEAKS], count)
                 scores[:, column, [COST, CARBON]] = np.nan_to_num(bill_and_power) * self._of_pumping
             if number in self._tanks:
                 excess = storage_excess(
                     self._tanks[number], self._tank_states(designs, solution, column)
                 )
                 scores[:, column, EXCESS] += np.nan_to_num(excess)
+            if self._problem.network.candidates.standby:
+                peaks = np.nan_to_num(by_design(solution.pumping[:, column, PEAKS:], count))
+                for _, drawn, capacity in self._problem.choices.equipment.loads(designs, peaks):
+                    overload = (drawn - capacity).clip(0) / drawn.clip(1e-9)
+                    scores[:, column, EXCESS] += _OVERLOAD_WEIGHT * overload
             if case.sweep and incidents:
                 _check_burning(case, case.sweep, incidents.hydrant, solution, column, scores)
             if self._codes.apply:

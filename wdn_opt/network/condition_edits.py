@@ -5,11 +5,13 @@ from collections.abc import Collection, Mapping
 
 import numpy as np
 
+from wdn_opt.network import pump_edits
 from wdn_opt.network.conditions import Conditions, clock, extra_demand_factor, timing_of
 from wdn_opt.network.edits import stub_line, unused_id, with_stub
-from wdn_opt.network.equipment_edits import with_links_renamed, with_reserves_open
+from wdn_opt.network.equipment_edits import with_reserves_open
 from wdn_opt.network.inp import InpFile, Line, new_line, starts_with
 from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.rule_edits import asking_another_after, hours
 from wdn_opt.units import FLOW
 
 _SINK = 300.0  # m below its junction
@@ -19,7 +21,6 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     """The file that is under these conditions from their time to its last step."""
     if conditions.multiplier != 1:
         multiplier = extra_demand_factor(network, conditions)
-        inp = inp.without("DEMANDS", lambda line: starts_with(line, "MULTIPLY"))
         inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
     if conditions.draws_in_full:
         inp = inp.with_setting("OPTIONS", "DEMAND MODEL", "DDA")
@@ -29,11 +30,12 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if conditions.extra_demand:
         inp = _with_extra_demands(inp, network, conditions)
     if conditions.extended and timing.onset:
-        inp = _with_links_closed_at(inp, network, conditions.closed, timing.onset)
-        inp = _with_pumps_running_from(inp, network, conditions.running, timing.onset)
+        for name in conditions.closed:
+            inp = _with_link_closed_at(inp, network, name, timing.onset)
+        for name in conditions.running:
+            inp = _with_pump_running_from(inp, network, name, timing.onset)
     else:
-        inp = with_status(inp, conditions.running, "Open")
-        inp = with_status(inp, conditions.closed, "Closed")
+        inp = with_links_held(inp, network, conditions)
     if not conditions.extended or conditions.duration is not None:
         inp = inp.with_setting("TIMES", "DURATION", clock(timing.last_end))
     if timing.report_step != network.report_step:  # which may have been what kept the steps short
@@ -42,7 +44,22 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if timing.offset:
         start = network.loading.start + timing.offset
         inp = inp.with_setting("TIMES", "PATTERN START", clock(start))
-    return inp
+    return _reporting_every_time(inp)
+
+
+def with_links_held(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
+    """Closed or running from the start, whatever patterns, controls and rules would do."""
+    for name in conditions.running:
+        inp = pump_edits.never_stopping(inp, network, network.pump(name))
+    return _with_links_closed(inp, conditions.closed) if conditions.closed else inp
+
+
+def _reporting_every_time(inp: InpFile) -> InpFile:
+    """A late start of the report, or one of averages, would hide the load case."""
+    inp = inp.without("TIMES", lambda x: starts_with(x, "STAT") and x.words[-1] != "NONE")
+    return inp.without(
+        "TIMES", lambda x: starts_with(x, "REPO", "STAR", "") and bool(x.fields[2].strip("0:."))
+    )
 
 
 def _with_extra_demands(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
@@ -91,9 +108,9 @@ def _with_outlets(inp: InpFile, network: Network, flows: Mapping[str, float], ti
 
 
 def _with_demands(inp: InpFile, demands: Mapping[str, float], factors: list[int]) -> InpFile:
-    pattern = unused_id("extra", "_demand", {line.fields[0] for line in inp.rows("PATTERNS")})
+    pattern = unused_id("extra", "_demand", inp.ids("PATTERNS"))
     # A junction's first [DEMANDS] line replaces its [JUNCTIONS] demand, so that must be repeated.
-    unlisted = set(demands) - {line.fields[0] for line in inp.rows("DEMANDS")}
+    unlisted = set(demands) - inp.ids("DEMANDS")
     own = (line.fields for line in inp.rows("JUNCTIONS") if line.fields[0] in unlisted)
     lines = [new_line(fields[0], *fields[2:4]) for fields in own if len(fields) > 2]
     lines += [new_line(name, flow, pattern, comment="extra") for name, flow in demands.items()]
@@ -101,73 +118,55 @@ def _with_demands(inp: InpFile, demands: Mapping[str, float], factors: list[int]
     return inp.appended("DEMANDS", lines)
 
 
-def _with_links_closed_at(
-    inp: InpFile, network: Network, closed: Collection[str], time: int
-) -> InpFile:
+def _with_link_closed_at(inp: InpFile, network: Network, name: str, time: int) -> InpFile:
     """A link that something could open again is also isolated, as by a valve beside it."""
-    for name in closed:
-        link = network.link_index[name]
-        shut = [name] if network.kind[link] != LinkKind.CHECK_VALVE_PIPE else []
-        if network.is_switching[link]:
-            inp, stub = with_stub(inp, network, link, at_end=True)
-            shut.append(stub)
-        inp = inp.appended("CONTROLS", (_timer(each, "CLOSED", time) for each in shut))
-    return inp
+    link = network.link_index[name]
+    shut = [name] if network.kind[link] != LinkKind.CHECK_VALVE_PIPE else []
+    if network.is_switching[link]:
+        inp, stub = with_stub(inp, network, name, at_end=True)
+        inp = asking_another_after(inp, name, stub, time, "STATUS")
+        shut.append(stub)
+    return inp.appended("CONTROLS", (_timer(each, "CLOSED", time) for each in shut))
 
 
-def _with_pumps_running_from(
-    inp: InpFile, network: Network, pumps: Collection[str], time: int
-) -> InpFile:
+def _with_pump_running_from(inp: InpFile, network: Network, name: str, time: int) -> InpFile:
     """No control can be made to lapse. So a double obeys them until then, and is isolated."""
-    taken, is_operated = set(network.link_ids), network.is_switching
-    for name in pumps:
-        if is_operated[network.link_index[name]]:
-            fields = next(line.fields for line in inp.rows("PUMPS") if line.fields[0] == name)
-            double = unused_id(network.exported_ids[network.link_index[name]], "_mains", taken)
-            efficiency = [x for x in inp.rows("ENERGY") if x.fields[1:2] == [name]]
-            inp = with_links_renamed(
-                _with_links_closed_at(inp, network, [name], time), {name: double}
-            )
-            pairs = zip(fields[3::2], fields[4::2])
-            curve = [word for pair in pairs if pair[0][:4].upper() != "PATT" for word in pair]
-            inp = inp.appended("PUMPS", [new_line(*fields[:3], *curve, comment="in the emergency")])
-            inp = inp.appended("STATUS", [new_line(name, "Closed")]).appended("ENERGY", efficiency)
-        inp = inp.appended("CONTROLS", [_timer(name, "OPEN", time)])
-    return inp
+    pump = network.pump(name)
+    if not network.is_switching[pump.link]:
+        return inp.appended("CONTROLS", [_timer(name, pump.usual_speed, time)])
+    double = unused_id(name, "_mains", inp.ids("PIPES", "PUMPS", "VALVES"))
+    has_one_speed = network.speeds(pump) <= {pump.usual_speed}
+    inp = pump_edits.with_link_renamed(inp, name, double)
+    inp = pump_edits.with_copy(inp, double, name, is_operated=not has_one_speed)
+    inp = asking_another_after(inp, double, name, time, "STATUS", "FLOW", "SETTING")
+    inp, stub = with_stub(inp, network, double, at_end=True)
+    timers = [_timer(link, "CLOSED", time) for link in (double, stub)]
+    if has_one_speed:
+        inp = inp.appended("STATUS", [new_line(name, 0)])
+        return inp.appended("CONTROLS", [*timers, _timer(name, pump.usual_speed, time)])
+    # Its speed must go on changing, so it turns from the start, behind a closed pipe.
+    inp, gate = with_stub(pump_edits.never_stopping(inp, network, pump), network, name, at_end=True)
+    inp = inp.appended("STATUS", [new_line(gate, "Closed")])
+    return inp.appended("CONTROLS", [*timers, _timer(gate, "OPEN", time)])
 
 
 def _timer(link: str, setting: str | float, time: int) -> Line:
-    return new_line("LINK", link, setting, "AT", "TIME", (time + 0.01) / 3600)  # EPANET truncates
+    return new_line("LINK", link, setting, "AT", "TIME", hours(time))
 
 
-def with_status(inp: InpFile, links: Collection[str], status: str) -> InpFile:
-    """Open or Closed, whatever patterns, controls and rules would do."""
-
+def _with_links_closed(inp: InpFile, links: Collection[str]) -> InpFile:
     def without_check_valve(line: Line) -> Line:
         is_check_valve = line.fields[0] in links and line.words[6:][-1:] == ["CV"]
         return line.with_field(-1, "Closed") if is_check_valve else line
 
-    def without_speed_pattern(line: Line) -> Line:
-        keywords = [word[:4] for word in line.words[3:-1:2]]
-        if line.fields[0] not in links or "PATT" not in keywords:
-            return line
-        place = 3 + 2 * keywords.index("PATT")
-        return line.with_field(place, "SPEED").with_field(place + 1, 1)
+    def in_rule(x: Line) -> list[Line]:
+        return [x.with_field(3, "STATUS").with_field(5, "CLOSED") if x.fields[2] in links else x]
 
-    def never_switching(line: Line) -> Line:
-        return line.with_field(2, status.upper()) if line.fields[1] in links else line
-
-    if not links:
-        return inp
-    actions = {line for line in inp.rule_actions() if line.fields[2] in links}
-    inp = inp.edited("PIPES", without_check_valve).edited("PUMPS", without_speed_pattern)
-    inp = inp.edited("CONTROLS", never_switching)
-    inp = inp.edited(
-        "RULES",
-        lambda x: x.with_field(3, "STATUS").with_field(5, status.upper()) if x in actions else x,
-    )
-    lines = [new_line(name, status) for name in sorted(set(links))]
-    # Or else EPANET would end a step for a control that only sets a closed pump's speed to 0.
-    controlled = {x.fields[1] for x in inp.rows("CONTROLS")}.intersection(links)
-    pumps = [x.fields[0] for x in inp.rows("PUMPS") if x.fields[0] in controlled]
-    return inp.appended("STATUS", lines + [new_line(n, 0) for n in pumps if status == "Closed"])
+    pumps = sorted(inp.ids("PUMPS").intersection(links))
+    for name in pumps:
+        inp = pump_edits.without_pattern(inp, name)
+    inp = inp.edited("PIPES", without_check_valve).with_rule_actions(in_rule)
+    inp = inp.edited("CONTROLS", lambda x: x.with_field(2, "CLOSED") if x.fields[1] in links else x)
+    # EPANET 2.2 leaves a closed pump its speed, and would end a step to take that away.
+    lines = [new_line(name, "Closed") for name in sorted(set(links))]
+    return inp.appended("STATUS", lines + [new_line(name, 0) for name in pumps])

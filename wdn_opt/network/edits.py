@@ -10,6 +10,7 @@ from wdn_opt.network.inp import InpFile, Line, new_line
 from wdn_opt.network.model import LinkKind, Network
 
 MAX_ID_BYTES = 31
+_NODES = "JUNCTIONS", "RESERVOIRS", "TANKS"
 
 
 def with_parallel_pipes(network: Network, originals: Ints) -> Network:
@@ -75,19 +76,22 @@ def with_pipes(network: Network, diameter: Floats, roughness: Floats) -> InpFile
     return inp.appended("STATUS", closures)
 
 
-def with_stub(inp: InpFile, network: Network, link: int, *, at_end: bool) -> tuple[InpFile, str]:
+def with_stub(inp: InpFile, network: Network, name: str, *, at_end: bool) -> tuple[InpFile, str]:
     """A pipe of no resistance between a link and one of its nodes. Also that pipe's ID."""
-    name, node = network.link_ids[link], (network.end if at_end else network.start)[link]
-    nodes = {line.fields[0] for line in inp.rows("JUNCTIONS", "RESERVOIRS", "TANKS")}
-    links = {line.fields[0] for line in inp.rows("PIPES", "PUMPS", "VALVES")}
+    lines = inp.rows("PIPES", "PUMPS", "VALVES")
+    node = next(line.fields[1 + at_end] for line in lines if line.fields[0] == name)
+    nodes = inp.ids(*_NODES)
+    links = inp.ids("PIPES", "PUMPS", "VALVES")
     joint, stub = unused_id(name, "_joint", nodes), unused_id(name, "_stub", links)
     for section in ("PIPES", "PUMPS", "VALVES"):
         inp = inp.edited(
             section, lambda x: x.with_field(1 + at_end, joint) if x.fields[0] == name else x
         )
-    level = network.elevation[node] / network.length_unit
-    inp = inp.appended("JUNCTIONS", [new_line(joint, level)])
-    return inp.appended("PIPES", [stub_line(network, stub, network.node_ids[node], joint)]), stub
+    level = next(x.fields[1:2] for x in inp.rows(*_NODES) if x.fields[0] == node)
+    place = [x.with_field(0, joint).text for x in inp.rows("COORDINATES") if x.fields[0] == node]
+    inp = inp.appended("JUNCTIONS", [new_line(joint, *level)])
+    inp = inp.appended("COORDINATES", map(Line, place))
+    return inp.appended("PIPES", [stub_line(network, stub, node, joint)]), stub
 
 
 def stub_line(network: Network, name: str, start: str, end: str) -> Line:
@@ -95,13 +99,18 @@ def stub_line(network: Network, name: str, start: str, end: str) -> Line:
     return new_line(name, start, end, 1, 1 / network.diameter_unit, roughness)
 
 
-def unused_id(stem: str, suffix: str, taken: set[str]) -> str:
+def unused_id(stem: str, suffix: str, taken: set[str], longest: int = MAX_ID_BYTES) -> str:
     """A legal ID that is not in `taken`, to which it is added."""
     letters = stem.replace(" ", "_").encode()
     for attempt in count(1):
         ending = suffix + (str(attempt) if attempt > 1 else "")
-        name = letters[: MAX_ID_BYTES - len(ending)].decode(errors="ignore") + ending
+        name = letters[: longest - len(ending)].decode(errors="ignore") + ending
         if name not in taken:
             break
     taken.add(name)
     return name
+
+
+def unused_series_id(stem: str, suffix: str, taken: set[str]) -> str:
+    """For a curve or a pattern. At times, EPANET 2.2 loses one whose ID has the full length."""
+    return unused_id(stem, suffix, taken, MAX_ID_BYTES - 1)

@@ -20,6 +20,11 @@ class PumpEnergy(NamedTuple):
 
 
 def pump_energy(network: Network) -> list[PumpEnergy]:
+    return [models[0] for models in energy_by_model(network)]
+
+
+def energy_by_model(network: Network) -> list[list[PumpEnergy]]:
+    """By pump: as it is, and as each model that may stand in its place, at the same tariff."""
     stated: dict[tuple[str | None, str], Line] = {}
     for line in network.inp.rows("ENERGY"):
         if line.words[0].startswith("GLOB") and len(line.fields) > 2:
@@ -27,16 +32,17 @@ def pump_energy(network: Network) -> list[PumpEnergy]:
         elif line.words[0].startswith("PUMP") and len(line.fields) > 3:
             stated[line.fields[1], line.words[2][:4]] = line
 
-    def read(link: int) -> PumpEnergy:
+    def read(link: int) -> list[PumpEnergy]:
         name = network.link_ids[link]
         prices = [_number(network, stated.get((pump, "PRIC"))) for pump in (name, None)]
         pattern = stated.get((name, "PATT")) or stated.get((None, "PATT"))
-        efficiency = [(0.0, _number(network, stated.get((None, "EFFI"))) or _USUAL_EFFICIENCY)]
-        if own := stated.get((name, "EFFI")):
-            efficiency = _curve(network, own)
-        return PumpEnergy(
-            link, prices[0] or prices[1], _pattern(network, pattern), efficiency, bool(own)
-        )
+        overall = _number(network, stated.get((None, "EFFI"))) or _USUAL_EFFICIENCY
+        own = stated.get((name, "EFFI"))
+        models = network.candidates.models.get(name, ())
+        curves = [_curve(network, own) if own else None]
+        curves += [[(0.0, model.efficiency)] if model.efficiency else None for model in models]
+        tariff = link, prices[0] or prices[1], _pattern(network, pattern)
+        return [PumpEnergy(*tariff, curve or [(0.0, overall)], bool(curve)) for curve in curves]
 
     return [read(link) for link in np.flatnonzero(network.kind == LinkKind.PUMP).tolist()]
 

@@ -1,17 +1,19 @@
 """The state of a network's tanks, pumps, controls and valves: all that a design does but pipes."""
 
-from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network import equipment_edits as edits
+from wdn_opt.network import pump_edits
 from wdn_opt.network.model import Network, Tank
-from wdn_opt.network.operation import Control, Rule, Valve
+from wdn_opt.network.operation import Action, Control, RuleAction, Valve
 
-UNSCHEDULED = -1  # in a schedule
+UNSCHEDULED = -1.0  # in a schedule
+Setter = TypeVar("Setter", Valve, Action, RuleAction)
 
 
 class Fittings(NamedTuple):
@@ -23,24 +25,38 @@ class Fittings(NamedTuple):
     full: Floats
     area: Floats  # 0 for one with a volume curve
     site: Ints  # the junction of a candidate that is built; otherwise -1
-    is_absent: Bools  # by link: a pump that is replaced or not built, or an unused riser
-    has_standby: Bools  # by link
-    setting: Floats  # by link: a valve's, as the file would have it
+    is_absent: Bools  # by link: a duplicate pump or a riser that is not built
+    model: Ints  # by pump: its place in `Network.models_of`
+    has_standby: Bools  # by pump
+    generators: Floats  # by pump: the kW chosen for its station. NaN goes by the pumps' ratings
+    setting: Floats  # by valve: its usual one, as the file would have it
     level: Floats  # by control: the tank level at which it acts, as the file would have it
     rule_level: Floats  # the same for each candidate rule, which NaN leaves out
-    schedule: Ints  # [pump, pattern step]: 1 on, 0 off, or UNSCHEDULED
+    schedule: Floats  # [pump, pattern step]: its speed, or UNSCHEDULED
 
     @classmethod
     def drawn(cls, network: Network, steps: int) -> "Fittings":
         """For one design, with schedules of so many `steps`."""
         tanks = [(t.floor, t.empty, t.first, t.full, t.area) for t in network.tanks]
         floor, empty, first, full, area = np.reshape(tanks, (-1, 5)).T
-        links, controls = len(network.link_ids), len(network.controls)
-        rules = len(network.candidates.rules)
-        setting, level, rule_level = (np.full(n, np.nan) for n in (links, controls, rules))
-        rest = network.is_candidate, np.zeros(links, bool), setting, level, rule_level
-        schedule = np.full((len(network.pumps), steps), UNSCHEDULED, np.int8)
-        return cls(floor, empty, first, full, area, np.full(len(tanks), -1), *rest, schedule)
+        pumps = len(network.pumps)
+        return cls(
+            *(floor, empty, first, full, area),
+            site=np.full(len(tanks), -1),
+            is_absent=network.is_candidate,
+            model=np.zeros(pumps, int),
+            has_standby=np.zeros(pumps, bool),
+            generators=np.full(pumps, np.nan),
+            setting=np.full(len(network.valves), np.nan),
+            level=np.full(len(network.controls), np.nan),
+            rule_level=np.full(len(network.candidates.rules), np.nan),
+            schedule=np.full((pumps, steps), UNSCHEDULED),
+        )
+
+    @property
+    def is_scheduled(self) -> Bools:
+        """By pump."""
+        return np.asarray((self.schedule[..., :1] != UNSCHEDULED).any(axis=-1))
 
     def repeated(self, designs: int) -> "Fittings":
         return Fittings._make(array[None].repeat(designs, axis=0) for array in self)
@@ -50,10 +66,22 @@ class Fittings(NamedTuple):
 
 
 def fitted_tanks(network: Network, f: Fittings) -> tuple[Tank, ...]:
+    """Widening adds to a tank's dead volume only what stands on the added floor."""
     sizes = zip(f.floor, f.empty, f.first, f.full, f.area)
     return tuple(
-        tank._replace(floor=floor, empty=empty, first=first, full=full, area=area)
-        for tank, (floor, empty, first, full, area) in zip(network.tanks, sizes)
+        Tank(
+            t.node,
+            floor,
+            empty,
+            first,
+            full,
+            area,
+            t.odd_volume + area * (empty - floor),
+            t.overflows,
+        )
+        if t.area
+        else t
+        for t, (floor, empty, first, full, area) in zip(network.tanks, sizes)
     )
 
 
@@ -62,66 +90,101 @@ def fitted(network: Network, f: Fittings) -> Network:
 
     An absent pump is left out of the text. An unbuilt tank stays, behind risers that are closed.
     """
-    tanks, elevation, loading = fitted_tanks(network, f), network.elevation.copy(), network.loading
-    elevation[network.tank_nodes], source_head = f.floor, loading.source_head.copy()
-    source_head[network.tank_nodes - network.junctions] = f.first
-    inp = edits.with_tanks(network.inp, network, tanks, f.floor, f.site)
-    inp = edits.with_settings(edits.with_control_levels(inp, f.level), network, f.setting)
-    pumps, patterns = [], list(loading.patterns)
-    for pump, schedule in zip(network.pumps, f.schedule):
-        if len(schedule) and schedule[0] != UNSCHEDULED and not f.is_absent[pump.link]:
-            inp = edits.with_schedule(inp, network.link_ids[pump.link], schedule)
-            pump = pump._replace(pattern=len(patterns))
-            patterns.append(schedule.astype(float))
-        pumps += [] if f.is_absent[pump.link] else [pump]
-    absent = {network.link_ids[link] for link in np.flatnonzero(f.is_absent)}
-    absent_nodes = {
-        n for n, site in zip(network.tank_ids, f.site) if site < 0
-    } & network.candidates.tanks
-    inp = edits.with_rule_levels(inp, dict(zip(network.candidates.rules, f.rule_level)), absent)
+    for step in (_with_tanks, _with_levels, _with_settings, _with_pumps):
+        network = step(network, f)
+    absent = frozenset(compress(network.link_ids, f.is_absent))
+    unbuilt = network.candidates.tanks.intersection(compress(network.tank_ids, f.site < 0))
     return replace(
         network,
-        inp=edits.without_pumps(inp, absent),
-        candidates=network.candidates._replace(
-            rules=(),
-            absent=frozenset(absent),
-            unbuilt=frozenset(absent_nodes),
-        ),
-        tanks=tanks,
-        pumps=tuple(pumps),
-        valves=tuple(_fitted_valves(network, f)),
-        controls=tuple(_fitted_controls(network, f)),
-        rules=tuple(_fitted_rules(network, f)),
-        loading=replace(loading, source_head=source_head, patterns=tuple(patterns)),
-        elevation=elevation,
+        inp=pump_edits.without_links(network.inp, absent & network.inp.ids("PUMPS")),
+        candidates=network.candidates._replace(models={}, rules=(), absent=absent, unbuilt=unbuilt),
         is_open=network.is_open & ~f.is_absent,
+        pumps=tuple(pump for pump in network.pumps if not f.is_absent[pump.link]),
+        controls=tuple(c for c in network.controls if not f.is_absent[c.action.link]),
+        rules=tuple(
+            rule._replace(actions=tuple(a for a in rule.actions if not f.is_absent[a.link]))
+            for rule in network.rules
+        ),
     )
 
 
-def _fitted_controls(network: Network, f: Fittings) -> Iterator[Control]:
-    """A schedule takes the place of its pump's controls."""
-    pumps = zip(network.pumps, f.schedule)
-    scheduled = [pump.link for pump, is_on in pumps if len(is_on) and is_on[0] != UNSCHEDULED]
-    for control, level in zip(network.controls, f.level):
-        if not (f.is_absent[control.action.link] or control.action.link in scheduled):
-            head = network.elevation[control.node] + level * network.length_unit
-            yield control if np.isnan(level) else control._replace(threshold=head)
+def _with_tanks(network: Network, f: Fittings) -> Network:
+    tanks, elevation = fitted_tanks(network, f), network.elevation.copy()
+    source_head = network.loading.source_head.copy()
+    elevation[network.tank_nodes] = f.floor
+    source_head[network.tank_nodes - network.junctions] = f.first
+    return replace(
+        network,
+        inp=edits.with_tanks(network.inp, network, tanks, f.site),
+        tanks=tanks,
+        elevation=elevation,
+        loading=replace(network.loading, source_head=source_head),
+    )
 
 
-def _fitted_rules(network: Network, f: Fittings) -> Iterator[Rule]:
-    levels = dict(zip(network.candidates.rules, f.rule_level))
+def _with_levels(network: Network, f: Fittings) -> Network:
+    def moved(control: Control, level: float) -> Control:
+        head = network.elevation[control.node] + level * network.length_unit
+        return control if np.isnan(level) else control._replace(threshold=head)
+
+    levels, rules = dict(zip(network.candidates.rules, f.rule_level)), []
     for rule in network.rules:
         first, *others = rule.premises
-        level = levels.get(rule.name, first.value)
-        actions = tuple(action for action in rule.actions if not f.is_absent[action.link])
-        if rule.name not in levels or (actions and not np.isnan(level)):
-            yield rule._replace(premises=(first._replace(value=level), *others), actions=actions)
+        if rule.name not in levels:
+            rules.append(rule)
+        elif np.isnan(levels[rule.name]) or f.is_absent[rule.actions[0].link]:
+            levels[rule.name] = np.nan
+        else:
+            rules.append(rule._replace(premises=(first._replace(value=levels[rule.name]), *others)))
+    return replace(
+        network,
+        inp=edits.with_rule_levels(edits.with_control_levels(network.inp, f.level), levels),
+        controls=tuple(map(moved, network.controls, f.level)),
+        rules=tuple(rules),
+    )
 
 
-def _fitted_valves(network: Network, f: Fittings) -> Iterator[Valve]:
-    for valve in network.valves:
-        setting = f.setting[valve.link] * valve.unit
-        yield valve if np.isnan(setting) else valve._replace(setting=setting)
+def _with_settings(network: Network, f: Fittings) -> Network:
+    inp, chosen = network.inp, {}
+    for valve, setting in zip(network.valves, f.setting):
+        if not np.isnan(setting):
+            inp = edits.with_setting(inp, network.link_ids[valve.link], valve, setting)
+            chosen[valve.link] = valve, setting * valve.unit
+
+    def reset(it: Setter) -> Setter:
+        is_chosen = it.link in chosen and chosen[it.link][0].is_usual(it.setting)
+        return it._replace(setting=chosen[it.link][1]) if is_chosen else it
+
+    return replace(
+        network,
+        inp=inp,
+        valves=tuple(map(reset, network.valves)),
+        controls=tuple(c._replace(action=reset(c.action)) for c in network.controls),
+        rules=tuple(r._replace(actions=tuple(map(reset, r.actions))) for r in network.rules),
+    )
+
+
+def _with_pumps(network: Network, f: Fittings) -> Network:
+    """A schedule takes the place of its pump's controls."""
+    inp, pumps, patterns = network.inp, list(network.pumps), list(network.loading.patterns)
+    for number, pump in enumerate(network.pumps):
+        name = network.link_ids[pump.link]
+        if f.model[number]:
+            model = network.candidates.models[name][f.model[number] - 1]
+            inp = pump_edits.with_model(inp, network, name, model)
+            pumps[number] = pump.as_model(model)
+        if f.is_scheduled[number] and not f.is_absent[pump.link]:
+            inp = pump_edits.with_schedule(inp, name, f.schedule[number])
+            pumps[number] = pumps[number]._replace(pattern=len(patterns))
+            patterns.append(f.schedule[number])
+    scheduled = {pump.link for pump in compress(pumps, f.is_scheduled)}
+    return replace(
+        network,
+        inp=inp,
+        pumps=tuple(pumps),
+        controls=tuple(c for c in network.controls if c.action.link not in scheduled),
+        loading=replace(network.loading, patterns=tuple(patterns)),
+    )
 
 
 def with_reserves_open(network: Network) -> Network:

@@ -4,8 +4,9 @@ import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.network.model import Formula, Network
-from wdn_opt.units import FLOW, FOOT
+from wdn_opt.units import FLOW, FOOT, POWER, US_FLOW
 
+_HORSEPOWER = 8.814  # in feet of head times cubic feet per second
 HAZEN_WILLIAMS_EXPONENT = 1.852
 # EPANET works in cubic feet per second, through these rounded factors.
 _PER_CFS = {
@@ -79,3 +80,9 @@ def _friction_factor(reynolds: Floats, relative: Floats) -> Floats:
     turbulent = 0.25 / np.log10(relative / 3.7 + 5.74 / np.maximum(reynolds, 4000) ** 0.9) ** 2
     blend = np.clip(reynolds / 2000 - 1, 0, 1)
     return (1 - blend) * 64 / np.minimum(reynolds, 2000) + blend * turbulent
+
+
+def pump_power_unit(flow_unit: str) -> float:
+    """The flow times lift that EPANET takes a file's horsepower or kilowatt for."""
+    horsepower = _HORSEPOWER * FOOT * cubic_foot(flow_unit)
+    return horsepower if flow_unit in US_FLOW else horsepower / POWER["hp"]

@@ -99,13 +99,6 @@ class InpFile:
         """The lines of the named sections that hold data."""
         return [line for s in self.sections if s.name in names for line in s.lines if line.data]
 
-    def rule_actions(self) -> Iterator[Line]:
-        acting = False
-        for line in self.rows("RULES"):
-            acting = line.words[0] in ("THEN", "ELSE") or (acting and line.words[0] == "AND")
-            if acting and len(line.fields) > 5:
-                yield line
-
     def option(self, *keywords: str) -> list[str]:
         """The words after the last [OPTIONS] line that starts with these keyword stems."""
         lines = [line for line in self.rows("OPTIONS") if starts_with(line, *keywords)]
@@ -121,21 +114,41 @@ class InpFile:
         )
         return replace(self, sections=sections)
 
+    def expanded(self, name: str, edit: Callable[[Line], Iterable[Line]]) -> "InpFile":
+        """As `edited`, but a line may become several, or none."""
+
+        def lines(section: Section) -> Iterator[Line]:
+            for line in section.lines:
+                yield from edit(line) if line.data else [line]
+
+        sections = (
+            s._replace(lines=tuple(lines(s))) if s.name == name else s for s in self.sections
+        )
+        return replace(self, sections=tuple(sections))
+
+    def with_rule_actions(self, edit: Callable[[Line], Iterable[Line]]) -> "InpFile":
+        """Pass each action of the rules through `edit`. Its link is field 2, and its value 5."""
+        is_acting = False
+
+        def if_action(line: Line) -> Iterable[Line]:
+            nonlocal is_acting
+            is_acting = line.words[0] in ("THEN", "ELSE") or (is_acting and line.words[0] == "AND")
+            return edit(line) if is_acting and len(line.fields) > 5 else [line]
+
+        return self.expanded("RULES", if_action)
+
+    def ids(self, *names: str) -> set[str]:
+        """What the lines of these sections begin with."""
+        return {line.fields[0] for line in self.rows(*names)}
+
     def without(self, name: str, is_unwanted: Callable[[Line], bool]) -> "InpFile":
         """Turn some of a section's lines into comments."""
         return self.edited(name, lambda line: line.commented_out() if is_unwanted(line) else line)
 
     def dropping(self, name: str, is_unwanted: Callable[[Line], bool]) -> "InpFile":
         """As `without`, but the lines that we added leave no comment behind."""
-
-        def is_kept(line: Line) -> bool:
-            return bool(line.number or not line.data or not is_unwanted(line))
-
-        sections = tuple(
-            s._replace(lines=tuple(filter(is_kept, s.lines))) if s.name == name else s
-            for s in self.sections
-        )
-        return replace(self, sections=sections).without(name, is_unwanted)
+        kept = self.expanded(name, lambda x: [x] if x.number or not is_unwanted(x) else [])
+        return kept.without(name, is_unwanted)
 
     def appended(self, name: str, lines: Iterable[Line]) -> "InpFile":
         """Add lines at the end of a section, which is made if need be."""
@@ -190,6 +203,14 @@ def _safe(line: Line) -> str:
         rest = (f";{comment[n : n + width]}" for n in range(0, len(comment), width))
         return "\n".join([f"{data};{' ' * 40}", *rest])
     return text
+
+
+def speed_of(word: str) -> float:
+    """What a status or a setting means to a pump."""
+    try:
+        return float(word)
+    except ValueError:
+        return float(word.upper().startswith("OPEN"))
 
 
 def starts_with(line: Line, *stems: str) -> bool:

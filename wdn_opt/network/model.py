@@ -13,7 +13,7 @@ from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.loading import Loading
 from wdn_opt.network.operation import Control, Rule, Status, Valve
-from wdn_opt.network.pumps import Pump
+from wdn_opt.network.pumps import Pump, PumpModel
 from wdn_opt.units import FOOT, INCH, US_FLOW
 
 _AT_LIMIT = 0.001  # m from full or empty, where a tank may shut its pipes
@@ -54,9 +54,23 @@ class Tank(NamedTuple):
     def volume(self, head: float) -> float:
         return float(np.interp(head, *self.shape.T))
 
+    @property
+    def odd_volume(self) -> float:
+        """By how much a cylinder's stated dead volume exceeds that of its shape."""
+        odd = self.dead_volume - self.area * (self.empty - self.floor)
+        return odd if self.area and abs(odd) > 1e-6 * self.dead_volume else 0.0
+
     def with_reserve_open(self) -> "Tank":
-        """A cylinder may then be drawn down to its floor."""
-        return self._replace(empty=self.floor, dead_volume=0.0) if self.area else self
+        """A cylinder may then be drawn down to its floor, and gives its dead volume on the way."""
+        if not self.area or self.empty <= self.floor:
+            return self
+        opened = self._replace(empty=self.floor, dead_volume=0.0)
+        if not self.odd_volume:
+            return opened
+        top = self.full + 1
+        volumes = 0.0, self.dead_volume, self.dead_volume + self.area * (top - self.empty)
+        curve = np.column_stack([(self.floor, self.empty, top), volumes])
+        return opened._replace(area=0.0, curve=curve)
 
 
 class Emitters(NamedTuple):
@@ -78,13 +92,13 @@ class PowerLaw(NamedTuple):
 class Candidates(NamedTuple):
     """The IDs of what was added to a file's text, so that a design may build it."""
 
-    links: frozenset[str] = frozenset()  # pumps and risers
+    links: frozenset[str] = frozenset()  # duplicate pumps, and risers
     tanks: frozenset[str] = frozenset()
-    curves: frozenset[str] = frozenset()
-    replacing: Mapping[str, str] = {}  # by pump: the one whose place and ID it would take
+    models: Mapping[str, tuple[PumpModel, ...]] = {}  # by pump: those that may stand in its place
+    former_ids: Mapping[str, str] = {}  # that older tables use for a duplicate: its ID now
     rules: tuple[str, ...] = ()  # each on a tank's level, and as yet never met
     standby: frozenset[str] = frozenset()  # pumps that may get a generator
-    absent: frozenset[str] = frozenset()  # links that are not built, or are replaced
+    absent: frozenset[str] = frozenset()  # links that are not built
     unbuilt: frozenset[str] = frozenset()  # tanks
 
 
@@ -160,12 +174,6 @@ class Network:
         """By link."""
         return np.array([name in self.candidates.absent for name in self.link_ids])
 
-    @cached_property
-    def exported_ids(self) -> tuple[str, ...]:
-        """By link, and empty for one that is absent."""
-        names = (self.candidates.replacing.get(name, name) for name in self.link_ids)
-        return tuple("" if is_absent else name for name, is_absent in zip(names, self.is_absent))
-
     @property
     def tank_nodes(self) -> Ints:
         return np.flatnonzero(self.is_tank)
@@ -222,13 +230,31 @@ class Network:
         is_in_file = np.arange(len(self.kind)) < self.links_in_file
         return ~self.is_open & ~self.is_switching & is_in_file
 
+    def settings_given(self, link: int) -> list[float]:
+        """By controls and rules. To open a pump is to give it speed 1."""
+        actions = [control.action for control in self.controls if control.action.link == link]
+        ruled = [action for rule in self.rules for action in rule.actions if action.link == link]
+        is_pump = self.kind[link] == LinkKind.PUMP
+        opened = [1.0 for action in ruled if is_pump and action.status == Status.OPEN]
+        settings = [action.setting for action in actions] + [action.setting for action in ruled]
+        return opened + [setting for setting in settings if setting is not None]
+
+    def speeds(self, pump: Pump) -> set[float]:
+        """All at which the file, a pattern, a control or a rule ever runs it."""
+        first = [pump.speed * self.is_open[pump.link]]
+        speeds = self.loading.patterns[pump.pattern].tolist() if pump.pattern else first
+        return {speed for speed in (*speeds, *self.settings_given(pump.link)) if speed > 0}
+
     def top_speed(self, pump: Pump) -> float:
-        """The highest that the file, a pattern, a control or a rule ever gives it."""
-        speeds = self.loading.patterns[pump.pattern].tolist() if pump.pattern else [pump.speed]
-        speeds += [c.action.setting for c in self.controls if c.action.link == pump.link]
-        actions = (a for rule in self.rules for a in rule.actions if a.link == pump.link)
-        speeds += [a.setting or float(a.status == Status.OPEN) for a in actions]
-        return max(speeds)
+        return max(self.speeds(pump), default=pump.usual_speed)
+
+    def models_of(self, pump: Pump) -> list[Pump]:
+        """It as it is, and then as each model that a design may put in its place."""
+        offered = self.candidates.models.get(self.link_ids[pump.link], ())
+        return [pump, *map(pump.as_model, offered)]
+
+    def pump(self, name: str) -> Pump:
+        return next(pump for pump in self.pumps if self.link_ids[pump.link] == name)
 
     @property
     def is_pipe(self) -> Bools:

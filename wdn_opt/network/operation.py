@@ -4,6 +4,7 @@ A setting is a pump's speed, a pressure valve's metres of head, a flow control v
 throttle's loss coefficient.
 """
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -35,6 +36,10 @@ class Valve(NamedTuple):
     setting: float | None  # None if it begins held open or closed, or has a curve
     unit: float  # the setting that 1 in the file stands for
     curve: Points  # of a GPV: its head loss
+    usual_setting: float = math.nan  # the one that a design may change, wherever the file gives it
+
+    def is_usual(self, setting: float | None) -> bool:
+        return setting is not None and math.isclose(setting, self.usual_setting, rel_tol=1e-9)
 
 
 class Action(NamedTuple):

@@ -2,13 +2,14 @@
 
 import ctypes
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from wdn_opt.network import operation as op
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.headloss import cubic_foot
-from wdn_opt.network.inp import Line
+from wdn_opt.network.headloss import pump_power_unit
+from wdn_opt.network.inp import Line, speed_of
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import Action, Control, Premise, Rule, RuleAction, Status, ValveKind
 from wdn_opt.network.pumps import Points, Pump
@@ -17,16 +18,46 @@ from wdn_opt.network.solver_input import (
     solver_flow_factor,
     solver_pressure_unit,
 )
-from wdn_opt.units import FLOW, FOOT, POWER, PRESSURE, US_FLOW
+from wdn_opt.units import FLOW, PRESSURE
 
-_HORSEPOWER = 8.814  # in feet of head times cubic feet per second
 _OR, _SYSTEM = 3, 8  # EPANET's numbers for these words of a rule
 _INT, _DOUBLE = ctypes.c_int, ctypes.c_double
 
 
-class OperationReader:
+def with_operation(network: Network, project: en.Project) -> Network:
     """`network` has the nodes and links of the open project."""
+    read = _Reader(network, project)
+    network = replace(network, controls=read.controls(), rules=read.rules())
+    pumps = (pump._replace(usual_speed=_usual_speed(network, pump)) for pump in read.pumps())
+    valves = (v._replace(usual_setting=_usual_setting(network, v)) for v in read.valves())
+    return replace(network, pumps=tuple(pumps), valves=tuple(valves))
 
+
+def _usual_speed(network: Network, pump: Pump) -> float:
+    """The highest of its pattern. Else one that is spelt out: speed 1 is often a mere default."""
+    if pump.pattern and (fastest := network.loading.patterns[pump.pattern].max()) > 0:
+        return float(fastest)
+    if given := set(network.settings_given(pump.link)) - {0.0, 1.0}:
+        return max(given)
+    name, inp = network.link_ids[pump.link], network.inp
+    (words,) = (line.words for line in inp.rows("PUMPS") if line.fields[0] == name)
+    stated = [value for word, value in zip(words[3::2], words[4::2]) if word.startswith("SPEE")]
+    stated += [line.words[1] for line in inp.rows("STATUS") if line.fields[0] == name]
+    return next((speed for speed in map(speed_of, reversed(stated)) if speed > 0), 1.0)
+
+
+def _usual_setting(network: Network, valve: op.Valve) -> float:
+    """The one that it starts with, unless it starts shut or wide open."""
+    if valve.kind == ValveKind.GPV:
+        return np.nan
+    if valve.setting or (given := max(network.settings_given(valve.link), default=0.0)):
+        return valve.setting or given
+    name = network.link_ids[valve.link]
+    (stated,) = (line.fields[5] for line in network.inp.rows("VALVES") if line.fields[0] == name)
+    return float(stated) * valve.unit if valve.setting is None else 0.0
+
+
+class _Reader:
     def __init__(self, network: Network, project: en.Project) -> None:
         self._network, self._project = network, project
         self._flow_unit = solver_flow_factor(network.flow_unit)
@@ -57,7 +88,7 @@ class OperationReader:
         unit, project = self._network.flow_unit, self._project
         codes = en.PUMP_POWER, en.SPEED_PATTERN, en.INITIAL_SETTING
         power, pattern, speed = (project.get("getlinkvalue", link + 1, code) for code in codes)
-        power *= _HORSEPOWER * FOOT * cubic_foot(unit) / (1 if unit in US_FLOW else POWER["hp"])
+        power *= pump_power_unit(unit)
         curve = () if power else self._curve(project.get("getheadcurveindex", link + 1, kind=_INT))
         return Pump(link, power, curve, speed, int(pattern))
 
@@ -118,6 +149,8 @@ class OperationReader:
             variable = op.SYSTEM_DEMAND
         elif variable == op.SETTING and self._network.is_pipe[subject]:
             variable = op.CONSTANT  # its roughness
+        elif variable in (op.TIME, op.CLOCK_TIME):
+            value = int(value)  # as EPANET does, though 8:20 then comes a second early
         base, unit = self._base_and_unit(variable, subject)
         return Premise(logic == _OR, variable, relation, subject, base, unit, value)
 

@@ -6,12 +6,26 @@ from typing import NamedTuple
 Points = tuple[tuple[float, float], ...]  # flow and head
 
 
+class PumpModel(NamedTuple):
+    """One of a catalogue. `power` and `curve` are as a pump's."""
+
+    name: str
+    power: float
+    curve: Points
+    efficiency: float | None  # percent; None takes the file's global one
+
+
 class Pump(NamedTuple):
     link: int
     power: float  # m4/s: its flow times its lift, if that is constant; otherwise 0
     curve: Points
     speed: float  # before any pattern, control or rule acts
     pattern: int  # of its speed; 0 for none
+    usual_speed: float = 1.0  # at which it runs if it is switched on where the file has it off
+    model: str = ""  # the name of a new pump
+
+    def as_model(self, model: PumpModel) -> "Pump":
+        return self._replace(power=model.power, curve=model.curve, model=model.name)
 
     @property
     def is_smooth(self) -> bool:
@@ -45,8 +59,16 @@ class Pump(NamedTuple):
 
     @property
     def water_power(self) -> float:
-        """Flow times lift, at the middle of its curve."""
-        return self.power or math.prod(self.curve[len(self.curve) // 2])
+        """Flow times lift, at its design point."""
+        return self.power or math.prod(self.design_point)
+
+    @property
+    def design_point(self) -> tuple[float, float]:
+        """The flow and lift at the middle of its curve. Of two points, neither is that."""
+        if len(self.curve) != 2:
+            return self.curve[len(self.curve) // 2]
+        (flow, head), (last_flow, last_head) = self.curve
+        return (flow + last_flow) / 2, (head + last_head) / 2
 
     def lift(self, flow: float) -> float:
         """At full speed."""

@@ -1,7 +1,6 @@
 """Let EPANET say what an .inp file means."""
 
 import ctypes
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from wdn_opt.network import toolkit as en
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.loading import Loading
 from wdn_opt.network.model import Emitters, Formula, LinkKind, Network, PowerLaw, Tank
-from wdn_opt.network.operation_reader import OperationReader
+from wdn_opt.network.operation_reader import with_operation
 from wdn_opt.network.repair import repair
 from wdn_opt.network.solver_input import flow_unit, foreign_pressure_unit, solver_flow_factor
 from wdn_opt.network.topology import unsupplied
@@ -117,14 +116,7 @@ def _network(project: en.Project, source: bytes, inp: InpFile, notes: tuple[str,
         is_open=of_links(en.INITIAL_STATUS) > 0,
         is_one_way=np.isin(types, _ONE_WAY),
     )
-    read = OperationReader(network, project)
-    return replace(
-        network,
-        pumps=read.pumps(),
-        valves=read.valves(),
-        controls=read.controls(),
-        rules=read.rules(),
-    )
+    return with_operation(network, project)
 
 
 def _ends(project: en.Project, links: int) -> tuple[Ints, Ints]:

@@ -6,9 +6,10 @@ Every repair leaves the hydraulics as they were meant. A line that is set aside 
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from wdn_opt.errors import listing, suggestion
-from wdn_opt.network.edits import unused_id
+from wdn_opt.network.edits import unused_series_id
 from wdn_opt.network.inp import (
     HYDRAULIC_SECTIONS,
     LONGEST_LINE,
@@ -56,12 +57,13 @@ def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
         notes.append("no UNITS option, so assumed GPM, feet and inches, as EPANET does")
     _refuse_garbled(inp)
     inp = _with_pump_curves(_without_stray_words(inp, notes), notes)
+    inp = _with_ranges_spelt_out(inp)
     return reconciled(inp, is_newer, notes), notes
 
 
 def _unwanted_lines(inp: InpFile) -> list[tuple[str, Callable[[Line], bool], str]]:
-    nodes = {line.fields[0] for line in inp.rows("JUNCTIONS", "RESERVOIRS", "TANKS")}
-    links = {line.fields[0] for line in inp.rows("PIPES", "PUMPS", "VALVES")}
+    nodes = inp.ids("JUNCTIONS", "RESERVOIRS", "TANKS")
+    links = inp.ids("PIPES", "PUMPS", "VALVES")
     disabled_rules = _disabled_rule_lines(inp)
     return [
         ("COORDINATES", lambda x: not _is_point(x, nodes), "stray coordinates"),
@@ -75,7 +77,7 @@ def _unwanted_lines(inp: InpFile) -> list[tuple[str, Callable[[Line], bool], str
 
 def _with_constant_default(inp: InpFile, notes: list[str]) -> InpFile:
     """EPANET takes an undefined default pattern as constant, but other readers refuse it."""
-    patterns = {line.fields[0] for line in inp.rows("PATTERNS")}
+    patterns = inp.ids("PATTERNS")
     default = next(iter(inp.option("PATT")), "1")
     if default in patterns or default == "1":
         return inp
@@ -98,9 +100,30 @@ def _without_stray_words(inp: InpFile, notes: list[str]) -> InpFile:
     return inp.edited("CONTROLS", trimmed)
 
 
+def _with_ranges_spelt_out(inp: InpFile) -> InpFile:
+    """A line under [STATUS] may name a range of IDs, which would take in the links that we add."""
+
+    def number(name: str) -> int:
+        return int(found[0]) if (found := re.match(r"[+-]?\d+", name)) else 0
+
+    def spelt_out(line: Line) -> list[Line]:
+        if len(line.fields) != 3:
+            return [line]
+        first, last, status = line.fields
+        key: Callable[[str], Any] = number if min(number(first), number(last)) > 0 else str
+        links = inp.rows("PUMPS") + [x for x in inp.rows("VALVES") if "GPV" not in x.words[4:5]]
+        if status.upper().startswith(("OPEN", "CLOS")):
+            links = [x for x in inp.rows("PIPES", "PUMPS", "VALVES") if x.words[6:][-1:] != ["CV"]]
+        names = (x.fields[0] for x in links if key(first) <= key(x.fields[0]) <= key(last))
+        own = (new_line(name, status)._replace(number=line.number) for name in names)
+        return [line.commented_out(), *own]
+
+    return inp.expanded("STATUS", spelt_out)
+
+
 def _with_pump_curves(inp: InpFile, notes: list[str]) -> InpFile:
     """EPANET 1 put a power, a head and its flow, or three points, on the pump's own line."""
-    taken, curves = {line.fields[0] for line in inp.rows("CURVES")}, list[Line]()
+    taken, curves = inp.ids("CURVES"), list[Line]()
 
     def rewritten(line: Line) -> Line:
         numbers = line.fields[3:]
@@ -111,7 +134,7 @@ def _with_pump_curves(inp: InpFile, notes: list[str]) -> InpFile:
         notes.append(f"read pump {line.fields[0]} in the old form, with numbers on its own line")
         words = "POWER", numbers[0]
         if len(numbers) > 1:
-            words = "HEAD", unused_id(line.fields[0], "_curve", taken)
+            words = "HEAD", unused_series_id(line.fields[0], "_curve", taken)
             pairs = numbers if len(numbers) == 2 else [numbers[0], "0", *numbers[1:5]]
             curves.extend(new_line(words[1], q, head) for head, q in zip(pairs[::2], pairs[1::2]))
         return new_line(*line.fields[:3], *words, comment=line.data)._replace(number=line.number)
@@ -169,13 +192,7 @@ def _with_patterns_wrapped(inp: InpFile, notes: list[str]) -> InpFile:
         f"used all the factors of the long pattern on line {listing(numbers, 4)}; EPANET alone "
         f"would keep {_MOST_FIELDS - 1} of a line, so exports wrap it"
     )
-    sections = (
-        s._replace(lines=tuple(row for line in s.lines for row in wrapped(line)))
-        if s.name == "PATTERNS"
-        else s
-        for s in inp.sections
-    )
-    return replace(inp, sections=tuple(sections))
+    return inp.expanded("PATTERNS", wrapped)
 
 
 def _refuse_unmodelled(inp: InpFile) -> None:

@@ -20,8 +20,13 @@ import numpy as np
 
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
-from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile
-from wdn_opt.network.solver_input import solver_input, solver_pressure_unit
+from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile, Line
+from wdn_opt.network.solver_input import (
+    misread_demands,
+    solver_input,
+    solver_pressure_unit,
+    without_misread_demands,
+)
 from wdn_opt.units import PRESSURE
 
 # Codes from EPANET's epanet2_enums.h.
@@ -69,7 +74,8 @@ class Project:
         self, inp: InpFile, *, keeps_warnings: bool = False, also: tuple[str, ...] = ()
     ) -> None:
         """`also` names sections to read beside the hydraulic ones."""
-        self.inp = solver_input(inp, also)
+        whole = solver_input(inp, also)
+        self.inp = without_misread_demands(whole)
         self.handle = ctypes.c_void_p()
         folder = tempfile.TemporaryDirectory(prefix="wdn-opt-", ignore_cleanup_errors=True)
         self._folder = Path(folder.name)
@@ -85,8 +91,24 @@ class Project:
             self.close()
             raise _explain(self.inp, code, text)
         self.call("setreport", b"MESSAGES YES" if keeps_warnings else b"MESSAGES NO")
+        for line in misread_demands(whole):
+            self._add_demand(line)
         if os.name == "posix" and not keeps_warnings:
             folder.cleanup()  # open files outlive their names, so a killed run leaves no litter
+
+    def _add_demand(self, line: Line) -> None:
+        usual = self.inp.ids("PATTERNS").intersection(self.inp.option("PATT")[:1] or ["1"])
+        name, pattern = (
+            x.encode(self.inp.encoding) for x in (line.fields[0], [*line.fields[2:], *usual, ""][0])
+        )
+        node = ctypes.c_int()
+        try:
+            self.call("getnodeindex", name, ctypes.byref(node))
+            self.call("adddemand", node.value, float(line.fields[1]), pattern, b"")
+        except (InputError, ValueError):
+            raise self.inp.error(
+                line, "expected a junction, a demand and its pattern. Correct it."
+            ) from None
 
     def __enter__(self) -> Self:
         return self

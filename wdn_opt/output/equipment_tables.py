@@ -84,12 +84,12 @@ def _pumps(found: Assessment) -> dict[str, dict[str, object]]:
     for pump in network.pumps:
         duty = f"{pump.power * WATER_POWER / unit['power']:,.4g} {units.power}"
         if pump.curve:
-            flow, head = pump.curve[len(pump.curve) // 2]
+            flow, head = pump.design_point
             lift = f"{head / network.length_unit:.4g} {network.height_unit}"
             duty = f"{flow / unit['flow']:,.5g} {units.flow} at {lift}"
         own, most = network.link_ids[pump.link], found.confirmed.fastest_flow[0, :, pump.link].max()
         levels = " to ".join(f"{float(x.fields[7]):.4g}" for x in level_controls(network, own))
-        rows[network.exported_ids[pump.link]] = {
+        rows[own] = {
             "duty": duty + ", standby" * (own in has_standby),
             f"most flow ({units.flow})": round(most / unit["flow"], 1),
             f"levels ({network.height_unit})": levels,

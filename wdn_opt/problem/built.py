@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -66,8 +67,10 @@ class BuiltDesign:
     @cached_property
     def standby(self) -> set[str]:
         """The pumps that get a generator."""
-        links = np.flatnonzero(self._fittings.has_standby)
-        return {self.problem.network.link_ids[link] for link in links}
+        network = self.problem.network
+        return {
+            network.link_ids[x.link] for x in compress(network.pumps, self._fittings.has_standby)
+        }
 
     def chosen(self, table: np.ndarray) -> np.ndarray:
         """Each link's entry in a [link, option] table."""

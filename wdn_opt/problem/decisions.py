@@ -1,5 +1,6 @@
 """The config's decisions, as tables of what each option does to each link."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ from wdn_opt.problem.config.decisions import MAX_OPTIONS, PipeKeys
 from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.equipment.build import equipment_items
 from wdn_opt.problem.equipment.model import Equipment
+from wdn_opt.problem.equipment.operation import Schedule
 from wdn_opt.problem.equipment.table import unchanged
 from wdn_opt.problem.equipment.tanks import NewTank
 from wdn_opt.problem.model import Choices, Decision, Option, Problem
@@ -45,7 +47,8 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
 
     for item in items:
         item.bind(network)
-    steps = max((len(item.parts) for item in items if item.kind == "schedule"), default=0)
+    cycles = [n for x in items if isinstance(x, Schedule) for n in (len(x.parts), len(x.speeds))]
+    steps = math.lcm(*cycles) if cycles else 0
     equipment = Equipment(items, len(decisions), network, steps)
     sizes = np.array([*(len(decision.options) for decision in decisions), *equipment.sizes], int)
     columns = sizes.max(initial=0) + 1
@@ -289,7 +292,8 @@ def _tabulate_equipment(choices: Choices, network: Network) -> None:
                 own.start,
                 0,
             )
-            choices.diameter[item.link[options], options] = item.parts[0].values[1:]
+            at, diameter = (item.link[options], options), item.parts[0].values[1:]
+            choices.diameter[at], choices.roughness[at], choices.rating[at] = diameter, *item.walls
 
 
 def _as_drawn(options: tuple[Option, ...], drawn: Floats, rate: str) -> Floats:

@@ -63,7 +63,9 @@ def _cells(problem: Problem, width: int, pipe: int, chosen: int) -> tuple[Any, .
     return (network.link_ids[pipe], option.action, diameter, cost, option.name)[:width]
 
 
-def read_designs(problem: Problem, pipes: Any, equipment: Any = None) -> tuple[list[str], Designs]:
+def read_designs(
+    problem: Problem, pipes: Any, equipment: Any = None, notes: list[str] | None = None
+) -> tuple[list[str], Designs]:
     """The labels and options of the designs in CSV files or pandas tables.
 
     By default, `equipment` is the equipment.csv beside a file of `pipes`.
@@ -86,6 +88,11 @@ def read_designs(problem: Problem, pipes: Any, equipment: Any = None) -> tuple[l
         designs = np.tile(nearest_to_existing(problem)[choices.of_pipes], (len(labels), 1))
     if not set(labels) & set(others):
         raise InputError(f"{FILE}: it has no row for design {listing(labels)}. Number them alike.")
+    if (stray := [label for label in others if label not in labels]) and notes is not None:
+        notes.append(
+            f"{FILE} has rows for design {listing(stray)}, which the table of pipes lacks. "
+            "They are left out"
+        )
     rest = [others.get(label, unchanged(choices.equipment)) for label in labels]
     return labels, np.hstack([designs, rest])
 

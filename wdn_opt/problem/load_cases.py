@@ -121,11 +121,7 @@ class _Builder:
         else:
             time = round(keys.time * HOUR)
         has_fire = bool(keys.hydrants) or any(flow > 0 for flow in extra.values())
-        replacing = network.candidates.replacing.items()
-        closed, running = (
-            (*names, *(new for new, old in replacing if old in names))
-            for names in (keys.closed, keys.running)
-        )
+        closed, running = keys.closed, keys.running
         pumps = (network.link_ids[pump.link] for pump in network.pumps if keys.power_cut)
         stopped = [name for name in pumps if name not in (*closed, *running)]
         on_standby = tuple(name for name in stopped if name in network.candidates.standby)
@@ -149,13 +145,6 @@ class _Builder:
         fires = sweeps.hydrants_of(keys, network, self._config.units, place, self._notes)
         may_fail = network.is_pipe & self._is_in_file & ~case.is_closed
         outages = sweeps.outages_of(keys, network, may_fail, place)
-        if both := {network.link_ids[k] for k in outages} & {
-            *network.candidates.replacing.values()
-        }:
-            raise InputError(
-                f"{place}.outages: pump {listing(both)} may be replaced. "
-                "Give it a load case of its own, with closed."
-            )
         with blaming(f"{place}: "):
             incidents, left_out, cut_off = sweeps.incidents(
                 network,

@@ -85,6 +85,12 @@ def _complaint(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
         return f"{key}: '{detail['input']}' is not valid. {suggestion(str(detail['input']), valid)}"
     if detail["type"] == "value_error":
         return re.sub(r"(?<![.?])$", ".", f"{key}: {detail['ctx']['error']}")
+    if detail["type"] in ("too_long", "too_short"):
+        count, limit = detail["ctx"]["actual_length"], detail["ctx"].get("max_length")
+        if detail["ctx"]["field_type"] == "Tuple":
+            return f"{key}: expected a pair of numbers, but is {detail['input']!r:.60}."
+        remedy = f"List at most {limit}" if limit else "List at least one"
+        return f"{key}: it has {count or 'no'} values. {remedy}."
     reason = re.sub(r" or instance of \w+", "", detail["msg"]).replace("dictionary", "table")
     return f"{key}: {reason.replace('Input should', 'should')}, but is {detail['input']!r:.60}."
 

@@ -17,17 +17,18 @@ GivenDesigns: TypeAlias = str | Path | pd.DataFrame | np.ndarray | None
 
 
 def given_designs(
-    problem: Problem, designs: Any, equipment: Any = None
+    problem: Problem, designs: Any, equipment: Any = None, notes: list[str] | None = None
 ) -> tuple[list[Any], Designs]:
     if designs is None and equipment is None:
         return [EXISTING_NAME], problem.choices.existing[None]
     require_decisions(problem)
     if isinstance(designs, str | Path | pd.DataFrame | None):
-        labels, options = read_designs(problem, designs, equipment)
+        labels, options = read_designs(problem, designs, equipment, notes)
         are_numbers = all(label.isdecimal() and label == str(int(label)) for label in labels)
         return [int(label) if are_numbers else label for label in labels], options
     matrix, sizes = np.atleast_2d(designs), problem.choices.sizes
     matrix = np.rint(matrix.astype(float)) if matrix.dtype.kind in "iuf" else np.zeros(0)
+    matrix = problem.choices.equipment.completed(matrix) if matrix.ndim == 2 else matrix
     if (
         matrix.shape[1:] != sizes.shape
         or not matrix.size

@@ -50,6 +50,7 @@ def resume(runner: Runner, folder: Path, earlier: Record, record: Record) -> Non
         elif state:
             kinds = ("designs", "reserves", "closest")
             designs = np.vstack([state[f"{_LEDGER}archive.{kind}"] for kind in kinds])
+            designs = problem.choices.equipment.completed(designs)
             if not (designs < decisions).all():
                 raise ValueError("not this problem's designs")
             evaluations = int(state[f"{_LEDGER}evaluations"])

@@ -17,7 +17,6 @@ from wdn_opt.metrics.scores import (
     FAILURE_TOLERANCE,
     RESILIENCE,
     TODINI,
-    UNSOLVED,
     columns_of,
     joint_entropy,
 )
@@ -32,11 +31,11 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
     """One row per design. Deficit and spare pressure are in metres of head."""
     network, cases, scores = problem.network, problem.load_cases, confirmed.scores
     spare = spare_head(problem, confirmed).reshape(len(scores), -1)
-    tightest = spare.argmin(axis=1)
+    tightest, is_fed = spare.argmin(axis=1), (confirmed.cut_off == NONE).all(axis=1)
     columns = {
         "design": labels,
         "cost": scores[:, COST].round(6),
-        "deficit": np.where(scores[:, DEFICIT] < UNSOLVED, scores[:, DEFICIT], np.nan),
+        "deficit": np.where(confirmed.has_converged & is_fed, scores[:, DEFICIT], np.nan),
         "feasible": confirmed.is_feasible,
         "entropy": scores[:, ENTROPY],
         "resilience": scores[:, RESILIENCE],
@@ -46,7 +45,6 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
         columns[f"entropy_{case.name}"] = confirmed.case_scores[:, number, ENTROPY]
     columns["critical_node"] = [network.node_ids[n] for n in tightest % network.junctions]
     columns["critical_load_case"] = [cases[n].name for n in tightest // network.junctions]
-    is_fed = (confirmed.cut_off == NONE).all(axis=1)
     columns["spare_pressure_m"] = np.where(is_fed, spare.min(axis=1), np.nan)
     if "failure_tolerance" in problem.config.objectives:
         tolerance = scores[:, FAILURE_TOLERANCE]

@@ -1,12 +1,15 @@
 """What a first config should say: which pipes, which sizes, which load case and which limits."""
 
 import math
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
+from wdn_opt.assessment.beyond_help import short_of_supply
+from wdn_opt.assessment.breaches import Breach
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.errors import listing
@@ -15,6 +18,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.units import HOUR
 
 USUAL_PRESSURE = {"m": 20, "psi": 30}
 TANK_RESERVE, TANK_DRAWDOWN = 0.1, 0.05  # of a tank's range
@@ -25,6 +29,7 @@ _USUAL_SIZES = {
 }
 _SMALL = {"mm": 80, "in": 4}
 _MOST_DRAWN_SIZES = 24
+_EASY_VELOCITY = 1.0  # m/s, at which a main loses little head
 _HAIRLINE, _CULVERT, _SHORT, _STUB = 0.01, 2.4, 100.0, 0.5  # m
 
 
@@ -54,22 +59,53 @@ def dummy_pipes(network: Network) -> Bools:
     return is_dummy if (network.is_pipe & ~is_dummy).any() else np.zeros_like(is_dummy)
 
 
-def sizes(drawn: Floats, unit: str, factor: float) -> list[float]:
-    """The network's own sizes if they are few, and the usual ones up to beyond its largest."""
+def sizes(drawn: Floats, flow: float, unit: str, factor: float) -> list[float]:
+    """The network's own sizes if they are few, and the usual ones up to beyond its largest.
+
+    They also reach the size that its greatest `flow` needs.
+    """
     own, usual = (
         np.unique((drawn[drawn >= _HAIRLINE] / factor).round(1)),
         np.array(_USUAL_SIZES[unit], float),
     )
     if not len(own):
         return usual.tolist()
-    usual = usual[(usual >= min(_SMALL[unit], 0.6 * own[0])) & (usual <= 1.6 * own[-1])]
+    needed = usual.searchsorted((4 / np.pi * flow / _EASY_VELOCITY) ** 0.5 / factor)
+    largest = max(1.6 * own[-1], usual[min(needed, len(usual) - 1)])
+    usual = usual[(usual >= min(_SMALL[unit], 0.6 * own[0])) & (usual <= largest)]
     own = own if len(own) <= _MOST_DRAWN_SIZES else own[-1:]
     is_new = np.abs(usual[:, None] / own - 1).min(axis=1) > 0.05
     return sorted([*own.tolist(), *usual[is_new].tolist()])
 
 
-def load_case(network: Network) -> tuple[dict[str, Any], str]:
+def first_flows(problem: Problem) -> Floats:
+    """By link, in the existing network at time zero. They are 0 if it has no solution."""
+    found = confirm(problem, problem.choices.existing[None])
+    return found.flow[0, 0] * found.has_converged[0]
+
+
+def peak_factor(network: Network) -> float:
+    """The greatest demand over that at time zero."""
+    first, most = network.loading.totals(np.array([0, network.loading.peak_time(network.duration)]))
+    return float(most / first) if first else 1.0
+
+
+def has_tanks_for_sources(network: Network, flow: Floats) -> bool:
+    """A steady model may draw its sources as tanks, whose sizes then mean nothing."""
+    has_inflow = (network.loading.base < 0).any() or not network.is_tank[network.junctions :].all()
+    outflow = -network.net_inflow(flow)
+    is_token = (
+        HOUR * outflow[x.node] > x.volume(x.full) - x.volume(x.empty) for x in network.tanks
+    )
+    return not network.duration and bool(network.tanks) and (not has_inflow or any(is_token))
+
+
+def load_case(network: Network, flow: Floats) -> tuple[dict[str, Any], str]:
     """Its keys, and the reason for them."""
+    if has_tanks_for_sources(network, flow):
+        peak = round(peak_factor(network), 3)
+        reason = "The model is steady and its tanks stand for sources, so one moment is checked"
+        return {"name": "base"} | ({"multiplier": peak} if peak > 1 else {}), reason
     if network.tanks:
         hours = usual_period(network) / 3600
         keys = {"name": "period", "extended": True}
@@ -108,33 +144,61 @@ def tank_exceptions(problem: Problem) -> TankExceptions:
     return exceptions
 
 
-def limits(problem: Problem) -> Limits:
-    """For the junctions that miss the usual minimum as drawn, and that no pipe can help."""
-    found = Assessment(Solutions(problem), problem.choices.existing, EXISTING_NAME)
-    found.require_advancing_time()
-    breaches, network = found.breaches, problem.network
+def limits(problem: Problem, today: Problem) -> Limits:
+    """For the junctions that miss the usual minimum, and that no pipe can help.
+
+    `today` is the `problem` without growth. It tells more where the network fails under growth.
+    """
+    found, network = _existing(problem), problem.network
     pressure = (found.confirmed.highest_head[0, 0] - network.elevation)[: network.junctions]
     highest = pressure[network.has_demand].max(initial=0) / problem.unit["pressure"]
-    is_grave = breaches.kind.isin(["cut_off", "unsolved"]) | (breaches.value < 0)
-    if is_grave.any():
-        return Limits([], {}, _failure(found, breaches[is_grave].id), highest)
-    hopeless, drawn = found.beyond_help, breaches.set_index("id").value
-    own = {name: float(drawn[name]) for name in hopeless.id[hopeless.draws_water]}
-    return Limits(hopeless.id[~hopeless.draws_water].tolist(), own, "", highest)
+    exempt, own = _exceptions(found)
+    if not _is_grave(found):
+        return Limits(exempt, own, "", highest)
+    more, others = _exceptions(_existing(today))
+    own = {name: min(x.get(name, np.inf) for x in (own, others)) for name in own | others}
+    return Limits(list(dict.fromkeys(exempt + more)), own, _failure(found, exempt + more), highest)
 
 
-def _failure(found: Assessment, nodes: Any) -> str:
-    when = ""
+def _existing(problem: Problem) -> Assessment:
+    found = Assessment(Solutions(problem), problem.choices.existing, EXISTING_NAME)
+    found.require_advancing_time()
+    return found
+
+
+def _is_grave(found: Assessment) -> bool:
+    return not found.confirmed.is_solved[0] or bool((found.breaches.value < 0).any())
+
+
+def _exceptions(found: Assessment) -> tuple[list[str], dict[str, float]]:
+    """Those that draw no water. And for the others, the pressure that they have, or could have."""
+    hopeless, drawn = found.diagnosis.hopeless, found.breaches.set_index("id").value
+    if _is_grave(found):
+        hopeless = [h for h in hopeless if h.is_proven or not short_of_supply(hopeless)]
+        drawn = {h.id: h.best_pressure for h in hopeless}
+    own = {h.id: float(drawn[h.id]) for h in hopeless if h.draws_water and drawn[h.id] > 0}
+    return [h.id for h in hopeless if not h.draws_water], own
+
+
+def _failure(found: Assessment, exempt: list[str]) -> str:
+    """What fails in the existing network, and what still does with large pipes."""
+    when, tried = "", found.diagnosis.tried
     for table in found.timelines.values():
         failing = table.hour[table.lowest_pressure < 0]
         if len(table):
             when = f" after {(failing.min() if len(failing) else table.hour.max()):.3g} hours"
-    what = (
-        f"all pressure is lost at {listing(filter(None, nodes), 3)}"
-        if any(nodes)
-        else "its hydraulics do not converge"
-    )
-    return (
-        f"As drawn, the network fails{when}: {what}. "
-        "Pipes alone may not cure that: see `wdn-opt check`"
-    )
+    faults = [_lost_pressure(each.breaches.rows(), exempt) for each in tried.details]
+    if not faults[0]:
+        return ""
+    outlook = "Larger pipes cure that"
+    if all(faults):
+        outlook = f"Even with large pipes, {faults[-1]}. " * (len(faults) > 1)
+        outlook += "This config may have no feasible design: see `wdn-opt check`"
+    return f"As drawn, the network fails{when}: {faults[0]}. {outlook}"
+
+
+def _lost_pressure(breaches: list[Breach], exempt: list[str]) -> str:
+    is_lost = (b.kind == "cut_off" or (b.kind == "min_pressure" and b.value < 0) for b in breaches)
+    if nodes := [b.id for b in compress(breaches, is_lost) if b.id not in exempt]:
+        return f"all pressure is lost at {listing(dict.fromkeys(nodes), 3)}"
+    return "its hydraulics do not converge" * any(b.kind == "unsolved" for b in breaches)

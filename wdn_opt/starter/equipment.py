@@ -7,8 +7,7 @@ import numpy as np
 
 from wdn_opt.network.model import Network
 from wdn_opt.network.pumps import Points, Pump
-from wdn_opt.problem.equipment.levels import level_controls
-from wdn_opt.problem.equipment.pumps import ruled_links
+from wdn_opt.problem.equipment.levels import level_controls, ruled_links
 from wdn_opt.problem.model import Problem
 from wdn_opt.units import DAY, WATER_POWER
 
@@ -20,7 +19,9 @@ _MOST_POWERS = 8
 _TANK_PRICE, _PUMP_PRICE = (8000, 0.65), (20_000, 0.6)  # of 1 m3 or 1 kW, and the economy of scale
 
 
-def equipment_tables(problem: Problem) -> list[Table]:
+def equipment_tables(problem: Problem, *, has_storage: bool) -> list[Table]:
+    if not has_storage:
+        return list(_pumps(problem))
     return [*_tanks(problem), *_pumps(problem), *_controls(problem.network)]
 
 
@@ -43,11 +44,11 @@ def _tanks(problem: Problem) -> Iterator[Table]:
 
 def _pumps(problem: Problem) -> Iterator[Table]:
     """Pumps of one curve share a catalogue of larger ones. So do all of constant power."""
-    network, ruled = problem.network, ruled_links(problem.network)
+    network = problem.network
     alike: dict[Points, list[Pump]] = {}
     sizes: dict[str, Any]
     for pump in network.pumps:
-        if network.link_ids[pump.link] not in ruled and network.top_speed(pump) > 0:
+        if network.speeds(pump):
             alike.setdefault(pump.curve, []).append(pump)
     for number, (curve, pumps) in enumerate(alike.items(), 1):
         name, powers = (

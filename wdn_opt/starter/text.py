@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wdn_opt.assessment.beyond_help import pressure_table
+from wdn_opt.assessment.remedies import any_of
 from wdn_opt.assessment.side_effects import BURSTING
 from wdn_opt.errors import listing
 from wdn_opt.problem.model import Problem
@@ -70,6 +71,11 @@ _TANK_FAULTS = {
     "tank_reserve_at": "falls below the usual reserve, so it keeps a smaller one",
     "tank_drawdown_at": "ends lower than is usual, or is very shallow, so it is allowed more",
 }
+_OFFERS = {
+    "tanks": "tanks may be enlarged",
+    "pumps": "pumps may be replaced",
+    "controls": "pumps may switch at other levels",
+}
 _EQUIPMENT = """
 # Equipment. Sizes and prices are PLACEHOLDERS too. Remove any decision that is not open to you.
 # For new tanks, pump schedules and valve settings, see the config reference."""
@@ -89,34 +95,48 @@ class Starter:
         is_dummy, unit = choices.dummy_pipes(network), problem.unit
         self._pipes = np.flatnonzero(network.is_pipe & ~is_dummy)
         self._dummies = [network.link_ids[link] for link in np.flatnonzero(is_dummy)]
+        flow = choices.first_flows(problem)
+        most = np.abs(flow[self._pipes]).max() * choices.peak_factor(network) * _GROWTH**reinforce
+        most = min(most, _GROWTH * network.loading.totals(network.loading.changes(0)).max())
         self._sizes = choices.sizes(
-            network.diameter[self._pipes], str(problem.config.units.diameter), unit["diameter"]
+            network.diameter[self._pipes],
+            most,
+            str(problem.config.units.diameter),
+            unit["diameter"],
         )
         prices = (
             (20 + 700 * (size * unit["diameter"]) ** 1.5) * unit["length"] for size in self._sizes
         )
         self._costs = [float(f"{price:.3g}") for price in prices]
-        self._case, self._reason = choices.load_case(network)
+        self.today, self._reason = choices.load_case(network, flow)
+        self._case = dict(self.today)
         self._action: Any = ["replace", "duplicate"] if reinforce else "size"
         self._pressure = choices.USUAL_PRESSURE[str(problem.config.units.pressure)]
         self._exceptions, self._ceiling = "", f"# max_pressure = {4 * self._pressure}"
         self._tanks, self.remarks = "", [self._reason]
         if reinforce:
-            self._case["multiplier"] = _GROWTH
+            self._case["multiplier"] = round(_GROWTH * self.today.get("multiplier", 1), 3)
             self.remarks.append(
                 f"Each pipe may be left, renewed or duplicated, "
                 f"under {_GROWTH - 1:.0%} growth in demand"
             )
-        self._equipment = equipment_tables(problem) if reinforce else []
+        self._equipment = (
+            equipment_tables(problem, has_storage=self.has_storage) if reinforce else []
+        )
         if self._equipment:
-            self.remarks.append(
-                "Tanks may be enlarged, and pumps replaced or switched at other levels"
-            )
+            offered = [
+                text for key, text in _OFFERS.items() if any(key in x for _, x in self._equipment)
+            ]
+            self.remarks.append(any_of(offered, "and").capitalize())
             self.remarks += ["Pumping is free until you fill in [energy]"] * bool(network.pumps)
         if self._dummies:
             self.remarks.append(
                 f"Dummy or closed links are left as they are: {listing(self._dummies)}"
             )
+
+    @property
+    def has_storage(self) -> bool:
+        return bool(self.today.get("extended"))
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -128,9 +148,9 @@ class Starter:
             "load_cases": [self._case],
         }
 
-    def fit_limits(self, problem: Problem) -> None:
-        """`problem` is the one that `settings` describe."""
-        exempt, own, warning, highest = choices.limits(problem)
+    def fit_limits(self, problem: Problem, today: Problem) -> None:
+        """`problem` is the one that `settings` describe, and `today` the same without growth."""
+        exempt, own, warning, highest = choices.limits(problem, today)
         if problem.network.pumps and 0 < highest < np.inf:
             self._cap_pressure(highest)
         if warning:
@@ -141,12 +161,11 @@ class Starter:
                 f"No pipe can bring junction {listing([*exempt, *own])} up to the minimum, "
                 "so it keeps about the pressure that it has"
             )
-            self._exceptions = _comment(self.remarks[-1]) + "\n"
+            self._exceptions += _comment(self.remarks[-1]) + "\n"
             self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""
             self._exceptions += f"min_pressure_at = {pressure_table(own)}\n" if own else ""
 
     def fit_tanks(self, today: Problem) -> None:
-        """`today` is the same without growth."""
         lines = [
             f"tank_reserve = {choices.TANK_RESERVE}  # of each tank's range, at every step",
             f"tank_drawdown = {choices.TANK_DRAWDOWN}  # by which it may end below its start",
@@ -197,7 +216,9 @@ class Starter:
             max_velocity=round(3 / unit["velocity"]),
             reason=_comment(self._reason),
             case="\n".join(
-                case if self._reinforce else [*case, "# multiplier = 1.5  # on every demand"]
+                case
+                if "multiplier" in self._case
+                else [*case, "# multiplier = 1.5  # on every demand"]
             ),
             energy=_ENERGY if network.pumps else "",
             hydrant_main={"mm": 100, "in": 6}[str(units.diameter)],

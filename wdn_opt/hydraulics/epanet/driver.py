@@ -23,7 +23,7 @@ from wdn_opt.hydraulics.epanet.model import (
 )
 from wdn_opt.hydraulics.epanet.period import FAILED, advance, begin, save_onset, set_extra_demands
 from wdn_opt.hydraulics.pumping import Tariff, bill_and_power, total_demand
-from wdn_opt.hydraulics.recording import record, record_pumping, record_samples
+from wdn_opt.hydraulics.recording import record, record_peak, record_pumping, record_samples
 from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import NONE, Incidents
@@ -149,7 +149,9 @@ def _simulate(
         is_sound, bill, power = balance(f, model), 0.0, 0.0
         if time >= model.onset or not is_sound:
             _record(f, model, tariff, time, cursor, out, at, lane)
-            bill, power = _pumping(f, model, tariff, time + model.offset, cursor, lane)
+            bill, power = _pumping(
+                f, model, tariff, time + model.offset, cursor, out.pumping[at], lane
+            )
         if time >= model.onset and is_sound and len(cursor.steps.time):
             _keep_step(cursor, time + model.offset, lane)
         is_last = time >= model.end or not is_sound
@@ -194,11 +196,12 @@ def _record(
 
 @part
 def _pumping(
-    f: Functions, model: Model, tariff: Tariff, time: int, cursor: Cursor, lane: int
+    f: Functions, model: Model, tariff: Tariff, time: int, cursor: Cursor, out: Floats, lane: int
 ) -> tuple[float, float]:
     bill = power = 0.0
-    for number, pump in enumerate(tariff.pumps):
-        speed = link_value(f, model, model.link_number[pump.link], en.SETTING)
+    for pump, number in enumerate(tariff.first_model):
+        speed = link_value(f, model, model.link_number[tariff.pumps[number].link], en.SETTING)
         own = bill_and_power(tariff, number, speed, time, cursor.head, cursor.flow, lane)
+        record_peak(out, pump, lane, own[1])
         bill, power = bill + own[0], power + own[1]
     return bill, power

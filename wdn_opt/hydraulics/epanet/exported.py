@@ -41,7 +41,7 @@ class ExportedFiles:
             incident = (incidents or nothing).at(row)
             case = built.load_cases[cases[column]].with_incident(network, *incident)
             with en.Project(built.inp(case), keeps_warnings=True) as project:
-                model = model_of(project, network, case, network.exported_ids, True)
+                model = model_of(project, network, case, True)
                 place = np.array([row]), column, blank_cursor(network)
                 driver.solve_designs(addresses(), model, *given, *place, solution)
                 self.warnings[int(cases[column]), case.name] = project.warnings()

@@ -23,7 +23,8 @@ TANK = np.dtype(
 )
 # A pipe at a tank. `outward` is 1 if it starts there, and else -1. Its length is the file's.
 RISER = np.dtype([("number", np.int64), ("tank", np.int64), ("outward", float), ("length", float)])
-SWITCH = np.dtype([(name, np.int64) for name in ("link", "kind")])  # one that controls operate
+# A link that controls operate. A pump that its load case runs has an `idle_speed` instead of 0.
+SWITCH = np.dtype([("link", np.int64), ("kind", np.int64), ("idle_speed", float)])
 
 
 class Functions(NamedTuple):
@@ -77,7 +78,6 @@ class Model(NamedTuple):
     last_onset: int
     most_steps: int
     is_closed: Bools  # by link
-    is_held: Bools  # closed, or kept running
     node_number: Ints
     link_number: Ints  # 0 for one that is not in the file, which then reads as closed
     extras: Extras

@@ -1,7 +1,7 @@
 """Open one load case in EPANET, and describe it to the compiled loop."""
 
 import ctypes
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from wdn_opt.arrays import Floats, Ints
 from wdn_opt.hydraulics.engine import DemandLaw, full_flow_pressure
 from wdn_opt.hydraulics.epanet.model import RISER, SWITCH, TANK, Extras, Functions, Model, Pipes
 from wdn_opt.network import toolkit as en
-from wdn_opt.network.condition_edits import with_conditions, with_status
+from wdn_opt.network.condition_edits import with_conditions, with_links_held
 from wdn_opt.network.conditions import extra_demand_factor, timing_of
 from wdn_opt.network.edits import with_stub
 from wdn_opt.network.fittings import with_reserves_open
@@ -18,7 +18,7 @@ from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.network.reader import power_law_of
-from wdn_opt.network.solver_input import solver_flow_factor
+from wdn_opt.network.solver_input import solver_flow_factor, without_zero_settings
 from wdn_opt.problem.model import LoadCase, Problem
 
 _PRESSURE_DRIVEN = 1
@@ -55,9 +55,9 @@ def with_tanks_guarded(inp: InpFile, network: Network) -> InpFile:
             network.is_tank[network.end[link]],
         )
         if starts_at_source[link] and (is_valve or ends_at_tank):
-            inp, _ = with_stub(inp, network, link, at_end=False)
+            inp, _ = with_stub(inp, network, network.link_ids[link], at_end=False)
         if is_valve and ends_at_tank:
-            inp, _ = with_stub(inp, network, link, at_end=True)
+            inp, _ = with_stub(inp, network, network.link_ids[link], at_end=True)
     return inp
 
 
@@ -66,8 +66,8 @@ def open_case(
 ) -> tuple[en.Project, Model]:
     """Its links are held from the start. The compiled loop sets its extra demands."""
     conditions = replace(case.conditions, extra_demand={}, closed=(), running=())
-    inp = with_status(with_conditions(inp, network, conditions), case.conditions.closed, "Closed")
-    project = en.Project(with_status(inp, case.conditions.running, "Open"))
+    inp = with_links_held(with_conditions(inp, network, conditions), network, case.conditions)
+    project = en.Project(without_zero_settings(inp))
     if not is_plain:
         project.call("setoption", en.EXTRA_TRIALS, 0.0)  # neither halt nor freeze the valves
     flow = np.zeros(network.junctions)
@@ -79,14 +79,13 @@ def open_case(
     if law == "power":
         required = full_flow_pressure(network, case) / project.pressure_unit()
         project.call("setdemandmodel", _PRESSURE_DRIVEN, 0.0, required, 0.5)
-    return project, model_of(project, network, case, network.link_ids, is_plain, nodes, flow)
+    return project, model_of(project, network, case, is_plain, nodes, flow)
 
 
 def model_of(
     project: en.Project,
     network: Network,
     case: LoadCase,
-    link_ids: Sequence[str],
     is_plain: bool,
     extra_nodes: Iterable[int] = (),
     extra_flow: Floats | None = None,
@@ -97,7 +96,7 @@ def model_of(
         {name: n for n, name in enumerate(project.ids(function, project.count(what)), 1)}
         for function, what in (("getnodeid", en.NODE_COUNT), ("getlinkid", en.LINK_COUNT))
     )
-    link_number = np.array([links.get(name, 0) for name in link_ids])
+    link_number = np.array([links.get(name, 0) for name in network.link_ids])
     flow_unit, law = solver_flow_factor(network.flow_unit), power_law_of(project)
     timing = timing_of(network, case.conditions)
     extras = Extras(
@@ -114,14 +113,13 @@ def model_of(
         *timing,
         most_steps=timing.most_steps,
         is_closed=case.is_closed,
-        is_held=case.is_closed | np.isin(network.link_ids, case.conditions.running),
         node_number=np.array([nodes.get(name, 0) for name in network.node_ids]),
         link_number=link_number,
         extras=extras,
         tank_nodes=network.tank_nodes,
         tanks=_tanks(project, network, nodes),
         risers=np.array([] if is_plain else _risers(project, network, links), RISER),
-        switches=_switches(network),
+        switches=_switches(network, case),
         constant_power=link_number[[pump.link for pump in network.pumps if pump.power]],
         sustaining=_sustaining_valves(network),
         least_head=case.min_head,
@@ -164,12 +162,12 @@ def _risers(
     ]
 
 
-def _switches(network: Network) -> np.ndarray:
+def _switches(network: Network, case: LoadCase) -> np.ndarray:
     links = np.flatnonzero(network.is_switching & (network.kind != LinkKind.CHECK_VALVE_PIPE))
     valves = {valve.link: valve.kind for valve in network.valves}
-    return np.array(
-        [(link, valves.get(link, network.kind[link])) for link in links.tolist()], SWITCH
-    )
+    idle = {pump.link: pump.usual_speed for pump in map(network.pump, case.conditions.running)}
+    rows = [(k, valves.get(k, network.kind[k]), idle.get(k, 0.0)) for k in links.tolist()]
+    return np.array(rows, SWITCH)
 
 
 def _sustaining_valves(network: Network) -> Ints:

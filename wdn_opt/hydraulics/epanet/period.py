@@ -13,7 +13,7 @@ from wdn_opt.network import toolkit as en
 
 FAILED = -1
 _FRESH_FLOWS = 10  # so that no result depends on the design before it
-_CLOSED, _ACTIVE = 2, 4  # among EPANET's states of a link
+_CLOSED, _OPEN = 2, 3  # among EPANET's states of a link
 _HAIR = 1e-9  # by which a level may be rounded past its limit, where EPANET refuses it
 
 
@@ -37,7 +37,9 @@ def begin(f: Functions, model: Model, onset: Floats, storage: Floats, lane: int)
             storage[STORED, number, lane], storage[LEEWAY, number, lane] = own[1], own[2]
         for number, switch in enumerate(model.switches):
             own = onset[1 + 3 * len(model.tanks) + 2 * number :]
-            if not model.is_held[switch.link]:
+            if switch.idle_speed and (own[0] == _CLOSED or not own[1]):
+                _set_switch(f, model, switch, float(_OPEN), switch.idle_speed)
+            elif not model.is_closed[switch.link]:
                 _set_switch(f, model, switch, own[0], own[1])
 
 
@@ -113,9 +115,9 @@ def _set_level(f: Functions, model: Model, tank: Record, level: float) -> None:
 
 @part
 def _set_switch(f: Functions, model: Model, switch: Record, state: float, setting: float) -> None:
-    """A valve that is held open or closed reports a setting of 0."""
+    """A valve that is held open or closed reports a setting of 0, and no other does."""
     link = model.link_number[switch.link]
-    is_valve_set = switch.kind != GPV and (setting > 0 or state == _ACTIVE)
+    is_valve_set = switch.kind != GPV and setting > 0
     if switch.kind <= PUMP or not is_valve_set:
         call(f.setlinkvalue, model.handle, (link, en.STATUS, 0.0 if state == _CLOSED else 1.0))
     if state != _CLOSED if switch.kind == PUMP else switch.kind != PIPE and is_valve_set:

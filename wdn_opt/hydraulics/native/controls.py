@@ -14,16 +14,19 @@ from wdn_opt.compiled.lanes import (
     magnitude,
     no_lanes,
     smaller,
+    spread,
     store,
     where,
 )
 from wdn_opt.hydraulics.native.system import (
     CLOSED,
     FAILED,
+    FIRST_FLOW,
     NO_SETTING,
     OPEN,
     PIPE,
     PUMP,
+    USUAL,
     Record,
     States,
 )
@@ -43,15 +46,15 @@ def apply_controls(
     for control in controls:
         number, kind = control.device, devices[control.device].kind
         status, setting = load(states.status, number), load(states.setting, number)
-        is_new = differs(status, control.status)
+        is_new, given = differs(status, control.status), setting_of(control, states)
         if kind == PUMP or (kind > PIPE and control.setting > NO_SETTING):
-            is_new = differs(setting, control.setting)
+            is_new = differs(setting, given)
         elif kind > PIPE:
-            is_new = is_new | differs(setting, control.setting)
+            is_new = is_new | differs(setting, given)
         is_met = control.side * (load(head, control.node) - control.head) >= -HEAD_TOLERANCE
         acts = is_due & is_met & is_new & (status > FAILED)
         store(states.status, number, where(acts, control.status, status))
-        store(states.setting, number, where(acts, control.setting, setting))
+        store(states.setting, number, where(acts, given, setting))
         changed = changed | acts
     return changed
 
@@ -72,7 +75,7 @@ def apply_timed_controls(
         else:  # within a second's flow
             gap = control.side * (load(now.volume, control.source) - target)
             is_met = gap >= -1e-9 - magnitude(load(now.inflow, control.source))
-        action = control.status, control.setting
+        action = control.status, setting_of(control, states)
         act(devices[control.device], control.device, *action, states, now.flow, is_due & is_met)
 
 
@@ -88,7 +91,7 @@ def time_to_act(
         if in_every_lane(~matters):
             continue
         is_new = differs(load(states.status, control.device), control.status)
-        is_new = is_new | differs(load(states.setting, control.device), control.setting)
+        is_new = is_new | differs(load(states.setting, control.device), setting_of(control, states))
         if control.source == NONE:
             wait = time_of_day(control.time - start - time) if control.side else control.time - time
             is_ahead = wait > 0.0
@@ -98,6 +101,11 @@ def time_to_act(
             is_ahead = control.side * rate > 0.0
         step = where(matters & is_new & is_ahead, smaller(wait, step), step)
     return step
+
+
+@inlined
+def setting_of(effect: Record, states: States) -> Lanes:
+    return load(states.fitted[effect.device], USUAL) if effect.is_usual else spread(effect.setting)
 
 
 @inlined
@@ -129,7 +137,7 @@ def switch_to(
     store(states.status, number, where(acts, status, old))
     store(states.setting, number, where(acts, setting, load(states.setting, number)))
     if device.kind == PUMP:
-        restarted = device.first_flow * setting
+        restarted = load(states.fitted[number], FIRST_FLOW) * setting
         store(flow, device.link, where(acts & (old < OPEN), restarted, load(flow, device.link)))
 
 

@@ -6,8 +6,8 @@ from wdn_opt.arrays import Ints
 from wdn_opt.hydraulics.native import system as s
 from wdn_opt.network import headloss
 from wdn_opt.network.conditions import Conditions, timing_of
-from wdn_opt.network.model import LinkKind, Network
-from wdn_opt.network.operation import Action, Control, Status, Trigger, Valve, ValveKind
+from wdn_opt.network.model import Network
+from wdn_opt.network.operation import Action, Control, RuleAction, Status, Trigger, Valve, ValveKind
 from wdn_opt.network.pumps import Points, Pump
 from wdn_opt.problem.model import NONE
 from wdn_opt.units import DAY
@@ -22,10 +22,14 @@ class DeviceTables:
         self.network, self.links = network, _device_links(network)
         self.number_of = {link: number for number, link in enumerate(self.links.tolist())}
         self.curves: list[tuple[float, float]] = []
+        self.models = np.zeros(sum(len(network.models_of(p)) for p in network.pumps), s.PUMP_MODEL)
+        self._valves = {valve.link: valve for valve in network.valves}
         self._tanks = {tank.node: tank for tank in network.tanks}
         self._devices = self._as_pipes()
+        first_model = 0
         for pump in network.pumps:
-            self._describe_pump(pump, self._devices[self.number_of[pump.link]])
+            self._describe_pump(pump, self._devices[self.number_of[pump.link]], first_model)
+            first_model += len(network.models_of(pump))
         for valve in network.valves:
             self._describe_valve(valve, self._devices[self.number_of[valve.link]])
 
@@ -36,9 +40,11 @@ class DeviceTables:
         has_pattern = devices["pattern"] > 0
         speed = devices["setting"][has_pattern] = factors[devices["pattern"][has_pattern]]
         devices["status"][has_pattern] = np.where(speed > 0, s.OPEN, s.CLOSED)
-        for number in self.numbers(conditions.running):
+        for name, number in zip(conditions.running, self.numbers(conditions.running)):
             pump = devices[number]
-            pump["status"], pump["setting"], pump["pattern"], pump["is_held"] = s.OPEN, 1.0, 0, True
+            pump["idle_speed"] = network.pump(name).usual_speed
+            if pump["status"] != s.OPEN or not pump["setting"]:
+                pump["status"], pump["setting"] = s.OPEN, pump["idle_speed"]
         for number in self.numbers(conditions.closed):
             device = devices[number]
             device["status"], device["pattern"] = s.FAILED, 0
@@ -67,7 +73,7 @@ class DeviceTables:
                 c.node,
                 _side(c),
                 c.threshold,
-                *self._effect(c.action, conditions),
+                *self.effect(c.action, conditions),
             )
             for c in self.network.controls
             if 0 <= c.node < self.network.junctions
@@ -80,7 +86,7 @@ class DeviceTables:
         for line, control in enumerate(self.network.controls):
             number, effect = (
                 self.number_of[control.action.link],
-                self._effect(control.action, conditions),
+                self.effect(control.action, conditions),
             )
             if control.is_timed:
                 is_daily = control.trigger == Trigger.CLOCK_TIME
@@ -109,14 +115,17 @@ class DeviceTables:
             )
         return self._resistance(link, setting) if kind == s.TCV else setting
 
-    def _effect(self, action: Action, conditions: Conditions) -> tuple[float, float]:
-        """The status and the setting that a control gives."""
-        if self.network.link_ids[action.link] in conditions.running:
-            return s.OPEN, 1.0
-        if action.setting is not None:
-            return STATUSES[action.status], self.for_solver(action.link, action.setting)
-        has_setting = s.PUMP < self.kind(action.link) < s.GPV
-        return STATUSES[action.status], s.NO_SETTING if has_setting else 0.0
+    def effect(self, action: Action | RuleAction, conditions: Conditions) -> tuple[float, ...]:
+        """Of a control or a rule. A pump that its load case runs is never stopped."""
+        link, status, setting = action.link, action.status or Status.ACTIVE, action.setting
+        name, valve = self.network.link_ids[link], self._valves.get(link)
+        if name in conditions.running and (status == Status.CLOSED or setting == 0):
+            return s.OPEN, self.network.pump(name).usual_speed, False
+        if setting is not None:
+            is_usual = bool(valve and valve.is_usual(setting))
+            return STATUSES[status], self.for_solver(link, setting), is_usual
+        has_setting = s.PUMP < self.kind(link) < s.GPV or isinstance(action, RuleAction)
+        return STATUSES[status], s.NO_SETTING if has_setting else 0.0, False
 
     def _as_pipes(self) -> np.ndarray:
         network, links, devices = self.network, self.links, np.zeros(len(self.links), s.DEVICE)
@@ -124,37 +133,41 @@ class DeviceTables:
         devices["start"], devices["end"] = network.start[links], network.end[links]
         is_open = network.is_open[links] | (links >= network.links_in_file)
         devices["status"] = np.where(is_open, s.OPEN, s.CLOSED)
-        is_absent = (network.kind[links] == LinkKind.PUMP) & ~np.isin(
-            links, [p.link for p in network.pumps]
-        )
-        devices["status"][is_absent], devices["exponent"][is_absent] = s.ABSENT, 1
         for device in devices:
-            for side in ("start", "end"):
-                tank = self._tanks.get(device[side])
-                device[f"{side}_empty"] = tank.empty if tank else -np.inf
-                device[f"{side}_full"] = tank.full if tank and not tank.overflows else np.inf
+            for node, row in ((device["start"], s.START_EMPTY), (device["end"], s.END_EMPTY)):
+                tank = self._tanks.get(node)
+                device["fitted"][row] = tank.empty if tank else -np.inf
+                device["fitted"][row + 1] = tank.full if tank and not tank.overflows else np.inf
                 device["is_at_tank"] |= tank is not None
         return devices
 
-    def _describe_pump(self, pump: Pump, device: s.Record) -> None:
-        device["setting"], device["pattern"], device["shutoff"] = (
-            pump.speed,
-            pump.pattern,
+    def _describe_pump(self, pump: Pump, device: s.Record, first_model: int) -> None:
+        models = self.network.models_of(pump)
+        device["setting"], device["pattern"] = pump.speed, pump.pattern
+        device["first_model"], device["models"] = first_model, len(models)
+        for model, record in zip(models, self.models[first_model:]):
+            self._describe_model(model, record)
+        device["fitted"][[s.SHUTOFF, s.FIRST_FLOW]] = (
             pump.shutoff,
+            self.models["first_flow"][first_model],
         )
+
+    def _describe_model(self, pump: Pump, model: s.Record) -> None:
+        model["shutoff"] = pump.shutoff
         if pump.power:
-            device["coefficient"], device["exponent"] = -pump.power, -1
-            device["first_flow"] = headloss.cubic_foot(self.network.flow_unit)
+            model["coefficient"], model["exponent"] = -pump.power, -1
+            model["first_flow"] = headloss.cubic_foot(self.network.flow_unit)
         elif pump.is_smooth:
-            _, device["coefficient"], device["exponent"] = pump.power_function
-            device["first_flow"] = pump.curve[len(pump.curve) // 2][0]
+            _, model["coefficient"], model["exponent"] = pump.power_function
+            model["first_flow"] = pump.design_point[0]
         else:
-            self._attach(device, pump.curve)
-            device["first_flow"] = (pump.curve[0][0] + pump.curve[-1][0]) / 2
+            self._attach(model, pump.curve)
+            model["first_flow"] = (pump.curve[0][0] + pump.curve[-1][0]) / 2
 
     def _describe_valve(self, valve: Valve, device: s.Record) -> None:
         device["kind"] = valve.kind
         device["minor"] = self._resistance(valve.link, self.network.minor_loss[valve.link])
+        device["fitted"][s.USUAL] = self.for_solver(valve.link, valve.usual_setting)
         if valve.kind == ValveKind.GPV:
             self._attach(device, ((0.0, 0.0),) * (len(valve.curve) == 1) + valve.curve)
         elif valve.setting is None:

@@ -26,12 +26,15 @@ from wdn_opt.hydraulics.native.system import (
     CLOSED_GRADIENT,
     FAILED,
     FCV,
+    FIRST_FLOW,
     LEAST_FLOW,
     NO_SETTING,
     OPEN,
     PAUSED,
     PIPE,
     PUMP,
+    SHUTOFF,
+    Equipment,
     Record,
     States,
     Tangents,
@@ -43,14 +46,14 @@ HOLDING = 1e7  # the conductance that ties a node to the head that a valve holds
 
 @part
 def device_loss(
-    curves: Floats, device: Record, status: Lanes, setting: Lanes, flow: Lanes
+    equipment: Equipment, device: Record, model: Lanes, status: Lanes, setting: Lanes, flow: Lanes
 ) -> tuple[Lanes, Lanes]:
     """The head loss of a pump or valve, and its gradient."""
     if device.kind == PUMP:
-        loss, gradient = pumps.pump_loss(curves, device, setting, flow)
+        loss, gradient = pumps.pump_loss(equipment, device, model, setting, flow)
         is_shut = (status < OPEN) | (setting <= 0.0)
     else:
-        loss, gradient = valves.valve_loss(curves, device, status, setting, flow)
+        loss, gradient = valves.valve_loss(equipment.curves, device, status, setting, flow)
         is_shut = (status < OPEN) | is_holding(device, status, setting)
     return where(is_shut, CLOSED_GRADIENT * flow, loss), where(is_shut, CLOSED_GRADIENT, gradient)
 
@@ -101,17 +104,17 @@ def correct_flows(
             drawn = where(holds, larger(old, 0.0) + way * HOLDING * gap, 0.0)
             store(tangents.trial_flow, link, trial + drawn)
             unbalanced += where(holds, magnitude(trial + drawn - old), 0.0)
-        elif pumps.has_constant_power(device):  # its flow must stay positive
+        elif device.kind == PUMP:  # at constant power, its flow must stay positive
+            is_powered = load(states.fitted[number], SHUTOFF) >= np.inf
+            is_powered = is_powered & (load(states.status, number) >= OPEN)
             start, end = mesh.row_of[device.start], mesh.row_of[device.end]
             drop = load(correction, start) - load(correction, end)
             new = trial + load(tangents.admittance, link) * drop
-            raised = where(
-                (new < 0.0) & (load(states.status, number) >= OPEN), 0.5 * old - new, 0.0
-            )
+            raised = where(is_powered & (new < 0.0), 0.5 * old - new, 0.0)
             store(tangents.trial_flow, link, trial + raised)
             # From next to nothing it only doubles in each iteration, which looks like convergence.
-            is_waking = (load(states.status, number) >= OPEN) & (new > 1.5 * old + LEAST_FLOW)
-            unbalanced += where(is_waking, device.first_flow, 0.0)
+            is_waking = is_powered & (new > 1.5 * old + LEAST_FLOW)
+            unbalanced += where(is_waking, load(states.fitted[number], FIRST_FLOW), 0.0)
     return unbalanced
 
 
@@ -134,9 +137,9 @@ def switch(
             new = valves.pressure_valve_status(device, old, setting, above, below, current)
             new = where(is_live, new, old)
         else:
-            new = _checked(device, old, setting, above - below, current)
+            new = _checked(device, states.fitted[number], old, setting, above - below, current)
             if device.is_at_tank:
-                new = status_at_tank(device, states.tank_heads[number], new, above, below, current)
+                new = status_at_tank(device, states.fitted[number], new, above, below, current)
             new = where(is_due, new, old)
         new = where(old > FAILED, new, old)
         store(states.status, number, new)
@@ -145,7 +148,9 @@ def switch(
 
 
 @inlined
-def _checked(device: Record, status: Lanes, setting: Lanes, drop: Lanes, flow: Lanes) -> Lanes:
+def _checked(
+    device: Record, fitted: Floats, status: Lanes, setting: Lanes, drop: Lanes, flow: Lanes
+) -> Lanes:
     status = where(differs(status, PAUSED), status, OPEN)
     if device.kind == CHECK_VALVE:
         status = valves.check_valve_status(status, drop, flow)
@@ -153,7 +158,9 @@ def _checked(device: Record, status: Lanes, setting: Lanes, drop: Lanes, flow: L
         status = valves.flow_valve_status(status, setting, drop, flow)
     elif device.kind == PUMP:
         is_running = (status >= OPEN) & (setting > 0.0)
-        status = where(is_running & pumps.is_stalled(device, setting, drop), PAUSED, status)
+        status = where(
+            is_running & pumps.is_stalled(load(fitted, SHUTOFF), setting, drop), PAUSED, status
+        )
     return status
 
 

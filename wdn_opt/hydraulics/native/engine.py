@@ -37,7 +37,9 @@ class NativeEngine:
         if self._needs_clock.any():
             tables = DeviceTables(problem.network)
             self._timetable = build_timetable(problem, tables)
-            self._fitter = Fitter(problem, tables, self._timetable.controls[0])
+            self._fitter = Fitter(
+                problem, tables, self.system.equipment, self._timetable.controls[0]
+            )
         before = problem.before_emergencies
         ordinary = self if before is problem else NativeEngine(before, law)
         self._onsets = Onsets(problem, ordinary._run_up)

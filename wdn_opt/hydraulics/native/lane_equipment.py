@@ -1,6 +1,5 @@
 """Each lane's own tanks, pumps, control levels, schedules and valve settings."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,18 +8,12 @@ from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import part
 from wdn_opt.compiled.blocks import into_lane
 from wdn_opt.compiled.lanes import LANES
+from wdn_opt.hydraulics.native import system as s
+from wdn_opt.hydraulics.native import timetable as t
 from wdn_opt.hydraulics.native.device_tables import DeviceTables
-from wdn_opt.hydraulics.native.system import ABSENT, ACTIVE, CLOSED, FAILED, States
-from wdn_opt.hydraulics.native.timetable import (
-    EMPTY,
-    FIRST,
-    FIRST_VOLUME,
-    FULL,
-    MOST,
-    TANK_ROWS,
-    Running,
-)
-from wdn_opt.network.fittings import UNSCHEDULED, Fittings
+from wdn_opt.hydraulics.native.timetable import Running
+from wdn_opt.network.conditions import Conditions
+from wdn_opt.network.fittings import Fittings
 from wdn_opt.problem.model import Problem
 
 
@@ -30,18 +23,26 @@ class LaneEquipment(NamedTuple):
     tanks: Floats  # [design, source, FIRST or another of those rows]
     switch_at: Floats  # [design, timed control]
     rule_levels: Floats
-    status: Floats  # [design, device]: ABSENT, FAILED, ACTIVE if given a setting, or else CLOSED
+    status: Floats  # [design, device], as the case begins
     setting: Floats
-    schedule: Ints  # [design, pump, pattern step]
+    fitted: Floats  # [design, device, START_EMPTY or another of those rows]
+    schedule: Floats  # [design, pump, pattern step]
     pump_device: Ints
 
 
 class Fitter:
-    def __init__(self, problem: Problem, tables: DeviceTables, timed_controls: np.ndarray) -> None:
-        self._problem, self._tables, self._controls = problem, tables, timed_controls
-        network, links = problem.network, tables.links
-        self._links, self._pumps = links, np.array([pump.link for pump in network.pumps], int)
-        self._drawn = Fittings.drawn(network, 0)._replace(is_absent=network.is_absent).repeated(1)
+    def __init__(
+        self, problem: Problem, tables: DeviceTables, system: s.Equipment, controls: np.ndarray
+    ) -> None:
+        """`controls` are those that watch a source or the time."""
+        self._problem, self._tables, self._system, self._controls = (
+            problem,
+            tables,
+            system,
+            controls,
+        )
+        self._pumps = tables.links.searchsorted([pump.link for pump in problem.network.pumps])
+        self._drawn = Fittings.drawn(problem.network, 0).repeated(1)
         self._known: dict[int, LaneEquipment] = {}
 
     def __call__(self, designs: Designs, cases: Ints) -> list[LaneEquipment]:
@@ -53,57 +54,97 @@ class Fitter:
         return [self._known[case] for case in cases.tolist()]
 
     def _in_case(self, f: Fittings, case: int) -> LaneEquipment:
-        network, conditions = self._problem.network, self._problem.load_cases[case].conditions
-        # An emergency's closures are not in its run-up, which has a problem of its own.
-        held = [network.link_index[name] for name in (*conditions.closed, *conditions.running)]
-        schedule = np.where(np.isin(self._pumps, held)[:, None], UNSCHEDULED, f.schedule).astype(
-            np.int8
-        )
-        is_stopped = np.isin(network.link_ids, conditions.on_standby) & ~f.has_standby
-        faults = [(f.is_absent & ~network.is_pipe)[:, self._links], is_stopped[:, self._links]]
-        status = np.select(faults, [ABSENT, FAILED], CLOSED)
-        setting = np.zeros(status.shape)
-        for valve in network.valves:
-            is_set, number = ~np.isnan(f.setting[:, valve.link]), self._tables.number_of[valve.link]
-            if is_set.any() and valve.link not in held:
-                status[is_set, number] = ACTIVE
-                settings = f.setting[is_set, valve.link] * valve.unit
-                setting[is_set, number] = [self._tables.for_solver(valve.link, x) for x in settings]
-        pump_device = self._links.searchsorted(self._pumps)
-        switch_at = self._switching_volumes(f, self._controls)
-        if schedule.size:
-            is_scheduled = np.zeros(status.shape, bool)
-            is_scheduled[:, pump_device] = schedule[..., 0] != UNSCHEDULED
-            switch_at[is_scheduled[:, self._controls["device"]]] = np.nan
+        devices, conditions = self._system.devices[case], self._problem.load_cases[case].conditions
         tanks = self._tanks(f, conditions.uses_reserves)
-        arrays = map(
-            np.ascontiguousarray, (tanks, switch_at, f.rule_level, status, setting, schedule)
+        status, setting, fitted = (
+            devices[field][None].repeat(len(tanks), axis=0)
+            for field in ("status", "setting", "fitted")
         )
-        return LaneEquipment._make([*arrays, pump_device])
+        self._fit_tank_heads(devices, tanks, fitted)
+        self._fit_pumps(f, devices, conditions, status, fitted)
+        self._fit_valves(f, setting, fitted)
+        arrays = tanks, self._switching_volumes(f, tanks), f.rule_level, status, setting, fitted
+        return LaneEquipment._make(map(np.ascontiguousarray, (*arrays, f.schedule, self._pumps)))
+
+    def _fit_tank_heads(self, devices: np.ndarray, tanks: Floats, fitted: Floats) -> None:
+        ends = [("start", s.START_EMPTY, t.EMPTY), ("start", s.START_FULL, t.FULL)]
+        ends += [("end", s.END_EMPTY, t.EMPTY), ("end", s.END_FULL, t.FULL)]
+        for end, row, head in ends:
+            own = np.flatnonzero(np.isfinite(devices["fitted"][:, row]))
+            fitted[:, own, row] = tanks[
+                :, devices[end][own] - self._problem.network.junctions, head
+            ]
+
+    def _fit_pumps(
+        self,
+        f: Fittings,
+        devices: np.ndarray,
+        conditions: Conditions,
+        status: Floats,
+        fitted: Floats,
+    ) -> None:
+        pumps, network = self._pumps, self._problem.network
+        models = self._system.models[devices["first_model"][pumps] + f.model]
+        fitted[:, pumps, s.MODEL] = f.model
+        fitted[:, pumps, s.SHUTOFF], fitted[:, pumps, s.FIRST_FLOW] = (
+            models["shutoff"],
+            models["first_flow"],
+        )
+        links = devices["link"][pumps]
+        needs_standby = np.array(
+            [network.link_ids[k] in conditions.on_standby for k in links], bool
+        )
+        faults = [f.is_absent[:, links], needs_standby & ~f.has_standby]
+        status[:, pumps] = np.select(faults, [s.ABSENT, s.FAILED], status[:, pumps])
+
+    def _fit_valves(self, f: Fittings, setting: Floats, fitted: Floats) -> None:
+        for valve, chosen in zip(self._problem.network.valves, f.setting.T):
+            if len(rows := np.flatnonzero(~np.isnan(chosen))):
+                number = self._tables.number_of[valve.link]
+                zero, one = (self._tables.for_solver(valve.link, x * valve.unit) for x in (0, 1))
+                fitted[rows, number, s.USUAL] = zero + chosen[rows] * (one - zero)
+                if valve.is_usual(valve.setting) and setting[0, number] != s.NO_SETTING:
+                    setting[rows, number] = fitted[rows, number, s.USUAL]
 
     def _tanks(self, f: Fittings, uses_reserves: bool) -> Floats:
         network = self._problem.network
-        heads = np.stack(
-            [f.first, np.where(uses_reserves & (f.area > 0), f.floor, f.empty), f.full], axis=2
-        )
+        heads = np.stack([f.first, f.empty, f.full, f.empty], axis=2)
         volumes = f.area[..., None] * (heads - f.floor[..., None])
         for number, tank in enumerate(network.tanks):
             if not tank.area:
                 volumes[:, number] = np.interp(heads[:, number], *tank.shape.T)
-        out = np.zeros((len(heads), len(network.loading.source_head), TANK_ROWS))
-        out[:, network.tank_nodes - network.junctions] = np.dstack([heads, volumes, f.area])
+        own = np.dstack([heads, volumes, f.area, f.area])
+        if uses_reserves:
+            is_opened, odd = (
+                (f.area > 0) & (f.empty > f.floor),
+                [x.odd_volume for x in network.tanks],
+            )
+            own[..., t.EMPTY] = np.where(is_opened, f.floor, f.empty)
+            own[..., t.LEAST] = np.where(is_opened, np.negative(odd), own[..., t.LEAST])
+            own[..., t.SUMP_AREA] += is_opened * odd / np.where(is_opened, f.empty - f.floor, 1)
+        out = np.zeros((len(heads), len(network.loading.source_head), t.TANK_ROWS))
+        out[:, network.tank_nodes - network.junctions] = own
         return out
 
-    def _switching_volumes(self, f: Fittings, controls: np.ndarray) -> Floats:
-        network, volumes = self._problem.network, np.tile(controls["volume"], (len(f.area), 1))
+    def _switching_volumes(self, f: Fittings, tanks: Floats) -> Floats:
+        """NaN for the controls whose place a schedule takes."""
+        network, controls = self._problem.network, self._controls
+        volumes = np.tile(controls["volume"], (len(tanks), 1))
         for number, tank in enumerate(network.tanks):
-            if len(own := np.flatnonzero(controls["source"] == tank.node - network.junctions)):
-                head = (
-                    f.floor[:, [number]] + f.level[:, controls["line"][own]] * network.length_unit
+            source = tank.node - network.junctions
+            if len(own := np.flatnonzero(controls["source"] == source)):
+                lines, rows = controls["line"][own], tanks[:, source].T[..., None]
+                head = f.floor[:, [number]] + f.level[:, lines] * network.length_unit
+                head = np.where(
+                    np.isnan(head), [network.controls[n].threshold for n in lines], head
                 )
-                drawn = np.where(np.isnan(head), volumes[:, own], np.interp(head, *tank.shape.T))
-                volumes[:, own] = drawn * (f.area[:, [number]] / tank.area if tank.area else 1)
-        return volumes
+                above = head - rows[t.SUMP_TOP]
+                area = np.where(above >= 0, rows[t.AREA], rows[t.SUMP_AREA])
+                by_area = rows[t.SUMP_VOLUME] + above * area
+                volumes[:, own] = by_area if tank.area else np.interp(head, *tank.shape.T)
+        is_scheduled = np.zeros((len(tanks), len(self._tables.links)), bool)
+        is_scheduled[:, self._pumps] = f.is_scheduled
+        return np.where(is_scheduled[:, controls["device"]], np.nan, volumes)
 
 
 @part
@@ -113,28 +154,27 @@ def row_of(fitted: LaneEquipment, block: int, lane: int) -> int:
 
 @part
 def fit_lanes(
-    fitted: LaneEquipment, block: int, devices: np.ndarray, states: States, now: Running
+    own: LaneEquipment, block: int, devices: np.ndarray, states: s.States, now: Running
 ) -> None:
-    """After `begin_case`, which gives every lane the equipment as drawn."""
+    """After `begin_case`, which gives every lane the existing equipment, and its outage."""
     junctions = len(now.head) - len(now.tanks)
     for lane in range(LANES):
-        row = row_of(fitted, block, lane)
-        into_lane(fitted.switch_at[row], lane, now.switch_at)
-        into_lane(fitted.rule_levels[row], lane, now.rule_levels)
-        for source, tank in enumerate(fitted.tanks[row]):
+        row = row_of(own, block, lane)
+        into_lane(own.switch_at[row], lane, now.switch_at)
+        into_lane(own.rule_levels[row], lane, now.rule_levels)
+        for source, tank in enumerate(own.tanks[row]):
             into_lane(tank, lane, now.tanks[source])
-            now.volume[source, lane] = tank[FIRST_VOLUME]
-            if tank[MOST]:  # a reservoir has no volume
-                now.head[junctions + source, lane] = tank[FIRST]
+            now.volume[source, lane] = tank[t.FIRST_VOLUME]
+            if tank[t.MOST]:  # a reservoir has no volume
+                now.head[junctions + source, lane] = tank[t.FIRST]
         for number, device in enumerate(devices):
-            status = fitted.status[row, number]
-            if status == ABSENT or (status != CLOSED and states.status[number, lane] > FAILED):
+            into_lane(own.fitted[row, number], lane, states.fitted[number])
+            status = own.status[row, number]
+            if status == s.ABSENT or states.status[number, lane] > s.FAILED:
                 states.status[number, lane] = status
-                states.setting[number, lane] = fitted.setting[row, number]
-                now.flow[device.link, lane] *= status > FAILED
-            for side, node in enumerate((device.start, device.end)):
-                heads, source = states.tank_heads[number, 2 * side :, lane], node - junctions
-                if device.is_at_tank and math.isfinite(heads[0]):
-                    heads[0] = fitted.tanks[row, source, EMPTY]
-                if device.is_at_tank and math.isfinite(heads[1]):  # unless it overflows
-                    heads[1] = fitted.tanks[row, source, FULL]
+                states.setting[number, lane] = (
+                    own.setting[row, number] if status > s.FAILED else 0.0
+                )
+            if device.kind == s.PUMP:
+                speed = states.setting[number, lane] * (states.status[number, lane] >= s.OPEN)
+                now.flow[device.link, lane] = own.fitted[row, number, s.FIRST_FLOW] * speed

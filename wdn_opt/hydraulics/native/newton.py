@@ -37,8 +37,10 @@ from wdn_opt.hydraulics.native.system import (
     ABSENT,
     CLOSED_GRADIENT,
     FAILED,
+    FITTED_ROWS,
     LEAST_FLOW,
     LEAST_GRADIENT,
+    MODEL,
     OPEN,
     PIPE,
     Demands,
@@ -132,7 +134,7 @@ def solve(system: System, work: Work, case: int, head: Floats, flow: Floats, don
         switch_pipes(devices, states.status, sizes.resistance)
         linearise_demands(mesh, circuit, demands, states, case, head)
         _linearise_pipes(mesh, circuit, pipes, sizes, tangents, is_open, head, flow)
-        _linearise_devices(mesh, circuit, equipment.curves, devices, states, tangents, head, flow)
+        _linearise_devices(mesh, circuit, equipment, devices, states, tangents, head, flow)
         hold_heads(mesh, circuit, devices, states, head, flow)
         eliminate(mesh, circuit)
         substitute(mesh, circuit)
@@ -163,9 +165,8 @@ def _start(
     for number, device in enumerate(devices):
         store(states.status, number, device.status)
         store(states.setting, number, device.setting)
-        heads = device.start_empty, device.start_full, device.end_empty, device.end_full
-        for place in range(len(heads) * device.is_at_tank):
-            store(states.tank_heads[number], place, heads[place])
+        for row in range(FITTED_ROWS):
+            store(states.fitted[number], row, device.fitted[row])
 
 
 @part
@@ -216,7 +217,7 @@ def _linearise_pipes(
 def _linearise_devices(
     mesh: Mesh,
     circuit: Circuit,
-    curves: Floats,
+    equipment: Equipment,
     devices: np.ndarray,
     states: States,
     tangents: Tangents,
@@ -232,7 +233,8 @@ def _linearise_devices(
                 store(tangents.trial_flow, device.link, 0.0)
                 continue
             current, ends = load(flow, device.link), (device.start, device.end)
-            loss, gradient = device_loss(curves, device, status, setting, current)
+            model = load(states.fitted[number], MODEL)
+            loss, gradient = device_loss(equipment, device, model, status, setting, current)
             gradient = where(status <= ABSENT, np.inf, gradient)
             _connect(mesh, circuit, tangents, device.link, ends, head, current, loss, gradient)
 

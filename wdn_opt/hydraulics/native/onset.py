@@ -9,7 +9,7 @@ from wdn_opt.arrays import Floats
 from wdn_opt.compiled import inlined, part
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.hydraulics.engine import LEEWAY, STORED
-from wdn_opt.hydraulics.native.system import FAILED, OPEN, States
+from wdn_opt.hydraulics.native.system import CLOSED, FAILED, FIRST_FLOW, OPEN, States
 from wdn_opt.hydraulics.native.timetable import IS_OVER, KEPT, Running
 
 
@@ -53,11 +53,13 @@ def restore_onset(
             place += len(array)
         for number, device in enumerate(devices):
             if is_open[device.link] and states.status[number, lane] > FAILED and onset[0]:
-                if not device.is_held:
-                    states.status[number, lane] = onset[1 + number]
-                    states.setting[number, lane] = onset[1 + len(devices) + number]
+                status, setting = onset[1 + number], onset[1 + len(devices) + number]
+                if device.idle_speed:
+                    is_on = status > CLOSED and setting > 0
+                    status, setting = OPEN, setting if is_on else device.idle_speed
+                states.status[number, lane], states.setting[number, lane] = status, setting
                 if states.status[number, lane] >= OPEN and not now.flow[device.link, lane]:
-                    now.flow[device.link, lane] = device.first_flow
+                    now.flow[device.link, lane] = states.fitted[number, FIRST_FLOW, lane]
 
 
 @inlined

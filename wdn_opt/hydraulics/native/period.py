@@ -176,7 +176,11 @@ def _prepare(
     for pump, number in enumerate(fitted.pump_device):
         if devices[number].pattern or fitted.schedule.shape[2]:
             speed = _speed(table, fitted, block, case, pump, devices[number].pattern, now)
-            status, is_set = where(speed > 0.0, OPEN, CLOSED), live & (speed >= 0.0)
+            is_set, speed = (
+                live & (speed >= 0.0),
+                where(speed > 0.0, speed, devices[number].idle_speed),
+            )
+            status = where(speed > 0.0, OPEN, CLOSED)
             act(devices[number], number, status, speed, states, now.flow, is_set)
     apply_timed_controls(table.controls[case], devices, timing.clock, states, now, live)
 

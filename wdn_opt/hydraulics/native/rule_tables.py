@@ -28,7 +28,8 @@ PREMISE = np.dtype(
 ACTION = np.dtype(
     [
         *((name, np.int64) for name in ("rule", "device")),
-        *((name, float) for name in ("branch", "status", "setting", "tolerance")),
+        *((name, float) for name in ("branch", "tolerance")),
+        *s.EFFECT,
     ]
 )
 
@@ -74,17 +75,8 @@ def _premise(tables: DeviceTables, premise: Premise, decided: int) -> tuple[floa
 
 
 def _action(tables: DeviceTables, action: RuleAction, conditions: Conditions) -> tuple[float, ...]:
-    network, (link, is_else, status, setting) = tables.network, action
-    if network.link_ids[link] in conditions.running:
-        status, setting = Status.OPEN, None
-    kind = tables.kind(link)
-    unit = tables.for_solver(link, 1.0) if kind in (s.PUMP, s.TCV) else FOOT
+    kind = tables.kind(action.link)
+    unit = tables.for_solver(action.link, 1.0) if kind in (s.PUMP, s.TCV) else FOOT
     tolerance = TOLERANCE * (FOOT**3 if kind == s.FCV else unit)
-    setting = s.NO_SETTING if setting is None else tables.for_solver(link, setting)
-    return (
-        tables.number_of[link],
-        not is_else,
-        STATUSES[status or Status.ACTIVE],
-        setting,
-        tolerance,
-    )
+    effect = tables.effect(action, conditions)
+    return tables.number_of[action.link], not action.is_else, tolerance, *effect

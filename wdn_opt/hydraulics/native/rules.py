@@ -22,7 +22,7 @@ from wdn_opt.compiled.lanes import (
     where,
 )
 from wdn_opt.hydraulics.native import rule_tables as r
-from wdn_opt.hydraulics.native.controls import switch_to, time_of_day
+from wdn_opt.hydraulics.native.controls import setting_of, switch_to, time_of_day
 from wdn_opt.hydraulics.native.system import (
     ACTIVE,
     CLOSED,
@@ -97,9 +97,9 @@ def _take_actions(
 @inlined
 def _take(action: Record, device: Record, states: States, now: Running, is_due: Mask) -> Mask:
     old, old_setting = load(states.status, action.device), load(states.setting, action.device)
-    status, setting = spread(action.status), spread(action.setting)
+    status, setting = spread(action.status), setting_of(action, states)
     if action.setting > NO_SETTING:
-        is_new = magnitude(old_setting - action.setting) > action.tolerance
+        is_new = magnitude(old_setting - setting) > action.tolerance
         if device.kind == PUMP:
             status = spread(OPEN if action.setting > 0 else CLOSED)
         elif device.kind != FCV:

@@ -10,6 +10,8 @@ from wdn_opt.hydraulics.native.elimination import blank_circuit, build_mesh
 from wdn_opt.hydraulics.native.newton import System, Work
 from wdn_opt.hydraulics.native.system import (
     EMITTER,
+    FIRST_FLOW,
+    FITTED_ROWS,
     OPEN,
     PUMP,
     Demands,
@@ -37,7 +39,8 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
 
     is_open = np.array([~case.is_closed for case in cases], float)
     flow = is_open * _FIRST_VELOCITY * np.pi / 4 * network.diameter**2
-    is_pump, pumped = devices["kind"] == PUMP, devices["first_flow"] * devices["setting"]
+    is_pump = devices["kind"] == PUMP
+    pumped = devices["fitted"][..., FIRST_FLOW] * devices["setting"]
     flow[:, tables.links] = np.where(is_pump, pumped, flow[:, tables.links]) * (
         devices["status"] >= OPEN
     )
@@ -47,7 +50,7 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     )
 
     demands = build_demands(problem, law)
-    equipment = Equipment(devices, controls, np.reshape(tables.curves, (-1, 2)))
+    equipment = Equipment(devices, controls, np.reshape(tables.curves, (-1, 2)), tables.models)
     return System(
         build_mesh(network), _pipes(problem), demands, equipment, Start(is_open, head, flow)
     )
@@ -61,7 +64,9 @@ def blank_work(system: System) -> Work:
         blank_circuit(system.mesh),
         PipeWork(*(lane_zeros(links) for _ in PipeWork._fields)),
         Tangents(*(lane_zeros(links) for _ in Tangents._fields)),
-        States(lane_zeros(devices), lane_zeros(devices), lane_zeros(devices, 4), *outflows),
+        States(
+            lane_zeros(devices), lane_zeros(devices), lane_zeros(devices, FITTED_ROWS), *outflows
+        ),
     )
 
 

@@ -17,7 +17,7 @@ from wdn_opt.compiled.lanes import (
 from wdn_opt.hydraulics.native.controls import remainder, time_to_act
 from wdn_opt.hydraulics.native.newton import System
 from wdn_opt.hydraulics.native.rules import try_rules
-from wdn_opt.hydraulics.native.system import States
+from wdn_opt.hydraulics.native.system import MODEL, States
 from wdn_opt.hydraulics.native.tanks import fill_tanks, settle_tanks, time_to_reach
 from wdn_opt.hydraulics.native.timetable import (
     BILL,
@@ -32,7 +32,7 @@ from wdn_opt.hydraulics.native.timetable import (
     Timetable,
 )
 from wdn_opt.hydraulics.pumping import bill_and_power
-from wdn_opt.hydraulics.recording import record_pumping
+from wdn_opt.hydraulics.recording import record_peak, record_pumping
 
 
 @part
@@ -48,7 +48,7 @@ def advance(
 ) -> None:
     """No further than `stop`. No time passes in a lane where a tank only reaches its limit."""
     marks, began = now.marks, load(now.marks, CLOCK)
-    _add_up_pumping(table, case, states, now)
+    _add_up_pumping(table, case, states, now, pumping)
     for lane in range(LANES):
         marks[SCRATCH, lane] = marks[IS_OVER, lane] or settle_tanks(table, now, storage, lane)
     step = smaller(_step(table, case, states, now), stop - began)
@@ -95,16 +95,21 @@ def _pass_under_rules(
 
 
 @part
-def _add_up_pumping(table: Timetable, case: int, states: States, now: Running) -> None:
+def _add_up_pumping(
+    table: Timetable, case: int, states: States, now: Running, pumping: Floats
+) -> None:
     marks, tariff = now.marks, table.tariff
     store(marks, BILL, 0.0)
     store(marks, POWER, 0.0)
     for number, device in enumerate(table.pump_device):
-        is_idle = magnitude(load(now.flow, tariff.pumps[number].link)) <= 0.0
+        is_idle = magnitude(load(now.flow, tariff.pumps[tariff.first_model[number]].link)) <= 0.0
         for lane in range(0 if in_every_lane(is_idle) else LANES):
             speed, time = states.setting[device, lane], int(marks[CLOCK, lane])
             time += table.timing[case].offset
-            bill, power = bill_and_power(tariff, number, speed, time, now.head, now.flow, lane)
+            model = tariff.first_model[number] + int(states.fitted[device, MODEL, lane])
+            bill, power = bill_and_power(tariff, model, speed, time, now.head, now.flow, lane)
+            if marks[CLOCK, lane] >= marks[ONSET, lane]:
+                record_peak(pumping, number, lane, power)
             marks[BILL, lane] += bill
             marks[POWER, lane] += power
 

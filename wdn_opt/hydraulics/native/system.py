@@ -17,7 +17,11 @@ CLOSED, PAUSED, OPEN, ACTIVE = 0.0, 1.0, 2.0, 3.0  # a paused link is tried agai
 FAILED = -1.0  # closed, and nothing reopens it
 ABSENT = -2.0  # a pump that is not built, which does not even leak as a closed link does
 NO_SETTING = -1e10  # of a valve that is held open or closed
-TANK_HEADS = "start_empty", "start_full", "end_empty", "end_full"
+# What a design may give a device: the heads of tanks at its two ends; which model a pump is, and
+# that model's shutoff head and first flow; a valve's usual setting.
+START_EMPTY, START_FULL, END_EMPTY, END_FULL, MODEL, SHUTOFF, FIRST_FLOW, USUAL, FITTED_ROWS = (
+    range(9)
+)
 Record = Any  # for annotations: one row of an array of the types below
 
 DEVICE = np.dtype(
@@ -28,31 +32,35 @@ DEVICE = np.dtype(
         # resistance.
         ("setting", float),
         ("minor", float),  # a valve's resistance when it is wide open
-        ("first_point", np.int64),  # of its curve, if it has one of straight pieces
+        ("first_point", np.int64),  # of a GPV's curve
         ("points", np.int64),
-        ("shutoff", float),  # any other pump's gain is shutoff - coefficient * flow^exponent
-        ("coefficient", float),
-        ("exponent", float),
-        ("first_flow", float),  # of a pump at full speed
+        ("first_model", np.int64),  # of a pump
+        ("models", np.int64),
         ("pattern", np.int64),  # of its speed
+        ("idle_speed", float),  # where that would be 0: still 0, unless its load case runs it
         ("is_at_tank", np.int64),
-        ("is_held", np.int64),  # a pump that its load case keeps running
-        # The heads of a tank at either end; infinite at any other node.
-        *((name, float) for name in TANK_HEADS),
+        ("fitted", float, FITTED_ROWS),  # as drawn. A tank's heads are infinite at any other node
     ],
 )
-# If `side` * (the node's head - `head`) is not negative, the device takes this status and setting.
-CONTROL = np.dtype(
+# A curve of straight pieces, or else a gain of shutoff - coefficient * flow^exponent.
+PUMP_MODEL = np.dtype(
     [
-        *((name, np.int64) for name in ("device", "node")),
-        *((name, float) for name in ("side", "head", "status", "setting")),
+        *((name, np.int64) for name in ("first_point", "points")),
+        *((name, float) for name in ("shutoff", "coefficient", "exponent", "first_flow")),
     ]
+)
+# The status and setting that a device is given. Its usual setting may differ from lane to lane.
+EFFECT = [("status", float), ("setting", float), ("is_usual", np.int64)]
+# It acts if `side` * (the node's head - `head`) is not negative.
+CONTROL = np.dtype(
+    [("device", np.int64), ("node", np.int64), ("side", float), ("head", float), *EFFECT]
 )
 # Acts when a source's volume is on that `side`. Without a source: at a time, daily if `side` is 1.
 TIMED_CONTROL = np.dtype(
     [
         *((name, np.int64) for name in ("device", "source", "time", "line")),
-        *((name, float) for name in ("side", "volume", "status", "setting")),
+        *((name, float) for name in ("side", "volume")),
+        *EFFECT,
     ]
 )
 # pressure = resistance * flow^exponent
@@ -87,6 +95,7 @@ class Equipment(NamedTuple):
     devices: np.ndarray  # [load case, device]
     controls: np.ndarray  # [load case, control]: those that watch a junction
     curves: Floats  # [point, flow or head]
+    models: np.ndarray  # of the pumps
 
 
 class Start(NamedTuple):
@@ -119,7 +128,7 @@ class States(NamedTuple):
 
     status: Floats
     setting: Floats
-    tank_heads: Floats  # [device, TANK_HEADS, lane]
+    fitted: Floats  # [device, START_EMPTY or another of those rows, lane]
     demand: Floats  # in full
     share: Floats
     emitted: Floats

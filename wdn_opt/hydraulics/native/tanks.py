@@ -7,12 +7,27 @@ from wdn_opt.compiled import inlined, part
 from wdn_opt.compiled.blocks import fill
 from wdn_opt.compiled.lanes import Lanes, add_to, floored, load, magnitude, where
 from wdn_opt.hydraulics.native.system import (
+    END_EMPTY,
+    END_FULL,
     OPEN,
     PAUSED,
     PUMP,
+    START_EMPTY,
+    START_FULL,
     Record,
 )
-from wdn_opt.hydraulics.native.timetable import AREA, EMPTY, FULL, LEAST, MOST, Running, Timetable
+from wdn_opt.hydraulics.native.timetable import (
+    AREA,
+    EMPTY,
+    FULL,
+    LEAST,
+    MOST,
+    SUMP_AREA,
+    SUMP_TOP,
+    SUMP_VOLUME,
+    Running,
+    Timetable,
+)
 from wdn_opt.hydraulics.native.valves import runs_backward
 from wdn_opt.hydraulics.pumping import interpolate
 from wdn_opt.hydraulics.recording import record_inflow
@@ -26,14 +41,18 @@ from wdn_opt.hydraulics.tank_rules import (
 
 @part
 def status_at_tank(
-    link: Record, tank_heads: Floats, status: Lanes, above: Lanes, below: Lanes, flow: Lanes
+    link: Record, fitted: Floats, status: Lanes, above: Lanes, below: Lanes, flow: Lanes
 ) -> Lanes:
     """Pause an open link that would overfill or overdraw a tank. The heads are at its two ends."""
-    bars_forward = is_empty(above, load(tank_heads, 0)) | is_full(below, load(tank_heads, 3))
+    bars_forward = is_empty(above, load(fitted, START_EMPTY)) | is_full(
+        below, load(fitted, END_FULL)
+    )
     if link.kind == PUMP:
         is_barred = bars_forward
     else:
-        bars_backward = is_full(above, load(tank_heads, 1)) | is_empty(below, load(tank_heads, 2))
+        bars_backward = is_full(above, load(fitted, START_FULL)) | is_empty(
+            below, load(fitted, END_EMPTY)
+        )
         is_barred = bars_forward & runs_backward(below - above, 0.0 - flow)
         is_barred = is_barred | (bars_backward & runs_backward(above - below, flow))
     return where((status >= OPEN) & is_barred, PAUSED, status)
@@ -84,7 +103,8 @@ def fill_tanks(table: Timetable, now: Running, storage: Floats, seconds: int, la
         elif volume - inflow <= tank[LEAST]:
             volume = tank[LEAST]
         if tank[AREA]:
-            head = tank[EMPTY] + (volume - tank[LEAST]) / tank[AREA]
+            above = volume - tank[SUMP_VOLUME]
+            head = tank[SUMP_TOP] + above / tank[AREA if above >= 0 else SUMP_AREA]
         else:
             drawn = table.sources[source]
             head = interpolate(table.shapes[drawn.first_point :][: drawn.points], 1, volume)

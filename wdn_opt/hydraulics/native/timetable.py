@@ -16,7 +16,9 @@ from wdn_opt.problem.model import Problem
 # Rows of `marks`, after those of `record`. KEPT counts the onsets that have been saved, and PAUSES
 # the steps in a row that took no time.
 CLOCK, DEMAND, IS_OVER, ONSET, KEPT, PAUSES, BILL, POWER, SCRATCH, MARKS = range(2, 12)
-FIRST, EMPTY, FULL, FIRST_VOLUME, LEAST, MOST, AREA, TANK_ROWS = range(8)  # heads, then volumes
+# A tank's heads, the volumes at those, and its areas. Its sump lies below its usual least level.
+FIRST, EMPTY, FULL, SUMP_TOP, FIRST_VOLUME, LEAST, MOST, SUMP_VOLUME = range(8)
+AREA, SUMP_AREA, TANK_ROWS = range(8, 11)
 _WHOLE_TIMES = (*Timing._fields, "most_steps", "clock", "rule_step")
 _TIMING = np.dtype([*((name, np.int64) for name in _WHOLE_TIMES), ("multiplier", float)])
 _DEMAND = np.dtype([("node", np.int64), ("pattern", np.int64), ("base", float)])
@@ -93,7 +95,7 @@ def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
         controls=np.array([tables.timed_controls(case.conditions) for case in cases]),
         rules=rule_tables(tables, [case.conditions for case in cases]),
         tariff=tariff,
-        pump_device=np.searchsorted(tables.links, tariff.pumps["link"]),
+        pump_device=np.searchsorted(tables.links, tariff.pumps["link"][tariff.first_model]),
     )
 
 

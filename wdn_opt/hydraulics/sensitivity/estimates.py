@@ -48,7 +48,10 @@ class Sensitivities:
         self.reverse_relays = self.relays[:, [0, 2, 1]].copy()
         # Controls may have started a pump that its load case begins without.
         settings = system.equipment.devices["setting"]
-        self._settings = np.where((devices["kind"] == PUMP) & (settings <= 0), 1.0, settings)
+        self._equipment, self._pumps = choices.equipment, np.flatnonzero(devices["kind"] == PUMP)
+        self._settings, speeds = settings.copy(), settings[:, self._pumps]
+        usual = [pump.usual_speed for pump in problem.network.pumps]
+        self._settings[:, self._pumps] = np.where(speeds > 0, speeds, usual)
         self._is_shut = 1 - system.start.is_open
         self._is_leaky = (system.demands.law != outflow.FIXED).any() or system.demands.emitters.size
         self._per_thread = threading.local()
@@ -58,7 +61,11 @@ class Sensitivities:
 
         The result lasts until this thread's next call.
         """
-        system, count, moments = self.system, len(cases), self._moments(head, flow, cases)
+        system, count, moments = (
+            self.system,
+            len(cases),
+            self._moments(design[None], head, flow, cases),
+        )
         tangents, period = self._tangents(block_count(count)), min(LANES, _power_of_two(count))
         push = np.empty((len(self.corridors), self._options, count), np.float32)
         for first, t in zip(range(0, count, LANES), tangents):
@@ -82,16 +89,24 @@ class Sensitivities:
         """
         (count, decisions), (t,), own = designs[0].shape, self._tangents(1), self._per_thread
         head, flow, *by = (x.reshape(-1, x.shape[-1]) for x in (head, flow, *derivatives))
-        given = designs, self._moments(head, flow, np.tile(cases, count)), Derivatives(*by)
+        given = (
+            designs,
+            self._moments(designs[0], head, flow, np.tile(cases, count)),
+            Derivatives(*by),
+        )
         out = lane_zeros(block_count(count), decisions)
         differences(self.system, self.corridors, self.reverse_relays, *given, t, own.scratch, out)
         return by_design(out, count)
 
-    def _moments(self, head: Floats, flow: Floats, cases: Ints) -> Moments:
+    def _moments(self, designs: Designs, head: Floats, flow: Floats, cases: Ints) -> Moments:
         head, flow = np.ascontiguousarray(head), np.ascontiguousarray(flow)
         cases = np.ascontiguousarray(cases)
         leakiness = self._leakiness(head, cases)
-        return Moments(head, flow, leakiness, cases, self._is_shut, self._settings)
+        models = np.zeros((len(designs), self._settings.shape[1]))
+        if self._equipment.network.candidates.models:
+            models[:, self._pumps] = self._equipment.fittings(designs).model
+        models = models.repeat(len(cases) // len(designs), axis=0)
+        return Moments(head, flow, leakiness, cases, self._is_shut, self._settings, models)
 
     def _leakiness(self, head: Floats, cases: Ints) -> Floats:
         demands, emitters = self.system.demands, self.system.demands.emitters
@@ -116,7 +131,7 @@ class Sensitivities:
                 [np.zeros(LANES, int), *others, lane_zeros(links), *circuits]
             )
         while len(own.tangents) < blocks:
-            rows = nodes, links, devices, junctions, links, links, links, devices, links
+            rows = nodes, links, devices, devices, junctions, links, links, links, devices, links
             shared = blank_circuit(mesh), own.sizes, own.inverse
             own.tangents.append(Tangent._make([*map(lane_zeros, rows), *shared]))
         return own.tangents[:blocks]

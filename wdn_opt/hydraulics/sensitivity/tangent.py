@@ -29,6 +29,7 @@ from wdn_opt.hydraulics.native.system import (
     CLOSED_GRADIENT,
     OPEN,
     PIPE,
+    Equipment,
     Pipes,
     PipeWork,
 )
@@ -49,6 +50,7 @@ class Moments(NamedTuple):
     case: Ints
     is_shut: Floats  # [load case, link]
     setting: Floats  # [load case, device]
+    model: Floats  # [moment, device], of a pump
 
 
 class Tangent(NamedTuple):
@@ -57,6 +59,7 @@ class Tangent(NamedTuple):
     head: Floats
     flow: Floats
     setting: Floats
+    model: Floats
     leakiness: Floats  # by junction: how much more it draws for each metre of head
     is_shut: Floats  # whatever is laid there
     admittance: Floats
@@ -78,7 +81,7 @@ def linearise(
     _load(moments, rows, t)
     _pipe_admittances(pipes, t.sizes, t)
     fill(t.circuit.conductance, 0.0)
-    _device_admittances(mesh, devices, system.equipment.curves, t)
+    _device_admittances(mesh, devices, system.equipment, t)
     for link in range(len(t.flow)):
         add_to(t.circuit.conductance, mesh.edge_of[link], load(t.admittance, link))
     for junction in range(len(t.leakiness)):
@@ -98,6 +101,7 @@ def _load(moments: Moments, rows: Ints, t: Tangent) -> None:
         into_lane(moments.leakiness[row], lane, t.leakiness)
         into_lane(moments.is_shut[case], lane, t.is_shut)
         into_lane(moments.setting[case], lane, t.setting)
+        into_lane(moments.model[row], lane, t.model)
 
 
 @part
@@ -116,15 +120,15 @@ def _pipe_admittances(pipes: Pipes, sizes: PipeWork, t: Tangent) -> None:
 
 
 @part
-def _device_admittances(mesh: Mesh, devices: np.ndarray, curves: Floats, t: Tangent) -> None:
+def _device_admittances(mesh: Mesh, devices: np.ndarray, equipment: Equipment, t: Tangent) -> None:
     for number, device in enumerate(devices):
         if device.kind > PIPE:
             flow, setting = load(t.flow, device.link), load(t.setting, number)
-            drop = load(t.drop, device.link)
-            open_loss, _ = device_loss(curves, device, spread(OPEN), setting, flow)
+            drop, model = load(t.drop, device.link), load(t.model, number)
+            open_loss, _ = device_loss(equipment, device, model, spread(OPEN), setting, flow)
             status = where(drop > 1.001 * open_loss + _HELD_BACK, ACTIVE, OPEN)
             status = where(magnitude(flow) > 0.0, status, CLOSED)
-            _, gradient = device_loss(curves, device, status, setting, flow)
+            _, gradient = device_loss(equipment, device, model, status, setting, flow)
             store(t.admittance, device.link, 1.0 / larger(gradient, _LEAST_GRADIENT))
             store(t.tie, number, where(is_holding(device, status, setting), HOLDING, 0.0))
             if is_pressure_valve(device):

@@ -25,7 +25,7 @@ from wdn_opt.problem.equipment.levels import control_levels
 from wdn_opt.problem.equipment.model import Item
 from wdn_opt.problem.equipment.operation import schedules, valve_settings
 from wdn_opt.problem.equipment.pumps import pump_choices
-from wdn_opt.problem.equipment.standby import standby_power
+from wdn_opt.problem.equipment.standby import Generators, standby_power
 from wdn_opt.problem.equipment.tanks import enlargements, new_tanks
 
 # In this order, since how a pump is run applies to its candidates too.
@@ -38,17 +38,26 @@ _BUILDERS: dict[type[DecisionKeys], Callable[[Draft, Any], Iterator[Item]]] = {
     ValveKeys: valve_settings,
     StandbyKeys: standby_power,
 }
+_TOO_MANY = {
+    "control": ("step", "Take a longer step"),
+    "tank": ("sites", "List fewer sites, or fewer sizes of riser"),
+    "pump": ("catalogue", "List fewer pumps in it"),
+    "valve": ("settings", "List fewer"),
+}
 
 
 def equipment_items(
     config: Config, network: Network, notes: list[str]
 ) -> tuple[Network, tuple[Item, ...]]:
     """The items are not yet bound to the network."""
-    draft, items = Draft(config, network, notes), []
+    draft, items, stations = Draft(config, network, notes), [], []
     for kind, build in _BUILDERS.items():
         for number, keys in config.decisions_of(kind).items():
             with blaming(f"decisions[{number}]."):
                 for item in build(draft, keys):
+                    if isinstance(item, Generators):
+                        stations.append(item)
+                        continue
                     _check_size(item)
                     item.fixed_cost = (keys.fixed_cost or 0) * (
                         item.id not in draft.candidates.links or kind is StandbyKeys
@@ -63,13 +72,13 @@ def equipment_items(
         added = draft.candidates
         candidates = added._replace(absent=added.links, unbuilt=added.tanks)
         network = replace(reread(network, draft.inp), candidates=candidates, as_in_file=network)
-    return network, tuple(items)
+    return network, (*items, *stations)
 
 
 def _check_size(item: Item) -> None:
     if (most := max(len(part.labels) for part in item.parts)) > MAX_OPTIONS:
-        key = {"control": "step", "tank": "sites", "pump": "catalogue"}.get(item.kind, "settings")
+        key, remedy = _TOO_MANY[item.kind]
         raise InputError(
             f"{key}: {most} choices for {item.kind} {item.id} is over the limit of {MAX_OPTIONS}. "
-            "Offer fewer, or take a longer step."
+            f"{remedy}."
         )

@@ -15,10 +15,9 @@ class Draft:
     def __init__(self, config: Config, network: Network, notes: list[str]) -> None:
         self.config, self.network, self.inp, self.notes = config, network, network.inp, notes
         self.nodes, self.links = set(network.node_ids), set(network.link_ids)
-        self.curves = {line.fields[0] for line in network.inp.rows("CURVES")}
         self.candidates = Candidates()
-        self.duplicating: dict[str, list[str]] = {}  # by pump: the candidates that stand beside it
-        self.ratings: dict[str, float] = {}  # kW, of the candidates whose catalogue says
+        self.duplicate_of: dict[str, str] = {}  # by pump: the ID of one that may stand beside it
+        self.ratings: dict[str, list[float | None]] = {}  # kW by pump and model, where stated
 
     def add(self, section: str, lines: Iterable[Line]) -> None:
         self.inp = self.inp.appended(section, lines)
@@ -27,9 +26,8 @@ class Draft:
         joined = {key: getattr(self.candidates, key).union(more) for key, more in names.items()}
         self.candidates = self.candidates._replace(**joined)
 
-    def in_place_of(self, pump: str) -> list[str]:
-        """It, and the candidates that may replace it."""
-        return [pump, *(new for new, old in self.candidates.replacing.items() if old == pump)]
+    def with_duplicate(self, pump: str) -> list[str]:
+        return [pump, self.duplicate_of[pump]] if pump in self.duplicate_of else [pump]
 
     def catalogue(self, name: str | None, key: str, place: str = "catalogue") -> Catalogue:
         return self.config.catalogue(name, key, place)

@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs
+from wdn_opt.errors import InputError
 from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
-from wdn_opt.network.inp import Line, new_line
+from wdn_opt.network.inp import Line, new_line, speed_of
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config.decisions import ControlKeys
+from wdn_opt.problem.config.decisions import MAX_OPTIONS, ControlKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row
-from wdn_opt.problem.equipment.pumps import ruled_links
 from wdn_opt.problem.equipment.tariff import expensive_hours, premises
 
 _SIDES = "BELOW", "ABOVE"
@@ -28,29 +28,25 @@ _LEVELS = 20  # steps in a tank's range, where the config gives none
 
 
 class ControlLevels(Item):
-    """A lower level and a higher one; and if there are `rules`, the same again for them.
-
-    `pumps` are one pump, or the candidates for one place.
-    """
+    """A lower level and a higher one; and if there are `rules`, the same again for them."""
 
     kind, action = "control", "set"
 
     def __init__(
         self,
-        pumps: list[str],
+        name: str,
         parts: Sequence[Part],
         controls: Sequence[list[int]],
         rules: Sequence[str],
     ) -> None:
-        self.id, self.parts, self._pumps = pumps[0], tuple(parts), pumps
+        self.id, self.parts = name, tuple(parts)
         self._controls, self._rules = controls, rules
         lows, highs = (np.array(part.values) for part in parts[:2])
         self._highest_low = np.append(lows.searchsorted(highs - 1e-9) - 1, len(lows))
         self._lowest_high = np.append(highs.searchsorted(lows + 1e-9), len(highs))
 
     def bind(self, network: Network) -> None:
-        self._links = [network.link_index[name] for name in self._pumps]
-        self._exported = [network.candidates.replacing.get(name, name) for name in self._pumps]
+        self._link = network.link_index[self.id]
         self._places = list(map(network.candidates.rules.index, self._rules))
 
     def settle(self, options: Designs) -> None:
@@ -68,17 +64,10 @@ class ControlLevels(Item):
             out.rule_level[:, place] = np.where(inner == outer, np.nan, self.parts[side].at(inner))
 
     def is_idle(self, fittings: Fittings) -> Bools:
-        return np.asarray(fittings.is_absent[:, self._links].all(axis=1))
+        return fittings.is_absent[:, self._link]
 
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
-        present = [
-            n for n, link in zip(self._exported, self._links) if not fittings.is_absent[link]
-        ]
-        row = super().row(options, fittings)
-        return row._replace(id=present[0]) if row and present else None
-
-    def is_named(self, kind: str, name: str, action: str) -> bool:
-        return kind == self.kind and name in self._exported
+        return None if fittings.is_absent[self._link] else super().row(options, fittings)
 
 
 def control_levels(draft: Draft, keys: ControlKeys) -> Iterator[Item]:
@@ -95,24 +84,24 @@ def control_levels(draft: Draft, keys: ControlKeys) -> Iterator[Item]:
     why = "has no pair of controls on one tank's level, or rules too", "Draw those two controls"
     unfit = {name for name, pair in pairs.items() if not pair} | ruled_links(network)
 
-    def like(own: Line, names: list[str], followers: set[int]) -> list[int]:
+    def like(own: Line, name: str, followers: set[int]) -> list[int]:
         """A bypass or a valve that switches at the very same level goes on doing so."""
-        mine = (n for n, line in enumerate(lines) if line.fields[1] in names or n in followers)
+        mine = (n for n, line in enumerate(lines) if line.fields[1] == name or n in followers)
         return [n for n in mine if trigger(lines[n]) == trigger(own)]
 
     for name in draft.chosen("controls", keys.controls, known, unfit, why):
         pair = pairs[name]
         parts = _level_parts(network, pair, keys.step)
-        for names, followers in (
-            (draft.in_place_of(name), others),
-            (draft.duplicating.get(name), set()),
-        ):
-            if names:
-                controls = [like(line, names, followers) for line in pair]
-                others = others.difference(*controls)
-                sides = zip(pair, ([lines[n] for n in own] for own in controls))
-                rules = [_added_rule(draft, *side) for side in sides if keys.by_tariff]
-                yield ControlLevels(names, _by_tariff(parts) if rules else parts, controls, rules)
+        for link, followers in zip(draft.with_duplicate(name), (others, set())):
+            controls = [like(line, link, followers) for line in pair]
+            others = others.difference(*controls)
+            sides = zip(pair, ([lines[n] for n in own] for own in controls))
+            rules = [_added_rule(draft, *side) for side in sides if keys.by_tariff]
+            yield ControlLevels(link, _by_tariff(parts) if rules else parts, controls, rules)
+
+
+def ruled_links(network: Network) -> set[str]:
+    return {network.link_ids[link] for link in np.flatnonzero(network.is_ruled)}
 
 
 def _by_tariff(parts: list[Part]) -> list[Part]:
@@ -178,6 +167,11 @@ def _level_parts(network: Network, pair: list[Line], step: float | None) -> list
         np.array([tank.empty, tank.full]) - network.elevation[tank.node]
     ) / network.length_unit
     step, parts = step or float(f"{(high - low) / _LEVELS:.1g}"), []
+    if (high - low) / step > MAX_OPTIONS:
+        raise InputError(
+            f"step: {step:g} makes more than {MAX_OPTIONS} levels in tank {pair[0].fields[5]}, "
+            f"whose range is {high - low:g} {network.height_unit}. Take a longer step."
+        )
     for line in pair:
         drawn, word = float(line.fields[7]), "stop" if _stops(line) else "start"
         steps = np.arange(np.ceil((low - drawn) / step - 1e-9), (high - drawn) / step + 1e-9)
@@ -188,4 +182,4 @@ def _level_parts(network: Network, pair: list[Line], step: float | None) -> list
 
 
 def _stops(control: Line) -> bool:
-    return control.words[2].startswith("CLOS") or not control.words[2].strip("0.")
+    return not speed_of(control.words[2])

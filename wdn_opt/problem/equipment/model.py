@@ -46,6 +46,14 @@ class Row(NamedTuple):
     cost: float
 
 
+class Load(NamedTuple):
+    """On a station's generators: kW by design."""
+
+    id: str
+    drawn: Floats
+    capacity: Floats
+
+
 class Item:
     """`options` are its own columns of some designs. One past a part's last is as drawn."""
 
@@ -92,6 +100,10 @@ class Item:
         """Rules of the config that no choice of one option alone can keep."""
         yield from ()
 
+    def loads(self, fittings: Fittings, peaks: Floats) -> Iterator["Load"]:
+        """What it must carry, given the most kW that each pump draws, by [design, pump]."""
+        yield from ()
+
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
         """For one design. None if it leaves the item as it is."""
         if all(option == part.drawn for option, part in zip(options, self.parts)):
@@ -105,6 +117,13 @@ class Item:
 
     def is_named(self, kind: str, name: str, action: str) -> bool:
         return (kind, name) == (self.kind, self.id)
+
+    def read(self, action: str, value: str, options: Designs) -> None:
+        """Set one design's options from its row."""
+        options[:] = written = self.options_for(action, value)
+        self.settle(options[None])
+        if options.tolist() != written:
+            raise InputError(f"the levels of {self.id} are out of order. Correct them.")
 
     def options_for(self, action: str, value: str) -> list[int]:
         """The reverse of `row`."""
@@ -202,6 +221,18 @@ class Equipment:
         ruled = [item for item in self.items if type(item).conflicts is not Item.conflicts]
         fittings = self.fittings(designs) if ruled else self._drawn
         return [conflict for item in ruled for conflict in item.conflicts(fittings)]
+
+    def loads(self, designs: Designs, peaks: Floats) -> list[Load]:
+        fittings = self.fittings(designs)
+        return [load for item in self.items for load in item.loads(fittings, peaks)]
+
+    def completed(self, designs: np.ndarray) -> np.ndarray:
+        """Designs of format 3 lack the last decisions, on the sizes of generators."""
+        is_older = designs.shape[1] == self.first + sum(
+            len(item.parts) for item in self.items if item.kind != "generators"
+        )
+        missing = (self.first + len(self.parts) - designs.shape[1]) * is_older
+        return np.pad(designs, ((0, 0), (0, missing)))
 
     def rows(self, design: Designs) -> list[Row]:
         if (design[self.first :] >= self.sizes).any():

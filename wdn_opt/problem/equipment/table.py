@@ -41,26 +41,21 @@ def read_equipment(equipment: Equipment, source: Any) -> dict[str, Designs]:
         options = found.setdefault(label, unchanged(equipment))
         if not (kind or name):
             continue
-        words = kind, name, action.lower()
+        words = kind, equipment.network.candidates.former_ids.get(name, name), action.lower()
         named = [(item, own) for item, own in equipment.columns if item.is_named(*words)]
         if not named:
             raise table.error(
                 row, f"the config decides nothing for {kind} '{name}' in that way. Check the row."
             )
-        item, own = named[0]
-        if (label, own.start) in seen:
+        if (label, named[0][1].start) in seen:
             raise table.error(row, f"{kind} {name} is decided in an earlier row. Keep one.")
-        seen.add((label, own.start))
-        try:
-            chosen = np.array([item.options_for(action.lower(), value)], np.uint8)
-        except InputError as reason:
-            raise table.error(row, str(reason)) from None
-        options[own.start - equipment.first : own.stop - equipment.first] = written = chosen[
-            0
-        ].copy()
-        item.settle(chosen)
-        if not np.array_equal(written, chosen[0]):
-            raise table.error(row, f"the levels of {name} are out of order. Correct them.")
+        seen.add((label, named[0][1].start))
+        for item, own in named:
+            columns = slice(own.start - equipment.first, own.stop - equipment.first)
+            try:
+                item.read(action.lower(), value, options[columns])
+            except InputError as reason:
+                raise table.error(row, str(reason)) from None
     return found
 
 

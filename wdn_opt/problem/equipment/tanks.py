@@ -5,7 +5,7 @@ from itertools import product, repeat
 
 import numpy as np
 
-from wdn_opt.arrays import Designs
+from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError, listing
 from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
@@ -15,7 +15,7 @@ from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.decisions import PricedKeys, SiteKeys, TankKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Conflict, Item, Part, Row
-from wdn_opt.units import DAY, DIAMETER, LENGTH, VOLUME
+from wdn_opt.units import DAY, DIAMETER, LENGTH, PRESSURE, VOLUME
 
 _DEPTH, _RISER_LENGTH = 5.0, 30.0  # m, where the config gives none
 _PLAUSIBLE = 0.005, 20.0  # times a day's demand. Gallons for m3 are out by 264 times
@@ -45,8 +45,15 @@ class NewTank(Item):
     kind, action = "tank", "build"
 
     def __init__(
-        self, name: str, parts: Sequence[Part], risers: dict[str, str], keys: SiteKeys
+        self,
+        name: str,
+        parts: Sequence[Part],
+        risers: dict[str, str],
+        walls: Floats,
+        keys: SiteKeys,
     ) -> None:
+        """`walls` is by [roughness or rating, option after the first]."""
+        self.walls = walls
         self.id, self.parts, self.risers, self._keys = name, tuple(parts), risers, keys
 
     def bind(self, network: Network) -> None:
@@ -110,7 +117,7 @@ def new_tanks(draft: Draft, keys: SiteKeys) -> Iterator[Item]:
         ),
     ]
     length = keys.riser_length * unit if keys.riser_length else _RISER_LENGTH
-    placement, roughness = _placements(draft, keys, sites, length)
+    placement, walls = _placements(draft, keys, sites, length)
     count, options = keys.count or 1, len(placement.labels) - 1
     for number in range(count):
         name = unused_id("new", "_tank", draft.nodes)
@@ -118,7 +125,7 @@ def new_tanks(draft: Draft, keys: SiteKeys) -> Iterator[Item]:
         floor, bore = tops[0] - _DEPTH / unit, placement.values[1] / network.diameter_unit
         levels = np.array([0.5, 0, 1]) * _DEPTH / unit
         draft.add("TANKS", [new_line(name, floor, *levels, 10, 0, comment="new tank")])
-        pipe = length / unit, bore, roughness, 0, "Open"
+        pipe = length / unit, bore, walls[0, 0], 0, "Open"
         draft.add(
             "PIPES", [new_line(r, s, name, *pipe, comment="riser") for s, r in risers.items()]
         )
@@ -127,25 +134,32 @@ def new_tanks(draft: Draft, keys: SiteKeys) -> Iterator[Item]:
             name,
             [placement._replace(generous=options * (number + 1) // count), *dimensions],
             risers,
+            walls,
             keys,
         )
 
 
 def _placements(
     draft: Draft, keys: SiteKeys, sites: list[str], length: float
-) -> tuple[Part, float]:
-    """Each site with each size of riser, whose diameter is the value. Also its roughness."""
+) -> tuple[Part, Floats]:
+    """Each site with each size of riser, whose diameter is the value. Also their walls."""
     units, network = draft.config.units, draft.network
     catalogue = draft.catalogue(keys.riser, "diameter", "riser")
-    sizes = sorted(zip(catalogue.diameter, catalogue.cost, catalogue.carbon or repeat(0.0)))
-    labels, values, cost, carbon = [""], [0.0], [0.0], [0.0]
-    for site, (diameter, price, emitted) in product(sites, sizes):
+    usual, count = float(np.median(network.roughness[network.is_pipe])), len(catalogue.diameter)
+    stated = (
+        catalogue.carbon or [0.0],
+        catalogue.roughness or [usual],
+        catalogue.max_pressure or [np.inf],
+    )
+    sizes = sorted(zip(catalogue.diameter, catalogue.cost, *(np.resize(x, count) for x in stated)))
+    labels, values, cost, carbon, walls = [""], [0.0], [0.0], [0.0], []
+    for site, (diameter, price, emitted, roughness, rating) in product(sites, sizes):
         labels.append(f"site {site}, riser {diameter:g}")
         values.append(diameter * DIAMETER[str(units.diameter)])
         cost.append(price * length / LENGTH[str(units.length)])
         carbon.append(emitted * length / LENGTH[str(units.length)])
-    usual = float(np.median(network.roughness[network.is_pipe]))
-    return Part(labels, values, cost, 0, 0, carbon), min(catalogue.roughness, default=usual)
+        walls.append((roughness, rating * PRESSURE[str(units.pressure)]))
+    return Part(labels, values, cost, 0, 0, carbon), np.transpose(walls)
 
 
 def _volumes(draft: Draft, keys: PricedKeys, word: str) -> Part:
