@@ -131,7 +131,7 @@ def test_a_fault_in_any_scenario_as_exported_reaches_the_column_and_the_verdict(
 
 
 def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path, monkeypatch):
-    solves, conclude = Counter(), execution.conclude
+    solves, conclude, problem = Counter(), execution.conclude, problem_of(tmp_path, TOWN, **KEYS)
 
     def count(engine, way):
         solve = engine.solve
@@ -139,7 +139,9 @@ def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path,
         def counted(self, designs, cases=None, incidents=None, *rest, **more):
             for row, case in np.ndindex(len(designs), len(cases)):
                 incident = incidents.at(row) if incidents else NONE
-                solves[way(self), designs[row].tobytes(), int(cases[case]), incident] += 1
+                is_longer = getattr(self, "_problem", problem).timings[cases[case]].may_settle
+                label = "following days" if is_longer else way(self)
+                solves[label, designs[row].tobytes(), int(cases[case]), incident] += 1
             return solve(self, designs, cases, incidents, *rest, **more)
 
         monkeypatch.setattr(engine, "solve", counted)
@@ -156,7 +158,7 @@ def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path,
 
     monkeypatch.setattr(execution, "conclude", after_the_search)
     monkeypatch.setattr(assessment, "water_age", aged)
-    run = wdn_opt.run(problem_of(tmp_path, TOWN, **KEYS), out=tmp_path / "run")
+    run = wdn_opt.run(problem, out=tmp_path / "run")
     for name in ("a.inp", "a.xlsx", "a.geojson", "a.pdf"):
         run.export(1, tmp_path / name)
     wdn_opt.check(run, out=tmp_path / "checked").record()
@@ -164,7 +166,7 @@ def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path,
     design = run.options[0].tobytes()
     periods = {way: n for (way, own, case, _), n in solves.items() if (own, case) == (design, 0)}
     # The native engine runs it for a second opinion, and as the baseline of what projects serve.
-    assert periods == {"careful": 1, "file": 1, "age": 1, "native": 2}
+    assert periods == {"careful": 1, "file": 1, "age": 1, "native": 2, "following days": 1}
     # Hydrants are timed by EPANET only where they fail, as they do in the existing network.
     assert {n for (way, own, *_), n in solves.items() if way != "native" and own == design} == {1}
     existing = run.problem.choices.existing.tobytes()

@@ -152,7 +152,7 @@ def test_a_choked_tank_main_is_warned_of_and_init_rules_it_out(tmp_path):
     assert (sound.front.cost[0], sound.info["warnings"]) == (5000 * 50, [])
 
     written = tomllib.loads(wdn_opt.init(tmp_path / "town.inp", reinforce=True).read_text())
-    assert (written["decisions"][0]["narrower"], written["limits"]["max_pressure"]) == (False, 80)
+    assert (written["decisions"][0]["narrower"], written["limits"]["max_pressure"]) == (False, 100)
 
 
 def test_a_town_without_supply_is_not_told_to_lower_its_limits(tmp_path):

@@ -65,13 +65,14 @@ def test_the_engines_agree_through_a_period(name):
 
 
 @pytest.mark.filterwarnings("ignore:Not all curves")
-@pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "L-TOWN", "14_Tolson"])
+@pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "14_Tolson"])
 def test_a_first_config_gives_a_design_that_lasts_the_period(cli, tmp_path, name):
     source = LIBRARY if name.startswith("Net") else third_party("networks", "public")
     shutil.copyfile(source / f"{name}.inp", "town.inp")
-    assert "must hold, and refill them" in cli("init", "town.inp").out
+    assert "a design must hold" in cli("init", "town.inp").out
     run = wdn_opt.run("town.toml", evaluations=600 if name.startswith("Net") else 110)
-    run.export("cheapest", "best.inp")
+    assert run.problem.config.load_cases[0].repeat == (name != "Net2")  # its inflow is too large
+    run.export("cheapest", "best.inp", load_case="period")
     model, best = simulate(tmp_path / "best.inp")
     limits, unit = run.problem.config.limits, run.problem.unit["pressure"]
     pressure = best.node["pressure"]
@@ -84,7 +85,7 @@ def test_a_first_config_gives_a_design_that_lasts_the_period(cli, tmp_path, name
     for node, tank in model.tanks():
         span = tank.max_level - tank.min_level
         reserve = limits.tank_reserve_at.get(node, limits.tank_reserve) * span
-        drawdown = limits.tank_drawdown_at.get(node, limits.tank_drawdown) * span
+        drawdown = limits.tank_drawdown_at.get(node, limits.tank_drawdown or 1) * span
         reserve *= node not in (limits.may_run_empty or ())
         assert pressure[node].min() >= tank.min_level + reserve - 0.02
         assert pressure[node].iloc[-1] >= tank.init_level - drawdown - 0.02

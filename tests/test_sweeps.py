@@ -118,7 +118,7 @@ def test_hydrants_are_chosen_in_each_way(tmp_path, hydrants, expected):
         ({"hydrants": {"tag": "stret"}, "fire_flow": 5}, "Did you mean 'street'"),
         ({"hydrants": {"tags": "street"}, "fire_flow": 5}, r"load_cases\[1\].hydrants.tags"),
         ({"hydrants": ["A"], "fire_flow": 5, "fire_flow_at": {"B": 3}}, "not among the hydrants"),
-        ({"outages": [9]}, "no pipe '9'"),
+        ({"outages": [9]}, "no link '9'"),
     ],
 )
 def test_a_faulty_sweep_is_refused(tmp_path, case, words):

@@ -183,7 +183,7 @@ def test_init_writes_strict_limits_and_the_exceptions_of_today(cli, tmp_path):
     dry, low = (
         tomllib.loads((tmp_path / f"{n}.toml").read_text())["limits"] for n in ("dry", "low")
     )
-    assert (dry["tank_reserve"], dry["tank_drawdown"], dry["may_run_empty"]) == (0.1, 0.05, ["T"])
+    assert (dry["tank_reserve"], dry["may_run_empty"]) == (0.1, ["T"])
     assert low["tank_drawdown_at"]["T"] == pytest.approx(FALL / 4 + 0.05, abs=0.01)
     assert not wdn_opt.check("low.toml").feasible  # growth is no exception
 

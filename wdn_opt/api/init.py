@@ -7,6 +7,7 @@ from pathlib import Path
 from wdn_opt.api.problems import load_problem
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
+from wdn_opt.starter import choices
 from wdn_opt.starter.text import Starter
 
 
@@ -33,8 +34,10 @@ def init(
     if not problem.network.is_pipe.any():
         raise InputError(f"{network}: has no pipes to design. Check that it is the right file.")
     starter = Starter(problem, reinforce=reinforce)
-    today = load_problem(problem, settings=starter.settings | {"load_cases": [starter.today]})
-    starter.fit_limits(load_problem(problem, settings=starter.settings), today)
+    grown = choices.existing(load_problem(problem, settings=starter.settings))
+    unchanged = starter.settings | {"load_cases": [starter.today]}
+    today = choices.existing(load_problem(problem, settings=unchanged)) if reinforce else grown
+    starter.fit_limits(grown, today)
     if starter.has_storage:
         starter.fit_tanks(today)
     try:

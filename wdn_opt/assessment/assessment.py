@@ -9,7 +9,7 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment import endurance, projects, side_effects
+from wdn_opt.assessment import endurance, other_days, projects, side_effects
 from wdn_opt.assessment.beyond_help import Hopeless
 from wdn_opt.assessment.breaches import Breach, volume
 from wdn_opt.assessment.confirmation import spare_head
@@ -35,6 +35,7 @@ from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import NONE
+from wdn_opt.problem.variants import following_days, other_starts
 from wdn_opt.units import HOUR
 
 EXISTING_NAME = "as drawn"  # the name of the existing network
@@ -69,6 +70,7 @@ class Assessment:
         if self.is_feasible and not self.built.is_existing:
             found += staleness(*self._ages, name)
         found += side_effects.throttles(self.built, name)
+        found += other_days.mispriced_energy(self.built, self.confirmed, name)
         if unmade and self.is_feasible:
             found.append(
                 f"{name} has not been checked for {' or '.join(unmade)}: `wdn-opt check` does that"
@@ -182,7 +184,10 @@ class Assessment:
             )
         has_check_valve = (self.built.network.kind == LinkKind.CHECK_VALVE_PIPE).any()
         lower = ". EPANET alone shows less, since it gives a pipe with a check valve no volume"
-        return age_in_words(age, existing) + lower * bool(has_check_valve) if age else ""
+        if not age:
+            return ""
+        is_repeated = self.problem.load_case(age.load_case).conditions.is_repeated
+        return age_in_words(age, existing, is_repeated=is_repeated) + lower * bool(has_check_valve)
 
     def require_advancing_time(self) -> None:
         """A tank that holds next to nothing is a fault of the file, and not of the design."""
@@ -216,6 +221,16 @@ class Assessment:
             return
         if problem.network.features:
             yield "other solutions", lambda: self._other_solution(name)
+        if following_days(problem):
+            yield (
+                "the following days",
+                lambda: other_days.on_following_days(solutions, design, name),
+            )
+        if other_starts(problem):
+            yield (
+                "other first levels",
+                lambda: other_days.from_other_starts(solutions, design, name),
+            )
         if self.built.is_existing:
             return
         if side_effects.may_raise_pressure(problem):

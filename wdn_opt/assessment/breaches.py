@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
-from wdn_opt.assessment.measures import Extremes, Measure, measures, pump_measures, tank_measures
+from wdn_opt.assessment.measures import Extremes, Measure, measures, period_measures, tank_measures
+from wdn_opt.hydraulics.engine import Solution
 from wdn_opt.metrics.scores import UNSOLVED
-from wdn_opt.network.conditions import clock
+from wdn_opt.network.conditions import clock, day_and_time
 from wdn_opt.network.model import Network
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase
@@ -97,8 +98,8 @@ class Breaches:
         )
         self._add(number, np.array([NONE]), [measure])
 
-    def note_pumping(self, number: int, when: int, pumping: Floats) -> None:
-        self._add(number, np.array([when]), pump_measures(self._built, pumping))
+    def note_period(self, number: int, case: LoadCase, when: int, solution: Solution) -> None:
+        self._add(number, np.array([when]), period_measures(self._built, case, solution))
 
     def rows(self) -> list[Breach]:
         """By load case, and worst first."""
@@ -156,23 +157,32 @@ class Breaches:
         """Where there is no solution, or demand is cut off, the rest means little."""
         network, kinds = self._built.network, self._worst[number]
         is_sweep = self._built.problem.load_cases[number].sweep is not None
+        is_repeated = not is_sweep and self._built.load_cases[number].conditions.is_repeated
         for kind in [grave for grave in ("unsolved", "cut_off") if grave in kinds][:1] or kinds:
             worst = kinds[kind]
             item = int(np.lexsort((worst.when, -worst.excess))[0])
             place, label = f"{worst.noun} {worst.ids[item]}", self._label(number, worst.when[item])
             scenario = f" (at worst in {label})" * bool(is_sweep and label)
+            if is_repeated and label and kind != "cut_off":
+                scenario = f" on {day_and_time(worst.when[item])}"
             if kind == "unsolved":
                 may_flutter = self._built.problem.runs_through_time[number] and network.tanks
                 flutter = ", or tanks switch back and forth without end" * bool(may_flutter)
                 yield f"the hydraulics do not converge{flutter}{scenario}"
             elif kind == "cut_off":
                 time = f" at {label}" * bool(label and not is_sweep)
+                time = f" on {day_and_time(worst.when[item])}" if is_repeated else time
                 yield f"{place} is cut off from every source{scenario}{time}"
             elif kind == "unaccounted":
                 amount = volume(network, worst.value[item])
                 yield f"the water in {place} does not add up, by {amount}"
             elif kind == "tank_empty":
                 yield f"{place} runs empty{scenario}"
+            elif kind == "still_falling":
+                fall = f"{worst.value[item]:.3g} {worst.unit}"
+                yield f"{place} is still falling, by {fall} in the last quarter{scenario}"
+            elif kind == "max_starts":
+                yield f"{place} starts {worst.value[item]:g} times in a day{scenario}"
             else:
                 side, limit = (
                     "short of" if worst.is_least else "above",

@@ -16,8 +16,7 @@ from wdn_opt.evaluation.evaluator import Evaluator, Piece
 from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, Engine, Solution, Steps
 from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.metrics.storage import unaccounted_water
-from wdn_opt.network.conditions import demands_of
-from wdn_opt.network.fittings import with_reserves_open
+from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
@@ -223,7 +222,7 @@ class _Tally:
         if problem.network.tanks and solution.converged:
             self._add_tanks(at, solution)
         if scores[EXCESS] > NOTICEABLE and solution.converged:
-            details.breaches.note_pumping(at[1], incident, solution.pumping)
+            details.breaches.note_period(at[1], case, incident, solution)
         is_stranded = self._stranded(solution.tight_flow)
         is_thirsty = is_stranded.copy()
         is_thirsty[: len(case.demand)] &= case.demand != 0
@@ -256,10 +255,9 @@ class _Tally:
     def _add_tanks(self, at: tuple[int, int], solution: Solution) -> None:
         found, details = self.confirmed, self.confirmed.details[at[0]]
         found.first_head[at] = solution.storage[FIRST_HEAD]
-        network = details.built.network
-        if details.built.load_cases[at[1]].conditions.uses_reserves:
-            network = with_reserves_open(network)
-        made = unaccounted_water(network, solution.storage, solution.last_head)
+        network, case = details.built.network, details.built.load_cases[at[1]]
+        tanks = tanks_under(network, case.conditions)
+        made = unaccounted_water(tanks, network.is_tank_built, solution.storage, solution.last_head)
         if made.any():
             np.copyto(found.unaccounted[at], made, where=abs(made) > abs(found.unaccounted[at]))
             details.breaches.note_unaccounted(at[1], made)

@@ -59,11 +59,11 @@ def least_heads(built: BuiltDesign, number: int) -> Floats:
 
 
 def timed_cases(problem: Problem) -> list[int]:
-    """The emergencies from each hour. Sweeps of hydrants or outages have tables of their own."""
+    """The emergencies from several times. Sweeps of hydrants have a table of their own."""
     return [
         number
         for number, case in enumerate(problem.load_cases)
-        if case.sweep and case.conditions.hours and _varies_only_in_time(case.sweep.incidents)
+        if case.sweep and case.conditions.starts and _varies_only_in_time(case.sweep.incidents)
     ]
 
 
@@ -85,17 +85,22 @@ def _by_hour(built: BuiltDesign, number: int, threads: int | None) -> Iterator[t
     longer = replace(case, conditions=replace(case.conditions, duration=horizon))
     engine = EpanetEngine(replace(built.problem, load_cases=(longer,)))
 
-    def held(hour: int) -> Holding:
+    def held(start: int) -> Holding:
         holding = Holding(least, network.tank_nodes)
         engine.solve(
-            built.options[None], None, case.incidents_of(np.array([hour])), watcher=holding
+            built.options[None], None, case.incidents_of(np.array([start])), watcher=holding
         )
         return holding
 
-    first = held(0)  # which runs up to every hour, once
-    for hour, found in enumerate(
-        [first, *Workers(threads).map(held, range(1, case.conditions.hours))]
-    ):
+    first = held(0)  # which runs up to every start, once
+    hours = built.problem.timings[number].onsets / HOUR
+    for hour, found in zip(hours, [first, *Workers(threads).map(held, range(1, len(hours)))]):
         node, seconds = found.failing_node, found.seconds
         name = network.node_ids[node] if node != NONE else "unsolved" * bool(seconds < horizon)
-        yield case.name, hour, needed / HOUR, seconds / HOUR, name
+        yield (
+            case.name,
+            int(hour) if hour.is_integer() else hour,
+            needed / HOUR,
+            seconds / HOUR,
+            name,
+        )

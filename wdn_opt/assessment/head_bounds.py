@@ -39,7 +39,7 @@ def _highest_sources(network: Network, case: LoadCase) -> Floats:
     head[network.emitters.node] = network.elevation[network.emitters.node]
     head[: network.junctions][case.demand < 0] = np.inf
     head[network.junctions :] = loading.source_heads(0)
-    if case.conditions.extended or case.conditions.time:
+    if case.conditions.extended or case.conditions.time or case.conditions.first_levels:
         extremes = np.array([(factors.min(), factors.max()) for factors in loading.patterns]).T
         head[loading.node[(loading.base * extremes[:, loading.pattern] < 0).any(axis=0)]] = np.inf
         sources = loading.source_head * extremes[:, loading.source_pattern]

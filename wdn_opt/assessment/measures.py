@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Floats
-from wdn_opt.hydraulics.engine import PEAKS
+from wdn_opt.hydraulics.engine import MOST_STARTS, PEAK_POWER, Solution
 from wdn_opt.metrics.design_codes import pressure_in_pipes
+from wdn_opt.metrics.storage import steady_fall
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import LoadCase
 
@@ -91,12 +92,23 @@ def tank_measures(
         yield Measure(kind, "tank", network.tank_ids, level, limit, network.height_unit)
 
 
-def pump_measures(built: BuiltDesign, pumping: Floats) -> Iterator[Measure]:
-    """`pumping` is of one scenario."""
-    problem = built.problem
-    if problem.network.candidates.standby:
-        loads = problem.choices.equipment.loads(built.options[None], pumping[None, PEAKS:])
-        ids, *powers = zip(*loads)
+def period_measures(built: BuiltDesign, case: LoadCase, solution: Solution) -> Iterator[Measure]:
+    """Those that no single step shows. The `solution` is of one scenario."""
+    problem, network, duty = built.problem, built.problem.network, solution.duty
+    if case.must_settle.any():
+        fall = steady_fall(solution.storage) * case.must_settle / network.length_unit
+        yield Measure(
+            "still_falling", "tank", network.tank_ids, fall[None], 0.0, network.height_unit
+        )
+    if case.max_starts < np.inf and network.pumps:
+        pumps = tuple(network.link_ids[pump.link] for pump in network.pumps)
+        yield Measure(
+            "max_starts", "pump", pumps, duty[None, MOST_STARTS], case.max_starts, "a day"
+        )
+    if network.candidates.standby:
+        ids, *powers = zip(
+            *problem.choices.equipment.loads(built.options[None], duty[None, PEAK_POWER])
+        )
         drawn, capacity = (np.transpose(x) / problem.unit["power"] for x in powers)
         unit = str(problem.config.units.power)
         yield Measure("generators", "the station of pump", ids, drawn, capacity, unit)

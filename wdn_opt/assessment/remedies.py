@@ -42,7 +42,7 @@ def _measures(problem: Problem, case: LoadCase, kind: str) -> Iterator[str]:
             yield from ("offer larger pipes", "let more pipes change")
         else:
             yield "let pipes be replaced or duplicated"
-        if kind not in TankLimits._fields:
+        if kind not in (*TankLimits._fields, "still_falling"):
             yield f"{'lower' if kind.startswith('min') else 'raise'} {kind} there"
         elif network.pumps and not conditions.power_cut:
             yield "look at the pumps that fill that tank"

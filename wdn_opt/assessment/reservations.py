@@ -6,7 +6,7 @@ import numpy as np
 
 from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.errors import listing
-from wdn_opt.network.fittings import with_reserves_open
+from wdn_opt.network.conditions import tanks_under
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
 
@@ -51,9 +51,10 @@ def _failing_tanks(
     limits = case.tanks
     if not network.tanks or not confirmed.has_converged[0]:
         return
-    network = with_reserves_open(network) if case.conditions.uses_reserves else network
     ids, at = np.array(network.tank_ids, object), (0, number, network.tank_nodes)
-    empty, full = np.array([(tank.empty, tank.full) for tank in network.tanks]).T
+    empty, full = np.array(
+        [(tank.empty, tank.full) for tank in tanks_under(network, case.conditions)]
+    ).T
     is_empty = (confirmed.lowest_head[at] < empty + EMPTY) & np.isinf(limits.tank_empty)
     is_empty &= network.is_tank_built
     if is_empty.any():
@@ -64,10 +65,15 @@ def _failing_tanks(
     fall = confirmed.first_head[0, number] - confirmed.last_head[at]
     is_low = (fall > _UNREFILLED * (full - empty)) & np.isinf(limits.greatest_fall) & ~is_empty
     is_low &= network.is_tank_built
-    if is_low.any() and case.conditions.is_ordinary and not len(case.hydrants):
+    if (
+        is_low.any()
+        and case.conditions.is_ordinary
+        and not case.conditions.period
+        and not len(case.hydrants)
+    ):
         yield (
             f"in load case {case.name}, {name} leaves tank {', '.join(ids[is_low])} well below "
-            "where it began, so the next period may fail. Add tank_drawdown"
+            "where it began, so the next period may fail. Add repeat = true, or tank_drawdown"
         )
 
 

@@ -14,7 +14,7 @@ from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.model import NONE, Problem
 
-_ROUNDING = 0.005  # m: less than EPANET's two decimals show
+ROUNDING = 0.005  # m: less than EPANET's two decimals show
 _OTHER_SOLUTION = 1.0  # m between two solutions: far more than any accuracy explains
 _MOST_WARNINGS = 6  # of EPANET's, each of which may stand for many steps
 
@@ -28,7 +28,7 @@ class Opinion(NamedTuple):
 def opinions(problem: Problem, ours: Confirmed, other: Confirmed) -> list[Opinion]:
     """By design. The other solution may cover only some of the scenarios."""
     worse = (other.scores - ours.scores)[:, [DEFICIT, EXCESS]].max(axis=1)
-    holds = (worse <= _ROUNDING) & (other.cut_off <= ours.cut_off).all(axis=1)
+    holds = (worse <= ROUNDING) & (other.cut_off <= ours.cut_off).all(axis=1)
     gaps = np.where(_is_comparable(problem, other), other.head - ours.head, 0.0)
     return [
         Opinion(True, _gap_in_words(problem, gap))

@@ -16,7 +16,7 @@ from wdn_opt.assessment.head_bounds import highest_heads
 from wdn_opt.assessment.remedies import any_of
 from wdn_opt.assessment.trace import Trace
 from wdn_opt.errors import listing
-from wdn_opt.network.conditions import demands_of
+from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.network.topology import islands
@@ -116,7 +116,8 @@ def lost_tanks(built: BuiltDesign, tried: Confirmed, explained: list[ShortZone])
     for number in np.flatnonzero(built.problem.guards_tanks & tried.has_converged.all()).tolist():
         name, ids = built.load_cases[number].name, np.array(network.tank_ids, object)
         begins_low = (
-            np.array([t.first for t in network.tanks]) < built.load_cases[number].tanks.least_head
+            np.array([t.first for t in tanks_under(network, built.load_cases[number].conditions)])
+            < built.load_cases[number].tanks.least_head
         )
         begins_low &= not built.load_cases[number].conditions.is_emergency
         if begins_low.any():
@@ -206,8 +207,14 @@ def _most_supply(built: BuiltDesign, number: int, is_inside: Bools) -> float:
     if has_reservoir or has_breaker or network.power_law or len(network.emitters.node):
         return np.inf
     limits, stored = built.load_cases[number].tanks, 0.0
-    sinks = [*case.min_head[inside & network.drawing_water(case.conditions.extra_demand)]]
-    for tank, least, fall in zip(network.tanks, limits.least_head, limits.greatest_fall):
+    sinks = [
+        *case.min_head[
+            inside & network.drawing_water(case.conditions.extra_demand, case.conditions.growth)
+        ]
+    ]
+    for tank, least, fall in zip(
+        tanks_under(network, case.conditions), limits.least_head, limits.greatest_fall
+    ):
         if is_inside[tank.node] and network.node_ids[tank.node] in network.built_tanks:
             sinks.append(tank.empty)
             last = max(tank.empty, least, tank.first - fall)

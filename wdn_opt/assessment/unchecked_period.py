@@ -1,7 +1,6 @@
 """Where the config checks only moments: what goes wrong through an ordinary day."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.problem.variants import with_only
 
 
 def leaves_period_unchecked(problem: Problem) -> bool:
@@ -48,7 +48,7 @@ def unchecked_period(solutions: Solutions, design: Designs, name: str) -> Iterat
             f"{name} fails through the period of {clock(usual_period(network))} hours, where the "
             f"existing network does not: {' and '.join(faults)}. The config does not check that "
             "period: add a load case with extended = true"
-            + ", tank_reserve and tank_drawdown"
+            + ", repeat = true and tank_reserve"
             * bool(network.tanks)
         )
 
@@ -63,5 +63,4 @@ def _ordinary_day(problem: Problem) -> Problem:
     )
     keys = LoadCaseKeys(**own, name="day", extended=True, duration=usual_period(network) / 3600)
     cases = build_load_cases(config.model_copy(update={"load_cases": [keys]}), network, [])
-    plain = config.model_copy(update={"energy": None, "objectives": ["cost"]})
-    return replace(problem, config=plain, load_cases=cases)
+    return with_only(problem, cases)

@@ -49,7 +49,7 @@ def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterat
         )
 
 
-def age_in_words(own: WaterAge, drawn: WaterAge | None) -> str:
+def age_in_words(own: WaterAge, drawn: WaterAge | None, *, is_repeated: bool) -> str:
     mean, oldest = (f" ({x:.1f} as drawn)" for x in drawn[1:3]) if drawn else ("", "")
     words = (
         f"Water is {own.mean:.1f} hours old on average{mean}, and at most "
@@ -57,9 +57,11 @@ def age_in_words(own: WaterAge, drawn: WaterAge | None) -> str:
     )
     if own.has_settled and (not drawn or drawn.has_settled):
         return words
+    if is_repeated:
+        return f"{words}. It is still rising after {own.period / 24:g} days"
     return (
         f"{words}. The {own.period:g} hours of load case {own.load_case} are too short for age to "
-        "settle, so it will be higher: give that case a longer duration"
+        "settle, so it will be higher: add repeat = true to that case"
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import inlined, kernel, part
-from wdn_opt.compiled.lanes import LANES, store
+from wdn_opt.compiled.lanes import LANES, Mask, in_every_lane, load, store, where
 
 _CACHE_LINE = 64
 
@@ -90,3 +90,9 @@ def rows_differ(first: np.ndarray, second: np.ndarray) -> bool:
     for position in range(len(first)):
         found |= first[position] != second[position]
     return found
+
+
+@part
+def copy_where(source: Floats, target: Floats, is_due: Mask) -> None:
+    for row in range(0 if in_every_lane(~is_due) else len(source)):
+        store(target, row, where(is_due, load(source, row), load(target, row)))

@@ -1,7 +1,7 @@
 """Logarithm and exponential of `Lanes`, as series good to 1e-9. The C library's are scalar."""
 
 from wdn_opt.compiled import inlined, part
-from wdn_opt.compiled.lanes import Lanes, binary_exponent, rounded, two_to_the
+from wdn_opt.compiled.lanes import Lanes, binary_exponent, floored, rounded, two_to_the
 
 _LN2 = 0.6931471805599453
 _ROOT2 = 1.4142135623730951
@@ -30,3 +30,8 @@ def exp(x: Lanes) -> Lanes:
 @part
 def power(x: Lanes, exponent: float) -> Lanes:
     return exp(exponent * log(x))
+
+
+@inlined
+def remainder(x: Lanes, divisor: float) -> Lanes:
+    return x - divisor * floored(x / divisor)

@@ -16,7 +16,6 @@ from wdn_opt.network.conditions import Timing
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.model import LoadCase, Problem
-from wdn_opt.units import HOUR
 
 _TRIAL_DESIGNS, _TRIAL_CASES = 6, 6
 _LONG = 100  # steps of a period, beyond which any rounding may shift when pumps switch
@@ -65,12 +64,14 @@ def _shortened(problem: Problem) -> Problem:
     def shortened(case: LoadCase, timing: Timing) -> LoadCase:
         longest = _LONG * timing.hydraulic_step // timing.report_step * timing.report_step
         own, sweep = case.conditions, case.sweep
-        if sweep and own.hours:
-            own = replace(own, hours=min(own.hours, 2 + longest // HOUR))
-            early = sweep.incidents.only(np.flatnonzero(sweep.incidents.time < own.hours * HOUR))
+        if sweep and own.starts:
+            own = replace(own, starts=min(own.starts, 2 + longest // own.spacing))
+            early = sweep.incidents.only(
+                np.flatnonzero(sweep.incidents.time <= timing.onsets[own.starts - 1])
+            )
             return replace(case, conditions=own, sweep=sweep._replace(incidents=early))
         if timing.end - timing.onset > longest > 0:
-            return replace(case, conditions=replace(own, duration=longest))
+            return replace(case, conditions=replace(own, duration=longest, until_settled=False))
         return case
 
     cases = tuple(map(shortened, problem.load_cases, problem.timings))

@@ -206,7 +206,7 @@ class Evaluator:
         timings = [
             self.problem.timings[c] for c in piece.cases[self.problem.guards_tanks[piece.cases]]
         ]
-        steps = [(t.end - t.onset) // t.hydraulic_step or 1 for t in timings if t.end > t.onset]
+        steps = [t.span // t.hydraulic_step or 1 for t in timings if t.end > t.onset]
         most = _SAMPLES if piece.incidents is None else 2
         return min(most, *steps) if steps else 0
 

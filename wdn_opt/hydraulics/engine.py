@@ -16,10 +16,16 @@ from wdn_opt.problem.model import Incidents, LoadCase
 DemandLaw = Literal["fixed", "logistic", "power"]
 IDLE = 1e-30  # m3/s, in an open link that carries nothing
 LEAST_REQUIRED_PRESSURE = 0.2  # m; EPANET wants a gap between no flow and full flow
-BILL, POWER, PEAKS = range(3)  # means: an hour, and in kW. Then the most kW of each pump
+# Means, an hour and in kW; and the same as they stood when the period under way began.
+BILL, POWER, EARLIER_BILL, EARLIER_POWER, PUMPING_ROWS = range(5)
+# A pump's most kW, and most starts in a day; and what counting those takes.
+PEAK_POWER, MOST_STARTS, STARTS, LAST_DAY, WAS_ON, DUTY_ROWS = range(6)
+QUARTERS = 4
 # A tank's head as its case begins; all that has flowed in less out since time zero, in m3; by how
 # much of that its volume may differ, since steps end on whole seconds; and its seconds empty.
-FIRST_HEAD, STORED, LEEWAY, TIME_EMPTY, STORAGE_ROWS = range(5)
+# Then its highest heads in each quarter of a case that may settle, and its lowest; or else 0.
+FIRST_HEAD, STORED, LEEWAY, TIME_EMPTY, TOPS = range(5)
+BOTTOMS, STORAGE_ROWS = TOPS + QUARTERS, TOPS + 2 * QUARTERS
 
 
 class Solution(NamedTuple):
@@ -40,8 +46,11 @@ class Solution(NamedTuple):
     tight_flow: Floats
     last_head: Floats
     pumping: Floats  # [block, load case, BILL or a later row, lane], where pumps are metered
+    duty: Floats  # [block, load case, PEAK_POWER or another of those rows, pump, lane]
     storage: Floats  # [block, load case, FIRST_HEAD or another of those rows, tank, lane]
-    sample_head: Floats  # [block, load case, sample, node, lane]: amid equal parts of the period
+    sample_head: (
+        Floats  # [block, load case, sample, node, lane]: amid equal parts of the last period
+    )
     sample_flow: Floats
 
     @classmethod
@@ -64,7 +73,8 @@ class Solution(NamedTuple):
 def _of_period(network: Network, shape: tuple[int, ...], samples: int) -> Iterator[Floats]:
     tanks, nodes, links = len(network.tanks), len(network.node_ids), len(network.link_ids)
     pumps = np.count_nonzero(network.kind == LinkKind.PUMP)
-    for size in ((PEAKS + pumps,), (STORAGE_ROWS, tanks), (samples, nodes), (samples, links)):
+    sizes = (PUMPING_ROWS,), (DUTY_ROWS, pumps), (STORAGE_ROWS, tanks)
+    for size in (*sizes, (samples, nodes), (samples, links)):
         yield np.zeros((*shape, *size, LANES))
 
 
@@ -111,6 +121,6 @@ def full_flow_pressure(network: Network, case: LoadCase) -> float:
 
     It is the lowest required where water is drawn, so a feasible design delivers everything.
     """
-    drawing = network.drawing_water(case.conditions.extra_demand)
+    drawing = network.drawing_water(case.conditions.extra_demand, case.conditions.growth)
     required = (case.required_head - network.elevation[: network.junctions])[drawing]
     return max(float(np.min(required)) if len(required) else 0.0, LEAST_REQUIRED_PRESSURE)

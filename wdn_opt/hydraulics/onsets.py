@@ -7,7 +7,6 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.problem.model import NONE, Incidents, Problem
-from wdn_opt.units import HOUR
 
 _MOST_BYTES = 100e6  # enough for a search's batch on a town, and little beside the rest
 
@@ -33,7 +32,8 @@ class Onsets:
             found |= zip(missing, states := self._run_up(new, case))
             self.keep(new, case, states)
         times = incidents.time if len(incidents.time) else np.full(len(keys), NONE)
-        return np.array([found[key][hour] for key, hour in zip(keys, times.clip(0) // HOUR)])
+        places = self._problem.timings[case].onsets.searchsorted(times)
+        return np.array([found[key][place] for key, place in zip(keys, places)])
 
     def keep(self, designs: Designs, case: int, states: Floats) -> None:
         with self._lock:

@@ -9,7 +9,7 @@ from wdn_opt.arrays import Floats, Ints
 from wdn_opt.compiled import part
 from wdn_opt.network.energy import energy_by_model
 from wdn_opt.network.loading import Loading
-from wdn_opt.network.model import Network
+from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.problem.config import Energy
 from wdn_opt.units import WATER_POWER
 
@@ -20,7 +20,6 @@ _PUMP = np.dtype([*((name, np.int64) for name in _WHOLE), ("price", float)])
 class Patterns(NamedTuple):
     factors: Floats
     first: Ints  # by pattern: its place in `factors`
-    demand: Floats  # by pattern: all the base demand that follows it
     step: int
     start: int
 
@@ -28,6 +27,7 @@ class Patterns(NamedTuple):
 class Tariff(NamedTuple):
     pumps: np.ndarray  # each model of each; none, unless energy is priced or generators are sized
     first_model: Ints  # by pump
+    links: Ints  # of all pumps, metered or not
     efficiency: Floats  # [point, flow or percent]
     patterns: Patterns
     kilowatts: float  # to lift 1 m3/s by 1 m
@@ -36,7 +36,7 @@ class Tariff(NamedTuple):
 def flat_patterns(loading: Loading) -> Patterns:
     first = np.cumsum([0, *map(len, loading.patterns)])
     factors = np.concatenate(loading.patterns)
-    return Patterns(factors, first, loading.by_pattern, loading.step, loading.start)
+    return Patterns(factors, first, loading.step, loading.start)
 
 
 def build_tariff(network: Network, energy: Energy | None) -> Tariff:
@@ -49,9 +49,10 @@ def build_tariff(network: Network, energy: Energy | None) -> Tariff:
         ends = network.start[link], network.end[link]
         rows.append((link, *ends, pattern, len(points), len(curve), has_curve, price))
         points += curve
+    links = np.flatnonzero(network.kind == LinkKind.PUMP)
     patterns, kilowatts = flat_patterns(network.loading), WATER_POWER * network.specific_gravity
     return Tariff(
-        np.array(rows, _PUMP), first_model, np.reshape(points, (-1, 2)), patterns, kilowatts
+        np.array(rows, _PUMP), first_model, links, np.reshape(points, (-1, 2)), patterns, kilowatts
     )
 
 
@@ -62,10 +63,10 @@ def factor(patterns: Patterns, pattern: int, time: int) -> float:
 
 
 @part
-def total_demand(patterns: Patterns, time: int) -> float:
+def total_demand(patterns: Patterns, by_pattern: Floats, time: int) -> float:
     """As `Loading.totals`, so that both engines take the same step for the peak."""
     total = 0.0
-    for pattern, base in enumerate(patterns.demand):
+    for pattern, base in enumerate(by_pattern):
         total += base * max(factor(patterns, pattern, time), 0.0)
     return total
 

@@ -4,10 +4,10 @@ import math
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.compiled import part
+from wdn_opt.compiled.blocks import copy_where
 from wdn_opt.compiled.lanes import (
     Lanes,
     Mask,
-    in_every_lane,
     larger,
     load,
     magnitude,
@@ -17,11 +17,8 @@ from wdn_opt.compiled.lanes import (
     where,
 )
 from wdn_opt.hydraulics.engine import (
-    BILL,
     FIRST_HEAD,
     LEEWAY,
-    PEAKS,
-    POWER,
     STORED,
     TIME_EMPTY,
     Solution,
@@ -48,7 +45,7 @@ def record(
     """Add one step, in the lanes that are due. `at` is the block and the load case."""
     _widen_heads(out.lowest_head[at], out.highest_head[at], head, is_first, is_due)
     _widen_flows(out.slowest_flow[at], out.fastest_flow[at], flow, is_first, is_due)
-    _copy(head, out.last_head[at], is_due)
+    copy_where(head, out.last_head[at], is_due)
     first, empty = out.storage[at][FIRST_HEAD], out.storage[at][TIME_EMPTY]
     for tank, node in enumerate(tanks):
         store(first, tank, where(is_due & is_first, load(head, node), load(first, tank)))
@@ -60,22 +57,10 @@ def record(
     is_tightest = is_due & (is_first | (spare < load(marks, TIGHTEST)))
     store(marks, PEAK, where(is_peak, demand, load(marks, PEAK)))
     store(marks, TIGHTEST, where(is_tightest, spare, load(marks, TIGHTEST)))
-    _copy(head, out.head[at], is_peak)
-    _copy(flow, out.flow[at], is_peak)
-    _copy(head, out.tight_head[at], is_tightest)
-    _copy(flow, out.tight_flow[at], is_tightest)
-
-
-@part
-def record_samples(
-    out: Solution, at: tuple[int, int], head: Floats, flow: Floats, share: Lanes, is_due: Mask
-) -> None:
-    """`share` of the period has passed. A sample is left with the step in force at its time."""
-    heads, flows = out.sample_head[at], out.sample_flow[at]
-    for sample in range(len(heads)):
-        is_next = is_due & (magnitude(share * len(heads) - sample) <= 0.5)
-        _copy(head, heads[sample], is_next)
-        _copy(flow, flows[sample], is_next)
+    copy_where(head, out.head[at], is_peak)
+    copy_where(flow, out.flow[at], is_peak)
+    copy_where(head, out.tight_head[at], is_tightest)
+    copy_where(flow, out.tight_flow[at], is_tightest)
 
 
 @part
@@ -85,21 +70,6 @@ def record_inflow(
     storage[TIME_EMPTY, tank, lane] += seconds * is_empty
     storage[STORED, tank, lane] += inflow * seconds
     storage[LEEWAY, tank, lane] += abs(inflow) * (_ROUNDING + _UNIT_ERROR * seconds)
-
-
-@part
-def record_pumping(
-    pumping: Floats, lane: int, bill: float, power: float, elapsed: int, seconds: int
-) -> None:
-    """Keep the means over time. If no time passes at all, they are those of the moment."""
-    weight = seconds / (elapsed + seconds) if elapsed else 1.0
-    pumping[BILL, lane] += weight * (bill - pumping[BILL, lane])
-    pumping[POWER, lane] += weight * (power - pumping[POWER, lane])
-
-
-@part
-def record_peak(pumping: Floats, pump: int, lane: int, power: float) -> None:
-    pumping[PEAKS + pump, lane] = max(pumping[PEAKS + pump, lane], power)
 
 
 @part
@@ -123,9 +93,3 @@ def _widen_flows(
         is_slower = is_first | (least <= 0.0) | ((size > 0.0) & (size < least))
         store(slowest, link, where(is_due & is_slower, now, slow))
         store(fastest, link, where(is_due & (is_first | (size > magnitude(fast))), now, fast))
-
-
-@part
-def _copy(source: Floats, target: Floats, is_due: Mask) -> None:
-    for row in range(0 if in_every_lane(~is_due) else len(source)):
-        store(target, row, where(is_due, load(source, row), load(target, row)))

@@ -10,7 +10,7 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import by_design, lane_array, look_up
 from wdn_opt.compiled.lanes import LANES, load, store, where
-from wdn_opt.hydraulics.engine import PEAKS, Solution
+from wdn_opt.hydraulics.engine import MOST_STARTS, PEAK_POWER, POWER, Solution
 from wdn_opt.metrics.design_codes import DesignCodes
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
@@ -39,6 +39,7 @@ UNSOLVED = 1e12  # each violation of a design that did not converge
 _JOINS = "sum", "min", "max", "first"  # of the load cases' entropies
 VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
 _OVERLOAD_WEIGHT = 10.0  # and as much as generators that cover none of their load
+_START_WEIGHT = 0.5  # and as a start too many
 
 
 def columns_of(problem: Problem, objectives: Iterable[str]) -> list[int]:
@@ -85,13 +86,13 @@ class Scorer:
         self._problem = problem
         self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
         self._codes, self.own = DesignCodes(problem), OwnObjectives(problem, wanted)
-        guarded = np.flatnonzero(problem.guards_tanks).tolist()
-        self._tanks = {number: problem.load_cases[number].tanks for number in guarded}
+        counts_starts = any(case.max_starts < np.inf for case in problem.load_cases)
+        self._limits_pumps = bool(counts_starts or problem.network.candidates.standby)
         energy = problem.config.energy
         self._of_pumping = np.array([energy.hours, energy.carbon_per_kw] if energy else [])
         self._carbon = problem.choices.carbon[: None if problem.counts_carbon else 0]
         self._has_more = bool(
-            self._codes.apply or guarded or energy or problem.network.candidates.standby
+            self._codes.apply or problem.guards_tanks.any() or energy or self._limits_pumps
         )
         self._is_sweep = np.array([case.sweep is not None for case in problem.load_cases])
         self._per_thread = threading.local()
@@ -106,18 +107,14 @@ class Scorer:
         for column, number in enumerate(cases.tolist() if incidents or self._has_more else ()):
             case = self._problem.load_cases[number]
             if number == self._problem.energy_case and not incidents:
-                bill_and_power = by_design(solution.pumping[:, column, :PEAKS], count)
+                bill_and_power = by_design(solution.pumping[:, column, : POWER + 1], count)
                 scores[:, column, [COST, CARBON]] = np.nan_to_num(bill_and_power) * self._of_pumping
-            if number in self._tanks:
-                excess = storage_excess(
-                    self._tanks[number], self._tank_states(designs, solution, column)
-                )
+            if self._problem.guards_tanks[number]:
+                excess = storage_excess(case, self._tank_states(designs, solution, column))
                 scores[:, column, EXCESS] += np.nan_to_num(excess)
-            if self._problem.network.candidates.standby:
-                peaks = np.nan_to_num(by_design(solution.pumping[:, column, PEAKS:], count))
-                for _, drawn, capacity in self._problem.choices.equipment.loads(designs, peaks):
-                    overload = (drawn - capacity).clip(0) / drawn.clip(1e-9)
-                    scores[:, column, EXCESS] += _OVERLOAD_WEIGHT * overload
+            if self._limits_pumps:
+                duty = by_design(solution.duty[:, column], count)
+                scores[:, column, EXCESS] += self._pump_excess(designs, case, duty)
             if case.sweep and incidents:
                 _check_burning(case, case.sweep, incidents.hydrant, solution, column, scores)
             if self._codes.apply:
@@ -150,10 +147,18 @@ class Scorer:
             scores[:, EXCESS] += sum(size for _, size in equipment.conflicts(designs))
         return scores
 
+    def _pump_excess(self, designs: Designs, case: LoadCase, duty: Floats) -> Floats:
+        excess = _START_WEIGHT * (duty[:, MOST_STARTS] - case.max_starts).clip(0).sum(axis=1)
+        if self._problem.network.candidates.standby:
+            peaks = np.nan_to_num(duty[:, PEAK_POWER])
+            for _, drawn, capacity in self._problem.choices.equipment.loads(designs, peaks):
+                excess += _OVERLOAD_WEIGHT * (drawn - capacity).clip(0) / drawn.clip(1e-9)
+        return excess
+
     def _tank_states(self, designs: Designs, solution: Solution, column: int) -> TankStates:
-        *heads, hours = tank_states(self._problem.network, solution, column, len(designs))
+        *heads, hours, falling = tank_states(self._problem.network, solution, column, len(designs))
         heads = self._problem.choices.equipment.in_drawn_range(designs, *heads)
-        return TankStates._make([*heads, hours])
+        return TankStates._make([*heads, hours, falling])
 
     def _work(self) -> Work:
         if not hasattr(self._per_thread, "work"):

@@ -8,10 +8,11 @@ import numpy as np
 from wdn_opt.network import pump_edits
 from wdn_opt.network.conditions import Conditions, clock, extra_demand_factor, timing_of
 from wdn_opt.network.edits import stub_line, unused_id, with_stub
-from wdn_opt.network.equipment_edits import with_reserves_open
+from wdn_opt.network.equipment_edits import with_first_levels, with_reserves_open
 from wdn_opt.network.inp import InpFile, Line, new_line, starts_with
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.rule_edits import asking_another_after, hours
+from wdn_opt.network.time_edits import following_the_phase
 from wdn_opt.units import FLOW
 
 _SINK = 300.0  # m below its junction
@@ -19,6 +20,12 @@ _SINK = 300.0  # m below its junction
 
 def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
     """The file that is under these conditions from their time to its last step."""
+    timing = timing_of(network, conditions)
+    inp = following_the_phase(inp, network, timing)
+    if conditions.growth:
+        inp = _with_growth(inp, dict(zip(network.node_ids, conditions.growth)))
+    if conditions.first_levels:
+        inp = with_first_levels(inp, conditions.first_levels)
     if conditions.multiplier != 1:
         multiplier = extra_demand_factor(network, conditions)
         inp = inp.with_setting("OPTIONS", "DEMAND MULTIPLIER", multiplier)
@@ -26,7 +33,6 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
         inp = inp.with_setting("OPTIONS", "DEMAND MODEL", "DDA")
     if conditions.uses_reserves:
         inp = with_reserves_open(inp, network)
-    timing = timing_of(network, conditions)
     if conditions.extra_demand:
         inp = _with_extra_demands(inp, network, conditions)
     if conditions.extended and timing.onset:
@@ -41,9 +47,6 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     if timing.report_step != network.report_step:  # which may have been what kept the steps short
         inp = inp.with_setting("TIMES", "REPORT TIMESTEP", clock(timing.report_step))
         inp = inp.with_setting("TIMES", "HYDRAULIC TIMESTEP", clock(timing.hydraulic_step))
-    if timing.offset:
-        start = network.loading.start + timing.offset
-        inp = inp.with_setting("TIMES", "PATTERN START", clock(start))
     return _reporting_every_time(inp)
 
 
@@ -60,6 +63,17 @@ def _reporting_every_time(inp: InpFile) -> InpFile:
     return inp.without(
         "TIMES", lambda x: starts_with(x, "REPO", "STAR", "") and bool(x.fields[2].strip("0:."))
     )
+
+
+def _with_growth(inp: InpFile, growth: Mapping[str, float]) -> InpFile:
+    def grown(line: Line, place: int) -> Line:
+        factor, demand = (
+            growth.get(line.fields[0], 1),
+            float("".join(line.fields[place : place + 1]) or 0),
+        )
+        return line.with_field(place, demand * factor) if demand > 0 and factor != 1 else line
+
+    return inp.edited("JUNCTIONS", lambda x: grown(x, 2)).edited("DEMANDS", lambda x: grown(x, 1))
 
 
 def _with_extra_demands(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
@@ -114,7 +128,7 @@ def _with_demands(inp: InpFile, demands: Mapping[str, float], factors: list[int]
     own = (line.fields for line in inp.rows("JUNCTIONS") if line.fields[0] in unlisted)
     lines = [new_line(fields[0], *fields[2:4]) for fields in own if len(fields) > 2]
     lines += [new_line(name, flow, pattern, comment="extra") for name, flow in demands.items()]
-    inp = inp.appended("PATTERNS", (new_line(pattern, factor) for factor in factors))
+    inp = inp.appended("PATTERNS", pump_edits.pattern_lines(pattern, np.array(factors)))
     return inp.appended("DEMANDS", lines)
 
 

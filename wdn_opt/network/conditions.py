@@ -1,13 +1,18 @@
 """How a network is loaded and operated in one load case, and the times that follow from it."""
 
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from wdn_opt.arrays import Floats
-from wdn_opt.network.model import Network
+import numpy as np
+
+from wdn_opt.arrays import Floats, Ints
+from wdn_opt.network.loading import Loading
+from wdn_opt.network.model import Network, Tank
 from wdn_opt.units import DAY, HOUR
 
+NEVER = 2**40  # s
 _LEAST_MULTIPLIER = 1e-9  # EPANET refuses zero
 _MOST_STEPS, _MOST_PER_REGULAR_STEP = 2000, 4  # the worst public network takes 3.3 for each
 
@@ -27,16 +32,36 @@ class Conditions:
     uses_reserves: bool = False  # tanks may go below their least level
     power_cut: bool = False  # which `closed` and `running` spell out
     on_standby: tuple[str, ...] = ()  # of `running`: those that stop unless a design powers them
-    hours: int = 0  # if it stands for one emergency from each of so many full hours
+    growth: tuple[float, ...] = ()  # by junction: a factor on what it draws
+    first_levels: Mapping[str, float] = field(default_factory=dict)  # by tank: a share of its range
+    period: int = 0  # s, after which patterns and timed controls start over. 0 is never
+    until_settled: bool = False  # it may end once a period begins as the one before did
+    starts: int = 0  # if it stands for one emergency from each of so many times
+    spacing: int = HOUR  # between those times
 
     @property
     def is_emergency(self) -> bool:
-        return self.extended and bool(self.time or self.hours)
+        return self.extended and bool(self.time or self.starts)
 
     @property
     def is_ordinary(self) -> bool:
         """Whether tanks may be expected to recover in it."""
-        return not (self.time or self.hours or self.power_cut or self.uses_reserves)
+        return not (self.time or self.starts or self.power_cut or self.uses_reserves)
+
+    @property
+    def is_repeated(self) -> bool:
+        """Whether it is itself several periods long, and no emergency within one of them."""
+        return bool(self.period and not self.is_emergency and (self.duration or 0) > self.period)
+
+    def phase(self, time: int) -> int:
+        """The time within its period."""
+        return time % self.period if self.period else time
+
+    def without_running(self, pumps: Collection[str]) -> "Conditions":
+        running, on_standby = (
+            tuple(x for x in own if x not in pumps) for own in (self.running, self.on_standby)
+        )
+        return replace(self, running=running, on_standby=on_standby)
 
     def with_equipment(self, absent: Collection[str], standby: Collection[str]) -> "Conditions":
         """For a design that lacks these links, and gives these pumps standby power."""
@@ -53,12 +78,20 @@ class Timing(NamedTuple):
     end: int
     hydraulic_step: int
     report_step: int
-    offset: int  # where nothing depends on the past, the patterns simply start this much later
-    last_onset: int  # later than `onset` if the case starts from each hour
+    offset: int  # where there is no run-up, patterns and timers simply start this much later
+    last_onset: int  # later than `onset` if the case starts from several times
+    spacing: int  # of those
+    period: int  # `NEVER` if nothing starts over
+    may_settle: bool
 
     @property
-    def onsets(self) -> int:
-        return 1 + (self.last_onset - self.onset) // HOUR
+    def onsets(self) -> Ints:
+        return np.arange(self.onset, self.last_onset + 1, self.spacing)
+
+    @property
+    def span(self) -> int:
+        """The case's length, or that of one period if it has several."""
+        return min(self.end - self.onset, self.period)
 
     @property
     def last_end(self) -> int:
@@ -71,18 +104,44 @@ class Timing(NamedTuple):
 
 
 def timing_of(network: Network, conditions: Conditions) -> Timing:
-    """EPANET always steps on a reporting time, so the end is made one."""
-    end = onset = conditions.time if network.has_memory else 0
+    """EPANET always steps on a reporting time, so the end is made one. So is each period's."""
+    end = onset = conditions.time if network.has_memory and not conditions.first_levels else 0
     if conditions.extended:
         end += network.duration if conditions.duration is None else conditions.duration
-    is_own = conditions.extended and (conditions.duration is None or conditions.hours > 1)
+    is_own = conditions.extended and (conditions.duration is None or conditions.starts > 1)
     report = network.report_step if is_own or not end % network.report_step else end
-    step, last = min(network.hydraulic_step, report), onset + HOUR * max(conditions.hours - 1, 0)
-    return Timing(onset, end, step, report, conditions.time - onset, last)
+    if conditions.period:
+        report = math.gcd(network.report_step, conditions.period, onset, end)
+    last = onset + conditions.spacing * max(conditions.starts - 1, 0)
+    return Timing(
+        *(onset, end, min(network.hydraulic_step, report), report, conditions.time - onset, last),
+        *(conditions.spacing, conditions.period or NEVER, conditions.until_settled),
+    )
+
+
+def loading_of(network: Network, conditions: Conditions) -> Loading:
+    """With its growth, but without its multiplier and its extra demands."""
+    loading = network.loading
+    if not conditions.growth:
+        return loading
+    factor = np.where(loading.base > 0, np.array(conditions.growth)[loading.node], 1.0)
+    return replace(loading, base=loading.base * factor)
+
+
+def tanks_under(network: Network, conditions: Conditions) -> tuple[Tank, ...]:
+    """At their first levels, and with their reserves open if the case uses those."""
+
+    def own(name: str, tank: Tank) -> Tank:
+        if name in conditions.first_levels:
+            first = tank.empty + conditions.first_levels[name] * (tank.full - tank.empty)
+            tank = tank._replace(first=first)
+        return tank.with_reserve_open() if conditions.uses_reserves else tank
+
+    return tuple(map(own, network.tank_ids, network.tanks))
 
 
 def demands_of(network: Network, conditions: Conditions, time: int) -> Floats:
-    demand = network.loading.demands(time) * conditions.multiplier
+    demand = loading_of(network, conditions).demands(conditions.phase(time)) * conditions.multiplier
     for name, flow in conditions.extra_demand.items():
         demand[network.node_index[name]] += flow
     return demand
@@ -90,9 +149,9 @@ def demands_of(network: Network, conditions: Conditions, time: int) -> Floats:
 
 def peak_of(network: Network, conditions: Conditions) -> int:
     """The time of a case's greatest demand."""
-    timing = timing_of(network, conditions)
-    length = timing.end - timing.onset
-    return network.loading.peak_time(length, conditions.time) if length else conditions.time
+    length = timing_of(network, conditions).span - conditions.is_repeated
+    since = conditions.phase(conditions.time)
+    return loading_of(network, conditions).peak_time(length, since) if length else since
 
 
 def usual_period(network: Network) -> int:
@@ -109,3 +168,7 @@ def clock(seconds: int) -> str:
     return f"{seconds // 3600}:{seconds // 60 % 60:02}" + (
         f":{seconds % 60:02}" if seconds % 60 else ""
     )
+
+
+def day_and_time(seconds: int) -> str:
+    return f"day {1 + seconds // DAY} at {clock(int(seconds % DAY))}"

@@ -14,7 +14,13 @@ from wdn_opt.network.operation import Valve
 from wdn_opt.network.pump_edits import without_links
 
 _ASIDE = 0.03  # of the map's width: how far from its junction a new tank is drawn
-_LEAST_LEVEL, _DIAMETER, _DEAD_VOLUME, _CURVE = 3, 5, 6, 7  # fields of a tank's line
+_FIRST_LEVEL, _LEAST_LEVEL, _DIAMETER, _DEAD_VOLUME, _CURVE = (
+    2,
+    3,
+    5,
+    6,
+    7,
+)  # fields of a tank's line
 
 
 def with_tanks(inp: InpFile, network: Network, tanks: Sequence[Tank], sites: Ints) -> InpFile:
@@ -46,6 +52,22 @@ def _beside(inp: InpFile, sites: dict[str, str]) -> Iterable[Line]:
         if site in points:
             aside = _ASIDE * np.ptp(list(points.values()), axis=0).max()
             yield new_line(name, *points[site] + aside)
+
+
+def with_first_levels(inp: InpFile, shares: Mapping[str, float]) -> InpFile:
+    def edit(line: Line) -> Line:
+        if line.fields[0] not in shares:
+            return line
+        low, high = map(float, line.fields[_LEAST_LEVEL : _LEAST_LEVEL + 2])
+        share = shares[line.fields[0]]
+        return line.with_field(
+            _FIRST_LEVEL,
+            line.fields[_LEAST_LEVEL + int(share)]
+            if share in (0, 1)
+            else low + share * (high - low),
+        )
+
+    return inp.edited("TANKS", edit)
 
 
 def with_reserves_open(inp: InpFile, network: Network) -> InpFile:

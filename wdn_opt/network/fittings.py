@@ -185,7 +185,3 @@ def _with_pumps(network: Network, f: Fittings) -> Network:
         controls=tuple(c for c in network.controls if c.action.link not in scheduled),
         loading=replace(network.loading, patterns=tuple(patterns)),
     )
-
-
-def with_reserves_open(network: Network) -> Network:
-    return replace(network, tanks=tuple(tank.with_reserve_open() for tank in network.tanks))

@@ -1,6 +1,6 @@
 """A network as EPANET understands it, in SI units."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
@@ -273,9 +273,9 @@ class Network:
     def diameter_unit(self) -> float:
         return INCH if self.flow_unit in US_FLOW else 0.001
 
-    def drawing_water(self, extra_demand: Iterable[str]) -> Bools:
+    def drawing_water(self, extra_demand: Iterable[str], growth: Sequence[float] = ()) -> Bools:
         """The junctions with a demand of their own, or named for an extra one."""
-        drawing = self.has_demand.copy()
+        drawing = self.has_demand & (np.array(growth or 1) > 0)
         drawing[[self.node_index[name] for name in extra_demand]] = True
         return drawing
 

@@ -71,12 +71,13 @@ def with_copy(inp: InpFile, pump: str, copy: str, *, is_operated: bool = True) -
 def with_speeds(inp: InpFile, pump: str, speeds: Floats, suffix: str) -> InpFile:
     """As a new pattern, in the place of any that it has."""
     name = unused_series_id(pump, suffix, inp.ids("PATTERNS"))
-    return with_pattern(_with_keywords(inp, pump, "PATTERN", name), name, speeds)
+    inp = _with_keywords(inp, pump, "PATTERN", name)
+    return inp.appended("PATTERNS", pattern_lines(name, speeds))
 
 
-def with_pattern(inp: InpFile, name: str, factors: Floats) -> InpFile:
+def pattern_lines(name: str, factors: Floats) -> Iterator[Line]:
     rows = np.split(factors, range(_PER_LINE, len(factors), _PER_LINE))
-    return inp.appended("PATTERNS", (new_line(name, *row.tolist()) for row in rows))
+    return (new_line(name, *row.tolist()) for row in rows)
 
 
 def with_schedule(inp: InpFile, pump: str, speeds: Floats) -> InpFile:
@@ -97,8 +98,7 @@ def never_stopping(inp: InpFile, network: Network, pump: Pump) -> InpFile:
         is_stop = line.fields[2] == name and not speed_of(line.fields[5])
         return [line.with_field(3, "SETTING").with_field(5, usual) if is_stop else line]
 
-    factors = network.loading.patterns[pump.pattern]
-    if factors.min() <= 0:
+    if (factors := _speed_pattern(inp, name)).min() <= 0:
         inp = with_speeds(inp, name, np.where(factors > 0, factors, usual), "_running")
     if not (network.is_open[pump.link] and pump.speed > 0):
         inp = inp.appended("STATUS", [new_line(name, usual)])
@@ -136,6 +136,14 @@ def _names(line: Line, section: str) -> str | None:
     if len(words) <= place + 1 or (section == "ENERGY" and not words[0].startswith("PUMP")):
         return None
     return None if section == "RULES" and words[1][:4] not in LINK_WORDS else line.fields[place]
+
+
+def _speed_pattern(inp: InpFile, pump: str) -> Floats:
+    """As the text has it, which a repeated period may have cut to length."""
+    (own,) = (line.fields for line in inp.rows("PUMPS") if line.fields[0] == pump)
+    names = [name for word, name in zip(own[3::2], own[4::2]) if word.upper().startswith("PATT")]
+    lines = (line for line in inp.rows("PATTERNS") if line.fields[0] in names)
+    return np.array([factor for line in lines for factor in line.fields[1:]] or ["1"], float)
 
 
 def _keywords(pump: Line, without: Sequence[str]) -> list[str]:

@@ -16,6 +16,7 @@ from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.plausibility import doubts
 from wdn_opt.problem.price_list import read_price_list
+from wdn_opt.problem.zones import read_zones
 from wdn_opt.units import FLOW, LENGTH, default_units
 
 _TOTALS_TOLERANCE = 0.005  # papers round their totals
@@ -36,7 +37,9 @@ def build_problem(
         if catalogue.file:
             with blaming(f"{origin}: catalogues.{key}.file: "):
                 catalogues[key] = _read(config, key, units, network, notes)
-    config = config.model_copy(update={"units": units, "catalogues": catalogues})
+    with blaming(f"{origin}: "):
+        zones = read_zones(config, network)
+    config = config.model_copy(update={"units": units, "catalogues": catalogues, "zones": zones})
     notes += [*network.notes, *doubts(config, network)]
     with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)

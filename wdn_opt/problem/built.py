@@ -107,6 +107,7 @@ class BuiltDesign:
             conditions=conditions,
             is_closed=case.is_closed | is_closed,
             may_close=case.may_close | is_closed,
+            may_run_empty=case.may_run_empty | ~network.is_tank_built,
             tanks=case.tanks.moved(
                 self.problem.network.tanks, network.tanks, network.is_tank_built
             ),

@@ -7,21 +7,24 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, blaming, listing, suggestion
-from wdn_opt.network.conditions import Conditions, demands_of, usual_period
+from wdn_opt.network.conditions import demands_of, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem import sweeps
+from wdn_opt.problem.conditions import conditions_of
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
 from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.model import LoadCase, Sweep
 from wdn_opt.problem.tanks import stated_tank_limits
 from wdn_opt.problem.toml import merged
-from wdn_opt.units import FLOW, HOUR, PRESSURE, VELOCITY
+from wdn_opt.problem.zones import without_zones
+from wdn_opt.units import PRESSURE, VELOCITY
 
 # An exempt junction must still get its water. Only one that is cut off falls this low.
 CUT_OFF_PRESSURE = -5000.0  # m
 _BY_JUNCTION = ("min_pressure_at", "max_pressure_at", "exempt")
+_OF_ONE_PERIOD = ("tank_drawdown", "tank_drawdown_at", "tanks_recover")
 _BY_TANK = ("tank_reserve_at", "tank_drawdown_at", "may_run_empty")
 
 
@@ -38,9 +41,13 @@ def build_load_cases(config: Config, network: Network, notes: list[str]) -> tupl
 
 class _Builder:
     def __init__(self, config: Config, network: Network, notes: list[str]) -> None:
+        config = config.model_copy(
+            update={"limits": without_zones(config.limits, config, "limits")}
+        )
         self._config, self._network, self._notes = config, network, notes
         self._junctions = dict.fromkeys(network.node_ids[: network.junctions])
         self._links = dict.fromkeys((network.as_in_file or network).link_ids)
+        self._links |= dict.fromkeys(network.link_ids[pump.link] for pump in network.pumps)
         self._elevation = network.elevation[: network.junctions]
         self._is_switching = network.is_switching
         self._is_in_file = np.arange(len(network.link_ids)) < network.links_in_file
@@ -51,19 +58,31 @@ class _Builder:
 
     def case(self, keys: LoadCaseKeys, number: int, place: str) -> LoadCase:
         config, network = self._config, self._network
+        keys = without_zones(keys, config, place)
         self._check_nodes(keys, place)
+        _check_ids(keys.growth_at, self._junctions, "junction", f"{place}.growth_at")
+        if isinstance(keys.first_levels, dict):
+            _check_ids(
+                keys.first_levels, dict.fromkeys(network.tank_ids), "tank", f"{place}.first_levels"
+            )
+        if keys.first_levels is not None and not network.tanks:
+            raise InputError(f"{place}.first_levels: the network has no tanks. Remove this key.")
         _check_ids(keys.extra_demand, self._junctions, "junction", f"{place}.extra_demand")
         _check_ids(keys.closed, self._links, "pipe", f"{place}.closed")
-        pumps = {network.link_ids[pump.link] for pump in network.pumps}.intersection(self._links)
+        pumps = {network.link_ids[pump.link] for pump in network.pumps}
         _check_ids(keys.running, dict.fromkeys(sorted(pumps)), "pump", f"{place}.running")
         if keys.power_cut and not pumps:
             raise InputError(f"{place}.power_cut: the network has no pumps. Remove this key.")
-        limits, conditions = limits_of(config, keys), self._conditions(keys)
+        with blaming(f"{place}."):
+            limits, conditions = limits_of(config, keys), conditions_of(keys, config, network)
         is_closed = self._is_shut.copy()
         is_closed[[network.link_index[link] for link in conditions.closed]] = True
         is_closed[[network.link_index[link] for link in conditions.running]] = False
 
-        drawing, exempt = network.drawing_water(keys.extra_demand), self._nodes(limits.exempt or ())
+        drawing, exempt = (
+            network.drawing_water(keys.extra_demand, conditions.growth),
+            self._nodes(limits.exempt or ()),
+        )
         elsewhere = limits.min_pressure_elsewhere
         is_checked = drawing | (limits.pressure_nodes != "demand") | (elsewhere is not None)
         is_checked[self._nodes(limits.min_pressure_at)] = True
@@ -93,12 +112,14 @@ class _Builder:
             max_headloss=(limits.max_headloss or np.inf) / 1000,
             tanks=stated_tank_limits(network, limits),
             tanks_recover=bool(limits.tanks_recover and keys.extended and network.tanks),
+            may_run_empty=np.isin(network.tank_ids, limits.may_run_empty or ()),
+            max_starts=limits.max_starts or np.inf,
             is_checked=is_checked & ~is_ignored,
             is_closed=is_closed,
             may_close=is_closed | self._is_switching,
         )
         _check_limits(case, network, place)
-        is_sweep = keys.hydrants or keys.outages or conditions.hours
+        is_sweep = keys.hydrants or keys.outages or conditions.starts
         return self._with_sweep(case, keys, most, place) if is_sweep else case
 
     def _check_nodes(self, limits: Limits, place: str) -> None:
@@ -109,36 +130,6 @@ class _Builder:
         ):
             for key in keys:
                 _check_ids(getattr(limits, key), known, kind, f"{place}.{key}")
-
-    def _conditions(self, keys: LoadCaseKeys) -> Conditions:
-        unit = FLOW[str(self._config.units.flow)]
-        extra = {node: flow * unit for node, flow in keys.extra_demand.items()}
-        network, hours = self._network, 0
-        if keys.time == "each":
-            time, hours = 0, -(-usual_period(network) // HOUR)
-        elif keys.time == "peak":
-            time = network.loading.peak_time(network.duration)
-        else:
-            time = round(keys.time * HOUR)
-        has_fire = bool(keys.hydrants) or any(flow > 0 for flow in extra.values())
-        closed, running = keys.closed, keys.running
-        pumps = (network.link_ids[pump.link] for pump in network.pumps if keys.power_cut)
-        stopped = [name for name in pumps if name not in (*closed, *running)]
-        on_standby = tuple(name for name in stopped if name in network.candidates.standby)
-        return Conditions(
-            multiplier=keys.multiplier,
-            extra_demand=extra,
-            closed=(*closed, *(name for name in stopped if name not in on_standby)),
-            time=time,
-            extended=keys.extended,
-            duration=round(keys.duration * HOUR) if keys.duration else None,
-            draws_in_full=has_fire and network.power_law is not None,
-            running=(*running, *on_standby),
-            uses_reserves=keys.use_reserves,
-            power_cut=keys.power_cut,
-            on_standby=on_standby,
-            hours=hours,
-        )
 
     def _with_sweep(self, case: LoadCase, keys: LoadCaseKeys, most: Floats, place: str) -> LoadCase:
         network = self._network
@@ -151,10 +142,11 @@ class _Builder:
                 fires,
                 outages,
                 case.is_closed,
-                case.demand + case.conditions.extended * network.has_demand,
+                case.demand
+                + case.conditions.extended * network.drawing_water((), case.conditions.growth),
             )
-            if case.conditions.hours:
-                incidents = sweeps.from_each_hour(incidents, case.conditions.hours)
+            if case.conditions.starts:
+                incidents = sweeps.from_each_time(incidents, timing_of(network, case.conditions))
         if len(left_out):
             self._notes.append(
                 f"load case {case.name} leaves out {len(left_out):,} outages, "
@@ -205,6 +197,10 @@ def limits_of(config: Config, keys: LoadCaseKeys) -> Limits:
     if keys.use_reserves:
         general = {key: value for key, value in general.items() if not key.startswith("tank")}
     own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
+    if keys.repeat is True or keys.repeat > 1:
+        general, own = (
+            {k: v for k, v in x.items() if k not in _OF_ONE_PERIOD} for x in (general, own)
+        )
     for key in ("exempt", "may_run_empty"):
         own[key] = [*(general[key] or ()), *own.get(key, ())]
     return Limits(**merged(general, own))

@@ -81,7 +81,7 @@ class Incidents(NamedTuple):
     hydrant: Ints
     flow: Floats
     outage: Ints
-    time: Ints  # s: the onset, in a case that starts from each hour
+    time: Ints  # s: the onset, in a case that starts from several times
 
     @classmethod
     def none(cls, count: int, outage: int = NONE) -> "Incidents":
@@ -115,6 +115,8 @@ class LoadCase:
     max_headloss: float  # per unit of length
     tanks: TankLimits
     tanks_recover: bool  # which `evaluation.recovery` turns into limits
+    may_run_empty: Bools  # by tank
+    max_starts: float  # of any pump in a day
     is_checked: Bools  # by junction
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
@@ -132,6 +134,11 @@ class LoadCase:
         if self.sweep:
             least[self.hydrants] = self.sweep.min_head[self.hydrants]
         return least
+
+    @property
+    def must_settle(self) -> Bools:
+        """By tank: whether it is a breach if it is still falling at the end."""
+        return ~self.may_run_empty & self.conditions.until_settled
 
     @property
     def is_period(self) -> bool:
@@ -172,7 +179,7 @@ class LoadCase:
         changed = ("demand", "min_head", "max_head", "is_closed")
         arrays = {name: getattr(self, name).copy() for name in changed}
         if time != NONE:
-            conditions = replace(conditions, time=int(time), hours=0)
+            conditions = replace(conditions, time=int(time), starts=0)
             arrays["demand"] = demands_of(network, conditions, conditions.time)
         if node != NONE and self.sweep:
             words.append(network.node_ids[node])
@@ -183,8 +190,8 @@ class LoadCase:
         if link != NONE:
             words.append(network.link_ids[link])
             closed, arrays["is_closed"][link] = (*closed, words[-1]), True
-        words += [f"{time // HOUR}h"] * bool(time != NONE)
-        conditions = replace(conditions, extra_demand=extra, closed=closed)
+        words += [f"{time / HOUR:g}h"] * bool(time != NONE)
+        conditions = replace(conditions, extra_demand=extra, closed=closed).without_running(closed)
         return replace(self, name=":".join(words), conditions=conditions, sweep=None, **arrays)
 
 
@@ -220,22 +227,31 @@ class Problem:
 
     @cached_property
     def served(self) -> tuple[list[int], ...]:
-        """By load case: the emergencies at each hour whose run-up is this very period."""
+        """By load case: the emergencies from several times whose run-up is this very period."""
 
         def serves(number: int, emergency: int) -> bool:
             own, other = (
                 self.before_emergencies.load_cases[n].conditions for n in (number, emergency)
             )
-            alike = replace(other, extra_demand={}, duration=own.duration, hours=0)
+            event = {"time": 0, "extra_demand": {}, "starts": 0, "spacing": own.spacing}
+            alike = replace(other, **event, duration=own.duration, until_settled=own.until_settled)  # type: ignore[arg-type]
             timing, onsets = self.timings[number], self.timings[emergency]
-            is_in_step = timing.report_step == onsets.report_step and not HOUR % timing.report_step
+            is_in_step = (
+                timing.report_step == onsets.report_step
+                and not (onsets.onsets % timing.report_step).any()
+            )
             return own == alike and is_in_step and timing.end >= onsets.last_onset > 0
 
-        numbers = range(len(self.load_cases))
-        hourly = [n for n in numbers if self.load_cases[n].conditions.hours]
-        return tuple(
-            [e for e in hourly if not self.load_cases[n].sweep and serves(n, e)] for n in numbers
-        )
+        def served_by(number: int) -> list[int]:
+            timed = (n for n, case in enumerate(self.load_cases) if case.conditions.starts)
+            own = [n for n in timed if not self.load_cases[number].sweep and serves(number, n)]
+            return [
+                n
+                for n in own
+                if np.array_equal(self.timings[n].onsets, self.timings[own[0]].onsets)
+            ]
+
+        return tuple(map(served_by, range(len(self.load_cases))))
 
     @cached_property
     def steps(self) -> Ints:
@@ -252,7 +268,7 @@ class Problem:
 
     @cached_property
     def guards_tanks(self) -> Bools:
-        return np.array([case.tanks.apply for case in self.load_cases])
+        return np.array([case.tanks.apply or case.must_settle.any() for case in self.load_cases])
 
     @cached_property
     def energy_case(self) -> int:

@@ -98,7 +98,7 @@ def _demand_is_delivered(config: Config, network: Network) -> Iterator[str]:
 
 def _periods_have_length(config: Config, network: Network) -> Iterator[str]:
     extended = [case for case in config.load_cases if case.extended]
-    if not network.duration and any(not case.duration for case in extended):
+    if not network.duration and any(not (case.duration or case.repeat) for case in extended):
         yield (
             "the network's DURATION is 0, so an extended load case is a single moment. "
             "Give it a duration"
@@ -111,6 +111,17 @@ def _periods_have_length(config: Config, network: Network) -> Iterator[str]:
         yield (
             "tank_drawdown under [limits] has no effect, since no load case runs the ordinary "
             "period. Add one with extended = true"
+        )
+
+
+def _inflows_do_not_grow(config: Config, network: Network) -> Iterator[str]:
+    loading = network.loading
+    inflows = dict.fromkeys(network.node_ids[node] for node in loading.node[loading.base < 0])
+    numbers = [n for n, case in enumerate(config.load_cases, 1) if case.multiplier != 1]
+    if inflows and numbers:
+        yield (
+            f"load_cases[{numbers[0]}].multiplier also scales the inflow at {listing(inflows)}. "
+            "If only the water that is drawn should change, write growth instead"
         )
 
 
@@ -135,5 +146,6 @@ _CHECKS = (
     _fires_fit_unit,
     _demand_is_delivered,
     _periods_have_length,
+    _inflows_do_not_grow,
     _price_is_not_scaled_twice,
 )

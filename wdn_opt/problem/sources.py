@@ -47,9 +47,9 @@ def resolved(
     _anchor(keys, ("network",), folder)
     _anchor(keys.get("network"), ("pipes", "nodes"), folder)
     _anchor(keys.get("calibration"), ("pressures",), folder)
-    if isinstance(catalogues := keys.get("catalogues"), dict):
-        for catalogue in catalogues.values():
-            _anchor(catalogue, ("file",), folder)
+    for named in (keys.get("catalogues"), keys.get("zones")):
+        for table in named.values() if isinstance(named, dict) else ():
+            _anchor(table, ("file",), folder)
     if "extends" not in keys:
         return keys
     with blaming(f"{origin}: extends: "):

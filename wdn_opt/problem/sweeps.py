@@ -6,12 +6,13 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.network.conditions import Timing
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import Routes, pump_suctions
 from wdn_opt.problem.config import Units
-from wdn_opt.problem.config.load_cases import MAX_MEMBERS, LoadCaseKeys, Selection
+from wdn_opt.problem.config.load_cases import MAX_SCENARIOS, LoadCaseKeys, Selection
 from wdn_opt.problem.model import NONE, Incidents
-from wdn_opt.units import DIAMETER, FLOW, HOUR
+from wdn_opt.units import DIAMETER, FLOW
 
 
 def hydrants_of(
@@ -54,7 +55,12 @@ def hydrants_of(
 def outages_of(keys: LoadCaseKeys, network: Network, is_candidate: Bools, place: str) -> list[int]:
     """`is_candidate` marks the links that "all" and a tag may stand for."""
     if isinstance(keys.outages, list) and keys.outages != ["all"]:
-        names = _named(keys.outages, network.link_ids, network, "pipe", f"{place}.outages")
+        pumps = [network.link_ids[pump.link] for pump in network.pumps]
+        if "pumps" in keys.outages and not pumps:
+            raise InputError(f"{place}.outages: the network has no pumps. List pipes instead.")
+        words = {"pumps": pumps} if "pumps" not in network.link_index else {}
+        listed = [name for word in keys.outages for name in words.get(word, [word])]
+        names = _named(listed, network.link_ids, network, "link", f"{place}.outages")
     else:
         pipes = [network.link_ids[link] for link in np.flatnonzero(is_candidate)]
         names = _named(keys.outages or [], pipes, network, "pipe", f"{place}.outages")
@@ -69,10 +75,10 @@ def incidents(
 
     `is_closed` leaves possible parallel pipes open, so an outage that one would cure stays in.
     """
-    if max(len(fires), 1) * max(len(outages), 1) > MAX_MEMBERS:
+    if max(len(fires), 1) * max(len(outages), 1) > MAX_SCENARIOS:
         raise InputError(
             f"{len(fires):,} hydrants with {len(outages):,} outages is over the limit of "
-            f"{MAX_MEMBERS:,} combinations. List fewer, or give them separate load cases."
+            f"{MAX_SCENARIOS:,} combinations. List fewer, or give them separate load cases."
         )
     routes, rows, hopeless, cut_off = Routes(network, ~is_closed), [], [], []
     is_supplied = routes.reach()
@@ -87,14 +93,15 @@ def incidents(
     return _incidents(rows or [(NONE, 0.0, NONE)]), np.array(hopeless, int), _incidents(cut_off)
 
 
-def from_each_hour(incidents: Incidents, hours: int) -> Incidents:
-    if (count := len(incidents.flow)) * hours > MAX_MEMBERS:
+def from_each_time(incidents: Incidents, timing: Timing) -> Incidents:
+    count, times = len(incidents.flow), timing.onsets
+    if count * len(times) > MAX_SCENARIOS:
         raise InputError(
-            f"{count:,} fires or outages from each of {hours:,} hours is over the limit of "
-            f"{MAX_MEMBERS:,} combinations. List fewer, or give one time."
+            f"{count:,} fires or outages from each of {len(times):,} times is over the limit of "
+            f"{MAX_SCENARIOS:,} combinations. List fewer, or give one time."
         )
-    repeated = incidents.only(np.arange(count).repeat(hours))
-    return repeated._replace(time=np.tile(HOUR * np.arange(hours), count))
+    repeated = incidents.only(np.arange(count).repeat(len(times)))
+    return repeated._replace(time=np.tile(times, count))
 
 
 def _incidents(rows: list[tuple[int, float, int]]) -> Incidents:

@@ -45,14 +45,20 @@ def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any
     result = dict(base)
     for key, value in changes.items():
         if isinstance(value, Mapping) and isinstance(old := result.get(key), Mapping):
-            value = merged(_without_rival_prices(old, value), value)
+            value = merged(_without_rivals(old, value), value)
         result[key] = value
     return result
 
 
-def _without_rival_prices(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
-    """A catalogue is either a file or lists, so one kind replaces the other."""
-    rivals = ["diameter", "cost"] if "file" in new else ["file"] if "cost" in new else []
+def _without_rivals(old: Mapping[str, Any], new: Mapping[str, Any]) -> dict[str, Any]:
+    """A catalogue or a zone is either a file or not, so one kind replaces the other."""
+    rivals = (
+        ["diameter", "cost", "tag"]
+        if "file" in new
+        else ["file"]
+        if {"cost", "tag"} & set(new)
+        else []
+    )
     return {key: value for key, value in old.items() if key not in rivals}
 
 
@@ -73,7 +79,13 @@ def _is_other_branch(detail: Mapping[str, Any]) -> bool:
 
 
 def _complaint(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
-    models = {inner.__name__ for inner in _models_within(model)} | {"str", "ids", "table", "hours"}
+    models = {inner.__name__ for inner in _models_within(model)} | {
+        "str",
+        "ids",
+        "table",
+        "hours",
+        "number",
+    }
     steps = [step for step in detail["loc"] if step not in models]
     key = "".join(f"[{s + 1}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
     if detail["type"] == "extra_forbidden":

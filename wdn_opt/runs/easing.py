@@ -79,6 +79,8 @@ def _eased_case(
     return replace(
         _with_pipe_limits_achieved(problem, tried, number, case),
         **heads(case.min_head, case.max_head),  # type: ignore[arg-type]
+        may_run_empty=np.ones_like(case.may_run_empty),
+        max_starts=np.inf,
         tanks=TankLimits(
             ease(reserve, low[tanks]),
             np.where(low[tanks] < empty, -np.inf, empty),

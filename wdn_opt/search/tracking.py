@@ -74,7 +74,7 @@ class Tracking(Resumable):
             spare = head[: len(is_covered)] - problem.case_of(scenario).min_head
             if (
                 spare.min() >= 0
-                and problem.load_cases[problem.scenarios[scenario, 0]].conditions.hours
+                and problem.load_cases[problem.scenarios[scenario, 0]].conditions.starts
             ):
                 is_new_part, has_tank = not has_tank, True  # the hours around it fail alike
             else:

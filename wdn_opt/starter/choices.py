@@ -16,6 +16,7 @@ from wdn_opt.errors import listing
 from wdn_opt.network.conditions import usual_period
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
+from wdn_opt.problem.conditions import can_repeat, lasting_count
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.units import HOUR
@@ -28,6 +29,7 @@ _USUAL_SIZES = {
     "in": [2, 3, 4, 6, 8, 10, 12, 14, 16, 18, 20, 24, 30, 36, 42, 48],
 }
 _SMALL = {"mm": 80, "in": 4}
+_BALANCED = 0.01  # of all storage, gained or lost in four weeks
 _MOST_DRAWN_SIZES = 24
 _EASY_VELOCITY = 1.0  # m/s, at which a main loses little head
 _HAIRLINE, _CULVERT, _SHORT, _STUB = 0.01, 2.4, 100.0, 0.5  # m
@@ -107,12 +109,14 @@ def load_case(network: Network, flow: Floats) -> tuple[dict[str, Any], str]:
         reason = "The model is steady and its tanks stand for sources, so one moment is checked"
         return {"name": "base"} | ({"multiplier": peak} if peak > 1 else {}), reason
     if network.tanks:
-        hours = usual_period(network) / 3600
+        period = usual_period(network)
         keys = {"name": "period", "extended": True}
-        reason = (
-            f"The network has tanks, so a design must hold, and refill them, over {hours:g} hours"
-        )
-        return keys | ({} if network.duration else {"duration": hours}), reason
+        keys |= {} if network.duration else {"duration": period / HOUR}
+        hours = f"{period / HOUR:g} hours"
+        if obstacle := _against_repeating(network, period):
+            return keys, f"{obstacle}, so a design must hold only once, over {hours}"
+        reason = f"The network has tanks, so a design must hold as its {hours} come again and again"
+        return keys | {"repeat": True}, reason
     if network.loading.varies:
         return {
             "name": "peak",
@@ -121,13 +125,22 @@ def load_case(network: Network, flow: Floats) -> tuple[dict[str, Any], str]:
     return {"name": "base"}, "Demand is constant, so one moment is enough"
 
 
-def tank_exceptions(problem: Problem) -> TankExceptions:
-    """For the tanks that miss the usual limits as drawn, at today's demand."""
-    network, found = (
-        problem.network,
-        confirm(problem, problem.choices.existing[None]),
-    )
-    exceptions = TankExceptions([], {}, {})
+def _against_repeating(network: Network, period: int) -> str:
+    loading = network.loading
+    if not can_repeat(period, network):
+        return "The network's period is no whole number of pattern steps"
+    drawn = sum(loading.demands(time).sum() for time in range(0, period, loading.step))
+    storage = sum(tank.volume(tank.full) - tank.volume(tank.empty) for tank in network.tanks)
+    drift = drawn * loading.step * lasting_count(period) / max(storage, 1e-9)
+    can_spill = drift < 0 and any(tank.overflows for tank in network.tanks)
+    if network.is_tank[network.junctions :].all() and abs(drift) > _BALANCED and not can_spill:
+        return "The network has no reservoir, and its inflows do not balance its demands"
+    return ""
+
+
+def tank_exceptions(today: Assessment) -> TankExceptions:
+    """For the tanks that miss the usual limits in the existing network, at today's demand."""
+    network, found, exceptions = today.problem.network, today.confirmed, TankExceptions([], {}, {})
     for name, tank in zip(network.tank_ids, network.tanks) if found.has_converged[0] else ():
         heads = found.lowest_head[0, 0, tank.node], tank.first, found.last_head[0, 0, tank.node]
         span = max(tank.full - tank.empty, EMPTY)
@@ -139,28 +152,29 @@ def tank_exceptions(problem: Problem) -> TankExceptions:
         # Where in its cycle a tank ends is chance, so it may end at the lowest that it reaches.
         allowed = max(TANK_DRAWDOWN, _CENTIMETRES / span)
         allowed += (first - lowest) * (first - last > allowed)
-        if allowed > TANK_DRAWDOWN:
+        if allowed > TANK_DRAWDOWN and not today.problem.load_cases[0].conditions.period:
             exceptions.tank_drawdown_at[name] = min(math.ceil(100 * allowed) / 100, 1.0)
     return exceptions
 
 
-def limits(problem: Problem, today: Problem) -> Limits:
+def limits(found: Assessment, today: Assessment) -> Limits:
     """For the junctions that miss the usual minimum, and that no pipe can help.
 
-    `today` is the `problem` without growth. It tells more where the network fails under growth.
+    Both are of the existing network, `today` without growth. That tells more where it fails
+    under growth.
     """
-    found, network = _existing(problem), problem.network
+    problem, network = found.problem, found.problem.network
     pressure = (found.confirmed.highest_head[0, 0] - network.elevation)[: network.junctions]
     highest = pressure[network.has_demand].max(initial=0) / problem.unit["pressure"]
     exempt, own = _exceptions(found)
     if not _is_grave(found):
         return Limits(exempt, own, "", highest)
-    more, others = _exceptions(_existing(today))
+    more, others = _exceptions(today)
     own = {name: min(x.get(name, np.inf) for x in (own, others)) for name in own | others}
     return Limits(list(dict.fromkeys(exempt + more)), own, _failure(found, exempt + more), highest)
 
 
-def _existing(problem: Problem) -> Assessment:
+def existing(problem: Problem) -> Assessment:
     found = Assessment(Solutions(problem), problem.choices.existing, EXISTING_NAME)
     found.require_advancing_time()
     return found

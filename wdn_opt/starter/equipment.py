@@ -16,6 +16,7 @@ _TANK_SHARES = 0.25, 0.5, 1.0, 2.0  # of the median tank's volume
 _FLOW_FACTORS = 1.0, 1.3, 1.7  # of a pump's own, at the lift that a system curve would then ask
 _LIFT_EXPONENT = 0.25
 _MOST_POWERS = 8
+_BANDS = 0.1, 0.2  # of a tank's range. A pump on a narrower band starts every few minutes
 _TANK_PRICE, _PUMP_PRICE = (8000, 0.65), (20_000, 0.6)  # of 1 m3 or 1 kW, and the economy of scale
 
 
@@ -80,9 +81,17 @@ def _pumps(problem: Problem) -> Iterator[Table]:
 
 
 def _controls(network: Network) -> Iterator[Table]:
-    names = (network.link_ids[pump.link] for pump in network.pumps)
-    if pumps := [n for n in names if level_controls(network, n) and n not in ruled_links(network)]:
-        yield "[[decisions]]", {"controls": pumps}
+    """Each pump's least band is the one that it has, within `_BANDS`."""
+    alike: dict[float, list[str]] = {}
+    for name in (network.link_ids[pump.link] for pump in network.pumps):
+        if (pair := level_controls(network, name)) and name not in ruled_links(network):
+            tank = network.built_tanks[pair[0].fields[5]]
+            bands = np.multiply(_BANDS, (tank.full - tank.empty) / network.length_unit)
+            own = float(pair[1].fields[7]) - float(pair[0].fields[7])
+            band = np.floor(100 * np.clip(own + 1e-9, *bands)) / 100
+            alike.setdefault(max(float(band), 0.01), []).append(name)
+    for band, pumps in alike.items():
+        yield "[[decisions]]", {"controls": pumps, "min_band": band}
 
 
 def _rounded(values: np.ndarray, digits: int = 2) -> list[float]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.assessment.beyond_help import pressure_table
 from wdn_opt.assessment.remedies import any_of
 from wdn_opt.assessment.side_effects import BURSTING
@@ -71,6 +72,10 @@ _TANK_FAULTS = {
     "tank_reserve_at": "falls below the usual reserve, so it keeps a smaller one",
     "tank_drawdown_at": "ends lower than is usual, or is very shallow, so it is allowed more",
 }
+_WITH_TANKS_IN_A_FIRE = """\
+# tank_reserve = 0  # a fire may use the reserve
+# repeat = true  # on any day
+"""
 _OFFERS = {
     "tanks": "tanks may be enlarged",
     "pumps": "pumps may be replaced",
@@ -115,7 +120,7 @@ class Starter:
         self._exceptions, self._ceiling = "", f"# max_pressure = {4 * self._pressure}"
         self._tanks, self.remarks = "", [self._reason]
         if reinforce:
-            self._case["multiplier"] = round(_GROWTH * self.today.get("multiplier", 1), 3)
+            self._case["growth"] = _GROWTH
             self.remarks.append(
                 f"Each pipe may be left, renewed or duplicated, "
                 f"under {_GROWTH - 1:.0%} growth in demand"
@@ -148,10 +153,10 @@ class Starter:
             "load_cases": [self._case],
         }
 
-    def fit_limits(self, problem: Problem, today: Problem) -> None:
-        """`problem` is the one that `settings` describe, and `today` the same without growth."""
-        exempt, own, warning, highest = choices.limits(problem, today)
-        if problem.network.pumps and 0 < highest < np.inf:
+    def fit_limits(self, found: Assessment, today: Assessment) -> None:
+        """Of the existing network: under `settings`, and the same without growth."""
+        exempt, own, warning, highest = choices.limits(found, today)
+        if found.problem.network.pumps and 0 < highest < np.inf:
             self._cap_pressure(highest)
         if warning:
             self.remarks.append(warning)
@@ -165,11 +170,13 @@ class Starter:
             self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""
             self._exceptions += f"min_pressure_at = {pressure_table(own)}\n" if own else ""
 
-    def fit_tanks(self, today: Problem) -> None:
-        lines = [
-            f"tank_reserve = {choices.TANK_RESERVE}  # of each tank's range, at every step",
-            f"tank_drawdown = {choices.TANK_DRAWDOWN}  # by which it may end below its start",
-        ]
+    def fit_tanks(self, today: Assessment) -> None:
+        lines = [f"tank_reserve = {choices.TANK_RESERVE}  # of each tank's range, at every step"]
+        lines += ["# max_starts = 6  # of any pump in a day"] * bool(today.problem.network.pumps)
+        if "repeat" not in self.today:
+            lines.append(
+                f"tank_drawdown = {choices.TANK_DRAWDOWN}  # by which it may end below its start"
+            )
         for key, tanks in choices.tank_exceptions(today)._asdict().items():
             if tanks:
                 self.remarks.append(f"At today's demand, tank {listing(tanks)} {_TANK_FAULTS[key]}")
@@ -216,18 +223,14 @@ class Starter:
             max_velocity=round(3 / unit["velocity"]),
             reason=_comment(self._reason),
             case="\n".join(
-                case
-                if "multiplier" in self._case
-                else [*case, "# multiplier = 1.5  # on every demand"]
+                case if self._reinforce else [*case, "# growth = 1.5  # on the water that is drawn"]
             ),
             energy=_ENERGY if network.pumps else "",
             hydrant_main={"mm": 100, "in": 6}[str(units.diameter)],
             tanks=self._tanks,
             equipment=_EQUIPMENT + "".join(map(_table, self._equipment)) if self._equipment else "",
-            fire_growth=f"# multiplier = {_GROWTH}\n" if self._reinforce else "",
-            fire_reserve="# tank_reserve = 0  # a fire may use the reserve\n"
-            if network.tanks
-            else "",
+            fire_growth=f"# growth = {_GROWTH}\n" if self._reinforce else "",
+            fire_reserve=_WITH_TANKS_IN_A_FIRE if network.tanks else "",
             fire=0.03 / unit["flow"],
             fire_pressure=round(0.7 * self._pressure),
         )

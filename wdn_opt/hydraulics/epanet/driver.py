@@ -4,7 +4,7 @@ from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import copy_row, rows_differ
 from wdn_opt.compiled.foreign import call
-from wdn_opt.compiled.lanes import LANES, load, spread, store
+from wdn_opt.compiled.lanes import LANES, in_every_lane, load, spread, store
 from wdn_opt.hydraulics.engine import IDLE, Solution
 from wdn_opt.hydraulics.epanet.balance import balance
 from wdn_opt.hydraulics.epanet.model import (
@@ -22,12 +22,18 @@ from wdn_opt.hydraulics.epanet.model import (
     node_value,
 )
 from wdn_opt.hydraulics.epanet.period import FAILED, advance, begin, save_onset, set_extra_demands
+from wdn_opt.hydraulics.periods import (
+    has_recurred,
+    phase_of,
+    record_course,
+    record_peak,
+    record_pumping,
+)
 from wdn_opt.hydraulics.pumping import Tariff, bill_and_power, total_demand
-from wdn_opt.hydraulics.recording import record, record_peak, record_pumping, record_samples
+from wdn_opt.hydraulics.recording import record
 from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import NONE, Incidents
-from wdn_opt.units import HOUR
 
 CLOSED, OPEN = 0.0, 1.0  # numba would compile `_set_service` once for True and again for False
 _CUT_OFF_HEAD = -1e6  # m
@@ -69,19 +75,19 @@ def solve_designs(
 
 @kernel
 def run_up(f: Functions, model: Model, storage: Floats, onsets: Floats, is_overdue: Ints) -> None:
-    """Solve the ordinary period, and keep its state at the onset and at each hour after."""
+    """Solve the ordinary period, and keep its state at each onset."""
     begin(f, model, onsets[0, :0], storage, 0)
     set_extra_demands(f, model, (NONE, 0.0), False)
     time = kept = 0
     for _ in range(model.most_steps):
         if is_overdue[0] or not balance(f, model):
             break
-        if time >= model.onset + HOUR * kept:
+        if time >= model.onset + model.spacing * kept:
             save_onset(f, model, storage, onsets[kept])
             kept += 1
             if kept == len(onsets):
                 break
-        seconds = advance(f, model, time, model.onset + HOUR * kept, storage, 0)
+        seconds = advance(f, model, time, model.onset + model.spacing * kept, storage, 0)
         if seconds == FAILED:
             break
         time += seconds
@@ -146,18 +152,20 @@ def _simulate(
         time, place[TAKEN] = place[TIME], place[TAKEN] + 1
         if time - place[LAST_STEP] <= model.onset:
             set_extra_demands(f, model, fire, time >= model.onset)
-        is_sound, bill, power = balance(f, model), 0.0, 0.0
+        is_sound, is_settled, bill, power = balance(f, model), False, 0.0, 0.0
         if time >= model.onset or not is_sound:
-            _record(f, model, tariff, time, cursor, out, at, lane)
+            _read(f, model, cursor, lane)
+            is_settled = _record(f, model, tariff, time, cursor, out, at)
             bill, power = _pumping(
-                f, model, tariff, time + model.offset, cursor, out.pumping[at], lane
+                f, model, tariff, phase_of(model, time), cursor, out.duty[at], lane
             )
         if time >= model.onset and is_sound and len(cursor.steps.time):
             _keep_step(cursor, time + model.offset, lane)
-        is_last = time >= model.end or not is_sound
+        is_last = time >= model.end or is_settled or not is_sound
         seconds = 0 if is_last else advance(f, model, time, model.onset, out.storage[at], lane)
         if time >= model.onset:
-            record_pumping(out.pumping[at], lane, bill, power, time - model.onset, max(seconds, 0))
+            elapsed = time - model.onset
+            record_pumping(model, out.pumping[at], lane, bill, power, elapsed, max(seconds, 0))
         place[PAUSES] = 0 if seconds else place[PAUSES] + 1
         if is_last or seconds == FAILED or place[PAUSES] > most_pauses(len(model.tanks)):
             out.converged[at[0], at[1], lane] = is_sound and is_last
@@ -183,15 +191,17 @@ def _record(
     cursor: Cursor,
     out: Solution,
     at: tuple[int, int],
-    lane: int,
-) -> None:
-    _read(f, model, cursor, lane)
-    demand = spread(total_demand(tariff.patterns, time + model.offset))
+) -> bool:
+    """Returns whether the state has recurred."""
+    demand = spread(total_demand(tariff.patterns, model.by_pattern, phase_of(model, time)))
     is_first, is_due = spread(time) <= model.onset, load(cursor.marks, _LANE) > 0.0
     least, tanks = model.least_head, model.tank_nodes
     record(out, at, cursor.head, cursor.flow, least, tanks, demand, cursor.marks, is_first, is_due)
-    share = spread((time - model.onset) / max(model.end - model.onset, 1))
-    record_samples(out, at, cursor.head, cursor.flow, share, is_due)
+    elapsed = spread(float(time - model.onset))
+    record_course(out, at, model, tariff.links, tanks, cursor.head, cursor.flow, elapsed, is_due)
+    return not in_every_lane(
+        ~has_recurred(model, out.pumping[at], cursor.head, cursor.before, elapsed, is_due)
+    )
 
 
 @part

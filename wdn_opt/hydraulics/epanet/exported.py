@@ -42,6 +42,7 @@ class ExportedFiles:
             case = built.load_cases[cases[column]].with_incident(network, *incident)
             with en.Project(built.inp(case), keeps_warnings=True) as project:
                 model = model_of(project, network, case, True)
+                model = model._replace(may_settle=False)  # the file runs to its end
                 place = np.array([row]), column, blank_cursor(network)
                 driver.solve_designs(addresses(), model, *given, *place, solution)
                 self.warnings[int(cases[column]), case.name] = project.warnings()

@@ -76,6 +76,9 @@ class Model(NamedTuple):
     report_step: int
     offset: int
     last_onset: int
+    spacing: int
+    period: int
+    may_settle: bool
     most_steps: int
     is_closed: Bools  # by link
     node_number: Ints
@@ -88,6 +91,7 @@ class Model(NamedTuple):
     constant_power: Ints  # the numbers of such pumps
     sustaining: Ints  # [pressure-sustaining valve, link or start or end]
     least_head: Floats
+    by_pattern: Floats  # all the base demand that follows each
     full_flow_head: Floats  # by junction, if demands are pressure-driven
     elevation: Floats
     multiplier: float  # the file's options
@@ -105,6 +109,7 @@ class Cursor(NamedTuple):
     head: Floats  # of one moment, in one lane
     flow: Floats
     marks: Floats
+    before: Floats  # the heads with which the period under way began
     place: Ints  # see TIME and the names beside it
     steps: Steps  # it has no rows if nobody is watching
     is_overdue: Ints
@@ -119,7 +124,7 @@ def blank_cursor(network: Network, *, is_watched: bool = False) -> Cursor:
     nodes, links = len(network.node_ids), len(network.link_ids)
     rows = max(_STEP_CELLS // (nodes + links), 1) * is_watched
     steps = Steps(np.empty(rows, np.int64), np.empty((rows, nodes)), np.empty((rows, links)))
-    moment = lane_zeros(nodes), lane_zeros(links), lane_zeros(3)
+    moment = lane_zeros(nodes), lane_zeros(links), lane_zeros(3), lane_zeros(nodes)
     return Cursor(*moment, np.zeros(FILLED + 1, np.int64), steps, overdue_flag())
 
 

@@ -46,7 +46,9 @@ class OpenNetwork:
         self._inp = with_pipes(network, network.diameter, network.roughness)
         self._inp = self._inp if is_plain else with_tanks_guarded(self._inp, network)
         # Only an edit of the text keeps these closed. The last entry is for no outage.
-        self._needs_edit = np.append(network.is_switching | ~network.is_pipe, False)
+        self._needs_edit = np.append(
+            (network.is_switching | ~network.is_pipe) & ~network.is_absent, False
+        )
         self._before = [case.before_emergency(network) for case in built.load_cases]
         self._idle: list[tuple[tuple[LoadCase, int], en.Project, Model]] = []
         self._lock, self._onsets = threading.Lock(), Onsets(problem, self._run_up)
@@ -83,7 +85,7 @@ class OpenNetwork:
 
     def _run_up(self, designs: Designs, case: int) -> Floats:
         with self._opened(self._before[case]) as model:
-            count = self._built.problem.timings[case].onsets
+            count = len(self._built.problem.timings[case].onsets)
             onsets = np.zeros((len(designs), count, period.onset_size(model)))
             for design, onset in zip(designs, onsets):
                 storage = lane_zeros(STORAGE_ROWS, len(model.tanks))
@@ -106,7 +108,11 @@ class OpenNetwork:
                 *open_case(self._inp, network, edited, case.hydrants, self._law, self._is_plain),
             )
         model = entry[2]
-        yield model if time == NONE else model._replace(onset=time, end=time + model.end)
+        yield (
+            model
+            if time == NONE
+            else model._replace(onset=time, end=time + model.end - model.onset)
+        )
         with self._lock:  # not after an error, which may have left a link closed
             self._idle.append(entry)
             if len(self._idle) > _MOST_IDLE:

@@ -11,9 +11,8 @@ from wdn_opt.hydraulics.engine import DemandLaw, full_flow_pressure
 from wdn_opt.hydraulics.epanet.model import RISER, SWITCH, TANK, Extras, Functions, Model, Pipes
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.condition_edits import with_conditions, with_links_held
-from wdn_opt.network.conditions import extra_demand_factor, timing_of
+from wdn_opt.network.conditions import extra_demand_factor, loading_of, tanks_under, timing_of
 from wdn_opt.network.edits import with_stub
-from wdn_opt.network.fittings import with_reserves_open
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import ValveKind
@@ -90,7 +89,7 @@ def model_of(
     extra_nodes: Iterable[int] = (),
     extra_flow: Floats | None = None,
 ) -> Model:
-    network = with_reserves_open(network) if case.conditions.uses_reserves else network
+    network = replace(network, tanks=tanks_under(network, case.conditions))
     project.call("openH")
     nodes, links = (
         {name: n for n, name in enumerate(project.ids(function, project.count(what)), 1)}
@@ -123,6 +122,7 @@ def model_of(
         constant_power=link_number[[pump.link for pump in network.pumps if pump.power]],
         sustaining=_sustaining_valves(network),
         least_head=case.min_head,
+        by_pattern=loading_of(network, case.conditions).by_pattern,
         full_flow_head=network.elevation[: network.junctions if law else 0]
         + (law.required if law else 0),
         elevation=network.elevation,

@@ -4,11 +4,11 @@ import numpy as np
 
 from wdn_opt.arrays import Floats
 from wdn_opt.compiled import inlined, part
+from wdn_opt.compiled.functions import remainder
 from wdn_opt.compiled.lanes import (
     Lanes,
     Mask,
     differs,
-    floored,
     in_every_lane,
     load,
     magnitude,
@@ -61,17 +61,25 @@ def apply_controls(
 
 @part
 def apply_timed_controls(
-    controls: np.ndarray, devices: np.ndarray, start: int, states: States, now: Running, live: Mask
+    controls: np.ndarray,
+    devices: np.ndarray,
+    timing: Record,
+    states: States,
+    now: Running,
+    live: Mask,
 ) -> None:
-    """`start` is the time of day at time zero."""
-    time = load(now.marks, CLOCK)
+    time = phase_in(timing, now)
+    is_new_period = (time <= 0.0) & (load(now.marks, CLOCK) > 0.0)
     for number, control in enumerate(controls):
         target = load(now.switch_at, number)
         is_due = live & _is_in_use(control, states, target)
         if in_every_lane(~is_due):
             continue
         if control.source == NONE:
-            is_met = ~differs(time_of_day(time + start) if control.side else time, control.time)
+            is_met = ~differs(
+                time_of_day(time + timing.clock) if control.side else time, control.time
+            )
+            is_met = is_new_period if control.time == timing.period and not control.side else is_met
         else:  # within a second's flow
             gap = control.side * (load(now.volume, control.source) - target)
             is_met = gap >= -1e-9 - magnitude(load(now.inflow, control.source))
@@ -81,10 +89,10 @@ def apply_timed_controls(
 
 @part
 def time_to_act(
-    controls: np.ndarray, start: int, states: States, now: Running, step: Lanes
+    controls: np.ndarray, timing: Record, states: States, now: Running, step: Lanes
 ) -> Lanes:
     """The step, cut short if a control would change something before its end."""
-    time = load(now.marks, CLOCK)
+    time, start = phase_in(timing, now), timing.clock
     for number, control in enumerate(controls):
         target = load(now.switch_at, number)
         matters = _is_in_use(control, states, target)
@@ -142,8 +150,8 @@ def switch_to(
 
 
 @inlined
-def remainder(seconds: Lanes, period: float) -> Lanes:
-    return seconds - period * floored(seconds / period)
+def phase_in(timing: Record, now: Running) -> Lanes:
+    return remainder(load(now.marks, CLOCK) + timing.offset, timing.period)
 
 
 @inlined

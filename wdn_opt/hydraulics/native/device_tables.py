@@ -9,6 +9,7 @@ from wdn_opt.network.conditions import Conditions, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.network.operation import Action, Control, RuleAction, Status, Trigger, Valve, ValveKind
 from wdn_opt.network.pumps import Points, Pump
+from wdn_opt.network.time_edits import is_overruled, overdue_controls
 from wdn_opt.problem.model import NONE
 from wdn_opt.units import DAY
 
@@ -36,7 +37,11 @@ class DeviceTables:
     def devices(self, conditions: Conditions) -> np.ndarray:
         """As a load case begins, after its speed patterns and before its controls."""
         network, devices = self.network, self._devices.copy()
-        factors = network.loading.factors(timing_of(network, conditions).offset)
+        offset = timing_of(network, conditions).offset
+        for control in (network.controls[n] for n in overdue_controls(network, offset)):
+            device = devices[self.number_of[control.action.link]]
+            device["status"], device["setting"], _ = self.effect(control.action, conditions)
+        factors = network.loading.factors(offset)
         has_pattern = devices["pattern"] > 0
         speed = devices["setting"][has_pattern] = factors[devices["pattern"][has_pattern]]
         devices["status"][has_pattern] = np.where(speed > 0, s.OPEN, s.CLOSED)
@@ -90,7 +95,9 @@ class DeviceTables:
             )
             if control.is_timed:
                 is_daily = control.trigger == Trigger.CLOCK_TIME
-                rows.append((number, NONE, control.threshold, line, is_daily, 0.0, *effect))
+                is_last = not is_daily and control.threshold == conditions.period > 0
+                time = -1 if is_last and is_overruled(control, self.network) else control.threshold
+                rows.append((number, NONE, time, line, is_daily, 0.0, *effect))
             elif control.node >= junctions:
                 volume = self._volume(control.node, control.threshold)
                 rows.append(

@@ -33,7 +33,10 @@ class NativeEngine:
         self._start_from_typical(problem)
         is_priced = np.arange(len(problem.load_cases)) == problem.energy_case
         self._needs_clock = problem.runs_through_time | is_priced | problem.has_equipment
-        self._needs_clock |= [case.conditions.uses_reserves for case in problem.load_cases]
+        self._needs_clock |= [
+            x.conditions.uses_reserves or bool(x.conditions.first_levels)
+            for x in problem.load_cases
+        ]
         if self._needs_clock.any():
             tables = DeviceTables(problem.network)
             self._timetable = build_timetable(problem, tables)
@@ -64,7 +67,7 @@ class NativeEngine:
             ):
                 onsets, served = self._onsets.of(designs, case, incidents), problem.served[case]
                 kept = self._blank_onsets(len(designs), served[0]) if served else _NOTHING_KEPT
-                given = incidents, onsets, kept, False
+                given = incidents, onsets, kept, problem.timings[[*served, case][0]].onsets, False
                 self._simulate(fitted, designs, case, column, *given, solution)
                 for emergency in served:
                     self._onsets.keep(designs, emergency, kept)
@@ -82,12 +85,12 @@ class NativeEngine:
         kept = self._blank_onsets(len(designs), case)
         scratch = Solution.blank(self._problem.network, len(designs), 1, steady=True)
         (fitted,) = self._fitter(designs, np.array([case]))
-        given = Incidents.none(0), np.zeros((0, 0)), kept, True
+        given = Incidents.none(0), np.zeros((0, 0)), kept, self._problem.timings[case].onsets, True
         self._simulate(fitted, designs, case, 0, *given, scratch)
         return kept
 
     def _blank_onsets(self, designs: int, case: int) -> Floats:
-        count, tanks = self._problem.timings[case].onsets, len(self._problem.network.tanks)
+        count, tanks = len(self._problem.timings[case].onsets), len(self._problem.network.tanks)
         size = onset_size(self._work().states, self._running(), tanks, with_flows=count == 1)
         return np.zeros((designs, count, size))
 

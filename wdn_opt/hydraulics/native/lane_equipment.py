@@ -55,7 +55,7 @@ class Fitter:
 
     def _in_case(self, f: Fittings, case: int) -> LaneEquipment:
         devices, conditions = self._system.devices[case], self._problem.load_cases[case].conditions
-        tanks = self._tanks(f, conditions.uses_reserves)
+        tanks = self._tanks(f, conditions)
         status, setting, fitted = (
             devices[field][None].repeat(len(tanks), axis=0)
             for field in ("status", "setting", "fitted")
@@ -102,19 +102,22 @@ class Fitter:
             if len(rows := np.flatnonzero(~np.isnan(chosen))):
                 number = self._tables.number_of[valve.link]
                 zero, one = (self._tables.for_solver(valve.link, x * valve.unit) for x in (0, 1))
+                begins_with_it = np.isclose(setting[0, number], fitted[0, number, s.USUAL], 1e-9, 0)
                 fitted[rows, number, s.USUAL] = zero + chosen[rows] * (one - zero)
-                if valve.is_usual(valve.setting) and setting[0, number] != s.NO_SETTING:
+                if begins_with_it:
                     setting[rows, number] = fitted[rows, number, s.USUAL]
 
-    def _tanks(self, f: Fittings, uses_reserves: bool) -> Floats:
+    def _tanks(self, f: Fittings, conditions: Conditions) -> Floats:
         network = self._problem.network
-        heads = np.stack([f.first, f.empty, f.full, f.empty], axis=2)
+        share = np.array([conditions.first_levels.get(name, np.nan) for name in network.tank_ids])
+        first = np.where(np.isnan(share), f.first, f.empty + share * (f.full - f.empty))
+        heads = np.stack([first, f.empty, f.full, f.empty], axis=2)
         volumes = f.area[..., None] * (heads - f.floor[..., None])
         for number, tank in enumerate(network.tanks):
             if not tank.area:
                 volumes[:, number] = np.interp(heads[:, number], *tank.shape.T)
         own = np.dstack([heads, volumes, f.area, f.area])
-        if uses_reserves:
+        if conditions.uses_reserves:
             is_opened, odd = (
                 (f.area > 0) & (f.empty > f.floor),
                 [x.odd_volume for x in network.tanks],

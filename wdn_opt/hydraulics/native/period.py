@@ -38,12 +38,12 @@ from wdn_opt.hydraulics.native.timetable import (
     Running,
     Timetable,
 )
+from wdn_opt.hydraulics.periods import has_recurred, phase_of, record_course
 from wdn_opt.hydraulics.pumping import factor, total_demand
-from wdn_opt.hydraulics.recording import record, record_samples
+from wdn_opt.hydraulics.recording import record
 from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network.fittings import UNSCHEDULED
 from wdn_opt.problem.model import NONE, Incidents
-from wdn_opt.units import HOUR
 
 
 @kernel
@@ -60,10 +60,11 @@ def simulate_designs(
     incidents: Incidents,
     onsets: Floats,
     kept: Floats,
+    kept_times: Ints,
     is_run_up: bool,
     out: Solution,
 ) -> None:
-    """It starts from any `onsets`, and fills any `kept`: at its onset, and each hour after.
+    """It starts from any `onsets`, and fills any `kept`, at the `kept_times`.
 
     A run-up does only that.
     """
@@ -91,16 +92,19 @@ def simulate_designs(
             is_first, is_due = clock <= onset, is_shown | ~is_sound
             demand = load(marks, DEMAND)
             record(out, at, now.head, now.flow, least, table.tanks, demand, marks, is_first, is_due)
-            record_samples(out, at, now.head, now.flow, (clock - onset) / max(length, 1), is_shown)
+            seen = table.tariff.links, table.tanks, now.head, now.flow, clock - onset
+            record_course(out, at, timing, *seen, is_shown)
             store(converged, column, where(is_sound, load(converged, column), 0.0))
             find_inflows(devices, now.flow, len(least), now.inflow)
             add_to(marks, IS_OVER, where(is_sound, 0.0, 1.0))
-            stop = _keep(timing, kept, block, work.states, now, out.storage[at])
-            add_to(marks, IS_OVER, where(clock >= end, 1.0, 0.0))
+            stop = _keep(kept_times, kept, block, work.states, now, out.storage[at])
+            may_end = no_lanes() if len(kept) else is_shown & is_sound
+            is_settled = has_recurred(timing, out.pumping[at], now.head, now.before, clock, may_end)
+            add_to(marks, IS_OVER, where((clock >= end) | is_settled, 1.0, 0.0))
             # Otherwise the end is a reporting time, or as EPANET would overrun it.
             last = end if timing.last_onset > timing.onset else spread(np.inf)
             stop = smaller(stop, where(clock < onset, onset, last))
-            advance(system, table, case, work.states, now, stop, out.pumping[at], out.storage[at])
+            advance(system, table, case, work.states, now, stop, out, at)
             is_stalled = _is_stalled(marks, clock, len(table.tanks))
             store(converged, column, where(is_stalled, 0.0, load(converged, column)))
         store(converged, column, where(_is_over(marks), load(converged, column), 0.0))
@@ -138,16 +142,18 @@ def _set_clocks(
 
 @part
 def _keep(
-    timing: Record, kept: Floats, block: int, states: States, now: Running, storage: Floats
+    times: Ints, kept: Floats, block: int, states: States, now: Running, storage: Floats
 ) -> Lanes:
     """Save the onsets that are due. Returns when the next ones are."""
     marks = now.marks
+    store(marks, SCRATCH, np.inf)
     for lane in range(LANES if len(kept) else 0):
-        is_due = marks[CLOCK, lane] >= timing.onset + HOUR * marks[KEPT, lane]
-        if is_due and marks[KEPT, lane] < kept.shape[1] and not marks[IS_OVER, lane]:
+        count = int(marks[KEPT, lane])
+        if count < len(times) and marks[CLOCK, lane] >= times[count] and not marks[IS_OVER, lane]:
             save_onset(kept, block, lane, states, now, storage)
-    count = load(marks, KEPT)
-    return where(count < kept.shape[1], timing.onset + HOUR * count, np.inf)
+            count += 1
+        marks[SCRATCH, lane] = times[count] if count < len(times) else np.inf
+    return load(marks, SCRATCH)
 
 
 @part
@@ -165,10 +171,10 @@ def _prepare(
     for lane in range(LANES):
         if now.marks[IS_OVER, lane]:
             continue
-        time = int(now.marks[CLOCK, lane])
-        now.marks[DEMAND, lane] = total_demand(patterns, time + timing.offset)
+        phase = phase_of(timing, int(now.marks[CLOCK, lane]))
+        now.marks[DEMAND, lane] = total_demand(patterns, table.by_pattern[case], phase)
         for pattern in range(len(now.factors)):
-            now.factors[pattern, lane] = factor(patterns, pattern, time + timing.offset)
+            now.factors[pattern, lane] = factor(patterns, pattern, phase)
         for number, source in enumerate(table.sources):
             if not source.points:
                 now.head[junctions + number, lane] = source.head * now.factors[source.pattern, lane]
@@ -182,7 +188,7 @@ def _prepare(
             )
             status = where(speed > 0.0, OPEN, CLOSED)
             act(devices[number], number, status, speed, states, now.flow, is_set)
-    apply_timed_controls(table.controls[case], devices, timing.clock, states, now, live)
+    apply_timed_controls(table.controls[case], devices, timing, states, now, live)
 
 
 @part
@@ -201,7 +207,7 @@ def _speed(
     for lane in range(LANES if fitted.schedule.shape[2] else 0):
         schedule = fitted.schedule[row_of(fitted, block, lane), pump]
         if schedule[0] != UNSCHEDULED:
-            time = int(now.marks[CLOCK, lane]) + table.timing[case].offset + patterns.start
+            time = phase_of(table.timing[case], int(now.marks[CLOCK, lane])) + patterns.start
             now.marks[SCRATCH, lane] = schedule[time // patterns.step % len(schedule)]
     return load(now.marks, SCRATCH)
 
@@ -219,7 +225,7 @@ def _draw(
     for node in range(len(demand)):
         store(demand, node, where(has_extra, table.extra[case, node], 0.0))
     multiplier = table.timing[case].multiplier
-    for entry in table.demands:
+    for entry in table.demands[case]:
         add_to(demand, entry.node, entry.base * multiplier * load(factors, entry.pattern))
     store(factors, 0, where(has_extra, 1.0, 0.0))  # the constant pattern is set anew at each step
     for lane in range(LANES if len(incidents.flow) else 0):

@@ -22,7 +22,7 @@ from wdn_opt.compiled.lanes import (
     where,
 )
 from wdn_opt.hydraulics.native import rule_tables as r
-from wdn_opt.hydraulics.native.controls import setting_of, switch_to, time_of_day
+from wdn_opt.hydraulics.native.controls import phase_in, setting_of, switch_to, time_of_day
 from wdn_opt.hydraulics.native.system import (
     ACTIVE,
     CLOSED,
@@ -36,7 +36,7 @@ from wdn_opt.hydraulics.native.system import (
     Record,
     States,
 )
-from wdn_opt.hydraulics.native.timetable import CLOCK, LEAST, MOST, Running
+from wdn_opt.hydraulics.native.timetable import LEAST, MOST, Running
 from wdn_opt.network import operation as op
 from wdn_opt.problem.model import NONE
 from wdn_opt.units import FOOT
@@ -50,7 +50,7 @@ def try_rules(
     case: int,
     pipes: Pipes,
     devices: np.ndarray,
-    start: int,
+    timing: Record,
     states: States,
     now: Running,
     elapsed: Lanes,
@@ -65,7 +65,7 @@ def try_rules(
                 has_failed, holds = has_failed | ~holds, no_lanes()
                 if in_every_lane(has_failed | ~live):
                     break
-            holds = holds | _is_met(premise, pipes, start, states, now, elapsed)
+            holds = holds | _is_met(premise, pipes, timing, states, now, elapsed)
         store(now.holds, rule, where(holds & ~has_failed, 1.0, 0.0))
     return _take_actions(rules.actions[case], devices, states, now, live)
 
@@ -117,10 +117,10 @@ def _take(action: Record, device: Record, states: States, now: Running, is_due: 
 
 @inlined
 def _is_met(
-    premise: Record, pipes: Pipes, start: int, states: States, now: Running, elapsed: Lanes
+    premise: Record, pipes: Pipes, timing: Record, states: States, now: Running, elapsed: Lanes
 ) -> Mask:
     if premise.variable == op.TIME or premise.variable == op.CLOCK_TIME:
-        return _is_time(premise, start, load(now.marks, CLOCK), elapsed)
+        return _is_time(premise, timing, phase_in(timing, now), elapsed)
     value = spread(premise.value)
     if premise.decided != NONE:
         value = load(now.rule_levels, premise.decided)
@@ -138,13 +138,17 @@ def _is_met(
 
 
 @inlined
-def _is_time(premise: Record, start: int, time: Lanes, elapsed: Lanes) -> Mask:
-    """It equals any second since the last try."""
+def _is_time(premise: Record, timing: Record, time: Lanes, elapsed: Lanes) -> Mask:
+    """It equals any second since the last try, and 0 stands for the end of a repeated period."""
+    value, start = premise.value, timing.clock
+    if premise.relation <= op.UNEQUAL:
+        time = where(time > 0.0, time, float(timing.period))
+        value = value if value or premise.variable == op.CLOCK_TIME else float(timing.period)
     since = time - elapsed + 1.0
     if premise.variable == op.CLOCK_TIME:
         time, since = time_of_day(time + start), time_of_day(since + start)
     if premise.relation <= op.UNEQUAL:
-        after, before = since <= premise.value, time >= premise.value
+        after, before = since <= value, time >= value
         is_within = (after & before) | ((time < since) & (after | before))
         return is_within if premise.relation == op.EQUAL else ~is_within
     if premise.relation <= op.AT_LEAST:

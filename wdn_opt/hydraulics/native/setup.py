@@ -32,9 +32,15 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     """Each load case as it begins. Under the law `fixed`, demands are as the file has them."""
     network, cases = problem.network, problem.load_cases
     tables, conditions = DeviceTables(network), [case.conditions for case in cases]
-    # With equipment, each lane has its stated levels, and its controls act once those are loaded.
-    as_begun = tables.devices if problem.has_equipment else tables.after_first_controls
-    devices = np.array(list(map(as_begun, conditions)))
+    # Where a lane has levels of its own, its controls act once those are loaded.
+    devices = np.array(
+        [
+            tables.devices(x)
+            if problem.has_equipment or x.first_levels
+            else tables.after_first_controls(x)
+            for x in conditions
+        ]
+    )
     controls = np.array(list(map(tables.pressure_controls, conditions)))
 
     is_open = np.array([~case.is_closed for case in cases], float)

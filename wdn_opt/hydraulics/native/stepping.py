@@ -2,6 +2,7 @@
 
 from wdn_opt.arrays import Floats
 from wdn_opt.compiled import part
+from wdn_opt.compiled.functions import remainder
 from wdn_opt.compiled.lanes import (
     LANES,
     Lanes,
@@ -14,7 +15,8 @@ from wdn_opt.compiled.lanes import (
     store,
     where,
 )
-from wdn_opt.hydraulics.native.controls import remainder, time_to_act
+from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.hydraulics.native.controls import time_to_act
 from wdn_opt.hydraulics.native.newton import System
 from wdn_opt.hydraulics.native.rules import try_rules
 from wdn_opt.hydraulics.native.system import MODEL, States
@@ -31,8 +33,8 @@ from wdn_opt.hydraulics.native.timetable import (
     Running,
     Timetable,
 )
+from wdn_opt.hydraulics.periods import phase_of, record_peak, record_pumping
 from wdn_opt.hydraulics.pumping import bill_and_power
-from wdn_opt.hydraulics.recording import record_peak, record_pumping
 
 
 @part
@@ -43,12 +45,13 @@ def advance(
     states: States,
     now: Running,
     stop: Lanes,
-    pumping: Floats,
-    storage: Floats,
+    out: Solution,
+    at: tuple[int, int],
 ) -> None:
     """No further than `stop`. No time passes in a lane where a tank only reaches its limit."""
     marks, began = now.marks, load(now.marks, CLOCK)
-    _add_up_pumping(table, case, states, now, pumping)
+    timing, pumping, storage = table.timing[case], out.pumping[at], out.storage[at]
+    _add_up_pumping(table, case, states, now, out.duty[at])
     for lane in range(LANES):
         marks[SCRATCH, lane] = marks[IS_OVER, lane] or settle_tanks(table, now, storage, lane)
     step = smaller(_step(table, case, states, now), stop - began)
@@ -62,7 +65,8 @@ def advance(
         seconds = int(marks[SCRATCH, lane])
         elapsed = int(marks[CLOCK, lane] - marks[ONSET, lane]) - seconds
         if elapsed >= 0:
-            record_pumping(pumping, lane, marks[BILL, lane], marks[POWER, lane], elapsed, seconds)
+            bill, power = marks[BILL, lane], marks[POWER, lane]
+            record_pumping(timing, pumping, lane, bill, power, elapsed, seconds)
 
 
 @part
@@ -90,13 +94,13 @@ def _pass_under_rules(
         time = load(now.marks, CLOCK)
         seconds = smaller(timing.rule_step - remainder(time, timing.rule_step), end - time)
         _pass(table, now, where(live, seconds, 0.0), storage)
-        given = table.rules, case, system.pipes, devices, timing.clock
+        given = table.rules, case, system.pipes, devices, timing
         live = live & ~try_rules(*given, states, now, seconds, live) & (time + seconds < end)
 
 
 @part
 def _add_up_pumping(
-    table: Timetable, case: int, states: States, now: Running, pumping: Floats
+    table: Timetable, case: int, states: States, now: Running, duty: Floats
 ) -> None:
     marks, tariff = now.marks, table.tariff
     store(marks, BILL, 0.0)
@@ -104,12 +108,12 @@ def _add_up_pumping(
     for number, device in enumerate(table.pump_device):
         is_idle = magnitude(load(now.flow, tariff.pumps[tariff.first_model[number]].link)) <= 0.0
         for lane in range(0 if in_every_lane(is_idle) else LANES):
-            speed, time = states.setting[device, lane], int(marks[CLOCK, lane])
-            time += table.timing[case].offset
+            speed = states.setting[device, lane]
+            time = phase_of(table.timing[case], int(marks[CLOCK, lane]))
             model = tariff.first_model[number] + int(states.fitted[device, MODEL, lane])
             bill, power = bill_and_power(tariff, model, speed, time, now.head, now.flow, lane)
             if marks[CLOCK, lane] >= marks[ONSET, lane]:
-                record_peak(pumping, number, lane, power)
+                record_peak(duty, number, lane, power)
             marks[BILL, lane] += bill
             marks[POWER, lane] += power
 
@@ -118,7 +122,9 @@ def _add_up_pumping(
 def _step(table: Timetable, case: int, states: States, now: Running) -> Lanes:
     """To the next pattern period or report; or until a tank or a control acts."""
     patterns, timing, time = table.tariff.patterns, table.timing[case], load(now.marks, CLOCK)
-    to_pattern = (floored((time + patterns.start) / patterns.step) + 1) * patterns.step - time
+    to_pattern = (
+        floored((time + patterns.start + timing.offset) / patterns.step) + 1
+    ) * patterns.step - time
     to_report = timing.report_step - remainder(time, timing.report_step)
     step = smaller(smaller(to_pattern, to_report), timing.hydraulic_step)
     for number, tank in enumerate(table.sources):
@@ -126,4 +132,4 @@ def _step(table: Timetable, case: int, states: States, now: Running) -> Lanes:
             inflow, own = load(now.inflow, number), now.tanks[number]
             limit = where(inflow > 0.0, load(own, MOST), load(own, LEAST))
             step = time_to_reach(limit, load(now.volume, number), inflow, step)
-    return time_to_act(table.controls[case], timing.clock, states, now, step)
+    return time_to_act(table.controls[case], timing, states, now, step)

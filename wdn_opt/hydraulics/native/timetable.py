@@ -9,7 +9,7 @@ from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.hydraulics.native.device_tables import DeviceTables
 from wdn_opt.hydraulics.native.rule_tables import Rules, rule_tables
 from wdn_opt.hydraulics.pumping import Tariff, build_tariff
-from wdn_opt.network.conditions import Timing
+from wdn_opt.network.conditions import Timing, loading_of
 from wdn_opt.network.model import Network
 from wdn_opt.problem.model import Problem
 
@@ -33,7 +33,8 @@ _SOURCE = np.dtype(
 
 class Timetable(NamedTuple):
     timing: np.ndarray  # by load case
-    demands: np.ndarray
+    demands: np.ndarray  # [load case, demand]
+    by_pattern: Floats  # [load case, pattern]: all the base demand that follows it
     extra: Floats  # [load case, junction]
     least_head: Floats
     sources: np.ndarray
@@ -50,6 +51,7 @@ class Running(NamedTuple):
 
     head: Floats
     flow: Floats
+    before: Floats  # the heads with which the period under way began
     volume: Floats
     inflow: Floats
     tanks: Floats  # [source, FIRST or another of those rows, lane]
@@ -72,12 +74,10 @@ def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
         timing[number] = (*times, *clocks, conditions.multiplier)
         for name, flow in conditions.extra_demand.items():
             extra[number, network.node_index[name]] = flow
-    demands = np.zeros(len(loading.node), _DEMAND)
-    demands["node"], demands["pattern"], demands["base"] = (
-        loading.node,
-        loading.pattern,
-        loading.base,
-    )
+    loadings = [loading_of(network, case.conditions) for case in cases]
+    demands = np.zeros((len(cases), len(loading.node)), _DEMAND)
+    demands["node"], demands["pattern"] = loading.node, loading.pattern
+    demands["base"] = [own.base for own in loadings]
     sources, points = np.zeros(len(loading.source_head), _SOURCE), 0
     sources["head"], sources["pattern"] = loading.source_head, loading.source_pattern
     for tank in network.tanks:
@@ -86,7 +86,8 @@ def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
         points += len(tank.shape)
     return Timetable(
         timing=timing,
-        demands=demands[loading.base != 0],
+        demands=np.ascontiguousarray(demands[:, loading.base != 0]),
+        by_pattern=np.array([own.by_pattern for own in loadings]),
         extra=extra,
         least_head=np.array([case.min_head for case in cases]),
         sources=sources,
@@ -104,6 +105,7 @@ def blank_running(network: Network, table: Timetable, devices: int) -> Running:
     return Running(
         head=lane_zeros(len(network.node_ids)),
         flow=lane_zeros(len(network.link_ids)),
+        before=lane_zeros(len(network.node_ids)),
         volume=lane_zeros(sources),
         inflow=lane_zeros(sources),
         tanks=lane_zeros(sources, TANK_ROWS),

@@ -12,6 +12,7 @@ from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.load_cases import limits_of
 from wdn_opt.problem.model import NONE, LoadCase, Problem
 from wdn_opt.runs.run import Run
+from wdn_opt.units import HOUR
 
 _FORMULAS = dict(zip(Formula, ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")))
 _FEW = 12  # hydrants. More are listed last, so that they do not bury the limits
@@ -32,6 +33,11 @@ def design_basis(run: Run) -> pd.DataFrame:
         rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))
         rows.append(("  Limits", _sentences(_limits(problem, keys, case))))
         rows.append(("  Exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
+    rows += [
+        (f"Zone {name}", ", ".join(ids))
+        for name, ids in config.zones.items()
+        if isinstance(ids, list)
+    ]
     rows.append(("Open to choice", _sentences(map(_choice, config.decisions))))
     rows += [("Energy", _energy(problem))] if config.energy else []
     rows.append(("Search", _search(run)))
@@ -78,11 +84,12 @@ def _network(problem: Problem, digest: str) -> str:
 
 def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[str]:
     own, flow = case.conditions, f" {problem.config.units.flow}"
-    hours = (problem.network.duration if own.duration is None else own.duration) / 3600
-    start = f"each of {own.hours} full hours" if own.hours else clock(own.time)
-    start += ", the peak" * (keys.time == "peak")
-    yield f"for {hours:g} hours from {start}" if own.extended else f"one moment, at {start}"
-    yield f"demands times {keys.multiplier:g}" if keys.multiplier != 1 else "demands as drawn"
+    yield _when(problem, keys, case)
+    yield f"demands times {keys.multiplier:g}" if keys.multiplier != 1 else ""
+    yield "" if keys.growth is None else f"the water drawn times {keys.growth:g}"
+    yield f"growth by a factor of {_by_id(keys.growth_at, '')}" * bool(keys.growth_at)
+    yield "demands as drawn" * (keys.multiplier == 1 and not own.growth)
+    yield f"tanks start {_by_id(own.first_levels, '% full', 100)}" * bool(own.first_levels)
     if keys.extra_demand:
         yield f"extra demands of {_by_id(keys.extra_demand, flow)}"
     if count := len(case.hydrants):
@@ -109,6 +116,20 @@ def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[s
     yield "tanks may be drawn down to their floors" * keys.use_reserves
 
 
+def _when(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> str:
+    own, peak = case.conditions, ", the peak" * (keys.time == "peak")
+    hours = (problem.network.duration if own.duration is None else own.duration) / HOUR
+    if not own.extended:
+        return f"one moment, at {clock(own.time)}{peak}"
+    if own.is_repeated:
+        times = f"{hours * HOUR / own.period:g} times" + ", or until it recurs" * own.until_settled
+        return f"a period of {own.period / HOUR:g} hours, {times}"
+    if keys.time == "each":
+        return f"for {hours:g} hours from each of {own.starts} full hours"
+    each = f", in each of {own.starts} periods of {own.period / HOUR:g} hours" * bool(own.starts)
+    return f"for {hours:g} hours from {clock(own.time)}{peak}{each}"
+
+
 def _hydrants(problem: Problem, case: LoadCase) -> str:
     return ", ".join(problem.network.node_ids[node] for node in case.hydrants)
 
@@ -131,6 +152,7 @@ def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[st
         ("pressure at most", own.max_pressure, units.pressure),
         ("velocity at least", own.min_velocity, units.velocity),
         ("velocity at most", own.max_velocity, units.velocity),
+        ("pumps start at most", own.max_starts, "times a day"),
         ("head loss in new pipes at most", own.max_headloss, "per 1,000"),
     ):
         yield "" if value is None else f"{words} {value:g} {unit}"
@@ -140,9 +162,10 @@ def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[st
     if has_tanks and own.tank_drawdown is not None:
         fall = f"at most {100 * own.tank_drawdown:g}% of their range below"
         yield f"tanks end {fall if own.tank_drawdown else 'no lower than'} their start"
+    yield "no tank is still falling at the end" * bool(case.must_settle.any())
     yield "tanks recover, where they do as drawn" * case.tanks_recover
     if has_tanks and own.tank_reserve is None and own.tank_drawdown is None:
-        yield "no general limit on tanks" * (not case.tanks_recover)
+        yield "no general limit on tanks" * (not case.tanks_recover and not case.must_settle.any())
 
 
 def _exceptions(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[str]:
@@ -174,6 +197,7 @@ def _choice(keys: DecisionKeys) -> str:
         "clean": "or cleaned",
         "together": "all together",
         "by_tariff": "by tariff",
+        "min_band": f"at least {stated.get('min_band') or 0:g} apart",
         "fixed_cost": f"at a fixed cost of {keys.fixed_cost or 0:,g} a job",
     }
     return "; ".join(

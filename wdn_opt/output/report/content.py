@@ -57,6 +57,7 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
     if run.failures is not None:
         front = front.assign(**run.failures.table.drop(columns="design"))
     axes = [n for n in (*problem.own_objectives, *_AXES) if n in front and front[n].notna().any()]
+    axes = axes or ["deficit"]  # a design that cuts junctions off has no figure at all
     drawn = style.shown_columns(
         problem, summary_table(before.problem, before.confirmed, [EXISTING_NAME])
     )

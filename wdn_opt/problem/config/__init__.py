@@ -3,7 +3,7 @@
 import re
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.problem.config.catalogues import Catalogue
@@ -13,6 +13,7 @@ from wdn_opt.problem.config.values import (
     ByNode,
     Count,
     Id,
+    Ids,
     Keys,
     NonNegative,
     Number,
@@ -89,6 +90,23 @@ class NetworkTables(Keys):
     if_missing: str = ""
 
 
+class ZoneSource(Keys):
+    tag: Id | None = None
+    file: str | None = None
+
+    @model_validator(mode="after")
+    def _has_one(self) -> Self:
+        if (self.tag is None) == (self.file is None):
+            raise ValueError("give either tag or file")
+        return self
+
+
+Zone = Annotated[
+    Annotated[Ids, Tag("ids")] | Annotated[ZoneSource, Tag("table")],
+    Discriminator(lambda value: "table" if isinstance(value, dict | ZoneSource) else "ids"),
+]
+
+
 class Calibration(Keys):
     pressures: str | None = None
 
@@ -130,6 +148,7 @@ class Config(Keys):
     units: Units = Units()
     catalogues: dict[str, Catalogue] = {}
     decisions: list[AnyDecisionKeys] = []
+    zones: dict[str, Zone] = {}
     limits: Limits = Limits()
     load_cases: Annotated[list[LoadCaseKeys], Field(max_length=MAX_LOAD_CASES)] = []
     energy: Energy | None = None

@@ -118,6 +118,7 @@ class ControlKeys(DecisionKeys):
 
     controls: Ids
     step: Positive | None = None
+    min_band: Positive | None = None
     by_tariff: bool = False
 
 

@@ -1,8 +1,9 @@
 """The keys of [limits] and [[load_cases]]."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     Discriminator,
     Field,
     Tag,
@@ -12,11 +13,13 @@ from pydantic import (
 from wdn_opt.errors import listing
 from wdn_opt.problem.config.values import (
     ByNode,
+    Count,
     Hours,
     Id,
     Ids,
     Keys,
     NonNegative,
+    NonNegativeById,
     Number,
     Positive,
     PositiveById,
@@ -24,7 +27,14 @@ from wdn_opt.problem.config.values import (
     ShareByTank,
 )
 
-MAX_MEMBERS = 200_000  # of one sweep
+MAX_SCENARIOS = 200_000  # of one sweep
+MAX_REPEATS = 1000
+
+
+def _as_repeats(value: Any) -> Any:
+    if not isinstance(value, int) or (value is not False and not 1 <= value <= MAX_REPEATS):
+        raise ValueError(f"write true, or a whole number of periods from 1 to {MAX_REPEATS}")
+    return value
 
 
 class Limits(Keys):
@@ -42,6 +52,7 @@ class Limits(Keys):
     tank_drawdown_at: ShareByTank = {}
     may_run_empty: Ids | None = None
     tanks_recover: bool | None = None
+    max_starts: Count | None = None
     exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
 
@@ -66,6 +77,8 @@ Selected = Annotated[
 class LoadCaseKeys(Limits):
     name: Id | None = None
     multiplier: NonNegative = 1.0
+    growth: NonNegative | None = None
+    growth_at: NonNegativeById = {}
     extra_demand: ByNode = {}
     closed: Ids = []
     running: Ids = []
@@ -77,6 +90,14 @@ class LoadCaseKeys(Limits):
     ] = 0.0
     duration: Annotated[Hours, Field(gt=0)] | None = None
     extended: bool = False
+    repeat: Annotated[bool | int, BeforeValidator(_as_repeats)] = False
+    first_levels: (
+        Annotated[
+            Annotated[Share, Tag("number")] | Annotated[ShareByTank, Tag("table")],
+            Discriminator(lambda value: "table" if isinstance(value, dict) else "number"),
+        ]
+        | None
+    ) = None
     hydrants: Selected | None = None
     except_hydrants: Ids = []
     fire_flow: Positive | None = None
@@ -97,6 +118,9 @@ class LoadCaseKeys(Limits):
             raise ValueError(
                 "time with extended is an emergency. Add its duration, in hours; or remove time, "
                 "to run the whole period"
+                if self.time
+                else "with repeat, this is an emergency at the start of each period. Add its "
+                "duration, in hours"
             )
         lasting = [key for key in ("power_cut", "running", "use_reserves") if getattr(self, key)]
         if self.time and not self.extended and (lasting or self.time == "each"):
@@ -108,7 +132,16 @@ class LoadCaseKeys(Limits):
             raise ValueError(f"pump {listing(both)} is both running and closed. Keep one")
         if self.use_reserves and (self.tank_reserve is not None or self.tank_reserve_at):
             raise ValueError("use_reserves lifts the limits on tanks. Remove tank_reserve")
-        keys = ("duration", "tanks_recover", "tank_drawdown", "tank_drawdown_at")
+        if (
+            self.first_levels not in (None, {})
+            and self.is_emergency
+            and (self.repeat or self.time == "each")
+        ):
+            raise ValueError(
+                "first_levels says how full the tanks are as the emergency begins, so it needs one "
+                "time and no repeat. Remove one or the other"
+            )
+        keys = ("repeat", "duration", "tanks_recover", "tank_drawdown", "tank_drawdown_at")
         stated = [key for key in keys if getattr(self, key)]
         if stated and not self.extended:
             raise ValueError(f"{stated[0]} is for a case that runs a period. Add extended = true")
@@ -116,4 +149,6 @@ class LoadCaseKeys(Limits):
 
     @property
     def is_emergency(self) -> bool:
-        return self.extended and bool(self.time)
+        """With `repeat`, a fire or a power cut is one even at time zero."""
+        is_event = self.power_cut or self.hydrants or self.use_reserves
+        return self.extended and bool(self.time or (self.repeat and is_event))

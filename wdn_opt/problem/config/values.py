@@ -82,6 +82,7 @@ Value = TypeVar("Value")
 Values = Annotated[list[Value], BeforeValidator(_as_list), Field(min_length=1)]
 OneOrMore = Annotated[list[Value], BeforeValidator(_as_list)]
 PositiveById = Annotated[dict[str, Positive], BeforeValidator(_by_node)]
+NonNegativeById = Annotated[dict[str, NonNegative], BeforeValidator(_by_node)]
 ByNode = Annotated[dict[str, Number], BeforeValidator(_by_node)]
 ShareByTank = Annotated[dict[str, Share], BeforeValidator(_by_node)]
 

@@ -27,6 +27,7 @@ from wdn_opt.problem.equipment.operation import schedules, valve_settings
 from wdn_opt.problem.equipment.pumps import pump_choices
 from wdn_opt.problem.equipment.standby import Generators, standby_power
 from wdn_opt.problem.equipment.tanks import enlargements, new_tanks
+from wdn_opt.problem.zones import without_zones
 
 # In this order, since how a pump is run applies to its candidates too.
 _BUILDERS: dict[type[DecisionKeys], Callable[[Draft, Any], Iterator[Item]]] = {
@@ -54,7 +55,7 @@ def equipment_items(
     for kind, build in _BUILDERS.items():
         for number, keys in config.decisions_of(kind).items():
             with blaming(f"decisions[{number}]."):
-                for item in build(draft, keys):
+                for item in build(draft, without_zones(keys, config, "")):
                     if isinstance(item, Generators):
                         stations.append(item)
                         continue

@@ -38,12 +38,20 @@ class ControlLevels(Item):
         parts: Sequence[Part],
         controls: Sequence[list[int]],
         rules: Sequence[str],
+        band: float,
     ) -> None:
+        """`band` is the least gap between two levels that hold at one time."""
         self.id, self.parts = name, tuple(parts)
         self._controls, self._rules = controls, rules
         lows, highs = (np.array(part.values) for part in parts[:2])
-        self._highest_low = np.append(lows.searchsorted(highs - 1e-9) - 1, len(lows))
-        self._lowest_high = np.append(highs.searchsorted(lows + 1e-9), len(highs))
+        gap = max(band - 1e-9, 1e-9)
+        self._highest_low = np.append(lows.searchsorted(highs - gap) - 1, len(lows))
+        self._lowest_high = np.append(highs.searchsorted(lows + gap), len(highs))
+        if self._lowest_high[0] == len(highs):
+            raise InputError(
+                f"min_band: the levels of {name} can be at most {highs[-1] - lows[0]:g} apart. "
+                "Lower it."
+            )
 
     def bind(self, network: Network) -> None:
         self._link = network.link_index[self.id]
@@ -51,6 +59,7 @@ class ControlLevels(Item):
 
     def settle(self, options: Designs) -> None:
         low, high, *inner = options.T
+        high[:] = np.maximum(high, self._lowest_high[0])
         low[:] = np.minimum(low, self._highest_low[high])
         if inner:
             inner[0][:] = inner[0].clip(low, self._highest_low[high])
@@ -97,7 +106,9 @@ def control_levels(draft: Draft, keys: ControlKeys) -> Iterator[Item]:
             others = others.difference(*controls)
             sides = zip(pair, ([lines[n] for n in own] for own in controls))
             rules = [_added_rule(draft, *side) for side in sides if keys.by_tariff]
-            yield ControlLevels(link, _by_tariff(parts) if rules else parts, controls, rules)
+            yield ControlLevels(
+                link, _by_tariff(parts) if rules else parts, controls, rules, keys.min_band or 0
+            )
 
 
 def ruled_links(network: Network) -> set[str]:

@@ -123,7 +123,9 @@ class Item:
         options[:] = written = self.options_for(action, value)
         self.settle(options[None])
         if options.tolist() != written:
-            raise InputError(f"the levels of {self.id} are out of order. Correct them.")
+            raise InputError(
+                f"the levels of {self.id} are out of order, or too close. Correct them."
+            )
 
     def options_for(self, action: str, value: str) -> list[int]:
         """The reverse of `row`."""

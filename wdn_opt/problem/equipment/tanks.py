@@ -67,7 +67,7 @@ class NewTank(Item):
         rows = np.flatnonzero(self._site[options[:, 0]] >= 0)
         own, at = options[rows].T, (rows, self._tank)
         volume, top, depth, reserve = (part.at(n) for part, n in zip(self.parts[1:], own[1:]))
-        share = 0.5 if self._keys.first_level is None else self._keys.first_level
+        share = _first_share(self._keys)
         out.floor[at], out.empty[at], out.full[at] = top - depth - reserve, top - depth, top
         out.first[at], out.area[at] = top - depth + share * depth, volume / (depth + reserve)
         out.site[at], out.is_absent[rows, self.link[own[0]]] = self._site[own[0]], False
@@ -87,6 +87,10 @@ class NewTank(Item):
 
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
         return self._row(options) if options[0] else None
+
+
+def _first_share(keys: SiteKeys) -> float:
+    return 0.5 if keys.first_level is None else keys.first_level
 
 
 def enlargements(draft: Draft, keys: TankKeys) -> Iterator[Item]:
@@ -123,7 +127,7 @@ def new_tanks(draft: Draft, keys: SiteKeys) -> Iterator[Item]:
         name = unused_id("new", "_tank", draft.nodes)
         risers = {site: unused_id(f"{name}_{site}", "_riser", draft.links) for site in sites}
         floor, bore = tops[0] - _DEPTH / unit, placement.values[1] / network.diameter_unit
-        levels = np.array([0.5, 0, 1]) * _DEPTH / unit
+        levels = np.array([_first_share(keys), 0, 1]) * _DEPTH / unit
         draft.add("TANKS", [new_line(name, floor, *levels, 10, 0, comment="new tank")])
         pipe = length / unit, bore, walls[0, 0], 0, "Open"
         draft.add(

@@ -13,6 +13,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints, Singles
 from wdn_opt.evaluation.evaluator import Course, Evaluator
+from wdn_opt.hydraulics.engine import QUARTERS
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.network.fittings import fitted_tanks
 from wdn_opt.network.model import Tank
@@ -66,12 +67,18 @@ class TankLevels:
 
     def _margins(self, course: Course) -> Floats:
         """[lowest or last, tank]. The longer a tank stays empty, the more it lacks."""
-        limits, (first, lowest, last, _) = self._problem.load_cases[course.case].tanks, course.tanks
-        limits = limits.moved(self._problem.network.tanks, self._tanks, self._is_built)
+        case, (first, lowest, last, _, falling) = (
+            self._problem.load_cases[course.case],
+            course.tanks,
+        )
+        limits = case.tanks.moved(self._problem.network.tanks, self._tanks, self._is_built)
         lacking = (course.head[:, self._nodes] < self._empty + EMPTY).mean(axis=0)
         lacking += _BARELY_EMPTY * (lowest < self._empty + EMPTY)
         lowest = lowest - lacking * (self._full - self._empty)
         margins = [lowest - limits.least_head, last - first + limits.greatest_fall]
+        timing = self._problem.timings[course.case]
+        in_a_period = falling * QUARTERS * timing.span / (timing.end - timing.onset)
+        margins[1] = np.where(case.must_settle & (falling > 0), -in_a_period, margins[1])
         return np.where(self._is_built, margins, np.inf)
 
     def _in_course(self, design: Designs, course: Course) -> TankEffects:
@@ -94,7 +101,7 @@ class TankLevels:
         Each limit is on one `tank`, at the moment that it is `due`.
         """
         count, timing = len(course.head), self._problem.timings[course.case]
-        seconds, identity = (timing.end - timing.onset) / count, np.eye(len(self._nodes))
+        seconds, identity = timing.span / count, np.eye(len(self._nodes))
         decay = np.linalg.inv(identity - seconds * self._coupling(estimates))
         adjoint, weights = np.zeros((len(tank), len(identity))), []
         for moment in range(count - 1, -1, -1):

@@ -1,0 +1,66 @@
+"""Whether a design that holds in its load cases also holds on the days that they leave out."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from wdn_opt.arrays import Designs
+from wdn_opt.assessment.confirmation import Confirmed, confirm
+from wdn_opt.assessment.second_opinions import ROUNDING
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.metrics.scores import DEFICIT, EXCESS
+from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import NONE, LoadCase
+from wdn_opt.problem.variants import following_days, other_starts, with_only
+from wdn_opt.progress import stage
+
+_MISPRICED = 0.03  # of the bill
+
+
+def on_following_days(solutions: Solutions, design: Designs, name: str) -> Iterator[str]:
+    if faults := _faults(solutions, design, following_days(solutions.problem), "epanet"):
+        yield (
+            f"{name} holds for one period, but fails when that comes again: {faults}. "
+            "Add repeat = true to that load case"
+        )
+
+
+def from_other_starts(solutions: Solutions, design: Designs, name: str) -> Iterator[str]:
+    cases = other_starts(solutions.problem)
+    if faults := _faults(solutions, design, cases, solutions.quick_engine):
+        yield (
+            f"{name} depends on where its tanks start: {faults}. Search for longer, or add a load "
+            "case with those first_levels"
+        )
+
+
+def _faults(solutions: Solutions, design: Designs, cases: list[LoadCase], engine: str) -> str:
+    @stage("Running the designs on other days")
+    def solve() -> str:
+        problem = with_only(solutions.problem, cases)
+        found = confirm(
+            problem, design[None], threads=solutions.threads, engine=engine, objectives=["cost"]
+        )
+        holds = found.is_solved[0] and found.scores[0, [DEFICIT, EXCESS]].max() <= ROUNDING
+        return "" if holds else "; ".join(found.details[0].breaches.in_words()[:2])
+
+    return solutions.kept(tuple(case.name for case in cases), design, solve)
+
+
+def mispriced_energy(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[str]:
+    """What the tanks gain in a single period is pumped on top of the demand, and only once."""
+    network, number = built.network, built.problem.energy_case
+    if number == NONE or not (trace := confirmed.details[0].traces.get(number)):
+        return
+    if built.load_cases[number].conditions.period or not confirmed.is_feasible[0]:
+        return
+    inflow = network.net_inflow(trace.passed)
+    gained, drawn = inflow[network.is_tank].sum(), inflow[: network.junctions].clip(0).sum()
+    pumped = min(trace.passed[[pump.link for pump in network.pumps]].sum(), drawn + gained)
+    if abs(gained) > _MISPRICED * (pumped - gained) > 0:
+        verb, side = ("gain", "high") if gained > 0 else ("lose", "low")
+        yield (
+            f"the energy of {name} is priced on a period in which its tanks {verb} water, so it is "
+            f"about {np.abs(gained) / (pumped - gained):.0%} too {side} for the long run. Add "
+            f"repeat = true to load case {built.load_cases[number].name}"
+        )
