@@ -75,6 +75,7 @@ class Work(NamedTuple):
     pipes: PipeWork
     tangents: Tangents
     states: States
+    laid: Ints  # the links that some lane has; and last, how many they are
 
 
 @kernel
@@ -119,6 +120,7 @@ def begin_case(
 ) -> None:
     devices, states = system.equipment.devices[case], work.states
     _start(system.start, devices, states, case, head, flow)
+    _list_laid(system.pipes, work.pipes.resistance, flow, work.laid)
     start_demands(system.demands, states, case)
     _add_incidents(incidents, block, states.demand, work.pipes.resistance, states.status, devices)
 
@@ -127,20 +129,21 @@ def begin_case(
 def solve(system: System, work: Work, case: int, head: Floats, flow: Floats, done: Mask) -> Mask:
     """Iterate until every lane is done. A lane that is done no longer changes."""
     mesh, pipes, demands, equipment, start = system
-    circuit, sizes, tangents, states = work
+    circuit, sizes, tangents, states, listed = work
+    laid = listed[: listed[-1]]
     devices, is_open = equipment.devices[case], start.is_open[case]
     for iteration in range(1, _MOST_ITERATIONS + 1):
         fill(circuit.conductance, 0.0)
         switch_pipes(devices, states.status, sizes.resistance)
         linearise_demands(mesh, circuit, demands, states, case, head)
-        _linearise_pipes(mesh, circuit, pipes, sizes, tangents, is_open, head, flow)
+        _linearise_pipes(mesh, circuit, pipes, sizes, tangents, laid, is_open, head, flow)
         _linearise_devices(mesh, circuit, equipment, devices, states, tangents, head, flow)
         hold_heads(mesh, circuit, devices, states, head, flow)
         eliminate(mesh, circuit)
         substitute(mesh, circuit)
         correction = circuit.excess
         unbalanced = correct_flows(mesh, correction, devices, states, tangents, head, flow)
-        settled = _update_flows(mesh, correction, pipes, tangents, flow, unbalanced, done)
+        settled = _update_flows(mesh, correction, pipes, tangents, laid, flow, unbalanced, done)
         gap = update_demands(mesh, correction, demands, states, case, head, done)
         _update_heads(mesh, correction, head, done)
         settled = settled & (gap <= _SHARE_GAP) & ~done
@@ -150,7 +153,7 @@ def solve(system: System, work: Work, case: int, head: Floats, flow: Floats, don
         done = done | (settled & ~changed)
         if in_every_lane(done):
             break
-    _stop_closed(pipes, sizes.resistance, is_open, devices, states.status, flow)
+    _stop_closed(pipes, sizes.resistance, laid, is_open, devices, states.status, flow)
     return done
 
 
@@ -167,6 +170,19 @@ def _start(
         store(states.setting, number, device.setting)
         for row in range(FITTED_ROWS):
             store(states.fitted[number], row, device.fitted[row])
+
+
+@part
+def _list_laid(pipes: Pipes, resistance: Floats, flow: Floats, laid: Ints) -> None:
+    """Most parallel pipes are in no design."""
+    count = 0
+    for link in range(len(flow)):
+        if pipes.is_twin[link] and in_every_lane(magnitude(load(resistance, link)) <= 0.0):
+            store(flow, link, 0.0)
+        else:
+            laid[count] = link
+            count += 1
+    laid[-1] = count
 
 
 @part
@@ -197,18 +213,19 @@ def _linearise_pipes(
     pipes: Pipes,
     sizes: PipeWork,
     tangents: Tangents,
+    laid: Ints,
     is_open: Floats,
     head: Floats,
     flow: Floats,
 ) -> None:
-    for link in range(len(flow)):
+    for link in laid:
         if pipes.is_pipe[link]:
             current, is_built = load(flow, link), load(sizes.resistance, link) * is_open[link] > 0.0
-            ratio = gradient = current
-            if not in_every_lane(~is_built):  # most parallel pipes are in no design
-                ratio, gradient = pipe_loss(pipes, sizes, link, magnitude(current) + LEAST_FLOW)
+            ratio, gradient = pipe_loss(pipes, sizes, link, magnitude(current) + LEAST_FLOW)
             loss = where(is_built, ratio, CLOSED_GRADIENT) * current
             gradient = where(is_built, gradient + LEAST_GRADIENT, CLOSED_GRADIENT)
+            if pipes.is_twin[link]:  # exactly as if it were not listed
+                current, gradient = where(is_built, current, 0.0), where(is_built, gradient, np.inf)
             ends = pipes.start[link], pipes.end[link]
             _connect(mesh, circuit, tangents, link, ends, head, current, loss, gradient)
 
@@ -268,13 +285,14 @@ def _update_flows(
     correction: Floats,
     pipes: Pipes,
     tangents: Tangents,
+    laid: Ints,
     flow: Floats,
     unbalanced: Lanes,
     done: Mask,
 ) -> Mask:
     total = head_error = loss = spread(0.0)
     flow_error = unbalanced
-    for link in range(len(flow)):
+    for link in laid:
         start, end = mesh.row_of[pipes.start[link]], mesh.row_of[pipes.end[link]]
         drop = load(correction, start) - load(correction, end)
         old = load(flow, link)
@@ -301,13 +319,14 @@ def _update_heads(mesh: Mesh, correction: Floats, head: Floats, done: Mask) -> N
 def _stop_closed(
     pipes: Pipes,
     resistance: Floats,
+    laid: Ints,
     is_open: Floats,
     devices: np.ndarray,
     status: Floats,
     flow: Floats,
 ) -> None:
     """A closed link leaks while the solver works, and reports no flow."""
-    for link in range(len(flow)):
+    for link in laid:
         if pipes.is_pipe[link]:
             is_carrying = load(resistance, link) * is_open[link] > 0.0
             store(flow, link, where(is_carrying, load(flow, link) + IDLE, 0.0))

@@ -57,9 +57,8 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
 
     demands = build_demands(problem, law)
     equipment = Equipment(devices, controls, np.reshape(tables.curves, (-1, 2)), tables.models)
-    return System(
-        build_mesh(network), _pipes(problem), demands, equipment, Start(is_open, head, flow)
-    )
+    pipes = _pipes(problem, tables)
+    return System(build_mesh(network), pipes, demands, equipment, Start(is_open, head, flow))
 
 
 def blank_work(system: System) -> Work:
@@ -73,19 +72,22 @@ def blank_work(system: System) -> Work:
         States(
             lane_zeros(devices), lane_zeros(devices), lane_zeros(devices, FITTED_ROWS), *outflows
         ),
+        np.zeros(links + 1, np.uint32),
     )
 
 
-def _pipes(problem: Problem) -> Pipes:
+def _pipes(problem: Problem, tables: DeviceTables) -> Pipes:
     network, choices = problem.network, problem.choices
     is_built = (choices.diameter > 0) & network.is_pipe[:, None]
     diameter = np.where(is_built, choices.diameter, 1.0)
     roughness = np.where(network.is_pipe[:, None], choices.roughness, 1.0)
     resistance = headloss.resistance(network, network.length[:, None], diameter, roughness)
+    twins = np.setdiff1d(choices.twin_of, tables.links)
     return Pipes(
         formula=int(network.formula),
         has_minor_losses=bool(network.minor_loss[network.is_pipe].any()),
         is_pipe=network.is_pipe.astype(np.uint32),
+        is_twin=np.isin(np.arange(len(network.kind)), twins).astype(np.uint32),
         start=network.start.astype(np.uint32),
         end=network.end.astype(np.uint32),
         decision=choices.decision_of,

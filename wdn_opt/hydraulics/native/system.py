@@ -73,6 +73,7 @@ class Pipes(NamedTuple):
     formula: int
     has_minor_losses: bool
     is_pipe: Ints
+    is_twin: Ints  # it lies beside another pipe, so unbuilt it need not even leak
     start: Ints
     end: Ints
     decision: Ints
