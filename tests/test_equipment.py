@@ -1,6 +1,5 @@
 """Tanks, pumps, control levels, schedules and valves as decisions."""
 
-import copy
 import json
 
 import numpy as np
@@ -12,12 +11,8 @@ from openpyxl import load_workbook
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError
-from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COST, RESILIENCE
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.search import pacing
-from wdn_opt.search.auto.merging import MergingSearch
-from wdn_opt.search.runner import Runner
 
 VILLAGE = """\
 [JUNCTIONS]
@@ -189,11 +184,6 @@ def test_forced_pumps_and_opened_reserves_agree_with_the_file_edited_by_hand(tmp
         assert found.last_head[0, 0] == pytest.approx(true, abs=0.005)
 
 
-@pytest.fixture
-def every_solve_is_slow(monkeypatch):
-    monkeypatch.setattr(pacing, "_SLOW", 0)
-
-
 @pytest.fixture(
     scope="module",
     params=[
@@ -217,35 +207,13 @@ def enumerated(request, tmp_path_factory):
     return problem, best
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "merging", "nsga2", "cross-entropy"])
-def test_the_searches_find_what_enumeration_does(request, enumerated, algorithm):
-    if algorithm == "merging":
-        algorithm, _ = "auto", request.getfixturevalue("every_solve_is_slow")
+@pytest.mark.parametrize("algorithm", ["auto", "nsga2", "cross-entropy"])
+def test_the_searches_find_what_enumeration_does(enumerated, algorithm):
     problem, best = enumerated
     front = wdn_opt.run(problem, algorithm=algorithm, evaluations=500).front
     assert front.cost[0] == pytest.approx(best.cost.iloc[0], rel=1e-4)
     if "resilience" in problem.config.objectives:
         assert front.resilience.max() == pytest.approx(best.resilience.max(), abs=1e-3)
-
-
-@pytest.mark.usefixtures("every_solve_is_slow")
-def test_the_merging_chain_relaxes_its_penalty_again_and_resumes_exactly(tmp_path):
-    grown = {"load_cases": [DAY | {"multiplier": 2}], "limits": LIMITS | {"tank_drawdown": 0.1}}
-    problem = village(tmp_path, DECISIONS["all"], **grown, search={"evaluations": 700})
-    whole, resumed = (Runner(Evaluator(problem, "native", threads=n)) for n in (1, 2))
-    assert isinstance(whole.search, MergingSearch)
-    penalties = []
-
-    def note():
-        penalties.append(whole.search.penalty)
-        if len(penalties) == 9:
-            resumed.restore(copy.deepcopy(whole.state()))
-
-    whole.run(after_step=note)
-    resumed.run()
-    assert (np.diff(penalties) < 0).sum() >= 2
-    assert whole.ledger.evaluations == resumed.ledger.evaluations == 700
-    assert whole.ledger.archive.designs.tolist() == resumed.ledger.archive.designs.tolist() != []
 
 
 def test_rules_between_decisions_hold_in_the_verdict(tmp_path):

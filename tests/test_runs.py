@@ -4,6 +4,7 @@ import shutil
 import signal
 import subprocess
 import time
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -228,8 +229,10 @@ def test_edited_designs_are_not_passed_off_as_confirmed(tmp_path):
         wdn_opt.load_run(path.parent)
 
 
-@pytest.mark.parametrize("version", [1, 2, 3])
-@pytest.mark.parametrize("kind", ["cost", "front", "nsga2"])
+@pytest.mark.parametrize(
+    ("version", "kind"),
+    [*product([1, 2, 3], ["cost", "front", "nsga2"]), (4, "cost"), (4, "front")],
+)
 def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
     folder = shutil.copytree(DATA / f"checkpoint-format-{version}-{kind}", tmp_path / "run")
     before = wdn_opt.load_run(folder)
@@ -245,8 +248,9 @@ def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
             assert (is_as_good & (front.cost <= old.cost)).any()
 
 
-def test_an_older_checkpoint_keeps_its_equipment(tmp_path):
-    folder = shutil.copytree(DATA / "checkpoint-format-3-equipment", tmp_path / "run")
+@pytest.mark.parametrize("version", [3, 4])
+def test_an_older_checkpoint_keeps_its_equipment(tmp_path, version):
+    folder = shutil.copytree(DATA / f"checkpoint-format-{version}-equipment", tmp_path / "run")
     saved = pd.read_csv(folder / "front.csv")
     before = wdn_opt.load_run(folder)
     again = wdn_opt.evaluate(before.problem, before.designs, equipment=before.equipment).summary

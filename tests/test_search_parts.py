@@ -12,8 +12,10 @@ from hypothesis import strategies as st
 import wdn_opt
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COLUMNS, COST, SHORTFALL
+from wdn_opt.problem.decisions import generous_designs
 from wdn_opt.search.archive import Archive
 from wdn_opt.search.auto import moves, tuning
+from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.linearisation.knapsack import Knapsack
 from wdn_opt.search.auto.linearisation.knapsack_passes import solved_knapsack
 from wdn_opt.search.auto.metropolis import Chains, advance, draw_thresholds
@@ -83,15 +85,14 @@ def test_each_move_changes_the_design_and_keeps_to_its_options_and_its_ceiling(n
     assert capital(cheaper).max() <= capital(pool[0]) * (1 + 1e-12)
 
 
-def test_equipment_and_pipes_each_have_their_own_moves():
-    problem = wdn_opt.load_problem("anytown")
-    pool, first = random_designs(problem, 1), problem.choices.equipment.first
-    for name in ("equip", "relay", "trade", "shift", "reroute"):
-        near = Neighbourhood.of(problem).seeded(np.random.default_rng(1))
-        children = moves.varied(near, pool, np.zeros(3000, int), moves.numbered([name]))
-        is_moved = (children != pool).any(axis=0)
-        assert (children < problem.choices.sizes).all()
-        assert np.array_equal(is_moved, (np.arange(len(is_moved)) >= first) == (name == "equip"))
+def test_changes_reach_every_decision_but_the_locked_ones():
+    problem, random = wdn_opt.load_problem("anytown"), np.random.default_rng(1)
+    design, near = generous_designs(problem)[0] // 2 + 1, Neighbourhood.of(problem)
+    design = design.clip(max=problem.choices.sizes - 1).astype(np.uint8)
+    is_locked = random.random(len(design)) < 0.2
+    children = Changes(problem, near).drawn(design, is_locked, 6000, random)
+    assert (children < problem.choices.sizes).all()
+    assert np.array_equal((children != design).any(axis=0), ~is_locked)
 
 
 def test_what_each_move_does():

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Designs
+from wdn_opt.arrays import Designs, Floats
 from wdn_opt.assessment import endurance, other_days, projects, side_effects
 from wdn_opt.assessment.beyond_help import Hopeless
 from wdn_opt.assessment.breaches import Breach, volume
@@ -30,6 +30,7 @@ from wdn_opt.assessment.water_age import (
     water_age,
 )
 from wdn_opt.errors import listing
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.network.conditions import clock, demands_of, peak_of
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
@@ -128,6 +129,18 @@ class Assessment:
         return pd.DataFrame(self.built.equipment, columns=list(Row._fields))
 
     @cached_property
+    def purchases(self) -> pd.DataFrame:
+        """Its equipment, with the limit that needs each purchase."""
+        if not self.is_feasible or not len(self.equipment):
+            return self.equipment
+
+        def solve() -> list[str]:
+            return projects.equipment_purposes(*self._for_trials())
+
+        serves = self._extra("what equipment serves", solve, list[str]())
+        return self.equipment.assign(serves=serves) if any(serves) else self.equipment
+
+    @cached_property
     def duty_points(self) -> pd.DataFrame:
         return duty_points(self.built, self.confirmed)
 
@@ -165,7 +178,7 @@ class Assessment:
         return self.solutions.kept(
             "purposes",
             self.built.options,
-            lambda: projects.purposes(self.solutions.quick_evaluator, self.built),
+            lambda: projects.purposes(*self._for_trials()),
         )
 
     @property
@@ -212,6 +225,12 @@ class Assessment:
         """An existing network that fails needs no second opinion."""
         _ = self.verdict if self.is_feasible or not self.built.is_existing else None
         _ = self._ages, self._hydrants
+
+    def _for_trials(self) -> tuple[Evaluator, BuiltDesign, Floats]:
+        given = self.solutions.quick_evaluator, self.built
+        return *given, self.solutions.kept(
+            "violations", self.built.options, lambda: projects.violations(*given)
+        )
 
     def _checks(self, name: str) -> Iterator[tuple[str, Callable[[], Iterable[str]]]]:
         """Those that take more solving, each with what it looks for."""

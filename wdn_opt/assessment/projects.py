@@ -15,6 +15,7 @@ from wdn_opt.network.topology import islands
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.decisions import leaving_option
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.variants import other_starts, with_only
 from wdn_opt.progress import stage
 
 _NOTICEABLE = 1e-3  # m: more than the engines differ by
@@ -45,20 +46,56 @@ def project_numbers(built: BuiltDesign) -> Ints:
     return numbers
 
 
+def violations(evaluator: Evaluator, built: BuiltDesign) -> Floats:
+    """By scenario that sets limits, on the engine that the trials use."""
+    scenarios = built.problem.scenarios[built.problem.sets_limits]
+    return evaluator.by_scenario(built.options[None], scenarios)[0][:, [DEFICIT, EXCESS]].sum(
+        axis=1
+    )
+
+
 @stage("Finding what each project serves")
-def purposes(evaluator: Evaluator, built: BuiltDesign) -> list[str]:
-    """By project."""
+def purposes(evaluator: Evaluator, built: BuiltDesign, own: Floats) -> list[str]:
+    """By project. `own` are the design's `violations`."""
     problem, design, project = built.problem, built.options, project_numbers(built)
-    trials = [_without(problem, design, project == n) for n in range(1, project.max(initial=0) + 1)]
+    numbers = range(1, project.max(initial=0) + 1)
+    return _served(
+        evaluator, built, own, [_without(problem, design, project == n) for n in numbers]
+    )
+
+
+@stage("Finding what each purchase serves")
+def equipment_purposes(evaluator: Evaluator, built: BuiltDesign, own: Floats) -> list[str]:
+    """By row of its equipment. A way to run things has none."""
+    equipment, design = built.problem.choices.equipment, built.options
+    listed = [item for item, _ in equipment.listed(design)]
+    trials = []
+    for item, columns in equipment.columns:
+        if item in listed and item.is_purchase:
+            trials.append(Trial(design.copy(), "without it"))
+            trials[-1].design[columns] = item.without(design[columns])
+    words = iter(_served(evaluator, built, own, trials))
+    return [next(words) if item.is_purchase else "" for item in listed]
+
+
+def _served(
+    evaluator: Evaluator, built: BuiltDesign, own: Floats, trials: list[Trial]
+) -> list[str]:
     if not trials:
         return []
+    problem, designs = built.problem, np.array([trial.design for trial in trials])
+    missed = _limits_missed(evaluator, built, own, designs)
+    if not all(missed) and (cases := other_starts(problem)):
+        other = BuiltDesign(with_only(problem, cases), built.options)
+        evaluator = Evaluator(other.problem, evaluator.engine.name, threads=evaluator.workers.count)
+        more = _limits_missed(evaluator, other, violations(evaluator, other), designs)
+        missed = [first or second for first, second in zip(missed, more)]
     aims = " or ".join(
         problem.config.objectives[1:] or ["pumping cost"] * bool(problem.config.energy)
     )
-    missed = _limits_missed(evaluator, built, np.array([trial.design for trial in trials]))
     return [
         "supply to its junctions, at the smallest size"
-        if np.array_equal(trial.design, design)
+        if np.array_equal(trial.design, built.options)
         else words or f"{f'{aims}, as ' * bool(aims)}no limit fails {trial.change}"
         for trial, words in zip(trials, missed)
     ]
@@ -76,12 +113,11 @@ def _without(problem: Problem, design: Designs, links: Bools) -> Trial:
     return Trial(design, "without it" if (leaving >= 0).all() else "at a size less")
 
 
-def _limits_missed(evaluator: Evaluator, built: BuiltDesign, trials: Designs) -> list[str]:
+def _limits_missed(
+    evaluator: Evaluator, built: BuiltDesign, before: Floats, trials: Designs
+) -> list[str]:
     """By trial: the limit in the scenario that it worsens most, or nothing."""
     scenarios, lock = built.problem.scenarios[built.problem.sets_limits], threading.Lock()
-    before = evaluator.by_scenario(built.options[None], scenarios)[0][:, [DEFICIT, EXCESS]].sum(
-        axis=1
-    )
     worst: dict[int, tuple[float, int, Solution]] = {}
 
     def keep_worst(piece: Piece, scores: Floats, solution: Solution) -> None:

@@ -87,7 +87,7 @@ def print_price_lists(problem: "Problem") -> None:
 def print_equipment(found: "Assessment") -> None:
     if len(found.equipment):
         print(f"\nThe equipment of {found.name}:\n")
-        print_table(found.equipment.to_dict("records"), {"cost": ",.0f"})
+        print_table(found.purchases.to_dict("records"), {"cost": ",.0f"})
 
 
 def print_remedies(found: "Assessment", reasons: list[str]) -> None:

@@ -31,6 +31,7 @@ from wdn_opt.metrics.scores import (
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.variants import other_starts, with_only
 
 Result = TypeVar("Result")
 # Sizes are links times steady solutions.
@@ -87,8 +88,12 @@ class Evaluator:
         objectives: Collection[str] | None = None,
         law: DemandLaw | None = None,
         closing_engine: str | None = None,
+        from_other_starts: bool = False,
     ) -> None:
-        """`closing_engine` solves for failure tolerance. By default the same engine does."""
+        """`closing_engine` solves for failure tolerance. By default the same engine does.
+
+        With `from_other_starts`, a repeated case must also hold from lower and higher tanks.
+        """
         law = law or ("power" if problem.config.search.pressure_driven_entropy else "fixed")
         self.problem = problem
         self.engine = open_engine(problem, engine, law) if isinstance(engine, str) else engine
@@ -101,6 +106,9 @@ class Evaluator:
         self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
         if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
             self.closures = Closures(problem, closing_engine or self.engine.name)
+        self.other_starts: Evaluator | None = None
+        if from_other_starts and (cases := other_starts(problem)):
+            self.other_starts = Evaluator(with_only(problem, cases), self.engine.name)
 
     def __call__(self, designs: Designs, scenarios: Ints | None = None) -> Floats:
         scenarios = self.problem.scenarios if scenarios is None else scenarios
@@ -109,8 +117,15 @@ class Evaluator:
     def joined(
         self, designs: Designs, by_scenario: Floats, scenarios: Ints, *, tolerance: bool = True
     ) -> Floats:
-        """Failure tolerance is slow, and is left at 0 for designs that are far from feasible."""
+        """Other starts and failure tolerance are slow, so designs far from feasible skip them."""
         scores = self.scorer.joined(designs, by_scenario, scenarios)
+        if self.other_starts:
+            rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < _NEARLY_FEASIBLE)
+            other = copy(self.other_starts)
+            other.workers, other.forgives_deadline = self.workers, self.forgives_deadline
+            missed = other.by_scenario(designs[rows], other.problem.scenarios)
+            scores[rows, EXCESS] += missed[..., [DEFICIT, EXCESS]].sum(axis=2).max(axis=1)
+            self._solves += other.take_solves()
         rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < self._worth_closing)
         if self.closures and tolerance and len(rows):
             with deadline.lifted():  # these designs have been paid for

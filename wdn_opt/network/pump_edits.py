@@ -120,7 +120,7 @@ def with_link_renamed(inp: InpFile, old: str, new: str) -> InpFile:
 
 
 def without_links(inp: InpFile, names: set[str] | frozenset[str]) -> InpFile:
-    """Of links that we added, and that no rule therefore asks about."""
+    """Of links that no rule asks about."""
     for section in _NAMING_LINKS if names else ():
 
         def names_one(line: Line, section: str = section) -> bool:

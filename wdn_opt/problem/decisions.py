@@ -281,19 +281,15 @@ def _tabulate(choices: Choices, network: Network) -> None:
 
 
 def _tabulate_equipment(choices: Choices, network: Network) -> None:
-    """A riser is a pipe like any other, whose size its tank's first decision sets."""
+    """A riser is a pipe like any other, whose size the place of its tank sets."""
     for number, part in enumerate(choices.equipment.parts, len(choices.decisions)):
         choices.cost[number, : len(part.cost)] = part.cost
         choices.carbon[number, : len(part.carbon)] = part.carbon
     for item, own in choices.equipment.columns:
-        if isinstance(item, NewTank):
-            options = np.flatnonzero(item.link >= 0)
-            choices.decision_of[item.link[options]], choices.diameter[item.link[options]] = (
-                own.start,
-                0,
-            )
-            at, diameter = (item.link[options], options), item.parts[0].values[1:]
-            choices.diameter[at], choices.roughness[at], choices.rating[at] = diameter, *item.walls
+        for number, risers, sizes in item.riser_options() if isinstance(item, NewTank) else ():
+            choices.decision_of[risers], choices.diameter[risers] = own.start + number, 0
+            at = risers, 1 + np.arange(len(risers))
+            choices.diameter[at], choices.roughness[at], choices.rating[at] = sizes
 
 
 def _as_drawn(options: tuple[Option, ...], drawn: Floats, rate: str) -> Floats:

@@ -141,6 +141,11 @@ class LoadCase:
         return ~self.may_run_empty & self.conditions.until_settled
 
     @property
+    def has_other_starts(self) -> bool:
+        """Whether it should also hold from tanks that start a little lower and higher."""
+        return self.conditions.until_settled and not self.sweep and len(self.may_run_empty) > 0
+
+    @property
     def is_period(self) -> bool:
         """Whether it is one run through time, whose every step can be followed."""
         return self.conditions.extended and not self.sweep

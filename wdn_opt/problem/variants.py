@@ -41,16 +41,12 @@ def other_starts(problem: Problem) -> list[LoadCase]:
 
     Their pumps then meet the peaks in other states, so a design that was only lucky fails.
     """
-    lasting = (x for x in problem.load_cases if x.conditions.until_settled and not x.sweep)
-    return [
-        _shifted(case, problem.network, word, shift)
-        for case in lasting
-        for word, shift in SHIFTS.items()
-        if problem.network.tanks
-    ]
+    lasting = (case for case in problem.load_cases if case.has_other_starts)
+    return [shifted(case, problem.network, word) for case in lasting for word in SHIFTS]
 
 
-def _shifted(case: LoadCase, network: Network, word: str, shift: float) -> LoadCase:
+def shifted(case: LoadCase, network: Network, word: str) -> LoadCase:
+    shift = SHIFTS[word]
     tanks = tanks_under(network, case.conditions)
     empty, first, full = np.transpose([(tank.empty, tank.first, tank.full) for tank in tanks])
     share, least = ((x - empty) / (full - empty).clip(1e-9) for x in (first, case.tanks.least_head))

@@ -35,7 +35,9 @@ class Findings(NamedTuple):
 def new_runner(solutions: Solutions, budget: int | None = None) -> Runner:
     problem = with_allowances(solutions.problem)
     problem = problem.with_search(evaluations=budget) if budget else problem
-    evaluator = Evaluator(problem, solutions.quick_engine, threads=solutions.threads)
+    evaluator = Evaluator(
+        problem, solutions.quick_engine, threads=solutions.threads, from_other_starts=True
+    )
     return Runner(evaluator, is_judged=_needs_judging(evaluator, solutions))
 
 

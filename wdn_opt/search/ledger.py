@@ -34,7 +34,13 @@ class Ledger(Resumable):
         self._judge = None
         if is_judged:
             threads, engine = evaluator.workers.count, evaluator.engine.name
-            self._judge = Evaluator(self.problem, "epanet", threads=threads, closing_engine=engine)
+            self._judge = Evaluator(
+                self.problem,
+                "epanet",
+                threads=threads,
+                closing_engine=engine,
+                from_other_starts=bool(evaluator.other_starts),
+            )
             self._judge.forgives_deadline = True
         self.cache = Cache(len(self.problem.choices.sizes), self.budget, BRANCHES)
         self.archive = Archive(self.problem)
@@ -45,7 +51,7 @@ class Ledger(Resumable):
 
     @property
     def remaining(self) -> int:
-        return self.budget - self.evaluations
+        return max(self.budget - self.evaluations, 0)
 
     @property
     def progress(self) -> float:
@@ -85,16 +91,28 @@ class Ledger(Resumable):
         designs = np.ascontiguousarray(designs, np.uint8)
         return self.cache.through(designs, self._evaluate, self.remaining, self._branch)
 
-    def score_thoroughly(self, designs: Designs) -> None:
-        """Afterwards the archive has the best of these, even if better ones were rejected."""
+    def score_thoroughly(self, designs: Designs) -> Floats:
+        """Afterwards the archive has the best of these, even if better ones were rejected.
+
+        It returns the scores of as many as the budget allows.
+        """
         if self.tracking.is_complete and not self._judge:
-            self.score(designs)
-            return
+            return self.score(designs)
         designs, scenarios = designs[: self.remaining], self.tracking.scenarios
         by_scenario = self.evaluator.by_scenario(designs, scenarios)
         scores = self.evaluator.joined(designs, by_scenario, scenarios)
         self.evaluations += len(designs)
-        while len(designs) and (is_due := self.archive.would_take(scores)).any():
+        self.offer(designs, scores, by_scenario, len(designs))
+        return scores
+
+    def offer(self, designs: Designs, scores: Floats, by_scenario: Floats, tries: int) -> None:
+        """These were solved under the tracked scenarios. If one is rejected, try the next."""
+        if self.tracking.is_complete and not self._judge:
+            self.archive.add(designs, scores)
+            tries = 0
+        for _ in range(tries):
+            if not len(designs) or not (is_due := self.archive.would_take(scores)).any():
+                break
             self._make_sure(designs, scores, by_scenario, None)
             designs, scores, by_scenario = designs[~is_due], scores[~is_due], by_scenario[~is_due]
         self.solves += self.evaluator.take_solves()

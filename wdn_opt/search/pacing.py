@@ -7,6 +7,7 @@ import numpy as np
 
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.variants import first_periods
 from wdn_opt.search.tracking import always_solved
 
 _SLOWNESS = {"native": 1, "epanet": 16}
@@ -14,7 +15,14 @@ _DEFAULT_WORK = 400_000_000  # about half a minute of one core
 _EVALUATIONS_PER_DECISION, _FEWEST_EVALUATIONS = 10_000, 2000
 _ANNEALING_SHARE = 0.3  # of that work, in the default search for least cost
 _TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much longer
-_EQUIPMENT_ALLOWANCE = (0, 80), (1.8, 7.0)  # by its decisions, which are settled by trial alone
+# Where the search is by trial. Seeds agree after so many trials, unless the wait would be too long.
+_TRIALS, _TRIALS_PER_PART, _TRIALS_PER_PIPE, _MOST_TRIAL_WORK = 10_000, 2_500, 150, 12
+_TIME_LIMIT_ALLOWANCE = 3  # times that budget, if a time limit leaves room
+_FEWEST_TRIALS = 500  # two short walks
+_TRIED_PERIODS = 6  # on average
+_ROUND_WORK, _MOST_BLOCKS = 64_000, 4  # a smaller round would be mostly Python's time
+_TRIAL_STEP_WORK, _ROUNDS = 4_000_000, (2, 25)  # about half a second, between two checkpoints
+_EQUIPMENT_ALLOWANCE = 3  # for the other searches
 _LATER_STEP = 0.5  # of a period, which starts from the step before
 _CLOSURE, _QUICK_TIME, _TOLERANCE_ALLOWANCE = 1.5, 0.15, 4
 _SLOW = 20_000  # an evaluation beside which a guided step is nothing
@@ -39,8 +47,14 @@ class Pacing:
         per_link = _STEP_WORK_PER_LINK + _STEP_WORK_PER_SCENARIO * self._tracked
         self._step = _STEP_WORK + links * per_link + self._evaluation
         self.is_quick = self._evaluation <= _SLOW and self._evaluation == self._quick
-        is_plain = not {"deficit", "failure_tolerance"} & set(problem.config.objectives)
-        self.has_few_rounds = problem.has_equipment and is_plain and not self.is_quick
+        is_repeated = any(case.conditions.until_settled for case in problem.load_cases)
+        self.is_by_trial = problem.has_equipment or is_repeated
+        self._trial = self._evaluation  # most trials see only the first periods of a repeated case
+        if is_repeated:
+            self._trial *= first_periods(problem, _TRIED_PERIODS).steps.sum() / problem.steps.sum()
+        native = self._trial / _SLOWNESS[engine]
+        self.batch = LANES * int(np.clip(_ROUND_WORK / LANES // native, 1, _MOST_BLOCKS))
+        self.rounds_in_a_step = int(np.clip(_TRIAL_STEP_WORK / self._trial / self.batch, *_ROUNDS))
         # The lanes of two threads, where a solve is so slow that none should be spare.
         self.least_batch = (
             2 * LANES if engine == "native" and steps > 1 and self._evaluation > _SLOW else 1
@@ -54,8 +68,10 @@ class Pacing:
         """In step with the number of decisions, until the wait would grow long."""
         config = self._problem.config
         work = _DEFAULT_WORK * min(_TRACKING_ALLOWANCE, max(1, self._tracked / 12))
-        if parts := len(self._problem.choices.equipment.parts):
-            work *= np.interp(parts, *_EQUIPMENT_ALLOWANCE)
+        if self.is_by_trial and config.search.algorithm == "auto":
+            return self._trials()
+        if self._problem.has_equipment:
+            work *= _EQUIPMENT_ALLOWANCE
         elif config.objectives == ["cost"] and config.search.algorithm == "auto":
             work *= _ANNEALING_SHARE
         if "failure_tolerance" in config.objectives:
@@ -67,3 +83,13 @@ class Pacing:
         )
         fewest = np.clip(round(5 * _DEFAULT_WORK / self._evaluation, -2), 100, _FEWEST_EVALUATIONS)
         return int(max(fewest, float(f"{min(wanted, work / self._evaluation):.2g}")))
+
+    def _trials(self) -> int:
+        config, choices = self._problem.config, self._problem.choices
+        wanted = _TRIALS + _TRIALS_PER_PART * len(choices.equipment.parts)
+        wanted += _TRIALS_PER_PIPE * len(choices.decisions)
+        wanted *= len(config.objectives) ** 0.5 * self.batch / LANES
+        trials = max(min(wanted, _MOST_TRIAL_WORK * _DEFAULT_WORK / self._trial), _FEWEST_TRIALS)
+        return int(float(f"{trials:.2g}")) * (
+            _TIME_LIMIT_ALLOWANCE if config.search.time_limit else 1
+        )

@@ -8,7 +8,7 @@ import numpy as np
 
 
 class Resumable:
-    """`saved` names the attributes that change: arrays, numbers, generators or other resumables."""
+    """`saved` names what changes: arrays, numbers, generators, resumables and lists of those."""
 
     saved: ClassVar[tuple[str, ...]] = ()
 
@@ -16,7 +16,10 @@ class Resumable:
         state: dict[str, np.ndarray] = {}
         for name in self.saved:
             value = getattr(self, name)
-            if isinstance(value, Resumable):
+            if isinstance(value, list):
+                for number, member in enumerate(value):
+                    state |= member.state(f"{prefix}{name}.{number}.")
+            elif isinstance(value, Resumable):
                 state |= value.state(f"{prefix}{name}.")
             elif isinstance(value, np.random.Generator):
                 state[prefix + name] = np.array(json.dumps(value.bit_generator.state))
@@ -27,7 +30,10 @@ class Resumable:
     def restore(self, state: Mapping[str, np.ndarray], prefix: str = "") -> None:
         for name in self.saved:
             value = getattr(self, name)
-            if isinstance(value, Resumable):
+            if isinstance(value, list):
+                for number, member in enumerate(value):
+                    member.restore(state, f"{prefix}{name}.{number}.")
+            elif isinstance(value, Resumable):
                 value.restore(state, f"{prefix}{name}.")
             elif isinstance(value, np.random.Generator):
                 value.bit_generator.state = json.loads(state[prefix + name].item())

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from typing import Literal
 
+from wdn_opt import deadline as deadlines
 from wdn_opt.arrays import Designs
 from wdn_opt.deadline import Deadline, clock
 from wdn_opt.evaluation.evaluator import Evaluator
@@ -23,7 +24,7 @@ _ALGORITHMS = {
     "least cost": ("auto.least_cost", "LeastCostSearch"),
     "front": ("auto.front", "FrontSearch"),
     "tolerance": ("auto.tolerance", "ToleranceSearch"),
-    "slow": ("auto.merging", "MergingSearch"),
+    "equipment": ("auto.equipment.search", "EquipmentSearch"),
     "nsga2": ("nsga2", "Nsga2"),
     "cross-entropy": ("cross_entropy", "cross_entropy"),
     "alfa-lp": ("alfa_lp", "AlfaLp"),
@@ -31,6 +32,7 @@ _ALGORITHMS = {
 # Steps with nothing new to solve. After a few, a small problem is enumerated. After many, the
 # search has seen all that it can reach.
 _FEW_IDLE_STEPS, _MOST_IDLE_STEPS = 3, 300
+_STEPS_TO_FINISH, _MOST_TO_FINISH = 3, 0.25  # the time kept back; at most that share of the limit
 
 
 class Runner(Resumable):
@@ -41,7 +43,7 @@ class Runner(Resumable):
         kind = "least cost" if config.objectives == ["cost"] else "front"
         kind = "tolerance" if "failure_tolerance" in config.objectives else kind
         self.ledger = Ledger(evaluator, is_judged=is_judged)
-        kind = "slow" if self.ledger.pacing.has_few_rounds else kind
+        kind = "equipment" if self.ledger.pacing.is_by_trial else kind
         module, name = _ALGORITHMS.get(config.search.algorithm, _ALGORITHMS[kind])
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.enumeration, self.history = Enumeration(self.ledger), History(self.ledger.archive)
@@ -80,14 +82,14 @@ class Runner(Resumable):
         after_step: Callable[[], None] = lambda: None,
     ) -> Ending:
         deadline = deadline or Deadline(self.search.settings.time_limit)
-        began, allowed, earlier = clock(), deadline.left, self.seconds
+        began, allowed, earlier, longest = clock(), deadline.left, self.seconds, 0.0
         with (
             _deferred_interrupt(deadline) as interrupted,
             deadline.enforced(),
             stage(""),  # only the budget tells how far a search has come
         ):
             while not self.is_finished:
-                before = self.ledger.evaluations
+                before, step_began = self.ledger.evaluations, clock()
                 (self.enumeration if self._should_enumerate else self.search).step()
                 self.idle_steps = self.idle_steps + 1 if self.ledger.evaluations == before else 0
                 self.seconds = earlier + clock() - began
@@ -96,11 +98,31 @@ class Runner(Resumable):
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=self.is_finished)
                 after_step()
                 report(Progress(title, self.ledger.evaluations, self.ledger.budget))
-                if interrupted.is_set() or clock() >= began + allowed * self.search.patience:
+                longest = max(longest, clock() - step_began)
+                spent = clock() - began + self._time_to_finish(longest, allowed)
+                if interrupted.is_set() or spent >= allowed * self.search.patience:
                     break
-        if self.is_finished and (len(self.ledger.archive.designs) or not interrupted.is_set()):
+            is_finished = self.is_finished
+            if self.search.budget_to_finish and not interrupted.is_set():
+                self._finish(is_finished=is_finished)
+                self.seconds = earlier + clock() - began
+                self.history.note(self.ledger.evaluations, self.seconds, is_last=True)
+        if is_finished and (len(self.ledger.archive.designs) or not interrupted.is_set()):
             return "complete"
         return "interrupted" if interrupted.is_set() else "time limit"
+
+    def _time_to_finish(self, longest_step: float, allowed: float) -> float:
+        if not self.search.budget_to_finish:
+            return 0.0
+        return min(_STEPS_TO_FINISH * longest_step, _MOST_TO_FINISH * allowed)
+
+    def _finish(self, *, is_finished: bool) -> None:
+        """If time ran out, the budget becomes that with which it would have stopped here."""
+        if not is_finished and len(self.ledger.archive.designs):
+            self.ledger.budget = min(self.ledger.budget, self.search.budget_to_finish)
+        self.search.finish()
+        if deadlines.current().is_overdue:
+            self.ledger.cache.forget()
 
 
 @contextmanager

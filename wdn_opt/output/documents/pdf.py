@@ -63,7 +63,7 @@ def _pages(handover: Handover, families: list[str], notes: list[str]) -> Iterato
         yield plan(handover, handover.before)
     sheet = _Sheet(families)
     sheet.table("Projects", _totalled(handover.projects, "serves"))
-    sheet.table("Equipment", handover.after.equipment)
+    sheet.table("Equipment", handover.after.purchases)
     sheet.table("Quantities", _totalled(handover.quantities, "action"))
     sheet.table(f"Schedule of work, with the flows of {handover.flow_case}", handover.schedule)
     yield from sheet.pages

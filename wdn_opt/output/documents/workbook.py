@@ -27,7 +27,7 @@ def write_workbook(handover: Handover, path: Path) -> None:
         "Projects": handover.projects,
         "Schedule": handover.schedule,
         "Quantities": handover.quantities,
-        "Equipment": handover.after.equipment,
+        "Equipment": handover.after.purchases,
         "Duty points": handover.duty_points,
         "Prices": pd.concat(prices).set_index("catalogue").reset_index()
         if prices

@@ -20,7 +20,7 @@ from wdn_opt.problem.config.values import (
 )
 
 MAX_OPTIONS = 254  # of one decision: a design holds a byte for each
-Actions = Values[Literal["size", "duplicate", "replace", "enlarge"]]
+Actions = Values[Literal["size", "duplicate", "replace", "enlarge", "retire"]]
 # Run folders up to format 3 give every decision these, whatever its kind.
 _ONCE_IN_EVERY_KIND = {
     **{"except_pipes": [], "action": ["size"], "optional": False, "narrower": True},
@@ -107,7 +107,7 @@ class SiteKeys(PricedKeys):
 
 
 class PumpKeys(PricedKeys):
-    subject, actions = "pumps", ("replace", "duplicate")
+    subject, actions = "pumps", ("replace", "duplicate", "retire")
 
     pumps: Ids
     action: Actions = ["replace"]

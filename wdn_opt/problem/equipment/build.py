@@ -41,7 +41,7 @@ _BUILDERS: dict[type[DecisionKeys], Callable[[Draft, Any], Iterator[Item]]] = {
 }
 _TOO_MANY = {
     "control": ("step", "Take a longer step"),
-    "tank": ("sites", "List fewer sites, or fewer sizes of riser"),
+    "tank": ("catalogue", "List fewer volumes or levels"),
     "pump": ("catalogue", "List fewer pumps in it"),
     "valve": ("settings", "List fewer"),
 }

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wdn_opt.arrays import Bools, Designs
+from wdn_opt.arrays import Bools, Designs, Ints
 from wdn_opt.errors import InputError
 from wdn_opt.network.edits import unused_id
 from wdn_opt.network.fittings import Fittings
@@ -16,7 +16,7 @@ from wdn_opt.network.inp import Line, new_line, speed_of
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config.decisions import MAX_OPTIONS, ControlKeys
 from wdn_opt.problem.equipment.draft import Draft
-from wdn_opt.problem.equipment.model import Item, Part, Row
+from wdn_opt.problem.equipment.model import STEPS, Item, Part, Row, stepped
 from wdn_opt.problem.equipment.tariff import expensive_hours, premises
 
 _SIDES = "BELOW", "ABOVE"
@@ -24,6 +24,7 @@ _NEVER = -1e6, 1e6  # levels, for a rule on each side that no design has yet put
 # Shares of the range, in the order of the parts, as an operator might set them for a first try:
 # keep the tank nearly full while power is cheap, and hold it above a third at other times.
 _BY_HAND = 0.35, 0.95, 0.8, 0.5
+_GRID = 8  # levels across the range, from which a band is set anew
 _LEVELS = 20  # steps in a tank's range, where the config gives none
 
 
@@ -64,6 +65,14 @@ class ControlLevels(Item):
         if inner:
             inner[0][:] = inner[0].clip(low, self._highest_low[high])
             inner[1][:] = inner[1].clip(self._lowest_high[low], high)
+
+    def neighbours(self, options: Ints) -> Iterator[Ints]:
+        """One level moves, or the whole band. Or all are set anew, since timing is erratic."""
+        yield from super().neighbours(options)
+        yield stepped(options, dict.fromkeys(range(len(options)), STEPS))
+        grid = np.meshgrid(*(np.linspace(0, len(x.labels) - 1, _GRID) for x in self.parts[:2]))
+        low, high = np.reshape(grid, (2, -1)).round().astype(int)
+        yield stepped(options, {0: low - options[0], 1: high - options[1]})[low < high]
 
     def fit(self, options: Designs, out: Fittings) -> None:
         for side, controls in enumerate(self._controls):

@@ -14,6 +14,7 @@ from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.model import Network
 
 Conflict = tuple[str, Floats]  # in words, and its size in each design
+STEPS = np.array([-8, -4, -2, -1, -1, 1, 1, 2, 4, 8])  # options up or down, most often one
 
 
 class Part(NamedTuple):
@@ -69,6 +70,11 @@ class Item:
         is_operation = self.kind in ("control", "schedule")
         return {f"{'operation of' if is_operation else self.kind} {self.id}"}
 
+    @property
+    def is_purchase(self) -> bool:
+        """Whether it is something to buy, and not a way to run what there is."""
+        return self.kind in ("tank", "pump", "generators") or self.fixed_cost > 0
+
     def bind(self, network: Network) -> None:
         """Look up its IDs, once the network has all its candidates."""
         raise NotImplementedError
@@ -78,6 +84,20 @@ class Item:
 
     def settle(self, options: Designs) -> None:
         """In place: options that cannot go together become the nearest that can."""
+
+    def neighbours(self, options: Ints) -> Iterator[Ints]:
+        """From one design's options, for each kind of change: rows of the options it can give.
+
+        They may lie out of range, and need not be settled.
+        """
+        for number, part in enumerate(self.parts):
+            is_few = len(part.labels) <= len(STEPS)
+            steps = np.arange(len(part.labels)) - options[number]
+            yield stepped(options, {number: np.append(steps, [-1, 1]) if is_few else STEPS})
+
+    def without(self, options: Ints) -> Ints:
+        """With nothing bought."""
+        return np.array([part.drawn for part in self.parts]) if self.is_purchase else options
 
     def counted(self, options: Designs) -> Designs:
         """With the parts that then play no role as drawn, at no cost."""
@@ -96,7 +116,7 @@ class Item:
         """[cost or carbon, design]: its share of what it has in common with other items."""
         return 0.0
 
-    def conflicts(self, fittings: Fittings) -> Iterator[Conflict]:
+    def conflicts(self, options: Designs, fittings: Fittings) -> Iterator[Conflict]:
         """Rules of the config that no choice of one option alone can keep."""
         yield from ()
 
@@ -129,14 +149,24 @@ class Item:
 
     def options_for(self, action: str, value: str) -> list[int]:
         """The reverse of `row`."""
-        labels = value.split(";") if len(self.parts) > 1 else [value]
-        if action not in ("", self.action) or len(labels) != len(self.parts):
-            example = self._row([len(part.labels) - 1 for part in self.parts])
+        return self._labelled(self.parts, action, value)
+
+    def _labelled(self, parts: Sequence[Part], action: str, value: str) -> list[int]:
+        labels = value.split(";") if len(parts) > 1 else [value]
+        if action not in ("", self.action) or len(labels) != len(parts):
             raise InputError(
                 f"write {self.kind} {self.id} with the action {self.action} and a value like "
-                f"'{example.value}'."
+                f"'{'; '.join(part.labels[-1] for part in parts)}'."
             )
-        return [option_labelled(part.labels, label) for part, label in zip(self.parts, labels)]
+        return [option_labelled(part.labels, label) for part, label in zip(parts, labels)]
+
+
+def stepped(options: Ints, steps: dict[int, Ints]) -> Ints:
+    """A row for each step. `steps` is by part."""
+    rows = np.tile(options, (len(next(iter(steps.values()))), 1))
+    for part, by in steps.items():
+        rows[:, part] += by
+    return rows
 
 
 def option_labelled(labels: Sequence[str], written: str) -> int:
@@ -188,13 +218,6 @@ class Equipment:
             rows[:, own] = item.counted(rows[:, own])
         return rows.reshape(designs.shape)
 
-    def effective(self, designs: Designs) -> Designs:
-        """With every part that plays no role at one value, so that like designs are equal."""
-        designs, fittings = self.counted(self.settled(designs)), self.fittings(designs)
-        for item, own in self.columns:
-            designs[item.is_idle(fittings) & np.ones(len(designs), bool), own] = 0
-        return designs
-
     def joint_costs(self, designs: Designs) -> Floats:
         """[cost or carbon, ...]: what no one option accounts for. It takes one design, or more."""
         total = sum(
@@ -220,9 +243,9 @@ class Equipment:
         return out
 
     def conflicts(self, designs: Designs) -> list[Conflict]:
-        ruled = [item for item in self.items if type(item).conflicts is not Item.conflicts]
+        ruled = [(x, own) for x, own in self.columns if type(x).conflicts is not Item.conflicts]
         fittings = self.fittings(designs) if ruled else self._drawn
-        return [conflict for item in ruled for conflict in item.conflicts(fittings)]
+        return [found for item, own in ruled for found in item.conflicts(designs[:, own], fittings)]
 
     def loads(self, designs: Designs, peaks: Floats) -> list[Load]:
         fittings = self.fittings(designs)
@@ -237,11 +260,15 @@ class Equipment:
         return np.pad(designs, ((0, 0), (0, missing)))
 
     def rows(self, design: Designs) -> list[Row]:
+        return [row for _, row in self.listed(design)]
+
+    def listed(self, design: Designs) -> list[tuple[Item, Row]]:
+        """The items that the design changes."""
         if (design[self.first :] >= self.sizes).any():
             return []
         fittings, (design,) = self.fittings(design[None]).of(0), self.settled(design[None])
         return [
-            row._replace(cost=round(row.cost + float(np.ravel(joint)[0]), 6))
+            (item, row._replace(cost=round(row.cost + float(np.ravel(joint)[0]), 6)))
             for (item, own), joint in zip(self.columns, self._joint_costs(design[None]))
             if (row := item.row(design[own].tolist(), fittings))
         ]

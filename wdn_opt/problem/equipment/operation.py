@@ -44,7 +44,22 @@ class Schedule(Item):
         speeds = np.where(chosen > 1, UNSCHEDULED, chosen * np.resize(self._on, steps))
         out.schedule[:, self._rows] = speeds[:, None]
 
-    def conflicts(self, fittings: Fittings) -> Iterator[Conflict]:
+    def neighbours(self, options: Ints) -> Iterator[Ints]:
+        """Start or stop a step sooner or later, switch any step, or move one to another time."""
+        switch = np.eye(len(options), dtype=int)
+        is_edge = (options != np.roll(options, 1)) | (options != np.roll(options, -1))
+        yield options ^ switch[is_edge]
+        yield options ^ switch
+        for is_open in (is_edge, True):
+            on, off = switch[is_open & (options > 0)], switch[is_open & (options == 0)]
+            yield (options - on[:, None] + off).reshape(-1, len(options))
+        steps = np.flatnonzero(options != np.roll(options, 1))
+        yield options ^ switch[steps] ^ switch[steps - 1]
+
+    def without(self, options: Ints) -> Ints:
+        return super().without(options) if self.fixed_cost else 0 * options
+
+    def conflicts(self, options: Designs, fittings: Fittings) -> Iterator[Conflict]:
         if most := self._max_starts:
             is_on = fittings.schedule[:, self._rows[0], : len(self.parts)] > 0
             starts = (is_on & ~np.roll(is_on, 1, axis=1)).sum(axis=1)

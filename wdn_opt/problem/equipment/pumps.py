@@ -1,4 +1,4 @@
-"""Replace a pump, or put a duplicate beside it. Either place may take any model of a catalogue."""
+"""Replace a pump or put a duplicate beside it, with any model of a catalogue; or retire it."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -20,6 +20,8 @@ from wdn_opt.problem.config.decisions import PumpKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Part, Row, option_labelled
 from wdn_opt.units import FLOW, POWER, US_FLOW, WATER_POWER
+
+_TOKEN_COST = 1.0  # of retiring a pump, so that none is retired for no gain
 
 
 class _Offer(NamedTuple):
@@ -57,11 +59,14 @@ class PumpChoice(Item):
             for name, action in ((self.id, "replace"), (self._duplicate, "duplicate"))
             if action in self._actions
         ]
+        self._link = network.link_index[self.id]
+        self._is_retired = np.array([*self._actions, ""]) == "retire"
 
     def fit(self, options: Designs, out: Fittings) -> None:
         for pump, link, is_there in self._places:
             rows = is_there[options[:, 0]]
             out.model[rows, pump], out.is_absent[rows, link] = self._models[options[rows, 0]], False
+        out.is_absent[self._is_retired[options[:, 0]], self._link] = True
 
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
         (part,), (n,) = self.parts, options
@@ -70,7 +75,7 @@ class PumpChoice(Item):
         return row if n != part.drawn else None
 
     def is_named(self, kind: str, name: str, action: str) -> bool:
-        is_replaced = name == self.id and "replace" in self._actions
+        is_replaced = name == self.id and not {"replace", "retire"}.isdisjoint(self._actions)
         return kind == "pump" and action != "standby" and (is_replaced or name == self._duplicate)
 
     @property
@@ -94,7 +99,9 @@ def pump_choices(draft: Draft, keys: PumpKeys) -> Iterator[Item]:
     for name in draft.chosen("pumps", keys.pumps, pumps):
         own, duplicate = _middle_power(pumps[name]), ""
         options = [_Option(own, "", 0.0, "", 0, 0.0)]
-        for action in keys.action:
+        if "retire" in keys.action and _may_retire(draft, name):
+            options.append(_Option(0.0, "retired", _TOKEN_COST, "retire", 0, 0.0))
+        for action in (action for action in keys.action if action != "retire"):
             if action == "duplicate":
                 duplicate = _add_duplicate(draft, name, len(offers))
             place = duplicate if action == "duplicate" else name
@@ -107,6 +114,18 @@ def pump_choices(draft: Draft, keys: PumpKeys) -> Iterator[Item]:
                 for number, x in enumerate(offers, 1)
             ]
         yield PumpChoice(name, duplicate, sorted(options))
+
+
+def _may_retire(draft: Draft, name: str) -> bool:
+    """EPANET refuses a file with a node that has no link, or a rule about a missing pump."""
+    network, link = draft.network, draft.network.link_index[name]
+    ends = np.append(network.start, network.end)
+    is_only_link = np.bincount(ends)[[network.start[link], network.end[link]]].min() == 1
+    is_in_rule = any(name in line.fields[2:3] for line in network.inp.rows("RULES"))
+    if is_only_link or is_in_rule:
+        reason = "a rule names it" if is_in_rule else "it is the only link of a node"
+        draft.notes.append(f"pump {name} cannot be retired, since {reason}")
+    return not (is_only_link or is_in_rule)
 
 
 def _middle_power(pump: Pump | PumpModel) -> float:

@@ -7,23 +7,19 @@ Metropolis's and cooling is geometric, as the manual of Optim.jl sets them out.
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.compiled.lanes import LANES
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, UNSOLVED, columns_of
 from wdn_opt.search.archive import TOLERANCE, Archive
 from wdn_opt.search.auto import moves, tuning
-from wdn_opt.search.auto.linearisation.descents import merit
 from wdn_opt.search.auto.metropolis import Chains, advance, draw_thresholds
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 from wdn_opt.search.ledger import BRANCHES, Ledger
 from wdn_opt.search.resumable import Resumable
 
-_ALLOWANCES = 0.1, 100.0  # m, where deficit is an objective
-
 
 class Annealing(Resumable):
     """Chains are ordered by rising cost. They are dealt out in groups, one to each branch."""
 
-    saved = ("designs", "scores", "penalty", "best", "reheating", "is_placed")
+    saved = ("designs", "scores", "penalty", "reheating", "is_placed")
 
     def __init__(self, ledger: Ledger, budget: int, random: np.random.Generator) -> None:
         problem, choices = ledger.problem, ledger.problem.choices
@@ -32,12 +28,6 @@ class Annealing(Resumable):
         count -= count % BRANCHES
         in_round = min(budget / tuning.FEWEST_ROUNDS, tuning.LARGEST_ROUND)
         children = max(round(in_round / count), -(-BRANCHES * ledger.pacing.least_batch // count))
-        # Many pipes at equipment's temperature would only pile up waste.
-        self._equipment_share = min(
-            len(choices.equipment.parts) / max(len(choices.decisions), 1), 1
-        )
-        if self._equipment_share:  # its solves are slow, so a round is one block of lanes
-            count, children = BRANCHES * LANES, 1
         self.batch = children * count // BRANCHES  # in one group's round
 
         weighted = ["cost", *problem.benefits]
@@ -45,31 +35,29 @@ class Annealing(Resumable):
         self._shares = _shares(count, len(weighted), random) * problem.signs(weighted)
         # Chains with one aim would soon be alike if they copied each other. Others gain by it.
         names = [name for name in tuning.MOVES if name != "graft" or self._is_front]
-        self._moves = moves.numbered(names + [*tuning.WITH_EQUIPMENT] * problem.has_equipment)
+        self._moves = moves.numbered(names)
         self._allowance = np.zeros(count)
         if "deficit" in objectives:
-            self._allowance[1::2] = random.permutation(np.geomspace(*_ALLOWANCES, count // 2))
+            self._allowance[1::2] = random.permutation(np.geomspace(*tuning.ALLOWANCES, count // 2))
         below = np.minimum(np.arange(choices.cost.shape[1]) - 1, choices.sizes[:, None] - 2).clip(0)
         self._step_cost = np.take_along_axis(np.abs(np.diff(choices.cost)), below, axis=1)
 
         self.designs = np.zeros((count, decisions), np.uint8)
         self.scores = np.zeros((count, COLUMNS))
         self.penalty = np.full(count, tuning.FIRST_PENALTY / problem.network.junctions)
-        self.best = np.full(count, np.inf)  # merit
-        self.reheating, self.is_placed, self._progress = np.zeros(count), False, 0.0
+        self.reheating, self.is_placed = np.zeros(count), False
 
     def place(self, ledger: Ledger, designs: Designs, chains: Ints | slice = slice(None)) -> None:
         self.designs[chains], self.scores[chains] = designs, ledger.score(designs)
-        self.best[chains], self.is_placed = merit(self.scores[chains]), True
+        self.is_placed = True
 
     def deal(self, ledger: Ledger, random: np.random.Generator) -> list[tuple[Ints, Chains]]:
         """Groups that each span the front, with their places. Give them back to `collect`."""
         weights, step = self._scaled(ledger.archive)
-        self._progress = ledger.progress
         first, last = tuning.TEMPERATURES
         temperature = first * (last / first) ** ledger.progress * (1 + self.reheating) * step
         whole = self.designs, self.scores, weights, self.penalty, self._allowance, temperature
-        dealt = random.permuted(self._going().reshape(-1, BRANCHES), axis=1)
+        dealt = random.permuted(np.arange(len(self.designs)).reshape(-1, BRANCHES), axis=1)
         return [(rows, Chains(*whole).only(rows)) for rows in dealt.T]
 
     def round(
@@ -81,41 +69,19 @@ class Annealing(Resumable):
         random: np.random.Generator,
     ) -> None:
         thresholds, before = np.empty((len(rows), self.batch // len(rows))), ledger.evaluations
-        kinds, heated = self._moves, chains
-        if self._equipment_share:
-            is_equipping = random.random() < tuning.EQUIPPING
-            kinds = moves.numbered(["equip"]) if is_equipping else kinds
-            heated = self._heated(chains, ledger, 1.0 if is_equipping else self._equipment_share)
-        draw_thresholds(heated, near.random, thresholds)
+        draw_thresholds(chains, near.random, thresholds)
         ceiling = None if self._is_front else (thresholds / chains.weights[:, [COST]]).ravel()
         parents = np.arange(len(rows)).repeat(thresholds.shape[1])
-        children = moves.varied(near, chains.designs, parents, kinds, ceiling)
+        children = moves.varied(near, chains.designs, parents, self._moves, ceiling)
         advance(chains, children, ledger.score(children), thresholds, tuning.PENALTY_RATE)
         # Chains that keep proposing known designs have exhausted their valley.
         is_stale, heat = ledger.evaluations - before < len(children) / 4, self.reheating[rows[0]]
         self.reheating[rows] = min(1.1 * heat + 0.05, 1e9) if is_stale else 0.9 * heat
 
-    def _heated(self, chains: Chains, ledger: Ledger, share: float) -> Chains:
-        """Equipment costs far more than a pipe, so its heat is a share of the whole cost."""
-        first, last = tuning.EQUIPMENT_TEMPERATURES
-        cost = chains.scores[:, COST].clip(max=ledger.archive.scores[:, COST].min(initial=np.inf))
-        heat = share * first * (last / first) ** self._progress * chains.weights[:, COST] * cost
-        return chains._replace(temperature=np.maximum(heat, chains.temperature))
-
-    def _going(self) -> Ints:
-        """Successive halving: the best equipment shows only once the pipes have been fitted."""
-        if self._is_front or not self._equipment_share:
-            return np.arange(len(self.best))
-        halvings = np.log2(len(self.best) / tuning.LAST_CHAINS) * min(
-            self._progress / tuning.HALVED_BY, 1
-        )
-        return np.argsort(self.best, kind="stable")[: len(self.best) >> int(halvings)]
-
     def collect(self, groups: list[tuple[Ints, Chains]]) -> None:
         for rows, chains in groups:
             self.designs[rows], self.scores[rows] = chains.designs, chains.scores
             self.penalty[rows] = chains.penalty
-            self.best[rows] = np.minimum(self.best[rows], merit(chains.scores))
 
     def _scaled(self, archive: Archive) -> tuple[Floats, Floats]:
         """Weights that measure each objective by its range, and a typical step's energy."""

@@ -1,8 +1,10 @@
 """What the default searches have in common."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from wdn_opt.arrays import Designs
+from wdn_opt.arrays import Designs, Floats
 from wdn_opt.problem.decisions import leaving_option
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.annealing import Annealing
@@ -28,11 +30,11 @@ class GuidedSearch(Search):
         """With nothing feasible, what is left goes on finding the closest design."""
         return 1.0 if len(self.ledger.archive.designs) else _GIVE_UP_AT
 
-    def starting_design(self) -> Designs:
+    def starting_design(self, score: Callable[[Designs], Floats]) -> Designs:
         """The best found before, or else the soundest plain design with nothing laid by choice."""
         known, leaving = self.ledger.archive.designs[:1], leaving_option(self.problem)
         designs = np.vstack([known, self.plain_designs()[::-1]])
-        design = designs[soundest(self.ledger.score(designs))]
+        design = designs[soundest(score(designs))]
         return design if len(known) else np.where(leaving >= 0, leaving, design).astype(np.uint8)
 
 
@@ -44,14 +46,13 @@ class AutoSearch(GuidedSearch):
     def __init__(self, ledger: Ledger, budget: int, descent_steps: int) -> None:
         super().__init__(ledger)
         perturbations = Perturbations(self.problem, self.near, self.random)
-        descent_steps *= bool(self.problem.choices.decisions)
         self.local_search = IteratedLocalSearch(ledger, self.model, perturbations, descent_steps)
         self.annealing = Annealing(ledger, budget, self.random)
         self.rounds = tuning.ROUNDS if ledger.pacing.is_quick else 1  # in a step, of each branch
 
     def step(self) -> None:
         if not self.local_search.has_begun:
-            self.local_search.begin(self.starting_design(), self.random)
+            self.local_search.begin(self.starting_design(self.ledger.score), self.random)
         else:
             self.advance()
         self.is_finished |= self.ledger.progress > self.patience

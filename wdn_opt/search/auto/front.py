@@ -26,7 +26,6 @@ class FrontSearch(AutoSearch):
         benefits, most = set(ledger.problem.benefits), int(_MOST_STEPS * own)
         steps = max(tuning.FEWEST_CHEAP_END_STEPS, as_long_as(tuning.CHEAP_END_TIME * own))
         super().__init__(ledger, own, 0 if budget else min(steps, most))
-        benefits = benefits if self.problem.choices.decisions else set()
         ascending = tuning.ASCENT_SHARE * own * ("entropy" in benefits) / max(len(benefits), 1)
         self.ascent = GradientAscent(ledger, self.model, self.near, ascending)
         self._weighted_sum, self.weighted_steps = WeightedSum(ledger, self.model), 0
@@ -51,7 +50,6 @@ class FrontSearch(AutoSearch):
             return front[np.linspace(0, len(front) - 1, shape[0]).astype(int)]
         cheap = np.resize(search.designs[np.argsort(search.merit, kind="stable")], shape)
         growth = np.linspace(-0.1, 1, shape[0]).clip(0)[:, None]
-        growth = growth * (np.arange(shape[1]) < self.problem.choices.equipment.first)
         designs = np.floor(cheap + growth * (self.sizes - 1 - cheap) + self.random.random(shape))
         return designs.clip(0, self.sizes - 1).astype(np.uint8)
 

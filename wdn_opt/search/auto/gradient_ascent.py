@@ -87,7 +87,7 @@ class GradientAscent(Resumable):
         capital = self._ledger.problem.choices.capital(position.astype(np.uint8)).mean()
         price = spread(tuning.ENTROPY_PRICES) * max(cost[0], capital / 10) / max(entropy[0], 0.1)
         best = (cost - np.outer(price * spread(tuning.START_PRICES), entropy)).argmin(axis=1)
-        inherited = slice(0 if self.waves else self._near.items[0], None)
+        inherited = slice(0 if self.waves else self._near.pipes, None)
         position[:, inherited] = self.front.designs[best, inherited]
         lay_mains(self._near.seeded(random), tuning.MOST_MAINS, position)
         others = tuning.OVERPRICING, tuning.SMOOTHING
@@ -115,7 +115,7 @@ class GradientAscent(Resumable):
             )
             speed = start.speed ** (1 - age) * tuning.LAST_SPEED**age
             adam_step(
-                self._near.cost[: self._near.items[0]],
+                self._near.cost[: self._near.pipes],
                 designs,
                 gain,
                 found.scores,

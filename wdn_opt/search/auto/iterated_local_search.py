@@ -56,7 +56,7 @@ class IteratedLocalSearch(Resumable):
             leaders = min(round(len(self.merit) ** (1 - progress)), np.isfinite(self.merit).sum())
             ranked = np.argsort(self.merit, kind="stable")
             self.lineage[slot] = ranked[random.integers(max(leaders, 1))]
-            name = self._perturbations.names[random.integers(len(self._perturbations.names))]
+            name = tuning.PERTURBATIONS[random.integers(len(tuning.PERTURBATIONS))]
             self._start(slot, name, self.designs[self.lineage[slot]], random)
 
     def _accept(self, slot: int) -> Designs | None:

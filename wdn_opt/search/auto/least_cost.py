@@ -18,20 +18,13 @@ class LeastCostSearch(AutoSearch):
         first = min(tuning.FIRST_STEPS, tuning.FIRST_STEPS_PER_DECISION * decisions)
         usual = min(ledger.budget, pacing.default_budget)
         affordable = pacing.steps_as_long_as(tuning.DESCENT_TIME * (ledger.budget + usual))
-        if ledger.problem.has_equipment:
-            of_pipes = len(ledger.problem.choices.decisions) / decisions
-            affordable = pacing.steps_as_long_as(
-                tuning.EQUIPPED_DESCENT_TIME * of_pipes * ledger.budget
-            )
         steps = min(max(first, affordable), int(_MOST_STEPS * ledger.budget))
         super().__init__(ledger, ledger.budget, steps)
         self._first, self.shared_merit = min(first, self.local_search.planned), np.inf
 
     def advance(self) -> None:
         search = self.local_search
-        is_due = search.steps < max(self._first, search.planned * self.ledger.progress)
-        # Chains take up the ample equipment of the start, before any descent has pared it.
-        if is_due and (self.annealing.is_placed or not self.problem.has_equipment):
+        if search.steps < max(self._first, search.planned * self.ledger.progress):
             search.step(self.random)
         else:
             self._anneal()
@@ -39,11 +32,9 @@ class LeastCostSearch(AutoSearch):
     def _anneal(self) -> None:
         """The two exchange their best designs."""
         ledger, annealing, search = self.ledger, self.annealing, self.local_search
-        # A finished descent would oust chains that are still trying other equipment.
-        may_share = not self.problem.has_equipment or ledger.progress > tuning.HALVED_BY
         if not annealing.is_placed:
             annealing.place(ledger, np.resize(search.designs, annealing.designs.shape))
-        elif may_share and search.merit.min() < self.shared_merit:
+        elif search.merit.min() < self.shared_merit:
             chain = self.random.integers(len(annealing.designs), size=1)
             annealing.place(ledger, search.designs[[search.merit.argmin()]], chain)
         groups = annealing.deal(ledger, self.random)
@@ -57,4 +48,4 @@ class LeastCostSearch(AutoSearch):
         annealing.collect(groups)
         if len(ledger.archive.designs):
             search.offer(ledger.archive.designs[0], float(merit(ledger.archive.scores[0])))
-        self.shared_merit = float(search.merit.min()) if may_share else np.inf
+        self.shared_merit = float(search.merit.min())

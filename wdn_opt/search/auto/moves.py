@@ -15,8 +15,8 @@ from wdn_opt.compiled.random import below, uniform, up_to
 from wdn_opt.metrics.scores import design_cost
 from wdn_opt.search.auto.neighbourhood import Neighbourhood, district, route
 
-NAMES = "equip", "relay", "trade", "shift", "reroute", "difference", "graft"
-EQUIP, RELAY, TRADE, SHIFT, REROUTE, DIFFERENCE, GRAFT = range(len(NAMES))
+NAMES = "narrow", "relay", "trade", "shift", "reroute", "difference", "graft"
+NARROW, RELAY, TRADE, SHIFT, REROUTE, DIFFERENCE, GRAFT = range(len(NAMES))
 _MOST_TRIES = 12  # then a design is left as it is, which costs no evaluation
 
 
@@ -45,9 +45,7 @@ def _vary(
         for _ in range(_MOST_TRIES):
             copy_row(pool[place], child)
             move = moves[below(n.random, len(moves))]
-            if move == EQUIP or not n.items[0]:
-                _equip(n, child)
-            elif move < DIFFERENCE:
+            if move < DIFFERENCE:
                 _mutate(n, move, pool[place], child)
             else:
                 _recombine(n, move, pool, place, child)
@@ -59,22 +57,6 @@ def _vary(
 
 
 @part
-def _equip(n: Neighbourhood, child: Designs) -> None:
-    """Change a few decisions on equipment, up and down in turn, and often of one item."""
-    first, count, sign = n.items[0], len(n.items) - 1, 1 if uniform(n.random) < 0.5 else -1
-    item = below(n.random, count)
-    for _ in range(up_to(n.random, 4)):
-        decision = n.items[item] + below(n.random, n.items[item + 1] - n.items[item])
-        if uniform(n.random) < 0.5:  # so that an item of many parts gets its share
-            decision = first + below(n.random, len(child) - first)
-        step = sign * int(n.sizes[decision] ** (uniform(n.random) ** 2))
-        # Reflected at the ends, or a new tank would be given up before it had saved any pipe.
-        is_beyond = not 0 <= child[decision] + step < n.sizes[decision]
-        _set(n, child, decision, child[decision] + (-step if is_beyond else step))
-        item, sign = below(n.random, count) if uniform(n.random) < 0.5 else item, -sign
-
-
-@part
 def _mutate(n: Neighbourhood, move: int, parent: Designs, child: Designs) -> None:
     sign = 1 if uniform(n.random) < 0.5 else -1
     decision = _movable(n, parent, sign)
@@ -83,12 +65,18 @@ def _mutate(n: Neighbourhood, move: int, parent: Designs, child: Designs) -> Non
         for _ in range(up_to(n.random, 2)):
             other = _along(n, decision, up_to(n.random, 30))
             _set(n, child, other, child[other] - sign)
+    elif move == NARROW:  # a pipe that was paid for goes down, and often one beside it up
+        decision = _paid_for(n, parent)
+        _set(n, child, decision, parent[decision] - up_to(n.random, parent[decision]))
+        if sign > 0:
+            other = _along(n, decision, up_to(n.random, 3))
+            _set(n, child, other, child[other] + up_to(n.random, 3))
     elif move == RELAY:  # a route takes any one size, and often a wide one elsewhere is given up
         option = below(n.random, n.sizes[decision])
         for other in n.found[: route(n, decision, up_to(n.random, 3))]:
             _set(n, child, other, option)
         if uniform(n.random) < 0.5:
-            _set(n, child, _movable(n, parent, -1), 0)
+            _set(n, child, _paid_for(n, parent), 0)
     elif move == SHIFT:
         _shift(n, parent, child, decision, up_to(n.random, 10), sign)
     else:  # one route takes over from the next
@@ -113,8 +101,6 @@ def _recombine(n: Neighbourhood, move: int, pool: Designs, place: int, child: De
         if towards[decision] != origin[decision]:
             change = share * (float(towards[decision]) - float(origin[decision]))
             _set(n, child, decision, child[decision] + math.floor(change + uniform(n.random)))
-    if move == GRAFT and centre >= n.items[0]:  # equipment works together, so it all goes over
-        copy_row(towards[n.items[0] :], child[n.items[0] :])
 
 
 @part
@@ -132,17 +118,28 @@ def _shift(
 def _along(n: Neighbourhood, start: int, steps: int) -> int:
     """A decision some steps away, or anywhere if this one has no neighbour."""
     length = route(n, start, 1 + steps)
-    return n.found[length - 1] if length > 1 else below(n.random, n.items[0])
+    return n.found[length - 1] if length > 1 else below(n.random, n.pipes)
 
 
 @part
 def _movable(n: Neighbourhood, design: Designs, sign: int) -> int:
     """Most pipes of a cheap design are already at their smallest."""
     for _ in range(_MOST_TRIES):
-        decision = below(n.random, n.items[0])
+        decision = below(n.random, n.pipes)
         if sign > 0 or design[decision] > 0:
             break
     return decision
+
+
+@part
+def _paid_for(n: Neighbourhood, design: Designs) -> int:
+    """Any decision that is above its first option, however few there are."""
+    chosen = count = 0
+    for decision in range(n.pipes):
+        if design[decision] > 0:
+            count += 1
+            chosen = chosen if below(n.random, count) else decision
+    return chosen
 
 
 @inlined

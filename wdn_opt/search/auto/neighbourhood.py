@@ -17,8 +17,8 @@ class Neighbourhood(NamedTuple):
     """Two decisions are neighbours if their pipes share a node. Arrays are by decision."""
 
     sizes: Ints
-    cost: Floats  # no design costs less than its options here
-    items: Ints  # the first decision of each item of equipment, and then the end
+    cost: Floats
+    pipes: int  # so many decide on pipes, and the rest on equipment
     first: Ints  # its place in `neighbours`
     neighbours: Ints
     is_allowed: Bools  # on a route
@@ -37,15 +37,17 @@ class Neighbourhood(NamedTuple):
         shared = touches @ touches.T
         meets = sparse.csr_array(sparse.triu(shared, 1) + sparse.tril(shared, -1))
         graph = meets.indptr.astype(np.int64), meets.indices.astype(np.int64)
-        items = np.array(
-            [choices.equipment.first, *(own.stop for _, own in choices.equipment.columns)]
-        )
-        cost = choices.cost.copy()
-        cost[
-            [n for _, own in choices.equipment.columns for n in range(own.start + 1, own.stop)]
-        ] = 0
         unseeded = np.ones(1, np.uint64), np.zeros(count, np.int64), np.zeros(count, bool)
-        return cls._make([choices.sizes, cost, items, *graph, np.ones(count, bool), *unseeded])
+        return cls._make(
+            [
+                choices.sizes,
+                choices.cost,
+                len(choices.decisions),
+                *graph,
+                np.ones(count, bool),
+                *unseeded,
+            ]
+        )
 
     def seeded(self, random: np.random.Generator) -> "Neighbourhood":
         """A copy for one thread to use."""

@@ -11,7 +11,6 @@ import numpy as np
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.network.topology import in_branches
 from wdn_opt.problem.model import Problem
-from wdn_opt.search.auto import moves, tuning
 from wdn_opt.search.auto.neighbourhood import Neighbourhood, route
 
 _BRANCH_ODDS = 0.02  # of a pipe in a loop: water has no other way to a branch
@@ -29,10 +28,6 @@ class Perturbations:
         first_pipes = [decision.pipes[0] for decision in problem.choices.decisions]
         self._is_looped = np.zeros(len(near.sizes), bool)
         self._is_looped[problem.choices.of_pipes] = ~in_branches(problem.network)[first_pipes]
-        self.names = [
-            *tuning.PERTURBATIONS,
-            *["equip"] * tuning.EQUIP_ODDS * problem.has_equipment,
-        ]
         exists = np.arange(near.cost.shape[1]) < near.sizes[:, None]
         self._cheapest = np.where(exists, near.cost, np.inf).argmin(axis=1)
 
@@ -66,11 +61,6 @@ class Perturbations:
         options = np.append(design[way[:0:-1]], self._cheapest[way[-1]])
         return self._locked(design, way, options)._replace(locked=way[-1:], locked_steps=1)
 
-    def equip(self, design: Designs) -> Perturbed:
-        """Other equipment, to which the descent then fits the pipes."""
-        near, move = self._near.seeded(self._random), moves.numbered(["equip"])
-        return self.none(moves.varied(near, design[None], np.zeros(1, int), move)[0])
-
     def _locked(self, design: Designs, decisions: Ints, options: Ints) -> Perturbed:
         design = design.copy()
         design[decisions] = options.clip(0, self._near.sizes[decisions] - 1)
@@ -81,7 +71,7 @@ class Perturbations:
 
     def _route(self, odds: Floats | Bools, length: int, is_allowed: Bools) -> Ints:
         total = np.cumsum(odds * np.where(self._is_looped, 1, _BRANCH_ODDS) + 1e-9)
-        total = total[: self._near.items[0]]
+        total = total[: self._near.pipes]
         start = int(np.searchsorted(total, self._random.random() * total[-1]))
         near = self._near.seeded(self._random)._replace(is_allowed=is_allowed)
         return near.found[: route(near, start, length)]

@@ -51,29 +51,40 @@ TRIES_PER_DECISION, CHAINS = 120, (8, 256)  # as many chains as can each be give
 FEWEST_ROUNDS, LARGEST_ROUND = 150, 2048  # large rounds hide Python's time, and 300 did no better
 TEMPERATURES = 0.15, 0.02  # in typical one-size steps of cost; a hotter start did no better
 FIRST_PENALTY = 0.1  # of an objective's range, for a metre missing at every junction
+ALLOWANCES = 0.1, 100.0  # m of deficit, where that is an objective
 PENALTY_RATE = 0.025  # in a round, so that a chain crosses a limit every few dozen rounds
 
-# With equipment
-EQUIPPING, EQUIP_ODDS = 0.5, 3  # half of the rounds, and of the perturbations, change equipment
-EQUIPMENT_TEMPERATURES = 0.01, 0.0003  # of the cost. From 0.004 it freezes too soon
-WITH_EQUIPMENT = "relay", "relay"  # more moves: a tank can make a whole main needless at once
-LAST_CHAINS, HALVED_BY = 4, 0.5  # of 32; and a share of the budget. Two chains did worse
-EQUIPPED_DESCENT_TIME = 0.2  # times the pipes' share of the decisions; a period's step is slow
+# With equipment: which walks. Temperatures and penalties are shares of the cost.
+KICKS = "", "drop", "swap", "swap", "buy", "drop buy", "swap buy", "reroute", "cross", "afresh"
+EASING, DRAWN_KICKS = 0.3, 3  # the odds of ample operation too; and draws, to find a new purchase
+ELITE, NEAR_BEST = 12, 0.02  # designs; and the gap at which one has a quarter of the odds
+ROUNDS_PER_PART, FEWEST_WALK_ROUNDS = 1.4, 8  # a few pumps need short walks, and schedules long
+WALK_LENGTHS = 0.5, 2.0  # times that
+WALK_TEMPERATURES, WALK_PENALTIES = (0.001, 0.008), (0.005, 0.03)  # at first; lower, tanks empty
+FRONT_SHARE, LEAST_SPAN = 0.85, 0.1  # of a front's walks, which are short; and of a benefit's size
+BENEFIT_PRICES = 0.3, 8.0  # times the front's mean slope, from its cheap end to beyond the other
+OFFERS = 2  # in a step: EPANET and the untracked scenarios are slow
 
-# Merging, where solves are slow. Energies are shares of the cost.
-MERGING_BATCH = 32  # a block of lanes for each of two threads
-MERGING_MOVES = *["equip"] * 7, "trade", "shift", "relay"  # linearisation sees to most pipes
-MERGING_TEMPERATURES = 0.002, 0.0001  # from about what chance in pumps' timing does to the bill
-MERGING_PENALTIES = 0.003, 0.3  # for a metre: from where tanks are given up, to where none breach
-RELAXED_PENALTIES = 0.004, 0.025  # at which later cycles start. Lower, the chain empties its tanks
-COSTLY_SHARE, GIVING_UP = 0.05, 0.7  # of the cost; and the odds that a cycle gives up such an item
-LOCKED_UNTIL = 0.08  # that penalty: a breach that is left by then is best mended by buying it back
-CYCLE_ROUNDS, FEWEST_CYCLES = 140, 3  # for the first cycle: by then a chain has frozen
-IN_FULL_EVERY, NEARLY_SOUND = 12, 0.5  # rounds, and m: further off, every scenario would be tracked
-GUIDED_EVERY, GUIDED_DISTRICTS = 2, 8  # rounds, and children: about a sixth of the lanes
-MERGING_SAFETY = 0.02, 0.3  # up to high, as two moments of a period miss much
-CHEAP_END_SHARE = 0.2  # of a front's budget: the cheap end gains little after that
-BENEFIT_WEIGHTS = 1.2, 16.0  # % of cost for 1% of benefit, from a front's knee to its expensive end
+# One walk
+PIPE_MOVES = "narrow", "narrow", "relay", "trade", "shift"  # linearisation sees to the widening
+PIPE_ODDS, ONE_CHANGE = 4.0, 0.5  # about half the children change pipes; and half, only one thing
+COOLING, PENALTY_SWING = 20.0, 300.0  # over a walk. The swing ends any breach that can be mended
+LONGEST_WALK = 3  # times its planned rounds
+PATIENCE, LEAST_GAIN = 4, 1e-4  # rounds without gaining that share, after the planned ones
+HOPELESS, MOST_ABOVE_BEST = (
+    0.03,
+    0.15,
+)  # above the best: a walk is halved; a child is skipped
+BILL_SAVING = 0.03  # what one change may take off the energy bill, which is known only by solving
+GUIDED_EVERY, PARTIAL_STEPS = 2, 2  # rounds, for a third of the time; and children with half a step
+GUIDED_SAFETY, LENIENCY = (0.02, 0.4), (0.1, 1.0)  # high, as two moments of a period miss much
+
+# Repeated days
+SHORT_HORIZON, LEAST_SHORTENING = 4, 2  # periods: in two or three, draining a tank seems a saving
+WHOLE_SHARE, POLISHING = 0.35, 0.2  # of the time, at most; and the odds of a walk with nothing new
+PROMOTED_WITHIN = 0.02  # of the best, as a short run misprices energy
+LEAST_NEWS = 0.003  # the gain with which the same purchases are tried for all days again
+MENDING, SCREENED = 3, 3  # times shorter and colder; and batches tried on the first days
 
 # Gradient ascent
 ASCENT_STEPS = 35  # more restarts beat longer ascents: 60 and 100 did worse

@@ -1,0 +1,1 @@
+"""The default search where pumps, tanks or controls are chosen, or a day is repeated."""

@@ -1,0 +1,52 @@
+"""The best designs on one horizon. No two of them buy the same equipment."""
+
+import zlib
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.metrics.scores import COLUMNS
+from wdn_opt.problem.model import Choices
+from wdn_opt.search.auto import tuning
+from wdn_opt.search.auto.linearisation.descents import merit
+from wdn_opt.search.resumable import Resumable
+
+SLOTS = 4096  # far more than the walks of a search
+
+
+class Elite(Resumable):
+    """The best comes first. Where no equipment can be bought, any two designs differ."""
+
+    saved = ("designs", "scores")
+
+    def __init__(self, choices: Choices) -> None:
+        self._equipment, self._is_purchase = choices.equipment, np.array(choices.cost.any(axis=1))
+        self._is_purchase[choices.of_pipes] = False
+        self._is_purchase |= not self._is_purchase.any()
+        self.designs = np.zeros((0, len(choices.sizes)), np.uint8)
+        self.scores = np.zeros((0, COLUMNS))
+
+    @property
+    def merit(self) -> Floats:
+        return merit(self.scores)
+
+    def slots(self, designs: Designs) -> Ints:
+        """A hash of what each buys."""
+        bought = self._equipment.counted(designs)[:, self._is_purchase]
+        return np.array([zlib.crc32(row.tobytes()) % SLOTS for row in bought], int)
+
+    def add(self, design: Designs, scores: Floats) -> None:
+        self.designs = np.vstack([self.designs, design])
+        self.rescore(np.vstack([self.scores, scores]))
+
+    def rescore(self, scores: Floats) -> None:
+        order = np.argsort(merit(scores), kind="stable")
+        _, first = np.unique(self.slots(self.designs[order]), return_index=True)
+        kept = order[np.sort(first)][: tuning.ELITE]
+        self.designs, self.scores = self.designs[kept], scores[kept]
+
+    def drawn(self, random: np.random.Generator) -> Designs:
+        """The nearer to the best, in rank and in cost, the likelier."""
+        gaps = (self.merit - self.merit[0]) / max(self.merit[0], 1e-9)
+        odds = 1 / (1 + gaps / tuning.NEAR_BEST) ** 2 / np.arange(1, len(gaps) + 1)
+        return self.designs[random.choice(len(odds), p=odds / odds.sum())]

@@ -1,0 +1,210 @@
+"""Fit the pipes and the operation to a set of equipment, by a short run of simulated annealing.
+
+Each round solves a batch of changes to one design. A town's zones hardly affect each other, so the
+changes that gained are tried together in the next round, beside a step of sequential linearisation.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wdn_opt.arrays import Bools, Designs, Floats
+from wdn_opt.evaluation.evaluator import Simulation
+from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, UNSOLVED
+from wdn_opt.problem.model import Problem
+from wdn_opt.search.archive import TOLERANCE, violation_of
+from wdn_opt.search.auto import tuning
+from wdn_opt.search.auto.equipment.changes import Changes
+from wdn_opt.search.auto.equipment.horizons import Horizon
+from wdn_opt.search.auto.equipment.trials import Trials
+from wdn_opt.search.auto.linearisation.descents import INFEASIBLE
+from wdn_opt.search.auto.linearisation.margins import Solved
+from wdn_opt.search.auto.linearisation.step import Request
+from wdn_opt.search.cache import Cache
+from wdn_opt.search.penalty import steered
+from wdn_opt.search.resumable import Resumable
+
+_MERGED = 2, 3, 5, 8  # the best so many changes, in each of these children; and all in one more
+_SPARE_DRAWS = 4  # times a batch, since many changes are known already or cost too much
+_LEAST_PENALTY = 1e-4  # of the cost for a metre: with less, a walk would give up everything
+_REMEMBERED = 2000  # designs, on each horizon
+_STATE = np.dtype(
+    [
+        *((name, np.int64) for name in ("horizon", "planned", "rounds", "last_gain")),
+        *((name, float) for name in ("penalty", "heat", "allowance", "to_beat", "least_merit")),
+        ("scale", float),
+        ("weights", float, COLUMNS),
+        ("best_scores", float, COLUMNS),
+        ("scores", float, COLUMNS),
+    ]
+)
+
+
+class Start(NamedTuple):
+    design: Designs
+    is_locked: Bools  # by decision: for the first half of the walk
+    horizon: int
+    rounds: int
+    heat: float  # the first temperature, as a share of the cost
+    penalty: float  # for a metre, likewise
+    weights: Floats  # by column of the scores, in money
+    allowance: float  # m of deficit that are no violation
+    to_beat: float
+    others: Designs | None = None  # to be tried beside it
+
+
+class Walker(Resumable):
+    saved = ("now", "design", "best", "is_locked", "proposals", "watched", "cache", "random")
+
+    def __init__(self, problem: Problem, changes: Changes, horizons: int, seed: int) -> None:
+        self._choices, self._changes = problem.choices, changes
+        self.random, decisions = np.random.default_rng(seed), len(problem.choices.sizes)
+        self.cache = Cache(decisions, _REMEMBERED, horizons)
+        self.now = np.zeros((), _STATE)
+        self.design, self.best = np.zeros((2, decisions), np.uint8)
+        self.is_locked = np.zeros(decisions, bool)
+        self.proposals, self.watched = np.zeros((0, decisions), np.uint8), np.zeros(0, np.int64)
+
+    def begin(self, start: Start) -> None:
+        now = self.now = np.zeros((), _STATE)
+        self.design = self.best = self._choices.equipment.settled(start.design[None])[0]
+        self.is_locked, self.watched = start.is_locked, self.watched[:0]
+        self.proposals = self.proposals[:0] if start.others is None else start.others
+        now["planned"], now["least_merit"] = start.rounds, np.inf
+        for name in ("horizon", "heat", "penalty", "weights", "allowance", "to_beat"):
+            now[name] = getattr(start, name)
+
+    def forget(self) -> None:
+        """More scenarios are tracked, so earlier scores do not compare with later ones."""
+        self.cache.forget()
+        self.now["least_merit"] = self.now["to_beat"] = np.inf
+
+    @property
+    def horizon(self) -> int:
+        return int(self.now["horizon"])
+
+    @property
+    def is_over(self) -> bool:
+        """It goes beyond its planned rounds while it gains, and ends early if it is hopeless."""
+        now, rounds, planned = self.now, self.now["rounds"], self.now["planned"]
+        above = (self._value(now["scores"]) - now["to_beat"]) / max(now["scale"], 1e-9)
+        if self.horizon and above > tuning.PROMOTED_WITHIN and rounds >= tuning.PATIENCE:
+            return True
+        is_stalled = rounds >= min(
+            now["last_gain"] + tuning.PATIENCE, tuning.LONGEST_WALK * planned
+        )
+        return bool(is_stalled and rounds >= (planned / 2 if above > tuning.HOPELESS else planned))
+
+    def round(self, trials: Trials) -> None:
+        now, horizon = self.now, self.horizon
+        is_guided = bool(self._choices.decisions) and now["rounds"] % tuning.GUIDED_EVERY == 0
+        designs = self._candidates(trials.batch)
+        if horizon and now["rounds"]:
+            designs = self._screened(designs, trials)
+        scores = trials.score(designs, horizon, trials.batch, in_detail=is_guided)
+        trials.work[horizon] += trials.horizons[horizon].steps
+        now["rounds"] += 1
+        if (is_solved := scores[:, COST] < UNSOLVED)[0]:  # it is not, once the deadline has passed
+            self._move(designs[is_solved], scores[is_solved])
+        if trials.last and trials.remaining:
+            trials.evaluations += 1
+            guided = self._guided(trials.horizons[horizon], *trials.last)
+            self.proposals = np.vstack([guided, self.proposals])
+        self.is_locked = self.is_locked & (2 * now["rounds"] < now["planned"])
+
+    def _candidates(self, batch: int) -> Designs:
+        """The design itself, the proposals, and random changes that might pay."""
+        now, choices, random = self.now, self._choices, self.random
+        count = _SPARE_DRAWS * batch * (2 if now["horizon"] else 1)
+        drawn = self._changes.drawn(self.design, self.is_locked, count, random)
+        designs = choices.equipment.settled(np.vstack([self.design, self.proposals, drawn]))
+        if not now["rounds"] or now["weights"][COST + 1 :].any():
+            return designs
+        capital = choices.capital(designs)
+        conflicts = sum(size for _, size in choices.equipment.conflicts(designs))
+        penalty, bill = now["penalty"] * now["scale"], now["scores"][COST] - capital[0]
+        hope = (tuning.BILL_SAVING * bill + self._temperature) * random.exponential(
+            size=len(designs)
+        )
+        may_pay = capital - capital[0] + penalty * conflicts <= hope + self._fine(now["scores"])
+        may_pay[: 1 + len(self.proposals)] = True
+        may_pay &= capital <= max(capital[0], now["to_beat"] * (1 + tuning.MOST_ABOVE_BEST) - bill)
+        return designs[may_pay]
+
+    def _screened(self, designs: Designs, trials: Trials) -> Designs:
+        """A breach in the first days stays a breach. Those with the least go on to more days."""
+        scores = trials.score(designs, 0, tuning.SCREENED * trials.batch)
+        trials.work[self.now["horizon"]] += tuning.SCREENED * trials.horizons[0].steps
+        least = self._choices.capital(designs) + self._fine(scores)
+        bill = self.now["scores"][COST] - self._choices.capital(designs[0])
+        is_lost = least + (1 - tuning.BILL_SAVING) * bill > self._energy(self.now["scores"])
+        is_lost[0] = False
+        return designs[np.argsort(is_lost + 1.0 * (scores[:, COST] >= UNSOLVED), kind="stable")]
+
+    def _move(self, designs: Designs, scores: Floats) -> None:
+        """By Metropolis's rule. The penalty rises while the design is infeasible, or falls."""
+        now, violation = self.now, self._violation(scores)
+        if not now["scale"]:
+            least = self._choices.cost.max() / 100
+            now["scale"] = max(min(scores[0, COST], now["to_beat"]), least, 1e-9)
+        energy = self._energy(scores)
+        heat = self._temperature * self.random.exponential(size=len(designs))
+        chosen = int(np.where(energy != energy[0], energy - heat, energy[0]).argmin())
+        self.proposals = self._merged(designs, energy, chosen)
+        self.design, now["scores"] = designs[chosen], scores[chosen]
+        merit = np.where(violation <= TOLERANCE, self._value(scores), INFEASIBLE * (1 + violation))
+        if merit.min() < now["least_merit"]:
+            is_gain = now["least_merit"] - merit.min() > tuning.LEAST_GAIN * abs(merit.min())
+            now["last_gain"] = now["rounds"] if is_gain else now["last_gain"]
+            now["least_merit"], now["best_scores"] = merit.min(), scores[merit.argmin()]
+            self.best = designs[merit.argmin()]
+        rate = tuning.PENALTY_SWING ** (1 / now["planned"]) - 1
+        is_sound = violation[chosen] <= TOLERANCE
+        now["penalty"] = steered(float(now["penalty"]), -rate if is_sound else rate, _LEAST_PENALTY)
+
+    def _merged(self, designs: Designs, energy: Floats, chosen: int) -> Designs:
+        """The chosen design with more and more of the other gains. The better of two prevails."""
+        gains = [row for row in np.argsort(energy, kind="stable") if energy[row] < energy[0]]
+        merged, children = designs[chosen], []
+        for count, row in enumerate((row for row in gains if row != chosen), 2):
+            merged = np.where(merged == designs[0], designs[row], merged)
+            children += [merged] * (count in _MERGED)
+        return np.array([*children, merged])
+
+    def _guided(self, horizon: Horizon, designs: Designs, found: Simulation) -> Designs:
+        """Refit the pipes of the best design just solved, with its breaches taken more lightly."""
+        model, benefits, now, random = horizon.model, horizon.benefits, self.now, self.random
+        leniency = tuning.log_uniform(tuning.LENIENCY, random)
+        row = int((self._value(found.scores) + leniency * self._fine(found.scores)).argmin())
+        if found.scores[row, EXCESS] >= UNSOLVED:
+            return designs[:0]
+        solved = Solved.of(designs, found, row)
+        estimates, cost = model.estimates(solved), self._choices.cost
+        if (prices := -now["weights"][benefits.columns]).any():
+            cost = cost - benefits(solved, estimates, prices)
+        safety = tuning.log_uniform(tuning.GUIDED_SAFETY, random)
+        seed, locked = int(random.integers(2**63)), np.flatnonzero(self.is_locked)
+        step = model.step(solved, Request(cost, safety, seed, locked, self.watched, 0.0), estimates)
+        self.watched = step.watched.astype(np.int64)
+        is_taken = random.random((tuning.PARTIAL_STEPS, len(self.design))) < 0.5
+        return np.vstack([step.design, np.where(is_taken, step.design, solved.design)])
+
+    @property
+    def _temperature(self) -> float:
+        now = self.now
+        cooled = tuning.COOLING ** min(now["rounds"] / now["planned"], 1)
+        return float(now["heat"] * now["scale"] / cooled)
+
+    def _energy(self, scores: Floats) -> Floats:
+        return self._value(scores) + self._fine(scores)
+
+    def _value(self, scores: Floats) -> Floats:
+        return scores @ self.now["weights"]
+
+    def _fine(self, scores: Floats) -> Floats:
+        return self.now["penalty"] * self.now["scale"] * self._violation(scores)
+
+    def _violation(self, scores: Floats) -> Floats:
+        if allowance := self.now["allowance"]:
+            return scores[..., EXCESS] + (scores[..., DEFICIT] - allowance).clip(0)
+        return violation_of(scores)
