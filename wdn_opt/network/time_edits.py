@@ -4,11 +4,11 @@ Patterns, timed controls and rules on the time all follow the phase: the time wi
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from wdn_opt.arrays import Bools
 from wdn_opt.network import operation as op
 from wdn_opt.network.conditions import NEVER, Timing, clock
 from wdn_opt.network.inp import InpFile, Line, new_line
@@ -129,9 +129,11 @@ def _with_rules(inp: InpFile, network: Network, timing: Timing) -> InpFile:
         if not (timed := [premise for _, premise in pairs if premise.variable in variables]):
             return [clause]
         others = [line for line, premise in pairs if premise.variable not in variables]
-        spans = [premise for premise in timed if premise.relation in _COMPARISONS]
+        spans = tuple(
+            (x.variable, x.relation, x.value) for x in timed if x.relation in _COMPARISONS
+        )
         parts = [_at_moments(x, network, timing) for x in timed if x.relation not in _COMPARISONS]
-        parts += [_outside_gaps(_is_any_met(spans, network, timing))] if spans else []
+        parts += [_outside_gaps(spans, network.clock_start, timing)] if spans else []
         return [
             [*others, *(line for part in each for line in part)] for each in product(*parts)
         ] or [[time_premise(">=", 0)]]
@@ -152,14 +154,13 @@ def _at_moments(premise: Premise, network: Network, timing: Timing) -> list[Clau
     return [[time_premise("<>", time)] for time in times]
 
 
-def _is_any_met(premises: list[Premise], network: Network, timing: Timing) -> Bools:
-    """By second since the start."""
+@lru_cache(maxsize=64)  # a month has millions of seconds, and many rules share their hours
+def _outside_gaps(
+    spans: tuple[tuple[int, int, float], ...], clock_start: int, timing: Timing
+) -> list[Clause]:
+    """One clause rules out each gap: a time in which no variable has its relation to its value."""
     phase = (np.arange(timing.last_end + 1) + timing.offset) % timing.period
-    seen = {op.TIME: phase, op.CLOCK_TIME: (phase + network.clock_start) % DAY}
-    return np.any([_COMPARISONS[x.relation](seen[x.variable], x.value) for x in premises], axis=0)
-
-
-def _outside_gaps(is_met: Bools) -> list[Clause]:
-    """One clause rules out each gap."""
+    seen = {op.TIME: phase, op.CLOCK_TIME: (phase + clock_start) % DAY}
+    is_met = np.any([_COMPARISONS[how](seen[what], value) for what, how, value in spans], axis=0)
     gaps = np.flatnonzero(np.diff(~is_met, prepend=False, append=False)).reshape(-1, 2).tolist()
     return [[time_premise("<", begin), time_premise(">=", end)] for begin, end in gaps]

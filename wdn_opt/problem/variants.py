@@ -1,5 +1,6 @@
 """The same problem under other days: more of them, fewer, or from other first levels."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -56,11 +57,12 @@ def shifted(case: LoadCase, network: Network, word: str) -> LoadCase:
     return replace(case, name=name, conditions=replace(case.conditions, first_levels=levels))
 
 
-def first_periods(problem: Problem, count: int) -> Problem:
-    """With the same scenarios. An emergency of a later period comes in one of these instead."""
+def first_days(problem: Problem, days: int) -> Problem:
+    """In whole periods, with the same scenarios. A later emergency comes in these instead."""
 
     def shortened(case: LoadCase) -> LoadCase:
-        own, sweep, length = case.conditions, case.sweep, count * case.conditions.period
+        own, sweep = case.conditions, case.sweep
+        length = own.period and math.ceil(days * DAY / own.period) * own.period
         if own.period and own.starts and sweep:
             onsets = timing_of(problem.network, own).onsets
             incidents = sweep.incidents._replace(time=sweep.incidents.time % length)

@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.variants import first_periods
+from wdn_opt.problem.variants import first_days
 from wdn_opt.search.tracking import always_solved
 
 _SLOWNESS = {"native": 1, "epanet": 16}
@@ -19,7 +19,7 @@ _TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much
 _TRIALS, _TRIALS_PER_PART, _TRIALS_PER_PIPE, _MOST_TRIAL_WORK = 10_000, 2_500, 150, 12
 _TIME_LIMIT_ALLOWANCE = 3  # times that budget, if a time limit leaves room
 _FEWEST_TRIALS = 500  # two short walks
-_TRIED_PERIODS = 6  # on average
+_TRIED_DAYS = 6  # on average
 _ROUND_WORK, _MOST_BLOCKS = 64_000, 4  # a smaller round would be mostly Python's time
 _TRIAL_STEP_WORK, _ROUNDS = 4_000_000, (2, 25)  # about half a second, between two checkpoints
 _EQUIPMENT_ALLOWANCE = 3  # for the other searches
@@ -49,9 +49,9 @@ class Pacing:
         self.is_quick = self._evaluation <= _SLOW and self._evaluation == self._quick
         is_repeated = any(case.conditions.until_settled for case in problem.load_cases)
         self.is_by_trial = problem.has_equipment or is_repeated
-        self._trial = self._evaluation  # most trials see only the first periods of a repeated case
+        self._trial = self._evaluation  # most trials see only the first days of a repeated case
         if is_repeated:
-            self._trial *= first_periods(problem, _TRIED_PERIODS).steps.sum() / problem.steps.sum()
+            self._trial *= first_days(problem, _TRIED_DAYS).steps.sum() / problem.steps.sum()
         native = self._trial / _SLOWNESS[engine]
         self.batch = LANES * int(np.clip(_ROUND_WORK / LANES // native, 1, _MOST_BLOCKS))
         self.rounds_in_a_step = int(np.clip(_TRIAL_STEP_WORK / self._trial / self.batch, *_ROUNDS))

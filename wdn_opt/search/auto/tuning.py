@@ -80,7 +80,7 @@ GUIDED_EVERY, PARTIAL_STEPS = 2, 2  # rounds, for a third of the time; and child
 GUIDED_SAFETY, LENIENCY = (0.02, 0.4), (0.1, 1.0)  # high, as two moments of a period miss much
 
 # Repeated days
-SHORT_HORIZON, LEAST_SHORTENING = 4, 2  # periods: in two or three, draining a tank seems a saving
+SHORT_HORIZON, LEAST_SHORTENING = 4, 2  # days: in two or three, draining a tank seems a saving
 WHOLE_SHARE, POLISHING = 0.35, 0.2  # of the time, at most; and the odds of a walk with nothing new
 PROMOTED_WITHIN = 0.02  # of the best, as a short run misprices energy
 LEAST_NEWS = 0.003  # the gain with which the same purchases are tried for all days again

@@ -8,10 +8,11 @@ import numpy as np
 from wdn_opt.arrays import Ints
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.variants import first_periods, shifted
+from wdn_opt.problem.variants import first_days, shifted
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.objectives import Benefits
 from wdn_opt.search.auto.linearisation.step import Linearisation
+from wdn_opt.units import DAY
 
 
 class Horizon(NamedTuple):
@@ -34,7 +35,7 @@ def horizons(whole: Evaluator) -> list[Horizon]:
 
 
 def _short(whole: Evaluator) -> Problem:
-    """A few periods from lower tanks, and one from higher: what fails later mostly fails there."""
+    """A few days from lower tanks, and one from higher: what fails later mostly fails there."""
     problem, network = whole.problem, whole.problem.network
     config = problem.config.model_copy(update={"objectives": ["cost"], "own_objectives": None})
     cases = list(problem.load_cases)
@@ -42,10 +43,14 @@ def _short(whole: Evaluator) -> Problem:
     for number, case in enumerate(cases if whole.other_starts else ()):
         if case.has_other_starts:
             cases[number] = replace(shifted(case, network, "lower"), name=case.name)
-            higher.append(shifted(case, network, "higher"))
-    few = first_periods(replace(problem, load_cases=tuple(cases)), tuning.SHORT_HORIZON)
-    one = first_periods(replace(problem, load_cases=tuple(higher)), 1)
-    return replace(problem, config=config, load_cases=few.load_cases + one.load_cases)
+            case = shifted(case, network, "higher")
+            higher.append(
+                replace(
+                    case, conditions=replace(case.conditions, duration=DAY, until_settled=False)
+                )
+            )
+    few = first_days(replace(problem, load_cases=tuple(cases)), tuning.SHORT_HORIZON)
+    return replace(problem, config=config, load_cases=(*few.load_cases, *higher))
 
 
 def _horizon(evaluator: Evaluator, cases: int) -> Horizon:
