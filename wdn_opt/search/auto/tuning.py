@@ -71,10 +71,8 @@ PIPE_ODDS, ONE_CHANGE = 4.0, 0.5  # about half the children change pipes; and ha
 COOLING, PENALTY_SWING = 20.0, 300.0  # over a walk. The swing ends any breach that can be mended
 LONGEST_WALK = 3  # times its planned rounds
 PATIENCE, LEAST_GAIN = 4, 1e-4  # rounds without gaining that share, after the planned ones
-HOPELESS, MOST_ABOVE_BEST = (
-    0.03,
-    0.15,
-)  # above the best: a walk is halved; a child is skipped
+HOPELESS = 0.03  # above the best: such a walk ends half way, since few gain that much later
+MOST_ABOVE_BEST = 0.15  # a child that would cost more is not solved, however much it mends
 BILL_SAVING = 0.03  # what one change may take off the energy bill, which is known only by solving
 GUIDED_EVERY, PARTIAL_STEPS = 2, 2  # rounds, for a third of the time; and children with half a step
 GUIDED_SAFETY, LENIENCY = (0.02, 0.4), (0.1, 1.0)  # high, as two moments of a period miss much

@@ -24,7 +24,8 @@ from wdn_opt.search.base import soundest
 from wdn_opt.search.ledger import BRANCHES, Ledger
 
 _STEP_SHARE = 0.02  # of the work so far, for each walker: so the last step fits any budget
-_FOR_PRUNING, _AT_MOST = (0.08, 300), 1.6  # a share of the evaluations and so many more; times all
+# Kept back for the prune: a share of the evaluations and so many more, but never above a share.
+_PRUNING_SHARE, _PRUNING_MORE, _MOST_PRUNING = 0.08, 300, 0.6
 _FOR_A_BLOCK = 1000  # evaluations, after each of which a batch may grow by a block of lanes
 
 
@@ -78,8 +79,8 @@ class EquipmentSearch(GuidedSearch):
 
     @property
     def budget_to_finish(self) -> int:
-        spent, (share, more) = self.ledger.evaluations, _FOR_PRUNING
-        return int(min(spent * _AT_MOST, spent * (1 + share) + more))
+        spent = self.ledger.evaluations
+        return spent + int(min(_PRUNING_SHARE * spent + _PRUNING_MORE, _MOST_PRUNING * spent))
 
     def finish(self) -> None:
         if len(self._horizons) > 1 and not len(self.elites[-1].designs):

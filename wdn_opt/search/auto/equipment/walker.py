@@ -32,10 +32,10 @@ _STATE = np.dtype(
     [
         *((name, np.int64) for name in ("horizon", "planned", "rounds", "last_gain")),
         *((name, float) for name in ("penalty", "heat", "allowance", "to_beat", "least_merit")),
-        ("scale", float),
+        ("scale", float),  # the cost of which the heat and the penalty are shares
         ("weights", float, COLUMNS),
-        ("best_scores", float, COLUMNS),
-        ("scores", float, COLUMNS),
+        ("best_scores", float, COLUMNS),  # of the design with the least merit so far
+        ("scores", float, COLUMNS),  # of the present design
     ]
 )
 
@@ -90,9 +90,8 @@ class Walker(Resumable):
         above = (self._value(now["scores"]) - now["to_beat"]) / max(now["scale"], 1e-9)
         if self.horizon and above > tuning.PROMOTED_WITHIN and rounds >= tuning.PATIENCE:
             return True
-        is_stalled = rounds >= min(
-            now["last_gain"] + tuning.PATIENCE, tuning.LONGEST_WALK * planned
-        )
+        is_stalled = rounds >= now["last_gain"] + tuning.PATIENCE
+        is_stalled |= rounds >= tuning.LONGEST_WALK * planned
         return bool(is_stalled and rounds >= (planned / 2 if above > tuning.HOPELESS else planned))
 
     def round(self, trials: Trials) -> None:
@@ -123,16 +122,14 @@ class Walker(Resumable):
         capital = choices.capital(designs)
         conflicts = sum(size for _, size in choices.equipment.conflicts(designs))
         penalty, bill = now["penalty"] * now["scale"], now["scores"][COST] - capital[0]
-        hope = (tuning.BILL_SAVING * bill + self._temperature) * random.exponential(
-            size=len(designs)
-        )
+        hope = random.exponential(tuning.BILL_SAVING * abs(bill) + self._temperature, len(designs))
         may_pay = capital - capital[0] + penalty * conflicts <= hope + self._fine(now["scores"])
         may_pay[: 1 + len(self.proposals)] = True
         may_pay &= capital <= max(capital[0], now["to_beat"] * (1 + tuning.MOST_ABOVE_BEST) - bill)
         return designs[may_pay]
 
     def _screened(self, designs: Designs, trials: Trials) -> Designs:
-        """A breach in the first days stays a breach. Those with the least go on to more days."""
+        """Those that may still pay after the short horizon come first."""
         scores = trials.score(designs, 0, tuning.SCREENED * trials.batch)
         trials.work[self.now["horizon"]] += tuning.SCREENED * trials.horizons[0].steps
         least = self._choices.capital(designs) + self._fine(scores)
