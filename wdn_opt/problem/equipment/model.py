@@ -95,6 +95,10 @@ class Item:
             steps = np.arange(len(part.labels)) - options[number]
             yield stepped(options, {number: np.append(steps, [-1, 1]) if is_few else STEPS})
 
+    def outline(self, options: Designs) -> Ints:
+        """By design: what sets one purchase apart from another, without the details."""
+        return options[:, 0].astype(int)
+
     def without(self, options: Ints) -> Ints:
         """With nothing bought."""
         return np.array([part.drawn for part in self.parts]) if self.is_purchase else options

@@ -132,6 +132,10 @@ class NewTank(Item):
         steps = csgraph.dijkstra(links, directed=False, indices=nodes[site], unweighted=True)
         return np.argsort(steps[nodes], kind="stable")[1 : 1 + _ADJACENT_SITES]
 
+    def outline(self, options: Designs) -> Ints:
+        """Its site."""
+        return self._site[self.place(options)]
+
     def without(self, options: Ints) -> Ints:
         return self._at(options, np.zeros(1, int))[0]
 

@@ -20,9 +20,9 @@ class Elite(Resumable):
     saved = ("designs", "scores")
 
     def __init__(self, choices: Choices) -> None:
-        self._equipment, self._is_purchase = choices.equipment, np.array(choices.cost.any(axis=1))
-        self._is_purchase[choices.of_pipes] = False
-        self._is_purchase |= not self._is_purchase.any()
+        self._priced = [
+            (item, own) for item, own in choices.equipment.columns if choices.cost[own].any()
+        ]
         self.designs = np.zeros((0, len(choices.sizes)), np.uint8)
         self.scores = np.zeros((0, COLUMNS))
 
@@ -32,7 +32,8 @@ class Elite(Resumable):
 
     def slots(self, designs: Designs) -> Ints:
         """A hash of what each buys."""
-        bought = self._equipment.counted(designs)[:, self._is_purchase]
+        outlines = [item.outline(designs[:, own]) for item, own in self._priced]
+        bought = np.column_stack(outlines) if outlines else designs
         return np.array([zlib.crc32(row.tobytes()) % SLOTS for row in bought], int)
 
     def add(self, design: Designs, scores: Floats) -> None:
