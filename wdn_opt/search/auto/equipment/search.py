@@ -83,8 +83,11 @@ class EquipmentSearch(GuidedSearch):
         return spent + int(min(_PRUNING_SHARE * spent + _PRUNING_MORE, _MOST_PRUNING * spent))
 
     def finish(self) -> None:
-        if len(self._horizons) > 1 and not len(self.elites[-1].designs):
-            self.ledger.score_thoroughly(np.array([walker.best for walker in self.walkers]))
+        """The best of the short horizon may not yet have been tried for all days."""
+        short, least = self.elites[0], self.ledger.archive.scores[:, COST].min(initial=np.inf)
+        if len(self._horizons) > 1 and (not len(short.designs) or short.merit[0] < least):
+            under_way = [walker.best for walker in self.walkers]
+            self.ledger.score_thoroughly(np.vstack([short.designs, *under_way]))
         prune(self.ledger, self._changes)
 
     def _first_scores(self, designs: Designs) -> Floats:
