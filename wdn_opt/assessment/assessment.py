@@ -226,11 +226,15 @@ class Assessment:
         _ = self.verdict if self.is_feasible or not self.built.is_existing else None
         _ = self._ages, self._hydrants
 
-    def _for_trials(self) -> tuple[Evaluator, BuiltDesign, Floats]:
-        given = self.solutions.quick_evaluator, self.built
-        return *given, self.solutions.kept(
-            "violations", self.built.options, lambda: projects.violations(*given)
-        )
+    def _for_trials(self) -> tuple[Evaluator, BuiltDesign, Callable[[], Floats]]:
+        evaluator, built = self.solutions.quick_evaluator, self.built
+
+        def violations() -> Floats:
+            return self.solutions.kept(
+                "violations", built.options, lambda: projects.violations(evaluator, built)
+            )
+
+        return evaluator, built, violations
 
     def _checks(self, name: str) -> Iterator[tuple[str, Callable[[], Iterable[str]]]]:
         """Those that take more solving, each with what it looks for."""

@@ -1,6 +1,7 @@
 """Work on pipes that adjoin is one project. What fails without it is what it serves."""
 
 import threading
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -55,8 +56,8 @@ def violations(evaluator: Evaluator, built: BuiltDesign) -> Floats:
 
 
 @stage("Finding what each project serves")
-def purposes(evaluator: Evaluator, built: BuiltDesign, own: Floats) -> list[str]:
-    """By project. `own` are the design's `violations`."""
+def purposes(evaluator: Evaluator, built: BuiltDesign, own: Callable[[], Floats]) -> list[str]:
+    """By project. `own` gives the design's `violations`, if there is anything to compare."""
     problem, design, project = built.problem, built.options, project_numbers(built)
     numbers = range(1, project.max(initial=0) + 1)
     return _served(
@@ -65,7 +66,9 @@ def purposes(evaluator: Evaluator, built: BuiltDesign, own: Floats) -> list[str]
 
 
 @stage("Finding what each purchase serves")
-def equipment_purposes(evaluator: Evaluator, built: BuiltDesign, own: Floats) -> list[str]:
+def equipment_purposes(
+    evaluator: Evaluator, built: BuiltDesign, own: Callable[[], Floats]
+) -> list[str]:
     """By row of its equipment. A way to run things has none."""
     equipment, design = built.problem.choices.equipment, built.options
     listed = [item for item, _ in equipment.listed(design)]
@@ -79,12 +82,12 @@ def equipment_purposes(evaluator: Evaluator, built: BuiltDesign, own: Floats) ->
 
 
 def _served(
-    evaluator: Evaluator, built: BuiltDesign, own: Floats, trials: list[Trial]
+    evaluator: Evaluator, built: BuiltDesign, own: Callable[[], Floats], trials: list[Trial]
 ) -> list[str]:
     if not trials:
         return []
     problem, designs = built.problem, np.array([trial.design for trial in trials])
-    missed = _limits_missed(evaluator, built, own, designs)
+    missed = _limits_missed(evaluator, built, own(), designs)
     if not all(missed) and (cases := other_starts(problem)):
         other = BuiltDesign(with_only(problem, cases), built.options)
         evaluator = Evaluator(other.problem, evaluator.engine.name, threads=evaluator.workers.count)

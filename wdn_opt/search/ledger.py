@@ -45,9 +45,8 @@ class Ledger(Resumable):
         self.cache = Cache(len(self.problem.choices.sizes), self.budget, BRANCHES)
         self.archive = Archive(self.problem)
         self._branch = 0
-        self._evaluators = [
-            evaluator.with_threads(-(-evaluator.workers.count // BRANCHES)) for _ in range(BRANCHES)
-        ]
+        self.branch_threads = -(-evaluator.workers.count // BRANCHES)
+        self._evaluators = [evaluator.with_threads(self.branch_threads) for _ in range(BRANCHES)]
 
     @property
     def remaining(self) -> int:

@@ -85,7 +85,7 @@ class NewTank(Item):
         self._tank, self._unit = network.tank_ids.index(self.id), network.length_unit
         ends = [(network.node_index[s], network.link_index[r]) for s, r in self.risers.items()]
         self._site, self._link = np.vstack([(-1, -1), np.repeat(ends, self._riser_sizes, axis=0)]).T
-        self._network = network
+        self._network, self._nearest = network, dict[int, Ints]()
 
     def riser_options(self) -> Iterator[tuple[int, Ints, Floats]]:
         """For each part with places: its number, and by option after the first, the riser and
@@ -116,7 +116,9 @@ class NewTank(Item):
             return
         site, riser = divmod(place - 1, sizes)
         yield self._at(options, 1 + site * sizes + np.clip(riser + STEPS, 0, sizes - 1))
-        yield self._at(options, 1 + self._nearest_sites(site) * sizes + riser)
+        if site not in self._nearest:
+            self._nearest[site] = self._nearest_sites(site)
+        yield self._at(options, 1 + self._nearest[site] * sizes + riser)
         yield self._at(options, np.append(1 + np.arange(len(self.risers)) * sizes + riser, 0))
         for part in (_VOLUME, _TOP, _DEPTH, _RESERVE):
             yield stepped(options, {part: STEPS})

@@ -41,10 +41,11 @@ def _cuts(choices: Choices, changes: Changes, design: Designs) -> list[Cut]:
         cheaper = [n for n in np.argsort(prices, kind="stable") if prices[n] < prices[option]]
         options = {*cheaper[:1], *cheaper[-1:], *({option - 1} & {*cheaper} if option else ())}
         cuts += [(slice(decision, decision + 1), np.array([n])) for n in sorted(options)]
+    capital = choices.capital(design)
     for number, (item, own) in enumerate(choices.equipment.columns):
         rows = np.vstack([item.without(design[own]), *changes.neighbours(design, number)])
         near: list[Cut] = [(own, row) for row in np.unique(rows, axis=0)]
-        is_cheaper = choices.capital(_applied(near, design)) < choices.capital(design)
+        is_cheaper = choices.capital(_applied(near, design)) < capital
         cuts = [cut for cut, is_cut in zip(near, is_cheaper) if is_cut] + cuts
     return cuts
 

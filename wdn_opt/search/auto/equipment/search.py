@@ -101,10 +101,11 @@ class EquipmentSearch(GuidedSearch):
 
     def _trials(self, number: int) -> Trials:
         ledger, cache = self.ledger, self.walkers[number].cache
-        threads = -(-ledger.evaluator.workers.count // BRANCHES)
         budget = (ledger.remaining + number) // BRANCHES
         batch = min(ledger.pacing.batch, LANES * (1 + ledger.evaluations // _FOR_A_BLOCK))
-        return Trials(self._horizons, cache, ledger.tracking.scenarios, budget, batch, threads)
+        return Trials(
+            self._horizons, cache, ledger.tracking.scenarios, budget, batch, ledger.branch_threads
+        )
 
     def _work_in_a_step(self) -> float:
         """The same for both walkers, so that neither waits for the other."""
