@@ -24,7 +24,7 @@ def lay_mains(n: Neighbourhood, most: int, positions: Floats) -> None:
         for _ in range(min(1 + below(n.random, most), most)):
             is_main, width = uniform(n.random) < 0.5, 0.6 + 0.4 * uniform(n.random)
             longest = 1 + int(2 * len(position) ** 0.5) if is_main else 2
-            start = _wide_pipe(position[: n.pipes], n.random)
+            start = _wide_pipe(position, n.random)
             for pipe in n.found[: route(n, start, 1 + below(n.random, longest))]:
                 position[pipe] = max(position[pipe], width * (n.sizes[pipe] - 1)) * is_main
 

@@ -71,10 +71,7 @@ class GradientAscent(Resumable):
         self.waves += 1
 
     def _start(self, random: np.random.Generator) -> _Start:
-        """The first wave has nearly one size throughout, so that no route is favoured.
-
-        Equipment has no gradient, and stays that of a design on the front.
-        """
+        """The first wave has nearly one size throughout, so that no route is favoured."""
         count, last, (cost, entropy) = self._count, self._last, self.front.scores.T[[COST, ENTROPY]]
 
         def spread(between: tuple[float, float]) -> Floats:
@@ -87,8 +84,8 @@ class GradientAscent(Resumable):
         capital = self._ledger.problem.choices.capital(position.astype(np.uint8)).mean()
         price = spread(tuning.ENTROPY_PRICES) * max(cost[0], capital / 10) / max(entropy[0], 0.1)
         best = (cost - np.outer(price * spread(tuning.START_PRICES), entropy)).argmin(axis=1)
-        inherited = slice(0 if self.waves else self._near.pipes, None)
-        position[:, inherited] = self.front.designs[best, inherited]
+        if self.waves:
+            position[:] = self.front.designs[best]
         lay_mains(self._near.seeded(random), tuning.MOST_MAINS, position)
         others = tuning.OVERPRICING, tuning.SMOOTHING
         return _Start(position, spread(tuning.FIRST_SPEEDS), price, *map(spread, others))
@@ -114,15 +111,7 @@ class GradientAscent(Resumable):
                 start, designs, found, multipliers, max(0, 1 - age / tuning.SETTLED_AT)
             )
             speed = start.speed ** (1 - age) * tuning.LAST_SPEED**age
-            adam_step(
-                self._near.cost[: self._near.pipes],
-                designs,
-                gain,
-                found.scores,
-                step,
-                speed,
-                state,
-            )
+            adam_step(self._near.cost, designs, gain, found.scores, step, speed, state)
         return designs[0], found.scores
 
     def _gain(

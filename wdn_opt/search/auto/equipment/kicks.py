@@ -25,15 +25,17 @@ class Kicks:
         self._of_pipes = Perturbations(problem, near, random)
         self._existing, self._ample = nearest_to_existing(problem), generous_designs(problem)[0]
         self._is_purchase = np.array([item.is_purchase for item, _ in self._columns], bool)
-        self._mate = self._existing
 
     def __call__(
         self, design: Designs, mate: Designs, names: Sequence[str]
     ) -> tuple[Designs, Bools]:
-        design, is_locked, self._mate = design.copy(), np.zeros(len(design), bool), mate
+        design, is_locked = design.copy(), np.zeros(len(design), bool)
         self._make_ample(design, self._changes.odds(design, is_locked) == 0)  # should they be used
         for name in names:
-            getattr(self, f"_{name}")(design, is_locked)
+            if name == "cross":
+                self._cross(design, mate)
+            else:
+                getattr(self, f"_{name}")(design, is_locked)
         return design, is_locked
 
     def _drop(self, design: Designs, is_locked: Bools) -> None:
@@ -69,12 +71,12 @@ class Kicks:
         design[first:] = self._existing[first:]
         self._make_ample(design, self._random.random(len(self._columns)) < self._random.random())
 
-    def _cross(self, design: Designs, is_locked: Bools) -> None:
+    def _cross(self, design: Designs, mate: Designs) -> None:
         """Take about half of the items from the mate, and a district of its pipes."""
         for _, own in compress(self._columns, self._random.random(len(self._columns)) < 0.5):
-            design[own] = self._mate[own]
+            design[own] = mate[own]
         if pipes := len(self._choices.decisions):
-            near, pool = self._near.seeded(self._random), np.array([design, self._mate])
+            near, pool = self._near.seeded(self._random), np.array([design, mate])
             grafted = moves.varied(near, pool, np.zeros(1, np.int64), moves.numbered(["graft"]))
             design[:pipes] = grafted[0, :pipes]
 
