@@ -153,3 +153,15 @@ def test_a_tank_may_stand_at_any_of_hundreds_of_sites(tmp_path):
         tank = problem.network.node_index["new_tank"]
         assert ours[tank] == pytest.approx(heads["new_tank"].iloc[-1], abs=0.01)
     assert wdn_opt.run(problem, evaluations=200, report=False).is_feasible
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_controls_that_need_no_change_are_left_as_they_are(tmp_path, seed):
+    """Only the far street lacks pressure, and a parallel pipe cures that."""
+    text = VILLAGE.replace("[RESERVOIRS]", "FAR 8 3 day\n[RESERVOIRS]")
+    text = text.replace("[PUMPS]", "street B FAR 900 50 120\n[PUMPS]")
+    decisions = [{"pipes": "all", "action": "duplicate"}, DECISIONS["controls"][0]]
+    cases = [DAY | {"multiplier": 1}]
+    problem = village(tmp_path, decisions, text, load_cases=cases, limits=LIMITS, energy=None)
+    run = wdn_opt.run(problem, seed=seed, evaluations=400, report=False)
+    assert run.is_feasible and run.front.cost[0] > 0 and run.check(1).equipment.empty

@@ -104,6 +104,11 @@ class Ledger(Resumable):
         self.offer(designs, scores, by_scenario, len(designs))
         return scores
 
+    def score_in_full(self, designs: Designs) -> Floats:
+        """Under every scenario, and by the judge if there is one. The archive is not told."""
+        self.evaluations += len(designs)
+        return (self._judge or self.evaluator)(designs)
+
     def offer(self, designs: Designs, scores: Floats, by_scenario: Floats, tries: int) -> None:
         """These were solved under the tracked scenarios. If one is rejected, try the next."""
         if self.tracking.is_complete and not self._judge:

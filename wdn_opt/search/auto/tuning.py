@@ -14,7 +14,7 @@ CHEAP_END_TIME = 0.03  # for a front, whose cheap end annealing goes on improvin
 WEIGHTED_SUM_TIME = 0.9  # none for entropy alone, to which they add nothing after the ascents
 FIRST_STEPS, FIRST_STEPS_PER_DECISION = 2000, 150  # the lesser finds the textbooks' optima unaided
 FEWEST_CHEAP_END_STEPS = 200  # with 60, the cheap end was up to 10% too high; 300 did no better
-ASCENT_SHARE = 0.35  # of the budget. Large networks would gain by more, and small ones by less
+ASCENT_SHARE = 0.35  # of the budget. On KL, 0.22 and 0.65 both did worse
 EXPLORING = 1.0  # the share of the last rounds that go to Pareto local search, rising from none
 ROUNDS = 4  # of quick branches between merges: a merge takes about as long as a small round
 
@@ -79,7 +79,9 @@ GUIDED_SAFETY, LENIENCY = (0.02, 0.4), (0.1, 1.0)  # high, as two moments of a p
 
 # Repeated days
 SHORT_HORIZON, LEAST_SHORTENING = 4, 2  # days: in two or three, draining a tank seems a saving
-WHOLE_SHARE, POLISHING = 0.35, 0.2  # of the time, at most; and the odds of a walk with nothing new
+WHOLE_SHARES = 0.35, 0.6  # of the time, at most: as a rule, and while a far better design waits
+FAR_BETTER = 0.2  # cheaper by more than the short horizon's error
+POLISHING = 0.2  # the odds of a walk on all days, when nothing new is waiting
 PROMOTED_WITHIN = 0.02  # of the best, as a short run misprices energy
 LEAST_NEWS = 0.003  # the gain with which the same purchases are tried for all days again
 MENDING, SCREENED = 3, 3  # times shorter and colder; and batches tried on the first days

@@ -5,6 +5,7 @@ import numpy as np
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Ints
 from wdn_opt.metrics.scores import COST
+from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import Choices
 from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto.equipment.changes import Changes
@@ -26,6 +27,22 @@ def prune(ledger: Ledger, changes: Changes) -> None:
                 return
             _try(ledger, cuts[first : first + _AT_ONCE])
         has_gained = not np.array_equal(archive.designs[_cheapest_row(ledger)], best)
+    if archive.points.shape == (1, 1):
+        _restore_operation(ledger)
+
+
+def _restore_operation(ledger: Ledger) -> None:
+    """Undo each change to a control, a schedule or a valve that no limit or bill needs."""
+    problem, archive = ledger.problem, ledger.archive
+    existing = nearest_to_existing(problem)
+    for item, own in problem.choices.equipment.columns:
+        if not ledger.remaining or deadline.current().is_overdue:
+            return
+        if not item.is_purchase and (archive.designs[0, own] != existing[own]).any():
+            design = _applied([(own, existing[own])], archive.designs[0])
+            scores = ledger.score_in_full(design)
+            if violation_of(scores[0]) <= TOLERANCE and scores[0, COST] <= archive.scores[0, COST]:
+                archive.hold_only(design, scores)
 
 
 def _cheapest_row(ledger: Ledger) -> int:

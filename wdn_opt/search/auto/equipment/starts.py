@@ -69,7 +69,7 @@ class Starts(Resumable):
         if is_front and random.random() < tuning.FRONT_SHARE:
             return self._on_the_front()
         short, whole = self._elites[0], self._elites[-1]
-        if short is not whole and work[1] < tuning.WHOLE_SHARE * work.sum():
+        if short is not whole and work[1] < self._whole_share * work.sum():
             if len(designs := self._promotions(number)):
                 return self._start(designs[0], self._unlocked, 1)._replace(others=designs[1:])
             if whole.merit.min(initial=np.inf) < INFEASIBLE and random.random() < tuning.POLISHING:
@@ -78,6 +78,12 @@ class Starts(Resumable):
             return self._start(walker.best, self._unlocked, 0)
         parents = whole if len(whole.designs) and random.random() < 0.5 else short
         return self._start(*self._kicked(parents.drawn(random), short.drawn(random)), 0)
+
+    @property
+    def _whole_share(self) -> float:
+        """Of the time. It is more while a far better design waits to be tried for all days."""
+        short, whole = (elite.merit.min(initial=INFEASIBLE) for elite in self._elites)
+        return tuning.WHOLE_SHARES[int(short < (1 - tuning.FAR_BETTER) * whole)]
 
     def _promotions(self, number: int) -> Designs:
         """Those that hold on the short horizon, are new, and might be the best on all days."""
