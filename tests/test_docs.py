@@ -51,9 +51,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_and_config_key_is_documented():
-    api, *pages = (
-        (ROOT / "docs" / f"{n}.md").read_text("utf-8") for n in ("api", "config", "equipment")
-    )
+    names = "api", "config", "equipment", "plans"
+    api, *pages = ((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in names)
     reference = "".join(pages)
     for name in wdn_opt.__all__:
         assert getattr(wdn_opt, name).__name__ == name

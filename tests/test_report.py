@@ -190,3 +190,15 @@ def test_a_network_without_coordinates_gets_a_layout(tmp_path):
 def test_a_node_without_coordinates_goes_between_its_neighbours(tmp_path):
     network = problem_of(tmp_path, SMALL.replace("[END]", "[COORDINATES]\nR 0 0\nJ2 10 4")).network
     assert node_positions(network)[0] == pytest.approx([5, 2], abs=0.01)
+
+
+def test_a_plan_shows_any_of_its_stages(page, tmp_path):
+    run = wdn_opt.run("new-york-stages", evaluations=600, out=tmp_path)
+    page.goto((tmp_path / "report.html").as_uri())
+    expect(page.locator("#stages tbody tr")).to_have_count(3)
+    expect(page.locator("#work")).to_contain_text("By year 30")
+    page.locator("#year").select_option(label="0")
+    expect(page.locator("#work")).to_contain_text("By year 0")
+    expect(page.locator("#schedule")).to_contain_text(f"{run.stages.capital[0]:,.0f}")
+    expect(page.locator("#map")).to_contain_text("year 0")
+    expect(page.locator("#map")).not_to_contain_text("year 30")

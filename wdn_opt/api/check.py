@@ -5,12 +5,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wdn_opt.api.problems import load_problem
-from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
+from wdn_opt.arrays import Designs
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment, design_name, least_sound
 from wdn_opt.assessment.check import Check
+from wdn_opt.assessment.plans import solutions_of
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.output.run_folder import save_check
+from wdn_opt.problem.plan import Plan, stage_in
 from wdn_opt.runs.given_designs import GivenDesigns, given_designs
 from wdn_opt.runs.problems import Source
 from wdn_opt.runs.run import Run
@@ -21,6 +26,7 @@ def check(
     source: "Source | Run",
     design: int | str | None = None,
     *,
+    year: float | None = None,
     designs: GivenDesigns = None,
     equipment: GivenDesigns = None,
     settings: Mapping[str, Any] | None = None,
@@ -31,7 +37,8 @@ def check(
 
     Of a run or its folder, it checks `design`: by default the cheapest, or "as drawn". Of any other
     `source`, it checks the existing network, or one of `designs`, given as for `evaluate`.
-    `out` names a folder for the tables and a map.
+    `out` names a folder for the tables and a map. Of a plan, it checks the stage of `year`; or else
+    every stage, and gives the first that fails or has a reservation, or the last.
 
     >>> check("two-loop", settings={"limits": {"min_pressure": 50}}).beyond_help.id.tolist()
     ['3', '6', '7']
@@ -41,10 +48,10 @@ def check(
     problem = load_problem(source.problem if isinstance(source, Run) else source, settings=settings)
     is_given = designs is not None or equipment is not None
     if str(design).replace("-", " ") == EXISTING_NAME:
-        name, options = EXISTING_NAME, problem.choices.existing
+        label, options = None, problem.choices.existing
     elif isinstance(source, Run) and not is_given:
         number = source.pick(min(source.headlines.values()) if design is None else design)
-        name, options = f"design {number}", source.options[number - 1]
+        label, options = str(number), source.options[number - 1]
     else:
         notes = list(problem.notes)
         labels, rows = given_designs(problem, designs, equipment, notes)
@@ -60,12 +67,29 @@ def check(
             )
             raise InputError(f"{problem.origin}: there is no design '{design}'. {advice}")
         row = 0 if design is None else known.index(str(design))
-        name, options = f"design {known[row]}" if is_given else EXISTING_NAME, rows[row]
-    solutions = Solutions(problem, threads)
+        label, options = known[row] if is_given else None, rows[row]
+    solutions = solutions_of(problem, threads)
     if isinstance(source, Run) and problem is source.problem and not threads:
         solutions = source.solutions
-    found = Assessment(solutions, options, name)
+    stages = _in_each_stage(solutions, options, label)
+    found = least_sound(stages) if year is None else stages[stage_in(problem, year)]
     found.require_advancing_time()
     if out is not None:
         save_check(found, Path(out))
     return Check(found)
+
+
+def _in_each_stage(solutions: Solutions, design: Designs, label: str | None) -> list[Assessment]:
+    """Without a label, it is the existing network."""
+    if label is None:
+        return [Assessment(own, design, EXISTING_NAME) for own in solutions.stages]
+    if not solutions.problem.stages:
+        return [Assessment(solutions, design, design_name(solutions.problem, label))]
+    plan = Plan(solutions.problem)
+    (years,), designs = plan.years_of(design[None]), plan.by_stage(design[None])[:, 0]
+    return [
+        Assessment(
+            own, row, design_name(own.problem, label), np.where(years <= year, years, np.nan)
+        )
+        for own, row, year in zip(solutions.stages, designs, plan.years)
+    ]

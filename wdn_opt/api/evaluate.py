@@ -8,13 +8,16 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.api.problems import load_problem
-from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.assessment.assessment import EXISTING_NAME
+from wdn_opt.assessment.confirmation import Confirmed, confirm
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.metrics.scores import COLUMN_OF
 from wdn_opt.problem.load_cases import CUT_OFF_PRESSURE
-from wdn_opt.problem.model import NONE
+from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.plan import Plan, stage_in
 from wdn_opt.runs.given_designs import GivenDesigns, given_designs
+from wdn_opt.runs.plan_tables import joined_tables
 from wdn_opt.runs.problems import Source
 from wdn_opt.runs.tables import own_columns, summary_table
 
@@ -57,6 +60,7 @@ def evaluate(
     designs: GivenDesigns = None,
     *,
     equipment: GivenDesigns = None,
+    year: float | None = None,
     settings: Mapping[str, Any] | None = None,
     engine: str = "auto",
     threads: int | None = None,
@@ -65,7 +69,8 @@ def evaluate(
 
     `designs` is a table or CSV file like designs.csv, or a matrix of option numbers such as a
     pymoo result holds. `equipment` is a table like equipment.csv: by default the one beside the
-    file. The figures are EPANET's unless `engine` is "native".
+    file. The figures are EPANET's unless `engine` is "native". Of a plan, the summary covers all
+    stages, and the pressures and flows are those of `year`, or else of the last stage.
 
     >>> round(float(evaluate("bengali-camp").pressure["26"].iloc[0]), 2)
     27.18
@@ -79,14 +84,37 @@ def evaluate(
     if engine == "auto" and "failure_tolerance" in problem.config.objectives:
         closing, _ = choose_engine(problem, problem.config.search.engine)
     objectives = [*COLUMN_OF, *problem.own_objectives]
-    confirmed = confirm(
-        problem,
-        options,
-        threads=threads,
-        engine=name,
-        objectives=objectives,
-        closing_engine=closing,
-    )
+    how = {"threads": threads, "engine": name, "objectives": objectives, "closing_engine": closing}
+    number = -1 if year is None else stage_in(problem, year)
+    problems, by_stage = problem.in_stages or (problem,), options[None]
+    if is_plan := problem.stages and labels != [EXISTING_NAME]:
+        by_stage = Plan(problem).by_stage(options)
+    else:
+        problems, number = (problems[number],), 0
+    stages = [confirm(own, rows, **how) for own, rows in zip(problems, by_stage)]  # type: ignore[arg-type]
+    tables = [
+        summary_table(own, found, labels).assign(**own_columns(own, found))
+        for own, found in zip(problems, stages)
+    ]
+    summary = joined_tables(Plan(problem), options, stages, tables) if is_plan else tables[0]
+    breaches = {
+        labels[row]: _breaches(stages, row) for row in np.flatnonzero(~summary.feasible).tolist()
+    }
+    pressure, flow = _pressures_and_flows(problems[number], stages[number], labels)
+    return Evaluation(summary, pressure, flow, breaches, name, tuple(notes))
+
+
+def _breaches(stages: list[Confirmed], row: int) -> list[str]:
+    found = [
+        x for own in stages if not own.is_feasible[row] for x in own.details[row].dated_breaches
+    ]
+    return found or ["it exceeds a budget"] * all(own.is_feasible[row] for own in stages)
+
+
+def _pressures_and_flows(
+    problem: Problem, confirmed: Confirmed, labels: list[Any]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    options = confirmed.designs
     network, choices = problem.network, problem.choices
     cases = [case.name for case in problem.load_cases]
     index = pd.MultiIndex.from_arrays(
@@ -98,14 +126,7 @@ def evaluate(
     is_absent = (choices.of(choices.diameter, options) == 0) & network.is_pipe
     is_absent |= choices.equipment.fittings(options).is_absent
     flow = np.where(is_absent[:, None], np.nan, confirmed.flow)
-    infeasible = np.flatnonzero(~confirmed.is_feasible).tolist()
-    return Evaluation(
-        summary=summary_table(problem, confirmed, labels).assign(**own_columns(problem, confirmed)),
-        pressure=pd.DataFrame(
-            np.concatenate(pressure), index, network.node_ids[: network.junctions]
-        ),
-        flow=pd.DataFrame(np.concatenate(flow), index, network.link_ids),
-        breaches={labels[row]: confirmed.details[row].breaches.in_words() for row in infeasible},
-        engine=name,
-        notes=tuple(notes),
+    return (
+        pd.DataFrame(np.concatenate(pressure), index, network.node_ids[: network.junctions]),
+        pd.DataFrame(np.concatenate(flow), index, network.link_ids),
     )

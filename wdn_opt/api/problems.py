@@ -33,7 +33,8 @@ def cases() -> "pd.DataFrame":
             "case": name,
             "decisions": len(problem.choices.sizes),
             "load_cases": len(problem.load_cases),
-            "description": problem.network.inp.rows("TITLE")[0].data,
+            "description": problem.network.inp.rows("TITLE")[0].data
+            + ", in stages" * bool(problem.stages),
         }
 
     return pd.DataFrame(map(describe, bundled_cases()))

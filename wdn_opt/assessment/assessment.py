@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -9,13 +10,16 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.assessment import endurance, other_days, projects, side_effects
+from wdn_opt.assessment import endurance, other_days, side_effects
 from wdn_opt.assessment.beyond_help import Hopeless
 from wdn_opt.assessment.breaches import Breach, volume
 from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.assessment.diagnosis import Diagnosis
 from wdn_opt.assessment.duty_points import duty_points
+from wdn_opt.assessment.headroom import Headroom, headroom
 from wdn_opt.assessment.hydrants import HYDRANT_COLUMNS, Hydrants, available_flows
+from wdn_opt.assessment.priorities import PRIORITY_COLUMNS, priorities
+from wdn_opt.assessment.projects import Project, projects_of, purposes, violations
 from wdn_opt.assessment.reservations import evident_reservations
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.trace import Trace
@@ -35,7 +39,7 @@ from wdn_opt.network.conditions import clock, demands_of, peak_of
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Row
-from wdn_opt.problem.model import NONE
+from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.variants import following_days, other_starts
 from wdn_opt.units import HOUR
 
@@ -50,7 +54,11 @@ class Assessment:
     is solved: a table is then empty, and `left_out` names it.
     """
 
-    def __init__(self, solutions: Solutions, design: Designs, name: str) -> None:
+    def __init__(
+        self, solutions: Solutions, design: Designs, name: str, years: Floats | None = None
+    ) -> None:
+        """In a plan, `years` says by decision when its job is done."""
+        self.years = np.full(len(design), np.nan) if years is None else years
         self.solutions, self.problem, self.name = solutions, solutions.problem, name
         with deadline.lifted():
             self.confirmed = solutions.confirmed(design[None])
@@ -126,18 +134,24 @@ class Assessment:
     @cached_property
     def equipment(self) -> pd.DataFrame:
         """Its rows of equipment.csv."""
-        return pd.DataFrame(self.built.equipment, columns=list(Row._fields))
+        table = pd.DataFrame(self.built.equipment, columns=list(Row._fields))
+        if not (stage := self.problem.stage):
+            return table
+        return table.assign(year=np.nan_to_num(self.years[self._first_decisions], nan=stage.year))
 
     @cached_property
     def purchases(self) -> pd.DataFrame:
         """Its equipment, with the limit that needs each purchase."""
         if not self.is_feasible or not len(self.equipment):
             return self.equipment
-
-        def solve() -> list[str]:
-            return projects.equipment_purposes(*self._for_trials())
-
-        serves = self._extra("what equipment serves", solve, list[str]())
+        try:
+            purpose = {
+                int(n): x for own, x in zip(self.projects, self.purposes) for n in own.decisions
+            }
+        except deadline.OutOfTime:
+            self.left_out.add("what equipment serves")
+            return self.equipment
+        serves = [purpose.get(decision, "") for decision in self._first_decisions]
         return self.equipment.assign(serves=serves) if any(serves) else self.equipment
 
     @cached_property
@@ -173,12 +187,40 @@ class Assessment:
         )
 
     @cached_property
+    def projects(self) -> list[Project]:
+        """They are numbered from 1."""
+        return projects_of(self.built, self.years)
+
+    @cached_property
+    def priorities(self) -> pd.DataFrame:
+        """Of its projects; in a plan, of those of this stage."""
+        stage, nothing = self.problem.stage, pd.DataFrame(columns=PRIORITY_COLUMNS)
+        due = {n: x for n, x in enumerate(self.projects, 1) if not (stage and x.year < stage.year)}
+        if not due:
+            return nothing
+
+        def solve() -> pd.DataFrame:
+            return priorities(self.solutions.quick_evaluator, self.built.options, due)
+
+        return self._extra("the order of the projects", solve, nothing)
+
+    @cached_property
+    def headroom(self) -> Headroom:
+        """NaN if it is not feasible."""
+        unknown, design = Headroom(np.nan, ""), self.built.options
+        if not self.is_feasible:
+            return unknown
+        return self._extra(
+            "the growth that it can bear", lambda: headroom(self.solutions, design), unknown
+        )
+
+    @cached_property
     def purposes(self) -> list[str]:
         """What each project serves."""
         return self.solutions.kept(
             "purposes",
             self.built.options,
-            lambda: projects.purposes(*self._for_trials()),
+            lambda: purposes(*self._for_trials(), self.projects),
         )
 
     @property
@@ -226,15 +268,22 @@ class Assessment:
         _ = self.verdict if self.is_feasible or not self.built.is_existing else None
         _ = self._ages, self._hydrants
 
+    @property
+    def _first_decisions(self) -> list[int]:
+        """By row of its equipment."""
+        equipment = self.problem.choices.equipment
+        first = {item: own.start for item, own in equipment.columns}
+        return [first[item] for item, _ in equipment.listed(self.built.options)]
+
     def _for_trials(self) -> tuple[Evaluator, BuiltDesign, Callable[[], Floats]]:
         evaluator, built = self.solutions.quick_evaluator, self.built
 
-        def violations() -> Floats:
+        def own() -> Floats:
             return self.solutions.kept(
-                "violations", built.options, lambda: projects.violations(evaluator, built)
+                "violations", built.options, lambda: violations(evaluator, built)
             )
 
-        return evaluator, built, violations
+        return evaluator, built, own
 
     def _checks(self, name: str) -> Iterator[tuple[str, Callable[[], Iterable[str]]]]:
         """Those that take more solving, each with what it looks for."""
@@ -363,3 +412,14 @@ class Assessment:
         except deadline.OutOfTime:
             self.left_out.add(subject)
             return otherwise
+
+
+def design_name(problem: Problem, label: object) -> str:
+    return f"design {label}" + (f" in year {problem.stage.year:g}" if problem.stage else "")
+
+
+def least_sound(stages: list[Assessment]) -> Assessment:
+    """Of a plan's stages: the first that fails, or the first with a reservation, or the last."""
+    failing = (found for found in stages if not found.is_feasible)
+    doubtful = (found for found in stages[:-1] if found.verdict.warnings)
+    return next(chain(failing, doubtful), stages[-1])

@@ -73,6 +73,16 @@ class Check:
         return self.assessment.equipment
 
     @property
+    def priorities(self) -> pd.DataFrame:
+        """Its projects, in the order that cures most for the money, and what still fails."""
+        return self.assessment.priorities
+
+    @property
+    def year(self) -> float | None:
+        """Of its stage, in a plan."""
+        return self.problem.stage and self.problem.stage.year
+
+    @property
     def endurance(self) -> pd.DataFrame:
         """How long each emergency can last, by the hour at which it starts."""
         return self.assessment.endurance
@@ -105,7 +115,8 @@ class Check:
     def record(self) -> dict[str, Any]:
         """What `wdn-opt check --json` prints."""
         tables: tuple[str, ...] = ("load_cases", "breaches", "hydrants", "beyond_help", "equipment")
-        tables += ("endurance", "water_age")
+        tables += ("endurance", "water_age", "priorities")
         found = {name: getattr(self, name).to_dict("records") for name in tables}
         words = {"warnings": self.warnings, "reasons": self.reasons}
-        return {"design": self.name, "feasible": self.feasible} | words | found
+        year = {} if self.year is None else {"year": self.year}
+        return {"design": self.name, "feasible": self.feasible} | year | words | found

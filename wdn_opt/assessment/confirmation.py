@@ -32,9 +32,20 @@ class Details:
         self.built, self.breaches = built, Breaches(built)
         self.traces: dict[int, Trace] = {}  # by load case, of the periods that EPANET ran
 
+    @property
+    def dated_breaches(self) -> list[str]:
+        """In words; in a plan, each with its year."""
+        stage = self.built.problem.stage
+        return [
+            (f"from year {stage.year:g}, " if stage else "") + x for x in self.breaches.in_words()
+        ]
+
     def trace(self, number: int) -> Trace:
         if number not in self.traces:
-            self.traces[number] = Trace(self.built.network, self.built.load_cases[number])
+            network, case = self.built.network, self.built.load_cases[number]
+            is_dry = np.zeros(network.junctions, bool)
+            is_dry[unsupplied(network, ~network.is_pipe | (self.built.diameter > 0))] = True
+            self.traces[number] = Trace(network, case, is_dry & (case.demand == 0))
         return self.traces[number]
 
 

@@ -1,20 +1,25 @@
-"""Work on pipes that adjoin is one project. What fails without it is what it serves."""
+"""Work on pipes that adjoin is one project, and so is each purchase.
+
+What fails without a project is what it serves.
+"""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Bools, Designs, Floats, Ints
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.assessment.measures import Extremes, measures, tank_measures
 from wdn_opt.compiled.lanes import LANES
+from wdn_opt.errors import listing
 from wdn_opt.evaluation.evaluator import Evaluator, Piece
 from wdn_opt.hydraulics.engine import FIRST_HEAD, Solution
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.network.topology import islands
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.problem.decisions import leaving_option
+from wdn_opt.problem.decisions import leaving_option, nearest_to_existing
+from wdn_opt.problem.equipment.model import Item, Row
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.variants import other_starts, with_only
 from wdn_opt.progress import stage
@@ -28,23 +33,58 @@ class Trial(NamedTuple):
     change: str  # in words
 
 
-def project_numbers(built: BuiltDesign) -> Ints:
-    """By link: its project, counted from 1 for the most expensive; or 0."""
-    problem, cost = built.problem, np.full(len(built.diameter), np.nan)
-    for (pipes, options), chosen in zip(problem.choices.decisions, built.options):
-        if (option := options[chosen]).action != "none":
-            cost[list(pipes)] = option.price * problem.network.length[
-                list(pipes)
-            ] + option.fixed_cost / len(pipes)
-    has_work = ~np.isnan(cost)
-    island = islands(problem.network, has_work)[problem.network.start]
-    labels, inverse = np.unique(island[has_work], return_inverse=True)
-    ranks = np.argsort(
-        np.argsort(-np.bincount(inverse, cost[has_work], len(labels)), kind="stable")
-    )
-    numbers = np.zeros(len(has_work), int)
-    numbers[has_work] = 1 + ranks[inverse]
+class Project(NamedTuple):
+    decisions: Ints
+    pipes: Ints  # none, for a purchase
+    work: str  # in words
+    cost: float
+    year: float  # NaN without a plan
+
+
+def projects_of(built: BuiltDesign, years: Floats) -> list[Project]:
+    """By year, pipes before equipment, and the most expensive first. `years` is by decision."""
+    found = [*_of_pipes(built, years), *_of_equipment(built, years)]
+    return sorted(found, key=lambda x: (np.nan_to_num(x.year), not len(x.pipes), -x.cost))
+
+
+def project_numbers(built: BuiltDesign, projects: list[Project]) -> Ints:
+    """By link: its project, counted from 1; or 0."""
+    numbers = np.zeros(len(built.diameter), int)
+    for number, project in enumerate(projects, 1):
+        numbers[project.pipes] = number
     return numbers
+
+
+def _of_pipes(built: BuiltDesign, years: Floats) -> Iterator[Project]:
+    network, choices, design = built.problem.network, built.problem.choices, built.options
+    is_work = [
+        chosen < len(options) and options[chosen].action != "none"
+        for (_, options), chosen in zip(choices.decisions, design)
+    ]
+    for year in np.unique(years[np.flatnonzero(is_work)]):
+        own = np.flatnonzero(is_work & np.isclose(years[: len(is_work)], year, equal_nan=True))
+        groups = [choices.decisions[number].pipes for number in own]
+        island = islands(network, np.isin(np.arange(len(built.diameter)), np.concatenate(groups)))
+        for starts in (network.start[list(group)] for group in groups if len(group) > 1):
+            island[np.isin(island, island[starts])] = island[starts[0]]  # a group stays together
+        label = island[network.start[[group[0] for group in groups]]]
+        for members in (own[label == each] for each in np.unique(label)):
+            pipes = np.sort(np.concatenate([choices.decisions[n].pipes for n in members]))
+            work = (
+                f"pipe{'s' * (len(pipes) > 1)} {listing((network.link_ids[k] for k in pipes), 3)}"
+            )
+            yield Project(members, pipes, work, choices.cost[members, design[members]].sum(), year)
+
+
+def _of_equipment(built: BuiltDesign, years: Floats) -> Iterator[Project]:
+    equipment, jobs = built.problem.choices.equipment, dict[Item, list[Row]]()
+    for item, row in equipment.listed(built.options):
+        if item.is_purchase:
+            jobs.setdefault(item.job, []).append(row)
+    for job, rows in jobs.items():
+        own = np.r_[tuple(columns for item, columns in equipment.columns if item.job is job)]
+        work = f"{rows[0].kind} {listing(row.id for row in rows)}: {rows[0].action}"
+        yield Project(own, own[:0], work, sum(row.cost for row in rows), years[own[0]])
 
 
 def violations(evaluator: Evaluator, built: BuiltDesign) -> Floats:
@@ -56,29 +96,12 @@ def violations(evaluator: Evaluator, built: BuiltDesign) -> Floats:
 
 
 @stage("Finding what each project serves")
-def purposes(evaluator: Evaluator, built: BuiltDesign, own: Callable[[], Floats]) -> list[str]:
-    """By project. `own` gives the design's `violations`, if there is anything to compare."""
-    problem, design, project = built.problem, built.options, project_numbers(built)
-    numbers = range(1, project.max(initial=0) + 1)
-    return _served(
-        evaluator, built, own, [_without(problem, design, project == n) for n in numbers]
-    )
-
-
-@stage("Finding what each purchase serves")
-def equipment_purposes(
-    evaluator: Evaluator, built: BuiltDesign, own: Callable[[], Floats]
+def purposes(
+    evaluator: Evaluator, built: BuiltDesign, own: Callable[[], Floats], projects: list[Project]
 ) -> list[str]:
-    """By row of its equipment. A way to run things has none."""
-    equipment, design = built.problem.choices.equipment, built.options
-    listed = [item for item, _ in equipment.listed(design)]
-    trials = []
-    for item, columns in equipment.columns:
-        if item in listed and item.is_purchase:
-            trials.append(Trial(design.copy(), "without it"))
-            trials[-1].design[columns] = item.without(design[columns])
-    words = iter(_served(evaluator, built, own, trials))
-    return [next(words) if item.is_purchase else "" for item in listed]
+    """By project. `own` gives the design's `violations`, if there is anything to compare."""
+    trials = [_without(built.problem, built.options, project) for project in projects]
+    return _served(evaluator, built, own, trials)
 
 
 def _served(
@@ -104,13 +127,18 @@ def _served(
     ]
 
 
-def _without(problem: Problem, design: Designs, links: Bools) -> Trial:
+def _without(problem: Problem, design: Designs, project: Project) -> Trial:
     """New pipes cannot be left out, so they are made a size smaller."""
-    decisions, design = np.unique(problem.choices.decision_of[links]), design.copy()
+    decisions, design = project.decisions, design.copy()
+    if not len(project.pipes):
+        design[decisions] = nearest_to_existing(problem)[decisions]
+        return Trial(design, "without it")
     leaving, choices = leaving_option(problem)[decisions], problem.choices
     is_optional = np.array([choices.decisions[n].options[0].diameter == 0 for n in decisions])
     # An optional link to a new district stays, or the trial would only cut that district off.
-    smallest = np.minimum(is_optional & ((leaving < 0) & ~is_optional).any(), design[decisions])
+    is_interim = np.array([choices.decisions[n].options[0].is_interim for n in decisions])
+    stays = is_optional & ((leaving < 0) & (is_interim | ~is_optional)).any()
+    smallest = np.minimum(stays, design[decisions])
     smaller = np.maximum(design[decisions].clip(1) - 1, smallest)
     design[decisions] = np.where(leaving >= 0, leaving, smaller)
     return Trial(design, "without it" if (leaving >= 0).all() else "at a size less")

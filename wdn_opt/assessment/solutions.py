@@ -44,6 +44,11 @@ class Solutions:
         self._own = problem.own_objectives * with_own
         self._known: dict[tuple[Hashable, bytes], Any] = {}
 
+    @property
+    def stages(self) -> list["Solutions"]:
+        """Without a plan there is one."""
+        return [self]
+
     @cached_property
     def quick_engine(self) -> str:
         """For figures that take many solves: the native engine, wherever it is trusted."""

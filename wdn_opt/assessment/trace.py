@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.hydraulics.engine import Steps
 from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network.model import Network
@@ -23,10 +23,10 @@ class Series(NamedTuple):
 
 
 class Trace:
-    def __init__(self, network: Network, case: LoadCase) -> None:
+    def __init__(self, network: Network, case: LoadCase, is_dry: Bools) -> None:
         self._network, self._pumps = network, np.array([pump.link for pump in network.pumps], int)
         # Those under `min_pressure_elsewhere` would hide the junctions that draw water.
-        checked = np.flatnonzero(case.is_checked & (case.min_head >= case.required_head))
+        checked = np.flatnonzero(case.is_checked & (case.min_head >= case.required_head) & ~is_dry)
         self._checked = checked if len(checked) else np.arange(network.junctions)
         self.passed, self.running = np.zeros((2, len(network.link_ids)))  # by link: m3, and seconds
         self._last = Steps(

@@ -61,6 +61,8 @@ def _ordinary_day(problem: Problem) -> Problem:
         if first
         else {}
     )
+    if problem.stage:
+        own |= problem.stage.keys.model_dump(include={"growth", "growth_at"})
     keys = LoadCaseKeys(**own, name="day", extended=True, duration=usual_period(network) / 3600)
     cases = build_load_cases(config.model_copy(update={"load_cases": [keys]}), network, [])
     return with_only(problem, cases)

@@ -21,6 +21,7 @@ RunFolder = Annotated[Path, typer.Argument(help="A folder that `wdn-opt run` mad
 Engine = Annotated[str | None, option("auto, native or epanet.", "NAME")]
 Threads = Annotated[int | None, option("Default: all cores.", "N", min=1, max=1024)]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")]
+Year = Annotated[float | None, option("Of a plan: the network as it stands then.", "YEAR")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else.")]
 
 

@@ -7,7 +7,7 @@ import typer
 
 import wdn_opt
 from wdn_opt.cli import printing
-from wdn_opt.cli.arguments import AsJson, EquipmentTable, Threads, option
+from wdn_opt.cli.arguments import AsJson, EquipmentTable, Threads, Year, option
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell_notes
 
 if TYPE_CHECKING:
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from wdn_opt.assessment.assessment import Assessment
     from wdn_opt.problem.model import Problem
 
-_MOST_ROWS, _MOST_CASES = 8, 12
+_MOST_ROWS, _MOST_CASES, _MOST_PROJECTS = 8, 12, 15
 
 
 def check(
@@ -24,6 +24,7 @@ def check(
     design: Annotated[
         str | None, option("Of a run: a number, cheapest, knee, best or as-drawn.", "DESIGN")
     ] = None,
+    year: Year = None,
     designs: Annotated[Path | None, option("A table to take it from.", "designs.csv")] = None,
     equipment: EquipmentTable = None,
     out: Annotated[Path | None, option("Write the full tables and a map here.", "DIR")] = None,
@@ -33,7 +34,13 @@ def check(
     """Check the existing network, or a design, against every limit."""
     with shown_progress():
         checked = wdn_opt.check(
-            source, design, designs=designs, equipment=equipment, out=out, threads=threads
+            source,
+            design,
+            year=year,
+            designs=designs,
+            equipment=equipment,
+            out=out,
+            threads=threads,
         )
         record, found = checked.record(), checked.assessment  # all the slow work
     tell_notes([*found.problem.notes, *found.hydrant_notes])
@@ -43,6 +50,7 @@ def check(
         print_price_lists(found.problem)
         _print_load_cases(found)
         print_equipment(found)
+        print_priorities(found.priorities)
         _print_hydrants(found)
         _print_endurance(found)
         if found.water_age_in_words:
@@ -55,6 +63,10 @@ def check(
         if found.is_feasible:
             print(
                 f"\n{found.verdict.sentence}." if found.verdict.warnings else "\nEvery limit holds."
+            )
+        if found.problem.stage and year is None:
+            print(
+                "\nOf the plan's stages, this is the first to fail or have a warning, or the last."
             )
         if out:
             print(f"\nThe full tables and a map are in {out}")
@@ -87,7 +99,20 @@ def print_price_lists(problem: "Problem") -> None:
 def print_equipment(found: "Assessment") -> None:
     if len(found.equipment):
         print(f"\nThe equipment of {found.name}:\n")
-        print_table(found.purchases.to_dict("records"), {"cost": ",.0f"})
+        print_table(found.purchases.to_dict("records"), {"cost": ",.0f", "year": "g"})
+
+
+def print_priorities(table: "pd.DataFrame") -> None:
+    """One project needs no order."""
+    from wdn_opt.output.plans import readable
+
+    if len(table) > 2:
+        rest = f" (the first {_MOST_PROJECTS} of {len(table):,} rows)" * (
+            len(table) > _MOST_PROJECTS
+        )
+        print(f"\nWhat comes first{rest}:\n")
+        formats = {"year": "g", "cost": ",.0f", "capital so far": ",.0f"}
+        print_table(readable(table).head(_MOST_PROJECTS).to_dict("records"), formats)
 
 
 def print_remedies(found: "Assessment", reasons: list[str]) -> None:
@@ -108,7 +133,11 @@ def _print_load_cases(found: "Assessment") -> None:
     of_many = f" (the tightest {len(shown)} of {len(table):,} load cases)" * (
         len(shown) < len(table)
     )
-    print(f"{found.problem.name}, {found.name}{of_many}:\n")
+    stage = found.problem.stage
+    when = (
+        f", under the demands of year {stage.year:g}" if stage and found.built.is_existing else ""
+    )
+    print(f"{found.problem.name}, {found.name}{when}{of_many}:\n")
     formats = dict.fromkeys([*names.values(), "times average"], ",.2f")
     print_table(shown.to_dict("records"), formats)
 

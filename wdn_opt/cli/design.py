@@ -20,11 +20,18 @@ from wdn_opt.cli.arguments import (
     Overwrite,
     RunFolder,
     Threads,
+    Year,
     option,
     output_option,
     refuse_existing,
 )
-from wdn_opt.cli.checking import print_breaches, print_equipment, print_price_lists, print_remedies
+from wdn_opt.cli.checking import (
+    print_breaches,
+    print_equipment,
+    print_price_lists,
+    print_priorities,
+    print_remedies,
+)
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell, tell_notes
 from wdn_opt.files.writing import DiskFull
 from wdn_opt.progress import stage
@@ -127,6 +134,10 @@ def export(
     output: Annotated[Path, output_option("FILE", "Ends in .inp, .xlsx, .geojson or .pdf.")],
     design: Annotated[str, typer.Argument(help="A number, cheapest, knee or best.")] = "best",
     budget: Annotated[float | None, option("Leave out designs that cost more.", "COST")] = None,
+    capital_only: Annotated[
+        bool, typer.Option("--capital-only", help="The budget is for capital, without energy.")
+    ] = False,
+    year: Year = None,
     load_case: Annotated[
         str | None, option("Apply this load case, or CASE:ID of a sweep.", "NAME")
     ] = None,
@@ -139,7 +150,14 @@ def export(
     notes: list[str] = []
     with shown_progress():
         number = result.export(
-            design, output, budget=budget, load_case=load_case, crs=crs, tell=notes.append
+            design,
+            output,
+            budget=budget,
+            capital_only=capital_only,
+            year=year,
+            load_case=load_case,
+            crs=crs,
+            tell=notes.append,
         )
     tell_notes(notes)
     _print_designs(result.problem, [result.front.iloc[[number - 1]].to_dict("records")[0]])
@@ -200,7 +218,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
     )
     if result.needs_no_work and len(rows) > 1:
         print("\nNo work is needed to meet the limits: design 1 is the existing network.")
-    print_equipment(result.assessment(min(result.headlines.values())))
+    _print_work(result, min(result.headlines.values()))
     if "kwh_per_day" in rows[0]:
         first = rows[min(result.headlines.values()) - 1]
         print(
@@ -210,7 +228,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
     for name, words in info.get("water_age", {}).items():
         print(f"\nIn {name}, {words[0].lower()}{words[1:]}.")
     if not result.is_feasible:
-        closest = result.assessment(result.headlines["closest"])
+        closest = result.check(result.headlines["closest"]).assessment
         tell(
             f"\nNo feasible design. In the closest, {'; '.join(info['breaches'][:_MOST_BREACHES])}."
         )
@@ -237,9 +255,27 @@ def _print_run(result: "wdn_opt.Run") -> None:
     print(f"\nSaved in {result.folder}")
 
 
+def _print_work(result: "wdn_opt.Run", number: int) -> None:
+    from wdn_opt.output.plans import baseline_summary, priority_table, stage_summary
+
+    money = dict.fromkeys(("capital", "budget", "present worth", "energy"), ",.0f")
+    formats = money | dict.fromkeys(("year", "growth", "bears growth"), "g")
+    for title, table in (
+        (f"The stages of design {number}", stage_summary(result, number)),
+        ("Other ways to plan", baseline_summary(result)),
+    ):
+        if len(table):
+            print(f"\n{title}:\n")
+            print_table(table.to_dict("records"), formats)
+    print_equipment(result.assessment(number))
+    print_priorities(priority_table(result, number))
+
+
 def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
     units = problem.config.units
-    cost = f"cost ({problem.money})" if problem.money else "cost"
+    cost = ("present worth" if problem.stages else "cost") + f" ({problem.money})" * bool(
+        problem.money
+    )
     spare = f"spare ({units.pressure})"
     benefits = [
         *["entropy", "resilience"] * (problem.seeks_redundancy),

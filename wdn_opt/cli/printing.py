@@ -111,4 +111,6 @@ def _finite(content: Any) -> Any:
         return {key: _finite(value) for key, value in content.items()}
     if isinstance(content, list):
         return [_finite(value) for value in content]
+    if type(content).__name__ == "NAType":  # of pandas, which is slow to import
+        return None
     return None if isinstance(content, float) and not math.isfinite(content) else content

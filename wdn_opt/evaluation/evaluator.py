@@ -30,6 +30,7 @@ from wdn_opt.metrics.scores import (
     Scorer,
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
+from wdn_opt.metrics.unconnected import Unconnected
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.variants import other_starts, with_only
 
@@ -103,6 +104,7 @@ class Evaluator:
         self.forgives_deadline = False
         objectives = objectives or problem.config.objectives
         self.scorer, self.closures = Scorer(problem, objectives), None
+        self._unconnected = Unconnected(problem)
         self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
         if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
             self.closures = Closures(problem, closing_engine or self.engine.name)
@@ -290,6 +292,8 @@ class Evaluator:
         solution = self.engine.solve(
             chunk, piece.cases, incidents, samples, watcher if is_watched else None
         )
+        if self._unconnected.apply:
+            solution = self._unconnected.left_out(chunk, piece.cases, solution)
         return self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
 
     def sensitivities(self) -> Sensitivities:

@@ -12,6 +12,12 @@ from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
 
 def with_recovery_limits(problem: Problem) -> Problem:
     """Never empty, and as full at the end; or else no worse than in the existing network."""
+    if problem.stages:
+        stages = tuple(
+            stage._replace(load_cases=with_recovery_limits(own).load_cases)
+            for stage, own in zip(problem.stages, problem.in_stages)
+        )
+        return replace(problem, load_cases=stages[-1].load_cases, stages=stages)
     engine, nodes = EpanetEngine(problem), problem.network.tank_nodes
 
     def limited(number: int, case: LoadCase) -> LoadCase:

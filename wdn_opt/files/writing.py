@@ -96,6 +96,8 @@ def unescaped(cell: str) -> str:
 def _cell(value: Any) -> Any:
     if isinstance(value, str):
         return "'" + value if value.startswith(_FORMULA_STARTS) else value
+    if type(value).__name__ == "NAType":  # of pandas, which is slow to import
+        return ""
     if isinstance(value, float):
         return f"{value:.12g}" if value == value else ""
     return value

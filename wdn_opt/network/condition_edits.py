@@ -1,7 +1,7 @@
 """Write a load case into an .inp file."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -23,7 +23,7 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     timing = timing_of(network, conditions)
     inp = following_the_phase(inp, network, timing)
     if conditions.growth:
-        inp = _with_growth(inp, dict(zip(network.node_ids, conditions.growth)))
+        inp = with_growth(inp, network, conditions.growth)
     if conditions.first_levels:
         inp = with_first_levels(inp, conditions.first_levels)
     if conditions.multiplier != 1:
@@ -65,7 +65,9 @@ def _reporting_every_time(inp: InpFile) -> InpFile:
     )
 
 
-def _with_growth(inp: InpFile, growth: Mapping[str, float]) -> InpFile:
+def with_growth(inp: InpFile, network: Network, factors: Sequence[float]) -> InpFile:
+    growth = dict(zip(network.node_ids, factors))
+
     def grown(line: Line, place: int) -> Line:
         factor, demand = (
             growth.get(line.fields[0], 1),

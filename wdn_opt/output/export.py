@@ -4,13 +4,18 @@ from pathlib import Path
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.output.documents.handover import Handover, reservations
+from wdn_opt.output.documents.handover import Handover, plan_reservations, reservations
 from wdn_opt.runs.run import Run
 
 
 def export(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:
     """Returns notes for the user, among them any reservations about the design."""
-    return [*_write(run, number, path, load_case, crs), *reservations(run.assessment(number))]
+    notes = _write(run, number, path, load_case, crs) + plan_reservations(run, number)
+    if stage := run.problem.stage:
+        notes.append(
+            f"this is the network as it stands from year {stage.year:g}, under those demands"
+        )
+    return notes + reservations(run.assessment(number))
 
 
 def _write(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:

@@ -5,6 +5,7 @@ from pathlib import Path
 from wdn_opt import deadline
 from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.files.writing import make_folder, write_frame
+from wdn_opt.output.plans import priority_table
 from wdn_opt.output.report import write_report
 from wdn_opt.progress import stage
 from wdn_opt.runs.run import Run
@@ -13,8 +14,15 @@ from wdn_opt.runs.run import Run
 @stage("Drawing")
 def illustrate(run: Run, folder: Path, *, with_report: bool) -> None:
     from wdn_opt.output.figures.plots import plot_front, save_figure  # matplotlib is slow to import
+    from wdn_opt.output.figures.stages import plot_stages
 
     save_figure(plot_front(run), folder / "front.png")
+    number = min(run.headlines.values())
+    with deadline.expired():
+        if len(table := priority_table(run, number)):
+            write_frame(folder / "priorities.csv", table)
+        if run.problem.stages:
+            save_figure(plot_stages(run, number), folder / "stages.png")
     if with_report:
         with deadline.expired():  # the run has solved all that there was time for
             write_report(run, folder / "report.html")
@@ -33,6 +41,8 @@ def save_check(found: Assessment, folder: Path) -> None:
     for name in ("load_cases", "breaches", "hydrants", "beyond_help"):
         write_frame(folder / f"{name.replace('_', '-')}.csv", getattr(found, name))
     save_figure(plot_check(found), folder / "map.png")
+    if len(found.priorities):
+        write_frame(folder / "priorities.csv", found.priorities)
     if len(found.duty_points):
         write_frame(folder / "duty-points.csv", found.duty_points)
         save_figure(plot_pumps(found), folder / "pumps.png")

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.problem.model import Problem
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
@@ -14,6 +15,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
 )
 GREY = "#8A8A8A"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000")
+STAGE_COLOURS = (VERMILION, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000")
 _LABELS = {
     "resilience": "Network resilience (dimensionless)",
     "todini": "Todini's index (dimensionless)",
@@ -48,6 +50,18 @@ def cost_axis(currency: str, largest: float) -> tuple[float, str]:
 
 def money(problem: Problem, cost: float) -> str:
     return f"{cost:,.0f} {problem.money}".strip()
+
+
+def stage_colour(number: int) -> str:
+    return STAGE_COLOURS[number % len(STAGE_COLOURS)]
+
+
+def cost_in_words(found: Assessment) -> str:
+    """Of a plan's stage, what has been built by then. Empty if it costs nothing."""
+    if found.problem.stage:
+        capital = found.problem.choices.capital(found.built.options)
+        return f"{money(found.problem, float(capital))} built so far" * bool(capital)
+    return money(found.problem, cost) if (cost := found.confirmed.scores[0, 0]) else ""
 
 
 def shown_columns(problem: Problem, front: pd.DataFrame) -> pd.DataFrame:

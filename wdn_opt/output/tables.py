@@ -24,8 +24,12 @@ _COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
 class Tables:
     """Flows are those of load case number `case`: by default the first that is no sweep."""
 
-    def __init__(self, problem: Problem, confirmed: Confirmed, case: int | None = None) -> None:
+    def __init__(
+        self, problem: Problem, confirmed: Confirmed, case: int | None, years: Floats
+    ) -> None:
+        """The last design is the existing network. `years` is by [other design, decision]."""
         self.problem, self.confirmed = problem, confirmed
+        self._years = np.pad(years, ((0, 1), (0, 1)), constant_values=np.nan)
         self.case = int(problem.ordinary_cases[0]) if case is None else case
         network = problem.network
         self.links = np.flatnonzero(
@@ -43,11 +47,13 @@ class Tables:
         flow = self.confirmed.flow[:, self.case]
         loss = np.abs(head[:, network.start] - head[:, network.end]) * (flow != 0)
         fastest = np.abs(self.confirmed.fastest_flow).max(axis=1)
+        decisions = self.problem.choices.decision_of[links]
         columns = {
             "pipe": np.array(network.link_ids, object)[links],
             "from": nodes[network.start[links]],
             "to": nodes[network.end[links]],
             "action": self._chosen(action),
+            **({"year": self._years[:, decisions]} if self.problem.stage else {}),
             **self._column("length", "length", network.length[links]),
             **self._column("old diameter", "diameter", network.diameter[links]),
             **self._column("new diameter", "diameter", self._chosen(self._laid)),
@@ -148,9 +154,14 @@ class Tables:
         narrowed = (is_narrower & (self.pipes["action"] == "replace")).sum(axis=1)
         least = self._spare.min(axis=1)
         ((heading, spare),) = self._column("Least spare pressure", "pressure", least).items()
+        totals = {f"Cost{currency}": cost, **(parts if problem.config.energy else {})}
+        if problem.stage:
+            others = {
+                name.replace("energy", "in this stage"): x for name, x in list(totals.items())[2:]
+            }
+            totals = {f"Capital so far{currency}": capital} | others
         return {
-            f"Cost{currency}": cost,
-            **(parts if problem.config.energy else {}),
+            **totals,
             **{f"Of which {name}{currency}": x for name, x in self.other_costs.items()},
             **(carbon if problem.counts_carbon else {}),
             "Meets every limit": np.where(confirmed.is_feasible, "yes", "no").astype(object),

@@ -16,6 +16,7 @@ from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.plausibility import doubts
 from wdn_opt.problem.price_list import read_price_list
+from wdn_opt.problem.stages import with_stages
 from wdn_opt.problem.zones import read_zones
 from wdn_opt.units import FLOW, LENGTH, default_units
 
@@ -48,6 +49,10 @@ def build_problem(
             name, origin, config, network, choices, load_cases, tuple(notes), from_files
         )
         _check_energy(problem)
+        problem = with_stages(problem)
+        for number, own in enumerate(problem.in_stages, 1):
+            with blaming(f"stages[{number}]: "):
+                _check_energy(own)
     return problem
 
 

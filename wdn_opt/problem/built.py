@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats
-from wdn_opt.network.condition_edits import with_conditions
+from wdn_opt.network.condition_edits import with_conditions, with_growth
 from wdn_opt.network.edits import with_pipes
 from wdn_opt.network.equipment_edits import as_exported
 from wdn_opt.network.fittings import Fittings, fitted
@@ -84,12 +84,14 @@ class BuiltDesign:
         return slope
 
     def inp(self, case: LoadCase | None = None) -> InpFile:
-        """The user's file with this design in it, and under one load case if given."""
+        """The user's file with this design in it, under a load case or its stage's growth."""
         network = self.network
         inp = with_pipes(network, self.diameter, self.roughness)
         if case:
             conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
             inp = with_conditions(inp, network, conditions)
+        elif self.problem.stage:
+            inp = with_growth(inp, network, self.problem.stage.growth)
         return as_exported(inp, network).in_reading_order()
 
     @cached_property

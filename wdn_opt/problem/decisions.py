@@ -24,6 +24,7 @@ from wdn_opt.problem.model import Choices, Decision, Option, Problem
 from wdn_opt.units import DIAMETER, LENGTH, PRESSURE
 
 LEAVE, UNBUILT = Option("none", None, None, 0.0), Option("none", 0.0, None, 0.0)
+NOT_YET = UNBUILT._replace(is_interim=True)
 _CONVEYANCE = 2.63  # the power of the diameter that flow goes as
 _LONG = 100_000  # links times steps, where sloshing would take more than a few seconds
 _SAME_SIZE = 2e-3  # relative: 609.6 mm and 610 mm are one size
@@ -70,6 +71,7 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
     )
     _tabulate(choices, network)
     _tabulate_equipment(choices, network)
+    _leave_out_unbuilt(choices, network)
     return network, choices
 
 
@@ -152,6 +154,7 @@ def _decide(
         )
     if keys.action == ["duplicate"]:
         pipes = [pipe for pipe in pipes if pipe not in barred]
+    may_wait = len(config.stages or ()) > 1 and keys.action == ["size"] and not keys.optional
     is_ordered = "replace" not in keys.action and not keys.clean
     for group in [tuple(pipes)] if keys.together else [(pipe,) for pipe in pipes]:
         options = offers[0] if barred.isdisjoint(group) else offers[1]
@@ -160,7 +163,9 @@ def _decide(
             options = tuple(
                 o for o in options if o.action != "replace" or (o.diameter or 0) >= least
             )
-        yield Decision(group, options if is_ordered else _by_capacity(options, network, group[0]))
+        options = options if is_ordered else _by_capacity(options, network, group[0])
+        is_plain = may_wait and (network.is_open & ~network.is_switching)[list(group)].all()
+        yield Decision(group, (NOT_YET, *options) if is_plain else options)
 
 
 def _select(keys: PipeKeys, network: Network, place: str) -> list[int]:
@@ -278,6 +283,23 @@ def _tabulate(choices: Choices, network: Network) -> None:
         choices.carbon[number, : len(options)] = network.length[list(group)].sum() * np.array(
             carbon
         )
+
+
+def _leave_out_unbuilt(choices: Choices, network: Network) -> None:
+    """The existing network lacks the pipes that may stay unbuilt.
+
+    One whose pipes are all new has nothing to compare with but its drawing.
+    """
+    is_old = (
+        network.is_pipe & ~network.is_candidate & ~choices.of(choices.is_laid, choices.existing)
+    )
+    if not is_old[: network.links_in_file].any():
+        return
+    for number, (group, options) in enumerate(choices.decisions):
+        if options[0].diameter == 0:
+            choices.cost[number, len(options)] = choices.carbon[number, len(options)] = 0
+            for table in (choices.diameter, choices.price, choices.is_laid):
+                table[list(group), len(options)] = 0
 
 
 def _tabulate_equipment(choices: Choices, network: Network) -> None:

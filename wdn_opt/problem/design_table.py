@@ -12,8 +12,16 @@ from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files.tables import Column, Table, read_table
 from wdn_opt.files.writing import csv_line, replacing
 from wdn_opt.problem.decisions import nearest_to_existing, same_size
-from wdn_opt.problem.equipment.table import FILE, read_equipment, unchanged, whole_label
+from wdn_opt.problem.equipment.table import (
+    FILE,
+    YEAR,
+    read_equipment,
+    unchanged,
+    whole_label,
+    years_in,
+)
 from wdn_opt.problem.model import Decision, Problem
+from wdn_opt.problem.plan import Plan
 
 _HEADER = ("design", "pipe", "action", "diameter", "cost")
 _COLUMNS = {
@@ -22,6 +30,7 @@ _COLUMNS = {
     "action": Column(required=False),
     "diameter": Column(numeric=True),
     "size": Column(required=False),
+    "year": YEAR,
 }
 _UNSET = 255
 
@@ -71,6 +80,8 @@ def read_designs(
     By default, `equipment` is the equipment.csv beside a file of `pipes`.
     """
     choices = problem.choices
+    if problem.stages:
+        return _read_plans(problem, pipes, equipment, notes)
     if not choices.equipment.items:
         if equipment is not None:
             raise InputError(f"{problem.origin}: it decides no equipment. Leave that table out.")
@@ -81,7 +92,7 @@ def read_designs(
         raise InputError(
             f"{equipment or 'designs'}: these designs have equipment too. Give their {FILE}."
         )
-    others = read_equipment(choices.equipment, equipment)
+    others = read_equipment(choices.equipment, equipment, problem.stage)
     has_pipes = len(choices.decisions) and pipes is not None
     labels, designs = _read_pipes(problem, pipes) if has_pipes else (list(others), None)
     if designs is None:
@@ -97,8 +108,23 @@ def read_designs(
     return labels, np.hstack([designs, rest])
 
 
+def _read_plans(
+    problem: Problem, pipes: Any, equipment: Any, notes: list[str] | None
+) -> tuple[list[str], Designs]:
+    plan = Plan(problem)
+    designs = [read_designs(own, pipes, equipment)[1] for own in plan.stages[:-1]]
+    labels, final = read_designs(plan.stages[-1], pipes, equipment, notes)
+    for row, number in np.argwhere(final < plan.lowest):
+        pipe = problem.network.link_ids[problem.choices.decisions[number].pipes[0]]
+        raise InputError(
+            f"{pipes if isinstance(pipes, str | Path) else 'designs'}: design {labels[row]} never "
+            f"builds pipe {pipe}. Give it a size, or make its decision optional."
+        )
+    return labels, plan.of_stages(np.array([*designs, final]))
+
+
 def _read_pipes(problem: Problem, source: Any) -> tuple[list[str], Designs]:
-    table, choices = read_table(source, _COLUMNS), problem.choices
+    table, choices, stage = read_table(source, _COLUMNS), problem.choices, problem.stage
     if "design" in table.cells and "" in table.cells["design"]:
         raise table.error(table.cells["design"].index(""), "design is empty. Fill it in.")
     label_of_row = list(map(cache(whole_label), table.text("design")))
@@ -111,7 +137,9 @@ def _read_pipes(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     designs = np.full((len(labels), len(choices.decisions)), _UNSET, np.uint8)
     known: dict[tuple[str, str, float, str], tuple[int, int]] = {}
     rows = zip(table.text("pipe"), table.text("action"), diameters, table.text("size"))
-    for row, (label, entry) in enumerate(zip(label_of_row, rows)):
+    for row, (label, year, entry) in enumerate(zip(label_of_row, years_in(table, stage), rows)):
+        if stage and not stage.has_built(year):
+            continue
         try:
             decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))
         except InputError as reason:

@@ -60,17 +60,17 @@ class _Builder:
         config, network = self._config, self._network
         keys = without_zones(keys, config, place)
         self._check_nodes(keys, place)
-        _check_ids(keys.growth_at, self._junctions, "junction", f"{place}.growth_at")
+        check_ids(keys.growth_at, self._junctions, "junction", f"{place}.growth_at")
         if isinstance(keys.first_levels, dict):
-            _check_ids(
+            check_ids(
                 keys.first_levels, dict.fromkeys(network.tank_ids), "tank", f"{place}.first_levels"
             )
         if keys.first_levels is not None and not network.tanks:
             raise InputError(f"{place}.first_levels: the network has no tanks. Remove this key.")
-        _check_ids(keys.extra_demand, self._junctions, "junction", f"{place}.extra_demand")
-        _check_ids(keys.closed, self._links, "pipe", f"{place}.closed")
+        check_ids(keys.extra_demand, self._junctions, "junction", f"{place}.extra_demand")
+        check_ids(keys.closed, self._links, "pipe", f"{place}.closed")
         pumps = {network.link_ids[pump.link] for pump in network.pumps}
-        _check_ids(keys.running, dict.fromkeys(sorted(pumps)), "pump", f"{place}.running")
+        check_ids(keys.running, dict.fromkeys(sorted(pumps)), "pump", f"{place}.running")
         if keys.power_cut and not pumps:
             raise InputError(f"{place}.power_cut: the network has no pumps. Remove this key.")
         with blaming(f"{place}."):
@@ -129,7 +129,7 @@ class _Builder:
             (_BY_TANK, tanks, "tank"),
         ):
             for key in keys:
-                _check_ids(getattr(limits, key), known, kind, f"{place}.{key}")
+                check_ids(getattr(limits, key), known, kind, f"{place}.{key}")
 
     def _with_sweep(self, case: LoadCase, keys: LoadCaseKeys, most: Floats, place: str) -> LoadCase:
         network = self._network
@@ -206,7 +206,7 @@ def limits_of(config: Config, keys: LoadCaseKeys) -> Limits:
     return Limits(**merged(general, own))
 
 
-def _check_ids(
+def check_ids(
     names: Iterable[str] | None, known: Mapping[str, None], kind: str, place: str
 ) -> None:
     for name in names or ():

@@ -1,6 +1,6 @@
 """A design problem, ready to solve: everything is checked, indexed and in SI units."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from wdn_opt.errors import InputError, suggestion
 from wdn_opt.network.conditions import Conditions, Timing, demands_of, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.objectives import Function
 from wdn_opt.problem.tanks import TankLimits
@@ -30,6 +31,7 @@ class Option(NamedTuple):
     rating: float = np.inf  # m
     carbon: float = 0.0  # kg per m
     fixed_cost: float = 0.0  # for the whole group
+    is_interim: bool = False  # a plan may take it in any stage but its last
 
 
 class Decision(NamedTuple):
@@ -64,6 +66,10 @@ class Choices:
     def capital(self, designs: Designs) -> Floats:
         listed = self.cost[np.arange(len(self.cost)), self.equipment.counted(designs)]
         return listed.sum(axis=-1) + self.equipment.joint_costs(designs)[0]
+
+    def embodied_carbon(self, designs: Designs) -> Floats:
+        listed = self.carbon[np.arange(len(self.carbon)), self.equipment.counted(designs)]
+        return listed.sum(axis=-1) + self.equipment.joint_costs(designs)[1]
 
     @property
     def of_pipes(self) -> slice:
@@ -200,6 +206,25 @@ class LoadCase:
         return replace(self, name=":".join(words), conditions=conditions, sweep=None, **arrays)
 
 
+class Stage(NamedTuple):
+    """What sets one stage of a plan apart."""
+
+    number: int  # from 0
+    years: tuple[float, ...]  # of all stages
+    keys: StageKeys
+    growth: tuple[float, ...]  # by junction; or nothing
+    config: Mapping[str, Any]  # the keys that differ from the plan's
+    load_cases: tuple[LoadCase, ...]
+
+    @property
+    def year(self) -> float:
+        return self.years[self.number]
+
+    def has_built(self, year: float) -> bool:
+        """Whether a job of this year is done. One without a year is done at once."""
+        return not year > self.year
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     name: str
@@ -211,9 +236,30 @@ class Problem:
     notes: tuple[str, ...]
     price_lists: tuple[str, ...] = ()  # the catalogues that were read from files
     functions: Mapping[str, Function] = field(default_factory=dict)  # of own objectives
+    stages: tuple[Stage, ...] = ()  # of a plan, whose own load cases are those of the last
+    stage: Stage | None = None  # if it is itself one of those
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.choices.sizes)} decisions>"
+
+    @cached_property
+    def in_stages(self) -> tuple["Problem", ...]:
+        """An ordinary problem for each stage. They share one network and its choices."""
+        return tuple(
+            replace(
+                self,
+                config=self.config.model_copy(update=stage.config),
+                load_cases=stage.load_cases,
+                stages=(),
+                stage=stage,
+            )
+            for stage in self.stages
+        )
+
+    def with_each_case(self, change: Callable[[LoadCase], LoadCase]) -> "Problem":
+        """Those of its stages too."""
+        stages = (x._replace(load_cases=tuple(map(change, x.load_cases))) for x in self.stages)
+        return replace(self, load_cases=tuple(map(change, self.load_cases)), stages=tuple(stages))
 
     @cached_property
     def unit(self) -> dict[str, float]:

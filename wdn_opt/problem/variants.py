@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from wdn_opt.network.conditions import tanks_under, timing_of
+from wdn_opt.network.conditions import demands_of, tanks_under, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.problem.conditions import can_repeat, lasting_count
 from wdn_opt.problem.model import LoadCase, Problem
@@ -20,6 +20,18 @@ def with_only(problem: Problem, cases: Iterable[LoadCase]) -> Problem:
     """To see whether a design holds in these load cases."""
     config = problem.config.model_copy(update={"energy": None, "objectives": ["cost"]})
     return replace(problem, config=config, load_cases=tuple(cases))
+
+
+def grown(problem: Problem, factor: float) -> Problem:
+    """With this times as much water drawn everywhere. Fires stay as they are."""
+    network = problem.network
+
+    def more(case: LoadCase) -> LoadCase:
+        growth = np.broadcast_to(case.conditions.growth or 1.0, network.junctions) * factor
+        own = replace(case.conditions, growth=tuple(growth.tolist()))
+        return replace(case, conditions=own, demand=demands_of(network, own, own.time))
+
+    return with_only(problem, map(more, problem.load_cases))
 
 
 def following_days(problem: Problem) -> list[LoadCase]:

@@ -11,10 +11,13 @@ from wdn_opt import deadline
 from wdn_opt.arrays import Bools
 from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.assessment.confirmation import Confirmed
+from wdn_opt.assessment.plans import PlanSolutions
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.metrics.scores import COST, FIRST_OWN
 from wdn_opt.problem.model import Problem
+from wdn_opt.runs.plan_conclusion import budget_reasons, comparisons, with_headroom
+from wdn_opt.runs.plan_tables import joined_tables, stage_table
 from wdn_opt.runs.record import Record
 from wdn_opt.runs.run import Run
 from wdn_opt.runs.searching import Findings
@@ -39,9 +42,14 @@ def conclude(findings: Findings, solutions: Solutions, record: Record, folder: P
         with deadline.lifted():
             confirmed = solutions.confirmed(findings.closest)
             solutions.holds_as_exported(confirmed.designs[confirmed.is_feasible])
-    summary = summary_table(problem, confirmed, range(1, len(confirmed.designs) + 1))
-    summary = summary.assign(**own_columns(problem, confirmed))
-    front = pd.concat([summary, target_table(problem, confirmed)], axis=1)
+    labels, stages = range(1, len(confirmed.designs) + 1), None
+    if isinstance(solutions, PlanSolutions):
+        by_stage = solutions.plan, confirmed.designs, solutions.by_stage(confirmed.designs)
+        tables = [_front(own, x, labels) for own, x in zip(problem.in_stages, by_stage[2])]
+        front, stages = joined_tables(*by_stage, tables), stage_table(*by_stage)
+        record = record | comparisons(runner, solutions)
+    else:
+        front = _front(problem, confirmed, labels)
     runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
     history = history_table(problem, runner.history)
     record = record | {
@@ -61,32 +69,48 @@ def conclude(findings: Findings, solutions: Solutions, record: Record, folder: P
         record["still_improving"] = gain
     with deadline.expired():
         return with_verdicts(
-            Run(problem, confirmed.designs, front, history, record, solutions, folder)
+            Run(
+                problem, confirmed.designs, front, history, record, solutions, folder, stages=stages
+            )
         )
+
+
+def _front(problem: Problem, confirmed: Confirmed, labels: range) -> pd.DataFrame:
+    summary = summary_table(problem, confirmed, labels).assign(**own_columns(problem, confirmed))
+    return pd.concat([summary, target_table(problem, confirmed)], axis=1)
 
 
 def with_verdicts(run: Run, *, for_report: bool = False) -> Run:
     """With the warnings on its headline designs, and why none may be feasible."""
-    headlines = [run.assessment(number) for number in run.headlines.values()]
+    headlines = [own.assessment(n) for n in run.headlines.values() for own in run.in_stages]
     warnings = [warning for found in headlines for warning in found.verdict.warnings]
     record = run.info | {"warnings": list(dict.fromkeys(warnings))}
     if not run.is_feasible:
-        headlines[0].require_advancing_time()
-        record |= {
-            "breaches": headlines[0].breaches_in_words,
-            "reasons": _reasons(run, headlines[0]),
-        }
+        failing = [found for found in headlines if not found.is_feasible]
+        for found in failing:
+            found.require_advancing_time()
+        record["breaches"] = [
+            x for found in failing for x in found.confirmed.details[0].dated_breaches
+        ]
+        record["breaches"] = record["breaches"] or [
+            "the pipes that must be built exceed the budgets"
+        ]
+        record["reasons"] = budget_reasons(run) or _reasons(run, (failing or headlines)[0])
     if ages := {
         found.name: found.water_age_in_words for found in headlines if found.water_age_in_words
     }:
         record["water_age"] = ages
     left_out = {extra for found in headlines for extra in found.left_out}
-    record["left_out"] = sorted(left_out | (run.prepare_report() if for_report else set()))
+    stages = run.stages if run.stages is None else with_headroom(run, run.stages)
+    for own in run.in_stages:
+        first = own.assessment(min(run.headlines.values()))
+        _ = first.priorities if run.folder else None, first.headroom if own.whole else None
+        left_out |= first.left_out | (own.prepare_report() if for_report else set())
+    record["left_out"] = sorted(left_out)
     opinions = map(run.solutions.on_export, run.options)
     holds = np.array([all(opinion.holds for opinion in known) for known in opinions])
-    return replace(
-        run, front=run.front.assign(holds_as_exported=holds & run.front.feasible), info=record
-    )
+    front = run.front.assign(holds_as_exported=holds & run.front.feasible)
+    return replace(run, front=front, info=record, stages=stages)
 
 
 def _reasons(run: Run, closest: Assessment) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from wdn_opt.assessment.plans import solutions_of
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.deadline import Deadline, lifted
 from wdn_opt.errors import ObjectiveError
@@ -61,7 +62,7 @@ def execute(
             folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
         elif folder:
             folders.claim(folder, problem, record, overwrite=overwrite or resume)
-        solutions = Solutions(problem, threads, record["engine"], with_own=True)
+        solutions = solutions_of(problem, threads, record["engine"], with_own=True)
         announce_confirming(problem)
         runner = new_runner(solutions)
     if folder and earlier:
@@ -86,8 +87,9 @@ def _reopened(folder: Path, *, for_report: bool) -> Run:
     run = load_run(folder)
     if for_report:
         with lifted():
-            run.beside_existing(np.arange(len(run.front)))
-            run.prepare_report()
+            for own in run.in_stages:
+                own.beside_existing(np.arange(len(run.front)))
+                own.prepare_report()
     return run
 
 
@@ -101,7 +103,7 @@ def _engine(problem: Problem, earlier: Record | None) -> tuple[str, str]:
 def _keep_what_was_found(
     error: ObjectiveError, runner: Runner, solutions: Solutions, record: Record, folder: Path | None
 ) -> None:
-    runner.ledger.cache.forget()  # it may hold designs that were never scored
+    runner.ledger.forget()
     if folder:
         folders.save_checkpoint(folder, runner)
         error.args = (f"{error} The run so far is in {folder}: go on with resume=True.",)

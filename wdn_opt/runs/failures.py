@@ -1,5 +1,7 @@
 """Close each pipe in turn, for every design of a run."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
@@ -20,6 +22,10 @@ _DECIMALS = 6  # smaller differences are the solver's noise, and must not decide
 def failures_of(
     run: Run, law: str, engine: str, workers: Workers, progress: OnProgress
 ) -> Failures:
+    if run.problem.stages:
+        return _in_worst_stage(
+            run, [failures_of(own, law, engine, workers, progress) for own in run.in_stages]
+        )
     problem, (engine, reason) = run.problem.without_sweeps, choose_engine(run.problem, engine)
     if engine == "epanet" and law == "logistic":
         raise InputError(f"law: the epanet engine ({reason}) has no logistic law. Use power.")
@@ -50,6 +56,15 @@ def failures_of(
         engine,
         tuple(notes),
     )
+
+
+def _in_worst_stage(run: Run, stages: list[Failures]) -> Failures:
+    tables = pd.concat([own.table for own in stages], ignore_index=True)
+    by_design = tables.groupby("design")
+    table = tables.loc[by_design.failure_tolerance.idxmin()].reset_index(drop=True)
+    table["reliability"] = by_design.reliability.min().to_numpy()
+    notes = tuple(dict.fromkeys(note for own in stages for note in own.notes))
+    return replace(stages[-1], table=table, correlations=_correlations(run, table), notes=notes)
 
 
 def _table(run: Run, found: Deliveries, reliable: Floats, tolerant: Floats) -> pd.DataFrame:

@@ -26,6 +26,7 @@ _FIGURE = re.compile(r"(fronts?|convergence|entropy-by-load-case|design-\d+)\.(p
 _RESULTS = (
     *(CHECKPOINT, "front.csv", "designs.csv", "history.csv", "front.png", "report.html"),
     *("equipment.csv", "reliability.csv", "reliability.json"),
+    *("stages.csv", "stages.png", "priorities.csv"),
 )
 
 

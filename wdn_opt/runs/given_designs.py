@@ -11,6 +11,7 @@ from wdn_opt.assessment.assessment import EXISTING_NAME
 from wdn_opt.errors import InputError
 from wdn_opt.problem.design_table import read_designs
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.plan import design_sizes
 from wdn_opt.runs.problems import require_decisions
 
 GivenDesigns: TypeAlias = str | Path | pd.DataFrame | np.ndarray | None
@@ -26,7 +27,7 @@ def given_designs(
         labels, options = read_designs(problem, designs, equipment, notes)
         are_numbers = all(label.isdecimal() and label == str(int(label)) for label in labels)
         return [int(label) if are_numbers else label for label in labels], options
-    matrix, sizes = np.atleast_2d(designs), problem.choices.sizes
+    matrix, sizes = np.atleast_2d(designs), design_sizes(problem)
     matrix = np.rint(matrix.astype(float)) if matrix.dtype.kind in "iuf" else np.zeros(0)
     matrix = problem.choices.equipment.completed(matrix) if matrix.ndim == 2 else matrix
     if (

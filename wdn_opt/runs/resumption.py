@@ -40,7 +40,7 @@ def is_taken_further(earlier: Record, record: Record) -> bool:
 
 def resume(runner: Runner, folder: Path, earlier: Record, record: Record) -> None:
     """A search of another release or budget passes on only its designs."""
-    problem, decisions = runner.ledger.problem, runner.ledger.problem.choices.sizes
+    problem, decisions = runner.ledger.problem, runner.ledger.sizes
     is_same_search = not is_taken_further(earlier, record) and all(
         earlier.get(key) == record[key] for key in ("format_version", "engine")
     )

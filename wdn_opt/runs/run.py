@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Designs, Ints
-from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment, design_name, least_sound
 from wdn_opt.assessment.check import Check
 from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.assessment.solutions import Solutions
@@ -21,6 +21,8 @@ from wdn_opt.metrics.fronts import knee
 from wdn_opt.problem.design_table import design_header, design_rows
 from wdn_opt.problem.equipment.table import HEADER, equipment_rows
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.plan import Plan, stage_in
+from wdn_opt.runs.plan_tables import equipment_with_years, pipes_with_years
 
 _PICKS = ("cheapest", "knee", "best")
 
@@ -41,7 +43,7 @@ class Run:
     """A front of designs, all confirmed by EPANET.
 
     `front`, `designs`, `equipment` and `history` are the run folder's CSV files, and `info` is its
-    run.json. `failures` is there once `reliability` has analysed the run.
+    run.json. `failures` is there once `reliability` has analysed the run. A plan has `stages`.
     """
 
     problem: Problem
@@ -52,20 +54,49 @@ class Run:
     solutions: Solutions
     folder: Path | None = None
     failures: Failures | None = None
+    stages: pd.DataFrame | None = None
+    whole: "Run | None" = None  # the plan, if this is one of its stages
 
     def __repr__(self) -> str:
         return f"<Run of {self.problem.name}: {len(self.front)} designs>"
 
     @cached_property
     def designs(self) -> pd.DataFrame:
+        if self.problem.stages:
+            return pipes_with_years(Plan(self.problem), self.options)
         return pd.DataFrame(
             design_rows(self.problem, self.options), columns=list(design_header(self.problem))
         )
 
     @cached_property
     def equipment(self) -> pd.DataFrame:
+        if self.problem.stages:
+            return equipment_with_years(Plan(self.problem), self.options)
         rows = equipment_rows(self.problem.choices.equipment, self.options)
         return pd.DataFrame(rows, columns=list(HEADER))
+
+    @cached_property
+    def in_stages(self) -> list["Run"]:
+        """A plan as one ordinary run for each stage, all with its own `front`. Or else itself."""
+        if not self.problem.stages:
+            return [self]
+        stages = zip(self.solutions.stages, Plan(self.problem).by_stage(self.options))
+        return [
+            replace(self, problem=own.problem, options=designs, solutions=own, whole=self)
+            for own, designs in stages
+        ]
+
+    def in_year(self, year: float | None) -> "Run":
+        """The stage that is under way then, or else the last."""
+        return self.in_stages[-1 if year is None else stage_in(self.problem, year)]
+
+    @cached_property
+    def years(self) -> Floats:
+        """[design, decision]: when its job is done. NaN if it is not, or if there is no plan."""
+        if not (self.whole and self.problem.stage):
+            return np.full(self.options.shape, np.nan)
+        years = Plan(self.whole.problem).years_of(self.whole.options)
+        return np.where(years <= self.problem.stage.year, years, np.nan)
 
     @property
     def is_feasible(self) -> bool:
@@ -75,7 +106,7 @@ class Run:
     @property
     def needs_no_work(self) -> bool:
         """Whether the cheapest design is feasible, and leaves everything as it is."""
-        choices, design = self.problem.choices, self.options[0]
+        choices, design = self.problem.choices, self.in_year(None).options[0]
         is_left = all(d.options[n].action == "none" for d, n in zip(choices.decisions, design))
         return bool(self.front.feasible[0]) and is_left and not choices.equipment.rows(design)
 
@@ -113,10 +144,13 @@ class Run:
         )
         return dict(zip(("cheapest", "knee", best), map(self.pick, _PICKS)))
 
-    def pick(self, design: int | str = "best", *, budget: float | None = None) -> int:
+    def pick(
+        self, design: int | str = "best", *, budget: float | None = None, capital_only: bool = False
+    ) -> int:
         """The number of a design: itself, or the `cheapest`, `knee` or `best` feasible one.
 
         `best` is best in the run's first benefit. With a `budget`, more expensive designs are out.
+        It limits their cost, or with `capital_only` their undiscounted capital.
         """
         word, front = str(design).strip().lower(), self.front
         if word.isdecimal() and 1 <= int(word) <= len(front):
@@ -131,11 +165,7 @@ class Run:
             raise self._error(
                 f"no design is feasible. The closest is number {self.headlines['closest']}."
             )
-        if budget is not None and not front.cost.min() <= budget:
-            raise self._error(
-                f"{budget:,.0f} is too little. Allow {front.cost.min():,.2f} or more."
-            )
-        front = front if budget is None else front[front.cost <= budget]
+        front = front if budget is None else self._within(front, budget, capital_only)
         if word == "knee" and self.benefit:
             axes = ["cost", self.benefit]
             return int(front.design.iloc[knee(front[axes].to_numpy() * self.problem.signs(axes))])
@@ -148,6 +178,8 @@ class Run:
         path: str | Path,
         *,
         budget: float | None = None,
+        capital_only: bool = False,
+        year: float | None = None,
         load_case: str | None = None,
         crs: str | None = None,
         tell: Callable[[str], object] = lambda note: None,
@@ -155,23 +187,28 @@ class Run:
         """Write a design as .xlsx, .geojson, .pdf or else an .inp file, and return its number.
 
         `crs` names the network's coordinate system, for a map layer. `tell` receives any notes.
+        Of a plan, it writes the network as it stands in `year`, or else at the end.
         """
         from wdn_opt.output.export import export
 
-        number = self.pick(design, budget=budget)
-        for note in export(self, number, Path(path), load_case, crs):
+        number = self.pick(design, budget=budget, capital_only=capital_only)
+        for note in export(self.in_year(year), number, Path(path), load_case, crs):
             tell(note)
         return number
 
-    def check(self, number: int) -> Check:
+    def check(self, number: int, *, year: float | None = None) -> Check:
         """As `wdn_opt.check`: of one design, or with 0 of the existing network."""
-        return Check(self.assessment(number))
+        stages = self.in_stages if year is None else [self.in_year(year)]
+        return Check(least_sound([own.assessment(number) for own in stages]))
 
     def assessment(self, number: int) -> Assessment:
         """Of one design, or with 0 of the existing network."""
+        if self.problem.stages:
+            return self.in_year(None).assessment(number)
         if not number:
             return Assessment(self.solutions, self.problem.choices.existing, EXISTING_NAME)
-        return Assessment(self.solutions, self.options[number - 1], f"design {number}")
+        name = design_name(self.problem, number)
+        return Assessment(self.solutions, self.options[number - 1], name, self.years[number - 1])
 
     def beside_existing(self, rows: Ints) -> Confirmed:
         """These designs, and last the existing network. Those that are feasible run as exported."""
@@ -189,6 +226,18 @@ class Run:
         for found in shown:
             found.solve_for_report()
         return {extra for found in shown for extra in found.left_out}
+
+    def _within(self, front: pd.DataFrame, budget: float, capital_only: bool) -> pd.DataFrame:
+        capital = self.problem.choices.capital(self.in_year(None).options[front.design - 1])
+        cost = capital if capital_only else front.cost.to_numpy()
+        if not cost.min() <= budget:
+            other = ", or limit the capital alone with --capital-only" * bool(
+                capital.min() <= budget
+            )
+            raise self._error(
+                f"{budget:,.0f} is too little. Allow {cost.min():,.2f} or more{other}."
+            )
+        return front[cost <= budget]
 
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.folder or self.problem.name}: {message}")

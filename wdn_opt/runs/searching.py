@@ -38,7 +38,7 @@ def new_runner(solutions: Solutions, budget: int | None = None) -> Runner:
     evaluator = Evaluator(
         problem, solutions.quick_engine, threads=solutions.threads, from_other_starts=True
     )
-    return Runner(evaluator, is_judged=_needs_judging(evaluator, solutions))
+    return Runner(evaluator, is_judged=_needs_judging(evaluator, solutions.stages[-1]))
 
 
 def search(
@@ -56,6 +56,8 @@ def with_closest(
     runner: Runner, ending: Ending, solutions: Solutions, deadline: Deadline
 ) -> Findings:
     archive, problem = runner.ledger.archive, solutions.problem
+    if problem.stages:
+        return Findings(runner, ending, runner.ledger.closest)
     if archive.least_violation >= UNSOLVED:
         return Findings(runner, ending, nearest_to_existing(problem)[None])
     if len(archive.designs) or ending == "interrupted" or problem.config.search.algorithm != "auto":

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.assessment.plans import solutions_of
 from wdn_opt.errors import InputError
 from wdn_opt.files.frames import read_frame
 from wdn_opt.files.reading import read_text
@@ -14,8 +15,11 @@ from wdn_opt.files.writing import write_frame, write_json
 from wdn_opt.network.reader import read_network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.design_table import read_designs, write_designs
+from wdn_opt.problem.model import Problem
+from wdn_opt.problem.plan import Plan
 from wdn_opt.problem.toml import validated
 from wdn_opt.runs.folder import CHECKPOINT
+from wdn_opt.runs.plan_tables import STAGE_COLUMNS
 from wdn_opt.runs.problems import posed
 from wdn_opt.runs.record import NETWORK, RECORD, digest, read_record
 from wdn_opt.runs.run import Failures, Run
@@ -25,7 +29,10 @@ _FRONT_TEXT = ("critical_node", "critical_load_case")
 
 def save_run(run: Run, folder: Path) -> None:
     """run.json goes last: until it says otherwise, the run counts as unfinished."""
-    write_designs(run.problem, run.options, folder / "designs.csv")
+    if run.problem.stages:
+        write_frame(folder / "designs.csv", run.designs)
+    else:
+        write_designs(run.problem, run.options, folder / "designs.csv")
     if run.problem.choices.equipment.items:
         write_frame(folder / "equipment.csv", run.equipment)
     write_frame(folder / "history.csv", run.history)
@@ -37,7 +44,9 @@ def save_run(run: Run, folder: Path) -> None:
 
 
 def save_verdicts(run: Run, folder: Path) -> None:
-    """The two files that further checks of its designs can change."""
+    """The files that further checks of its designs can change."""
+    if run.stages is not None:
+        write_frame(folder / "stages.csv", run.stages)
     write_frame(folder / "front.csv", run.front)
     write_json(folder / RECORD, run.info)
 
@@ -59,7 +68,9 @@ def load_run(folder: str | Path) -> Run:
     needed = "design", "cost", "feasible", "entropy", *own
     front = read_frame(folder / "front.csv", needed, _FRONT_TEXT)
     numbers = list(range(1, len(labels) + 1))
-    cost = problem.choices.capital(options)
+    cost, stages = _capital(problem, options), None
+    if problem.stages:
+        stages = read_frame(folder / "stages.csv", STAGE_COLUMNS, ["first_limit"])
     is_numbered = list(front.design) == numbers and labels == list(map(str, numbers))
     if not (
         is_numbered and np.allclose(front.get("capital", front.cost), cost, rtol=1e-9, atol=1e-5)
@@ -69,8 +80,15 @@ def load_run(folder: str | Path) -> Run:
             "designs of your own in a copy."
         )
     history = read_frame(folder / "history.csv", ("evaluations", "least_cost"))
-    solutions = Solutions(problem, engine=record.get("engine"))
-    return Run(problem, options, front, history, record, solutions, folder, _load_failures(folder))
+    solutions = solutions_of(problem, engine=record.get("engine"))
+    failures = _load_failures(folder)
+    return Run(problem, options, front, history, record, solutions, folder, failures, stages)
+
+
+def _capital(problem: Problem, designs: Designs) -> Floats:
+    return (
+        Plan(problem).present_worth(designs) if problem.stages else problem.choices.capital(designs)
+    )
 
 
 def save_failures(failures: Failures, folder: Path) -> None:

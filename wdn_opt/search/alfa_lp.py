@@ -25,6 +25,10 @@ class AlfaLp(Search):
         super().__init__(ledger)
         self.design = self.random_designs(0)
 
+    @property
+    def may_be_replaced(self) -> bool:
+        return False
+
     def step(self) -> None:
         self.design = self._repaired() if len(self.design) else self._designed()
         scores = self.ledger.score(self.design)

@@ -22,4 +22,4 @@ def with_allowances(problem: Problem) -> Problem:
             case, min_head=case.min_head + spare, sweep=sweep, tanks=case.tanks.stricter(level)
         )
 
-    return replace(problem, network=network, load_cases=tuple(map(stricter, problem.load_cases)))
+    return replace(problem, network=network).with_each_case(stricter)

@@ -7,6 +7,7 @@ from wdn_opt.compiled import kernel
 from wdn_opt.metrics.fronts import non_dominated, thinned
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, SHORTFALL, columns_of
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.plan import design_sizes
 from wdn_opt.search.resumable import Resumable
 
 TOLERANCE = 1e-9  # m
@@ -33,7 +34,7 @@ class Archive(Resumable):
     )
 
     def __init__(self, problem: Problem) -> None:
-        objectives, decisions = problem.config.objectives, len(problem.choices.sizes)
+        objectives, decisions = problem.config.objectives, len(design_sizes(problem))
         links, solves = (
             len(problem.network.link_ids),
             int(problem.steps[problem.scenarios[:, 0]].sum()),

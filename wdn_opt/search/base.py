@@ -7,6 +7,7 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
+from wdn_opt.problem.plan import Plan
 from wdn_opt.search.archive import violation_of
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -21,7 +22,7 @@ class Search(Resumable):
 
     def __init__(self, ledger: Ledger) -> None:
         self.ledger, self.problem = ledger, ledger.problem
-        self.settings, self.sizes = ledger.problem.config.search, ledger.problem.choices.sizes
+        self.settings, self.sizes = ledger.problem.config.search, ledger.sizes
         self.random = np.random.default_rng(self.settings.seed)
         self.is_finished = False  # set by a search that has its own stopping rule
 
@@ -29,6 +30,16 @@ class Search(Resumable):
     def patience(self) -> float:
         """The share of its budget and its time that it may use."""
         return 1.0
+
+    @property
+    def may_be_replaced(self) -> bool:
+        """By trying every design."""
+        return True
+
+    @property
+    def baselines_found(self) -> dict[str, Designs]:
+        """By name: plans to compare the result with."""
+        return {}
 
     def step(self) -> None:
         raise NotImplementedError
@@ -49,7 +60,7 @@ class Search(Resumable):
         """From all-largest pipes to all-smallest, with ample equipment."""
         designs, pipes = generous_designs(self.problem)[[-1] * count], self.problem.choices.of_pipes
         designs[:, pipes] = np.rint(np.linspace(1, 0, count)[:, None] * designs[:, pipes])
-        return designs
+        return Plan(self.problem).all_now(designs) if self.problem.stages else designs
 
     def plain_designs(self) -> Designs:
         """The uniform designs, and last the one nearest to the existing network."""

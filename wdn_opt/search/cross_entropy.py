@@ -108,7 +108,7 @@ class _WithRestarts(_CrossEntropy):
     saved = (*_CrossEntropy.saved, "fruitless", "record")
 
     def __init__(self, ledger: Ledger) -> None:
-        samples = max(_QUICK_SAMPLES, len(ledger.problem.choices.sizes))
+        samples = max(_QUICK_SAMPLES, len(ledger.sizes))
         super().__init__(ledger, _QUICK_ELITE, samples, _QUICK_SMOOTHING)
         self.fruitless, self.record = 0, np.inf
 

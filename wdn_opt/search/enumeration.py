@@ -15,7 +15,7 @@ class Enumeration(Resumable):
     saved = ("tried",)
 
     def __init__(self, ledger: Ledger) -> None:
-        self._ledger, self._sizes = ledger, ledger.problem.choices.sizes
+        self._ledger, self._sizes = ledger, ledger.sizes
         self.count, self.tried = math.prod(self._sizes.tolist()), 0
 
     @property

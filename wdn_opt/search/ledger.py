@@ -8,6 +8,7 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
+from wdn_opt.problem.plan import design_sizes
 from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.pacing import Pacing
@@ -16,6 +17,19 @@ from wdn_opt.search.tracking import Tracking
 
 BRANCHES = 2  # whatever the number of threads, on which no result may depend
 Work = Callable[["Ledger", int, np.random.Generator], None]
+
+
+def judge_of(evaluator: Evaluator) -> Evaluator:
+    """The same, with EPANET as its engine."""
+    judge = Evaluator(
+        evaluator.problem,
+        "epanet",
+        threads=evaluator.workers.count,
+        closing_engine=evaluator.engine.name,
+        from_other_starts=bool(evaluator.other_starts),
+    )
+    judge.forgives_deadline = True
+    return judge
 
 
 class Ledger(Resumable):
@@ -30,19 +44,11 @@ class Ledger(Resumable):
         self.pacing = Pacing(self.problem, evaluator.engine.name)
         self.budget = self.problem.config.search.evaluations or self.pacing.default_budget
         self.evaluations = self.solves = self.adopted = 0
+        self.effort = 1.0  # times the steps that a search takes even with a small budget
         self.tracking = Tracking(evaluator)
-        self._judge = None
-        if is_judged:
-            threads, engine = evaluator.workers.count, evaluator.engine.name
-            self._judge = Evaluator(
-                self.problem,
-                "epanet",
-                threads=threads,
-                closing_engine=engine,
-                from_other_starts=bool(evaluator.other_starts),
-            )
-            self._judge.forgives_deadline = True
-        self.cache = Cache(len(self.problem.choices.sizes), self.budget, BRANCHES)
+        self._judge = judge_of(evaluator) if is_judged else None
+        self.sizes = design_sizes(self.problem)
+        self.cache = Cache(len(self.sizes), self.budget, BRANCHES)
         self.archive = Archive(self.problem)
         self._branch = 0
         self.branch_threads = -(-evaluator.workers.count // BRANCHES)
@@ -55,6 +61,24 @@ class Ledger(Resumable):
     @property
     def progress(self) -> float:
         return (self.evaluations - self.adopted) / max(self.budget - self.adopted, 1)
+
+    @property
+    def tracked(self) -> int:
+        """When this grows, earlier violations were too small to compare with later ones."""
+        return len(self.tracking.added)
+
+    @property
+    def beyond_budgets(self) -> Designs:
+        """Plans that meet the limits with more money, the best first, if none does without."""
+        return self.archive.designs[:0]
+
+    @property
+    def closest(self) -> Designs:
+        return self.archive.closest
+
+    def forget(self) -> None:
+        """The cache may hold designs that were left unsolved."""
+        self.cache.forget()
 
     def adopt(self, designs: Designs, evaluations: int, solves: int) -> None:
         """These designs were paid for already."""

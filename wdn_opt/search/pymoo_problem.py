@@ -7,21 +7,25 @@ from pymoo.core.problem import Problem
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.evaluation.plans import PlanEvaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, columns_of
+from wdn_opt.problem.plan import design_sizes
 
 
 class PymooProblem(Problem):
     """One integer per decision: the number of its option, by rising capacity.
 
+    A plan has more: the stage of each job, and the operation in each stage before the last.
+
     `F` holds the config's objectives, cost first and those to be maximised negated. `G` holds the
     pressure deficit, unless that is an objective, and the breach of all other limits.
     """
 
-    def __init__(self, evaluator: Evaluator) -> None:
+    def __init__(self, evaluator: Evaluator | PlanEvaluator) -> None:
         self.evaluator = evaluator
         self.objectives = list(evaluator.problem.config.objectives)
         self._constraints = [EXCESS] if "deficit" in self.objectives else [DEFICIT, EXCESS]
-        sizes = evaluator.problem.choices.sizes
+        sizes = design_sizes(evaluator.problem)
         super().__init__(
             n_var=len(sizes),
             n_obj=len(self.objectives),

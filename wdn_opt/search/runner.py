@@ -25,6 +25,7 @@ _ALGORITHMS = {
     "front": ("auto.front", "FrontSearch"),
     "tolerance": ("auto.tolerance", "ToleranceSearch"),
     "equipment": ("auto.equipment.search", "EquipmentSearch"),
+    "plan": ("plans.search", "PlanSearch"),
     "nsga2": ("nsga2", "Nsga2"),
     "cross-entropy": ("cross_entropy", "cross_entropy"),
     "alfa-lp": ("alfa_lp", "AlfaLp"),
@@ -38,12 +39,15 @@ _STEPS_TO_FINISH, _MOST_TO_FINISH = 3, 0.25  # the time kept back; at most that 
 class Runner(Resumable):
     saved = ("search", "enumeration", "history", "seconds", "idle_steps")
 
-    def __init__(self, evaluator: Evaluator, *, is_judged: bool = False) -> None:
+    def __init__(self, evaluator: Evaluator, *, is_judged: bool = False, effort: float = 1) -> None:
+        """One of several searches for one result has only a share of the usual `effort`."""
         config = evaluator.problem.config
         kind = "least cost" if config.objectives == ["cost"] else "front"
         kind = "tolerance" if "failure_tolerance" in config.objectives else kind
-        self.ledger = Ledger(evaluator, is_judged=is_judged)
+        self.ledger = _ledger(evaluator, is_judged=is_judged)
+        self.ledger.effort = effort
         kind = "equipment" if self.ledger.pacing.is_by_trial else kind
+        kind = "plan" if evaluator.problem.stages else kind
         module, name = _ALGORITHMS.get(config.search.algorithm, _ALGORITHMS[kind])
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.enumeration, self.history = Enumeration(self.ledger), History(self.ledger.archive)
@@ -73,7 +77,12 @@ class Runner(Resumable):
         has_given_up = self.search.is_finished and algorithm == "auto"
         is_due = count <= ledger.remaining and (count <= ledger.evaluations or has_given_up)
         is_due |= count <= ledger.budget and self.idle_steps >= _FEW_IDLE_STEPS
-        return bool(self.enumeration.tried) or (is_due and algorithm != "alfa-lp")
+        return bool(self.enumeration.tried) or (is_due and self.search.may_be_replaced)
+
+    def step(self) -> None:
+        before = self.ledger.evaluations
+        (self.enumeration if self._should_enumerate else self.search).step()
+        self.idle_steps = self.idle_steps + 1 if self.ledger.evaluations == before else 0
 
     def run(
         self,
@@ -89,12 +98,11 @@ class Runner(Resumable):
             stage(""),  # only the budget tells how far a search has come
         ):
             while not self.is_finished:
-                before, step_began = self.ledger.evaluations, clock()
-                (self.enumeration if self._should_enumerate else self.search).step()
-                self.idle_steps = self.idle_steps + 1 if self.ledger.evaluations == before else 0
+                step_began = clock()
+                self.step()
                 self.seconds = earlier + clock() - began
-                if deadline.is_overdue:  # it may hold designs that were left unsolved
-                    self.ledger.cache.forget()
+                if deadline.is_overdue:
+                    self.ledger.forget()
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=self.is_finished)
                 after_step()
                 report(Progress(title, self.ledger.evaluations, self.ledger.budget))
@@ -104,7 +112,7 @@ class Runner(Resumable):
                     break
             is_finished = self.is_finished
             if self.search.budget_to_finish and not interrupted.is_set():
-                self._finish(is_finished=is_finished)
+                self.finish()
                 self.seconds = earlier + clock() - began
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=True)
         if is_finished and (len(self.ledger.archive.designs) or not interrupted.is_set()):
@@ -116,13 +124,21 @@ class Runner(Resumable):
             return 0.0
         return min(_STEPS_TO_FINISH * longest_step, _MOST_TO_FINISH * allowed)
 
-    def _finish(self, *, is_finished: bool) -> None:
+    def finish(self) -> None:
         """If time ran out, the budget becomes that with which it would have stopped here."""
-        if not is_finished and len(self.ledger.archive.designs):
+        if not self.is_finished and len(self.ledger.archive.designs):
             self.ledger.budget = min(self.ledger.budget, self.search.budget_to_finish)
         self.search.finish()
         if deadlines.current().is_overdue:
-            self.ledger.cache.forget()
+            self.ledger.forget()
+
+
+def _ledger(evaluator: Evaluator, *, is_judged: bool) -> Ledger:
+    if not evaluator.problem.stages:
+        return Ledger(evaluator, is_judged=is_judged)
+    from wdn_opt.search.plans.ledger import PlanLedger  # slow to import
+
+    return PlanLedger(evaluator, is_judged=is_judged)
 
 
 @contextmanager

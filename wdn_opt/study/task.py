@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from wdn_opt.api.reliability import reliability
+from wdn_opt.assessment.plans import solutions_of
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.deadline import Deadline
 from wdn_opt.evaluation.engine_choice import choose_engine
@@ -28,7 +29,7 @@ def perform(task: Task) -> Outcome:
     own = [each.objective() for each in task.imports]
     problem = replace(problem, functions={each.name: each.function for each in own})
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), {})
-    solutions = Solutions(problem, 1, record["engine"], with_own=True)
+    solutions = solutions_of(problem, 1, record["engine"], with_own=True)
     if task.seconds:
         findings = _in_time(solutions, task.seconds)
     else:

@@ -9,8 +9,9 @@ from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Formula, LinkKind
 from wdn_opt.problem.config.decisions import DecisionKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
+from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.load_cases import limits_of
-from wdn_opt.problem.model import NONE, LoadCase, Problem
+from wdn_opt.problem.model import NONE, LoadCase, Problem, Stage
 from wdn_opt.runs.run import Run
 from wdn_opt.units import HOUR
 
@@ -27,8 +28,12 @@ _CHOICES = {
 
 
 def design_basis(run: Run) -> pd.DataFrame:
-    problem, config = run.problem, run.problem.config
-    rows = [("Network", _network(problem, run.info["network_sha256"]))]
+    """Of a plan: under one stage's demands, or else the last one's."""
+    problem = run.in_year(None).problem
+    config, rows = problem.config, [("Network", _network(problem, run.info["network_sha256"]))]
+    rows += (
+        [("Stages", _stages((run.whole or run).problem, problem.stage))] if problem.stage else []
+    )
     for keys, case in zip(config.load_cases or [LoadCaseKeys()], problem.load_cases):
         rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))
         rows.append(("  Limits", _sentences(_limits(problem, keys, case))))
@@ -80,6 +85,21 @@ def _network(problem: Problem, digest: str) -> str:
             f"the file's SHA-256 begins {digest[:16]}",
         ]
     )
+
+
+def _stages(plan: Problem, shown: Stage) -> str:
+    def words(keys: StageKeys) -> str:
+        parts = [
+            f"growth {1 if keys.growth is None else keys.growth:g}",
+            _by_id(keys.growth_at, ""),
+        ]
+        parts += [] if keys.budget is None else [f"a budget of {keys.budget:,.0f}"]
+        parts += [f"only load case {', '.join(keys.load_cases)}"] if keys.load_cases else []
+        return f"year {keys.year:g}: {', '.join(filter(None, parts))}"
+
+    rate = plan.config.plan.discount_rate if plan.config.plan else 0
+    rest = f"capital is discounted at {100 * rate:g}%", f"what follows is for year {shown.year:g}"
+    return _sentences([*(words(stage.keys) for stage in plan.stages), *rest])
 
 
 def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[str]:

@@ -10,7 +10,9 @@ from wdn_opt.arrays import Ints
 from wdn_opt.assessment import projects
 from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.confirmation import Confirmed
+from wdn_opt.errors import listing
 from wdn_opt.output.equipment_tables import pump_table, tank_table
+from wdn_opt.output.plans import baseline_summary, priority_table, readable, stage_summary
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.style import in_config_units, shown_columns
 from wdn_opt.output.tables import Tables, case_number, frame
@@ -23,9 +25,8 @@ class Handover:
         self.run = run
         self.after, self.before = run.assessment(number), run.assessment(0)
         case = None if load_case is None else case_number(problem, load_case)
-        self.tables = Tables(
-            problem, Confirmed.joined([self.after.confirmed, self.before.confirmed]), case
-        )
+        both = Confirmed.joined([self.after.confirmed, self.before.confirmed])
+        self.number, self.tables = number, Tables(problem, both, case, self.after.years[None])
 
     @property
     def pipes(self) -> pd.DataFrame:
@@ -34,7 +35,7 @@ class Handover:
     @cached_property
     def project_of(self) -> Ints:
         """By link: its project, or 0."""
-        return projects.project_numbers(self.after.built)
+        return projects.project_numbers(self.after.built, self.after.projects)
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -46,6 +47,7 @@ class Handover:
             for name, bore in zip(pipes.get("size", [""] * len(laid)), laid)
         ]
         columns: dict[str, Any] = {"project": self.project_of[self.tables.links]}
+        columns |= {"year": pipes.year} if "year" in pipes else {}
         columns |= {
             name: pipes[name]
             for name in (
@@ -67,11 +69,28 @@ class Handover:
 
     @cached_property
     def projects(self) -> pd.DataFrame:
-        work, length = self.schedule.groupby("project"), self.tables.header("length", "length")
-        table = pd.DataFrame(
-            {"pipes": work.size(), length: work[length].sum(), "cost": work.cost.sum()}
-        )
-        return table.assign(serves=self.after.purposes).reset_index()
+        found, unit = self.after.projects, self.problem.unit["length"]
+        columns = {
+            "project": range(1, len(found) + 1),
+            **({"year": [x.year for x in found]} if self.problem.stage else {}),
+            "work": [x.work for x in found],
+            "pipes": [len(x.pipes) for x in found],
+            self.tables.header("length", "length"): [
+                self.problem.network.length[x.pipes].sum() / unit for x in found
+            ],
+            "cost": [x.cost for x in found],
+        }
+        return pd.DataFrame(columns).assign(serves=self.after.purposes)
+
+    @property
+    def planning(self) -> dict[str, pd.DataFrame]:
+        """By title. Those of a plan cover all its stages."""
+        tables = {
+            "Stages": stage_summary(self.run, self.number),
+            "Other ways to plan": baseline_summary(self.run),
+            "What comes first": readable(priority_table(self.run, self.number)),
+        }
+        return {title: table for title, table in tables.items() if len(table)}
 
     @property
     def prices(self) -> dict[str, pd.DataFrame]:
@@ -128,7 +147,7 @@ class Handover:
 
     @property
     def reservations(self) -> list[str]:
-        return reservations(self.after)
+        return plan_reservations(self.run, self.number) + reservations(self.after)
 
     @property
     def flow_case(self) -> str:
@@ -160,6 +179,14 @@ def reservations(found: Assessment) -> list[str]:
         *found.diagnosis.reasons,
         *(f"Warning: {warning}" for warning in found.verdict.warnings),
     ]
+
+
+def plan_reservations(run: Run, number: int) -> list[str]:
+    """A stage that holds may belong to a plan that does not."""
+    if run.stages is None or run.front.feasible[number - 1]:
+        return []
+    years = run.stages.year[(run.stages.design == number) & ~run.stages.feasible]
+    return [f"The plan misses a limit or a budget in year {listing(f'{x:g}' for x in years)}"]
 
 
 def short_hydrants(found: Assessment) -> int:

@@ -18,8 +18,9 @@ from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.documents.sheets import A4, details, plan
 from wdn_opt.output.figures.plots import plot_endurance, plot_period
 from wdn_opt.output.figures.pump_curves import plot_pumps
+from wdn_opt.output.figures.stages import plot_stages
 from wdn_opt.output.fonts import fallback_families, without_glyph_warnings
-from wdn_opt.output.style import VERMILION, decimals, money, width
+from wdn_opt.output.style import VERMILION, cost_in_words, decimals, money, width
 
 _LINES, _CHARACTERS, _MARGIN = 46, 135, 0.05  # of a page
 _LINE = (1 - 2 * _MARGIN) / _LINES
@@ -58,10 +59,14 @@ def write_pdf(handover: Handover, path: Path) -> list[str]:
 
 def _pages(handover: Handover, families: list[str], notes: list[str]) -> Iterator[Figure]:
     yield from _basis(handover, _Sheet(families), notes)
+    if handover.problem.stage:
+        yield plot_stages(handover.run, handover.number, A4)
     yield plan(handover, handover.after)
     if not handover.before.is_feasible:
         yield plan(handover, handover.before)
     sheet = _Sheet(families)
+    for title, table in handover.planning.items():
+        sheet.table(title, table)
     sheet.table("Projects", _totalled(handover.projects, "serves"))
     sheet.table("Equipment", handover.after.purchases)
     sheet.table("Quantities", _totalled(handover.quantities, "action"))
@@ -78,9 +83,7 @@ def _pages(handover: Handover, families: list[str], notes: list[str]) -> Iterato
 
 def _basis(handover: Handover, sheet: "_Sheet", notes: list[str]) -> list[Figure]:
     found, problem = handover.after, handover.problem
-    sheet.heading(
-        f"{problem.name}, {found.name}: {money(problem, found.confirmed.scores[0, 0])}", 13
-    )
+    sheet.heading(f"{problem.name}, {found.name}: {cost_in_words(found) or money(problem, 0)}", 13)
     sheet.paragraph(f"{found.verdict.sentence}.", is_grave=bool(handover.reservations))
     for remark in handover.reservations:
         sheet.paragraph(f"{remark}.", is_grave=True)

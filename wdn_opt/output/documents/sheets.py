@@ -15,7 +15,7 @@ from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.design_map import Drawing
 from wdn_opt.output.maps.geometry import halfway
-from wdn_opt.output.style import ORANGE, VERMILION, money
+from wdn_opt.output.style import ORANGE, VERMILION, cost_in_words, money
 
 A4, A3 = (11.69, 8.27), (16.54, 11.69)  # inches, on their sides
 _MOST_ON_A4 = 150  # pipes
@@ -53,7 +53,7 @@ def plan(handover: Handover, found: Assessment) -> Figure:
         labeller = drawing.labeller(axes)
         for inset in _bearings(axes, handover, drawing):
             labeller.keep_box_clear(inset)
-        for number in range(1, len(handover.projects) * is_design + 1):
+        for number in np.unique(handover.project_of[(handover.project_of > 0) & is_design]):
             middles = np.array(
                 [halfway(drawing.paths[k]) for k in np.flatnonzero(handover.project_of == number)]
             )
@@ -67,7 +67,7 @@ def plan(handover: Handover, found: Assessment) -> Figure:
 def details(handover: Handover) -> Iterator[Figure]:
     """A large project has a sheet to itself. One that is the whole network has the plan."""
     drawing = Drawing(handover.after, has_work=handover.project_of > 0)
-    projects = handover.projects.to_dict("records")
+    projects = handover.projects.query("pipes > 0").to_dict("records")
     links = len(handover.tables.links)
     projects = [row for row in projects if row["pipes"] < links or links > _MOST_ON_A4]
     small, each = (
@@ -128,11 +128,11 @@ def _title_block(figure: Figure, handover: Handover, found: Assessment, subject:
     left, is_sound = wide - _BORDER - _BLOCK_WIDTH, found.verdict.is_sound
     _frame(figure, _BORDER, _BORDER, wide - 2 * _BORDER, high - 2 * _BORDER)
     _frame(figure, _BORDER, _BORDER, wide - 2 * _BORDER, _BLOCK)
-    cost = found.confirmed.scores[0, 0]
+    cost = cost_in_words(found)
     made = f"wdn-opt {handover.run.info['versions']['wdn-opt']}, {datetime.date.today()}"
     lines: list[tuple[str, dict[str, Any]]] = [
         (problem.name, {"size": 11, "weight": "bold"}),
-        (f"{found.name.capitalize()}{f', {money(problem, cost)}' * bool(cost)}", {"size": 9}),
+        (f"{found.name.capitalize()}{f', {cost}' * bool(cost)}", {"size": 9}),
         (subject, {"size": 9}),
         (
             found.verdict.sentence.partition(":")[0],

@@ -24,6 +24,7 @@ def write_workbook(handover: Handover, path: Path) -> None:
         "Design basis": design_basis(handover.run),
         **handover.plant,
         "Summary": handover.summary,
+        **handover.planning,
         "Projects": handover.projects,
         "Schedule": handover.schedule,
         "Quantities": handover.quantities,

@@ -150,7 +150,7 @@ def plot_convergence(run: Run) -> Figure:
 
 def plot_case_entropies(run: Run) -> Figure:
     """Each load case's entropy along the front."""
-    names = [case.name for case in run.problem.without_sweeps.load_cases]
+    names = [case.name for case in run.in_year(None).problem.without_sweeps.load_cases]
     with canvas(f"{run.problem.name}: entropy by load case") as (figure, axes):
         cost = run.front.cost / _label_axes(axes, run, "entropy")
         draw_series(axes, {name: (cost, run.front[f"entropy_{name}"]) for name in names})

@@ -21,7 +21,16 @@ from wdn_opt.output.maps.geometry import (
     town_view,
 )
 from wdn_opt.output.maps.labels import Labeller
-from wdn_opt.output.style import BLUE, GREEN, GREY, ORANGE, PURPLE, VERMILION, money
+from wdn_opt.output.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    PURPLE,
+    VERMILION,
+    cost_in_words,
+    stage_colour,
+)
 from wdn_opt.output.tables import case_number
 from wdn_opt.runs.run import Run
 
@@ -40,9 +49,9 @@ def plot_design(run: Run, design: int | str = "knee", *, load_case: str | None =
 
 def plot_check(found: Assessment, load_case: str | None = None) -> Figure:
     """Without a load case, each junction is shown at its worst."""
-    problem, cost = found.problem, found.confirmed.scores[0, 0]
+    problem, cost = found.problem, cost_in_words(found)
     drawing = Drawing(found, load_case)
-    title = f"{problem.name}: {found.name}" + f", {money(problem, cost)}" * bool(cost)
+    title = f"{problem.name}: {found.name}" + f", {cost}" * bool(cost)
     with canvas(f"{title}, {drawing.about}", (10, 8), drawing.words) as (figure, axes):
         drawing.draw(axes)
         drawing.colour_bar(figure, shrink=0.6, pad=0.01)
@@ -77,12 +86,17 @@ class Drawing:
         self._diameter = found.built.diameter
         self._is_changed = choices.of(changed_options(problem), found.built.options)
         self._is_changed = self._is_changed | (has_work & (choices.twin_of < 0))
+        self._years = np.append(found.years, np.nan)[choices.decision_of]
         self._is_closed = np.all([found.built.load_cases[n].is_closed for n in cases], axis=0)
         self._scale = float(np.clip(14 / len(self._diameter) ** 0.4, 0.45, 3))
         hydrants = found.hydrants
         is_weak = (hydrants.available_flow < hydrants.needed_flow) & hydrants.load_case.isin(names)
         self._weak = [network.node_index[name] for name in hydrants.id[is_weak].unique()]
         self._work = [row for row in found.built.equipment if row.action != "set"]
+        self._work_years = [
+            f" in year {row['year']:g}" if "year" in row else ""
+            for row in found.equipment.query("action != 'set'").to_dict("records")
+        ]
         self._work_at = equipment_places(problem, self._work, self._points, self.paths)
         self._failing = np.flatnonzero(self._spare < -TOLERANCE)
         self._sizes = {
@@ -93,9 +107,10 @@ class Drawing:
             for link in (pipe, choices.twin_of[pipe])
         }
 
-    def draw(self, axes: Axes) -> None:
+    def draw(self, axes: Axes, *, with_junctions: bool = True) -> None:
         self._pipes(axes)
-        self._junctions(axes)
+        if with_junctions:
+            self._junctions(axes)
         self._marked = self._symbols(axes)
 
     def colour_bar(self, figure: Figure, **place: Any) -> None:
@@ -153,8 +168,8 @@ class Drawing:
 
     def label_work(self, labeller: Labeller, *, with_pipes: bool = True) -> None:
         places: dict[str, tuple[Floats, list[str]]] = {}
-        for place, row in zip(self._work_at, self._work):
-            places.setdefault(f"{row.kind} {row.id}", (place, []))[1].append(row.action)
+        for place, row, year in zip(self._work_at, self._work, self._work_years):
+            places.setdefault(f"{row.kind} {row.id}", (place, []))[1].append(row.action + year)
         jobs = ((place, f"{name}: {', '.join(own)}") for name, (place, own) in places.items())
         labeller.place(jobs, 7, (8, 14), bbox=_BACKING)
         changed = np.flatnonzero(self._is_changed & (self._diameter > 0) & with_pipes)
@@ -198,13 +213,16 @@ class Drawing:
             ("as drawn", is_there & ~is_changed & ~self._is_closed, GREY, "-", 0, 1),
             ("closed", is_there & self._is_closed, "black", ":", 0, 1),
             ("not built", ~is_there & is_changed, ORANGE, ":", 0.3, 1),
-            (
-                "changed pipe",
-                is_there & is_changed & ~self._is_closed,
-                ORANGE,
-                "-",
-                2.2 * is_few,
-                4 if is_few else 1,
+            *(
+                (
+                    label,
+                    is_there & own & ~self._is_closed,
+                    colour,
+                    "-",
+                    2.2 * is_few,
+                    1 + 3 * is_few,
+                )
+                for label, own, colour in self._works()
             ),
         ):
             if links.any():
@@ -215,6 +233,15 @@ class Drawing:
                 lines.set(zorder=order, capstyle="round")
                 axes.add_collection(lines)
                 axes.plot([], [], style, color=colour, lw=1.5 + extra, label=label)
+
+    def _works(self) -> list[tuple[str, Bools, str]]:
+        """In a plan, one for each year."""
+        if not (stage := self._problem.stage):
+            return [("changed pipe", self._is_changed, ORANGE)]
+        return [
+            (f"year {year:g}", self._is_changed & (self._years == year), stage_colour(number))
+            for number, year in enumerate(stage.years)
+        ]
 
     def _junctions(self, axes: Axes) -> None:
         points, spare = self._points[: self._network.junctions], self._spare

@@ -109,8 +109,9 @@ def changed_options(problem: Problem) -> Bools:
     is_resized = ~same_size(choices.diameter, network.diameter[:, None])
     is_changed = is_resized | ~np.isclose(choices.roughness, network.roughness[:, None])
     for decision in choices.decisions:
+        is_new = not choices.diameter[decision.pipes[0], len(decision.options)]
         for column, option in enumerate(decision.options):
-            if option.action == "replace":
+            if option.action == "replace" or (option.diameter and is_new):
                 is_changed[list(decision.pipes), column] = True
     return np.where(is_twin, choices.diameter > 0, is_changed)
 

@@ -31,7 +31,7 @@ def write_report(run: Run, path: str | Path) -> None:
         config=json.dumps(config, indent=1, ensure_ascii=False),
         basis=design_basis(run).to_numpy(),
         prices={name: price_table(run.problem, name) for name in run.problem.config.catalogues},
-        content=report_content(run),
+        stages=[report_content(own) for own in run.in_stages],
         style=Markup((_HERE / "page.css").read_text("utf-8")),
         scripts=[
             Markup(file.read_text("utf-8"))

@@ -102,3 +102,10 @@ function drawPumps() {
   const axis = (text) => ({ title: { text }, rangemode: "tozero" });
   return draw("pump-curves", traces, { showlegend: true, xaxis: axis(header("Flow", "flow")), yaxis: axis(header("Head", "height")) });
 }
+
+function drawSpending(stages) {
+  const x = stages.get("year").map((year) => `year ${year}`);
+  const traces = [{ name: "capital", x, y: stages.get("capital"), type: "bar", marker: { color: data.plan.colours }, showlegend: false }];
+  if (stages.has("budget")) traces.push({ name: "budget", x, y: stages.get("budget"), mode: "markers", marker: { symbol: "line-ew-open", size: 40, color: "black" } });
+  return draw("spending", traces, { yaxis: axisTitled(`Capital spent${units.currency ? ` (${units.currency})` : ""}`) });
+}

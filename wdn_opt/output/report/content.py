@@ -17,6 +17,7 @@ from wdn_opt.output import style
 from wdn_opt.output.documents.handover import hydrant_comparison
 from wdn_opt.output.equipment_tables import fullness, pump_table, reserves, tank_table
 from wdn_opt.output.maps.geometry import equipment_places, halfway, on_the_ground, town_view
+from wdn_opt.output.plans import baseline_summary, priority_table, readable, stage_summary
 from wdn_opt.output.tables import Columns, Tables
 from wdn_opt.runs.run import Run
 from wdn_opt.runs.tables import summary_table
@@ -42,18 +43,16 @@ def report_content(run: Run) -> dict[str, Any]:
     shown = _shown(run)
     confirmed = run.beside_existing(shown)
     run.prepare_report()
+    _ = run.assessment(min(run.headlines.values())).priorities
     with deadline.expired():
-        return _content(run, shown, Tables(run.problem, confirmed))
+        return _content(run, shown, Tables(run.problem, confirmed, None, run.years[shown]))
 
 
 def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
     problem, before = run.problem, run.assessment(0)
     # A run that an earlier release saved is judged afresh.
-    front = (
-        style.shown_columns(problem, run.front)
-        .iloc[shown]
-        .assign(feasible=tables.confirmed.is_feasible[:-1])
-    )
+    front = style.shown_columns(problem, run.front).iloc[shown]
+    front = front if run.whole else front.assign(feasible=tables.confirmed.is_feasible[:-1])
     if run.failures is not None:
         front = front.assign(**run.failures.table.drop(columns="design"))
     axes = [n for n in (*problem.own_objectives, *_AXES) if n in front and front[n].notna().any()]
@@ -69,6 +68,11 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
     return {
         "front": _lists(front),
         "total": len(run.front),
+        "plan": _plan(run, shown),
+        "priorities": {
+            int(shown.searchsorted(n - 1)): _columns(readable(priority_table(run, n)))
+            for n in [min(run.headlines.values())]
+        },
         "headlines": run.headlines,
         "history": _lists(run.history),
         "axes": {"cost": cost_label} | {name: style.axis_label(problem, name) for name in axes},
@@ -79,7 +83,7 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
         "colours": list(style.SERIES),
         "cases": [case.name for case in problem.load_cases],
         "flowCase": problem.load_cases[tables.case].name,
-        "summary": list(_lists(pd.DataFrame(tables.summary)).items()),
+        "summary": _columns(pd.DataFrame(tables.summary)),
         "quantities": _packed(tables.quantities),
         "pipes": _packed(tables.pipes),
         "nodes": _packed(tables.nodes),
@@ -106,8 +110,21 @@ def _shown(run: Run) -> Ints:
     network, count = run.problem.network, len(run.front)
     pressures = network.junctions * (1 + len(run.problem.load_cases))
     each = _PIPE_BYTES * network.links_in_file + _PRESSURE_BYTES * pressures
+    each *= len((run.whole or run).in_stages)
     sample = np.linspace(0, count - 1, min(count, _MOST_BYTES // each)).round().astype(int)
     return np.union1d(sample, np.array(list(run.headlines.values())) - 1)
+
+
+def _plan(run: Run, shown: Ints) -> dict[str, Any] | None:
+    if not (stage := run.problem.stage):
+        return None
+    return {
+        "years": stage.years,
+        "year": stage.year,
+        "colours": [style.stage_colour(number) for number in range(len(stage.years))],
+        "stages": [_columns(stage_summary(run, row + 1)) for row in shown],
+        "baselines": _columns(baseline_summary(run)),
+    }
 
 
 def _details(run: Run, shown: Ints) -> dict[int, Any]:
@@ -116,14 +133,14 @@ def _details(run: Run, shown: Ints) -> dict[int, Any]:
     checks = {row: run.assessment(number) for row, number in (rows | {len(shown): 0}).items()}
     return {
         row: {
-            "hydrants": list(_lists(hydrant_comparison(found, run.assessment(0))).items()),
+            "hydrants": _columns(hydrant_comparison(found, run.assessment(0))),
             "pumps": _pumps(found),
             "age": found.water_age_in_words,
             "periods": {
                 name: _period(found, name) for name in list(found.timelines)[:_MOST_PERIODS]
             },
-            "tanks": list(_lists(tank_table(found, run.assessment(0))).items()),
-            "pumpTable": list(_lists(pump_table(found, run.assessment(0))).items()),
+            "tanks": _columns(tank_table(found, run.assessment(0))),
+            "pumpTable": _columns(pump_table(found, run.assessment(0))),
         }
         for row, found in checks.items()
     }
@@ -191,6 +208,10 @@ def _map(tables: Tables) -> dict[str, Any]:
         ],
         "town": scaled(town_view(points)),
     }
+
+
+def _columns(table: pd.DataFrame) -> list[tuple[str, list[Any]]]:
+    return list(_lists(table).items())
 
 
 def _lists(table: pd.DataFrame) -> dict[str, list[Any]]:

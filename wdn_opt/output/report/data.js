@@ -1,7 +1,9 @@
 "use strict";
 // The report's data, and how it is worded. A table is a Map from a header to its column.
 
-const data = JSON.parse(document.getElementById("content").textContent);
+const address = new URLSearchParams(location.hash.slice(1));
+// Each stage of a plan has its own data. The last is the default.
+const data = JSON.parse((document.getElementById(`content-${address.get("stage")}`) ?? document.getElementById("content")).textContent);
 const { front, units } = data;
 const [BLUE, ORANGE, GREEN, VERMILION, PURPLE] = data.colours;
 const GREY = "#8A8A8A";

@@ -35,15 +35,17 @@ function pipeLines({ pipes, changed, isFew }, loadCase) {
   const velocity = pipes.get(header("velocity", "velocity"));
   const widest = old.map((size, pipe) => laid[pipe] ?? size).sort((a, b) => a - b)[Math.floor(0.99 * old.length)];
   const groups = new Map();
+  const workName = (pipe) => (data.plan ? `year ${pipes.get("year")[pipe]}` : "changed pipe");
+  const byYear = Object.fromEntries(data.plan?.years.map((year, n) => [`year ${year}`, data.plan.colours[n]]) ?? []);
   data.map.paths.forEach((path, pipe) => {
-    const name = velocity[pipe] === null ? "not built" : closed.has(pipe) ? "closed" : changed[pipe] ? "changed pipe" : "as drawn";
+    const name = velocity[pipe] === null ? "not built" : closed.has(pipe) ? "closed" : changed[pipe] ? workName(pipe) : "as drawn";
     const width = weight * (0.5 + Math.round(4 * Math.min(1, (laid[pipe] ?? old[pipe]) / widest)) / 2) + (changed[pipe] && isFew ? 2.5 : 0);
     const key = `${name} ${width}`;
     if (!groups.has(key)) groups.set(key, { name, width, paths: [] });
     groups.get(key).paths.push(path);
   });
   const lines = [...groups.values()].map(({ name, width, paths }) => ({ name, paths, line: {
-    width, color: { closed: "black", "as drawn": GREY }[name] ?? ORANGE, dash: ["closed", "not built"].includes(name) ? "dot" : "solid",
+    width, color: { closed: "black", "as drawn": GREY, ...byYear }[name] ?? ORANGE, dash: ["closed", "not built"].includes(name) ? "dot" : "solid",
   } }));
   return lines.map((line) => ({ ...line, showlegend: line === lines.find(({ name }) => name === line.name) }));
 }
@@ -101,7 +103,7 @@ function drawMap() {
 
   const jobs = data.map.equipment[state.selected];
   const lines = pipeLines({ pipes, changed, isFew }, loadCase ?? (data.cases.length === 1 ? 0 : null));
-  const isOnTop = ({ name }) => isFew && name === "changed pipe";
+  const isOnTop = ({ name }) => isFew && /^(changed|year)/.test(name);
   const beneath = lines.filter((line) => !isOnTop(line));
   const colorbar = { title: { text: header("Spare pressure", "pressure"), side: "right" }, thickness: 10, len: 0.7 };
   const critical = loadCase ?? marks.get("spare").reduce((worst, value, n, all) => ((value ?? Infinity) < (all[worst] ?? Infinity) ? n : worst), 0);

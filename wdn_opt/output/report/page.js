@@ -25,7 +25,7 @@ function stateDecision() {
   }
   element("equipment").hidden = !jobs.length;
   fillTable(element("equipment").querySelector("table"), new Map(["kind", "id", "action", "value", "cost"].map((name, n) => [name, jobs.map((job) => job[n])])));
-  element("design-title").textContent = `${nameOf(selected)}: ${money(front.cost[selected])}`;
+  element("design-title").textContent = `${nameOf(selected)}: ${money(front.cost[selected])}${data.plan && selected !== DRAWN ? " in present worth" : ""}`;
   element("work").textContent = `${works.join(", ") || (front.feasible[selected] ? "no work is needed" : "build nothing")}.`.replace(/./, (letter) => letter.toUpperCase());
   const { text, isSound, warnings } = data.verdicts[selected];
   const before = selected === DRAWN ? "" : ` As drawn, the network ${front.feasible[DRAWN] ? "meets every limit" : "misses its limits"}.`;
@@ -39,7 +39,21 @@ function stateDecision() {
   for (const [name, cells] of quantities) cells.push(name === "action" ? "total" : ["pipes", length, "cost"].includes(name) ? sum(cells) : null);
   fillTable(element("schedule"), quantities);
   const file = `design-${front.design[selected]}`;
-  element("export").textContent = selected === DRAWN ? "" : `wdn-opt export . ${front.design[selected]} -o ${file}.inp`;
+  element("export").textContent = selected === DRAWN ? "" : `wdn-opt export . ${front.design[selected]}${data.plan ? ` --year ${data.plan.year}` : ""} -o ${file}.inp`;
+}
+
+function statePlan() {
+  const order = data.priorities[state.selected] ?? [];
+  element("priorities").hidden = !order.length;
+  if (order.length) fillTable(element("priorities").querySelector("table"), new Map(order));
+  if (!data.plan) return;
+  element("work").textContent = `By year ${data.plan.year}: ${element("work").textContent}`;
+  element("plan").hidden = state.selected === DRAWN;
+  if (state.selected === DRAWN) return;
+  const stages = new Map(data.plan.stages[state.selected]);
+  fillTable(element("stages"), stages);
+  if (data.plan.baselines.length) fillTable(element("baselines"), new Map(data.plan.baselines));
+  drawSpending(stages);
 }
 
 function compare() {
@@ -78,6 +92,7 @@ function select(row) {
   Object.assign(state, { selected: row, pipes: pipesOf(row), nodes: nodesOf(row), marks: marksOf(row) });
   if (element("design")) element("design").value = row === DRAWN ? "" : front.design[row];
   stateDecision();
+  statePlan();
   compare();
   listings.pipes.show(state.pipes);
   listJunctions();
@@ -123,11 +138,18 @@ if (element("front")) {
   }
   element("design").onchange = () => select(rowOf(Number(element("design").value)));
 }
+if (data.plan) {
+  data.plan.years.forEach((year, stage) => element("year").add(new Option(year, stage, false, year === data.plan.year)));
+  element("year").onchange = () => {
+    location.hash = new URLSearchParams({ stage: element("year").value, design: front.design[state.selected] });
+    location.reload();
+  };
+}
 fitToTown();
 whenOpened("convergence", drawConvergence);
 whenOpened("entropies", drawEntropies);
 
-select(rowOf(data.headlines.knee ?? Object.values(data.headlines)[0])).then(([map, plot]) => {
+select(rowOf(Number(address.get("design")) || (data.headlines.knee ?? Object.values(data.headlines)[0]))).then(([map, plot]) => {
   map.on("plotly_relayout", drawMap);
   drawMap(); // only now is its size known, which the labels need
   plot?.on("plotly_click", ({ points: [point] }) => point.customdata === undefined || select(point.customdata));

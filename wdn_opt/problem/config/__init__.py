@@ -1,7 +1,8 @@
 """The keys of a config file, and the checks that need no network."""
 
 import re
-from typing import Annotated, Literal, Self
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
@@ -9,6 +10,7 @@ from wdn_opt.errors import InputError, suggestion
 from wdn_opt.problem.config.catalogues import Catalogue
 from wdn_opt.problem.config.decisions import AnyDecisionKeys, Kind
 from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
+from wdn_opt.problem.config.stages import MAX_STAGES, PlanKeys, Rate, StageKeys
 from wdn_opt.problem.config.values import (
     ByNode,
     Count,
@@ -114,7 +116,7 @@ class Calibration(Keys):
 class Energy(Keys):
     price: NonNegative | None = None
     years: Annotated[Positive, Field(le=1000)] | None = None
-    discount_rate: Annotated[NonNegative, Field(lt=1)] = 0.0
+    discount_rate: Rate = 0.0
     yearly: bool = False
     hours_per_year: Annotated[Positive, Field(le=8784)] = 8760
     carbon: NonNegative | None = None
@@ -151,7 +153,9 @@ class Config(Keys):
     zones: dict[str, Zone] = {}
     limits: Limits = Limits()
     load_cases: Annotated[list[LoadCaseKeys], Field(max_length=MAX_LOAD_CASES)] = []
+    plan: PlanKeys | None = None
     energy: Energy | None = None
+    stages: Annotated[list[StageKeys], Field(max_length=MAX_STAGES)] | None = None
     search: Search = Search()
     calibration: Calibration = Calibration()
 
@@ -175,6 +179,38 @@ class Config(Keys):
             )
             raise InputError(f"{place}: no [catalogues.{name or 'NAME'}]. {advice}")
         return fitting[name]
+
+    @field_validator("energy", mode="before")
+    @classmethod
+    def _at_the_plans_rate(cls, energy: Any, info: ValidationInfo) -> Any:
+        if (
+            (plan := info.data.get("plan"))
+            and isinstance(energy, dict)
+            and not energy.get("yearly")
+        ):
+            return {"discount_rate": plan.discount_rate} | energy
+        return energy
+
+    @field_validator("stages")
+    @classmethod
+    def _in_order(
+        cls, stages: list[StageKeys] | None, info: ValidationInfo
+    ) -> list[StageKeys] | None:
+        years, energy = [stage.year for stage in stages or ()], info.data.get("energy")
+        for earlier, later in pairwise(years):
+            if later <= earlier:
+                raise ValueError(
+                    f"year {later:g} is listed after year {earlier:g}. List each year once, in "
+                    "rising order"
+                )
+        if energy and energy.yearly and any(years):
+            raise ValueError("prices by the year have no stages. Give [energy] years instead")
+        if energy and energy.years and years and years[-1] >= energy.years:
+            raise ValueError(
+                f"energy is counted for {energy.years:g} years from year 0, which leaves none for "
+                f"the stage of year {years[-1]:g}. Raise years under [energy]"
+            )
+        return stages or None
 
     @field_validator("own_objectives")
     @classmethod

@@ -1,7 +1,7 @@
 """An item of equipment is a few decisions, whose options have costs and set its `Fittings`."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import ClassVar, NamedTuple
@@ -74,6 +74,11 @@ class Item:
     def is_purchase(self) -> bool:
         """Whether it is something to buy, and not a way to run what there is."""
         return self.kind in ("tank", "pump", "generators") or self.fixed_cost > 0
+
+    @property
+    def job(self) -> "Item":
+        """Items with the same job are bought together."""
+        return self
 
     def bind(self, network: Network) -> None:
         """Look up its IDs, once the network has all its candidates."""
@@ -189,6 +194,7 @@ class Equipment:
     first: int  # its first column in a design
     network: Network  # with every candidate
     steps: int = 0  # of a schedule
+    restricted: Callable[[Designs], Designs] = np.copy  # a copy, as a plan's other stages allow it
 
     @cached_property
     def parts(self) -> list[Part]:
@@ -208,7 +214,7 @@ class Equipment:
         return Fittings.drawn(self.network, self.steps)
 
     def settled(self, designs: Designs) -> Designs:
-        designs = designs.copy()
+        designs = self.restricted(designs)
         for item, own in self.columns:
             item.settle(designs[:, own])
         return designs
@@ -217,7 +223,7 @@ class Equipment:
         """For pricing. It takes one design, or several."""
         if not self.items:
             return designs
-        rows = np.atleast_2d(designs).copy()
+        rows = self.restricted(np.atleast_2d(designs))
         for item, own in self.columns:
             rows[:, own] = item.counted(rows[:, own])
         return rows.reshape(designs.shape)

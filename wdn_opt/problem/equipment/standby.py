@@ -138,6 +138,10 @@ class Standby(Item):
         self.parts = (Part(("", "yes"), (0, 1), (0.0, 0.0), 0, 1),)
 
     @property
+    def job(self) -> Item:
+        return self._station
+
+    @property
     def roles(self) -> set[str]:
         return {f"standby power of pump {self.id}"}
 

@@ -2,16 +2,20 @@
 
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wdn_opt.arrays import Designs
-from wdn_opt.errors import InputError
-from wdn_opt.files.tables import Column, read_table
+from wdn_opt.errors import InputError, listing
+from wdn_opt.files.tables import Column, Table, read_table
 from wdn_opt.problem.equipment.model import Equipment, Row
 
+if TYPE_CHECKING:
+    from wdn_opt.problem.model import Stage
+
 FILE, HEADER = "equipment.csv", ("design", *Row._fields)
+YEAR = Column(numeric=True, required=False)
 _COLUMNS = {
     "design": Column(required=False),
     "kind": Column(),
@@ -31,9 +35,15 @@ def unchanged(equipment: Equipment) -> Designs:
     return np.array([part.drawn for part in equipment.parts], np.uint8)
 
 
-def read_equipment(equipment: Equipment, source: Any) -> dict[str, Designs]:
-    """By label: its columns of the design. What is not listed stays nearest to as drawn."""
-    table, seen = read_table(source, _COLUMNS), set()
+def read_equipment(
+    equipment: Equipment, source: Any, stage: "Stage | None" = None
+) -> dict[str, Designs]:
+    """By label: its columns of the design. What is not listed stays nearest to what exists.
+
+    A purchase stays from its year on. A way to run things holds for its own stage alone.
+    """
+    table, seen = read_table(source, _COLUMNS | {"year": YEAR}), set()
+    years = years_in(table, stage)
     found: dict[str, Designs] = {}
     for row, cells in enumerate(zip(*map(table.text, _COLUMNS))):
         label, kind, name, action, value = cells
@@ -47,6 +57,9 @@ def read_equipment(equipment: Equipment, source: Any) -> dict[str, Designs]:
             raise table.error(
                 row, f"the config decides nothing for {kind} '{name}' in that way. Check the row."
             )
+        is_past = stage and years[row] < stage.year and not named[0][0].is_purchase
+        if is_past or (stage and not stage.has_built(years[row])):
+            continue
         if (label, named[0][1].start) in seen:
             raise table.error(row, f"{kind} {name} is decided in an earlier row. Keep one.")
         seen.add((label, named[0][1].start))
@@ -57,6 +70,16 @@ def read_equipment(equipment: Equipment, source: Any) -> dict[str, Designs]:
             except InputError as reason:
                 raise table.error(row, str(reason)) from None
     return found
+
+
+def years_in(table: Table, stage: "Stage | None") -> list[float]:
+    """By row; NaN where there is none. Without stages, years mean nothing."""
+    if not stage:
+        return [np.nan] * len(table.lines)
+    years, known = table.numbers("year", optional=True), listing(f"{x:g}" for x in stage.years)
+    is_known = np.isnan(years) | np.isin(years, stage.years)
+    table.require("year", years, is_known, f"Give that of a stage: {known}")
+    return years.tolist()
 
 
 def whole_label(label: str) -> str:

@@ -8,8 +8,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.descents import INFEASIBLE, Descents
-from wdn_opt.search.auto.linearisation.step import Linearisation
+from wdn_opt.search.auto.linearisation.descents import INFEASIBLE, Descents, Model
 from wdn_opt.search.auto.perturbations import Perturbations
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -19,22 +18,23 @@ class IteratedLocalSearch(Resumable):
     saved = ("descents", "designs", "merit", "lineage", "steps", "has_begun")
 
     def __init__(
-        self, ledger: Ledger, model: Linearisation, perturbations: Perturbations, planned: int
+        self, ledger: Ledger, model: Model, perturbations: Perturbations, planned: int
     ) -> None:
         """`planned` is how many steps its descents will get in all."""
         count = int(np.clip(planned // tuning.STEPS_PER_DESCENT, *tuning.DESCENTS))
         count = max(count + count % 2, ledger.pacing.least_batch)  # an odd one would idle a thread
-        self._tracking, self._perturbations, self.planned = ledger.tracking, perturbations, planned
+        self._ledger, self._perturbations, self.planned = ledger, perturbations, planned
         self.descents = Descents(ledger, model, count)
         self.designs = self.descents.designs[: tuning.LINEAGES].copy()
         self.merit = np.full(len(self.designs), np.inf)
         self.lineage = np.arange(count) % len(self.designs)  # of each descent
         self.steps, self.has_begun = 0, False
 
-    def begin(self, design: Designs, random: np.random.Generator) -> None:
-        self.designs[:], self.has_begun = design, True
-        for slot in range(len(self.lineage)):
-            self._start(slot, "none", design, random)
+    def begin(self, designs: Designs, random: np.random.Generator) -> None:
+        """From one design, or from several in turn."""
+        self.designs[:], self.has_begun = np.resize(designs, self.designs.shape), True
+        for slot, lineage in enumerate(self.lineage):
+            self._start(slot, "none", self.designs[lineage], random)
 
     def offer(self, design: Designs, merit: float) -> None:
         """A design from elsewhere takes the lead if it is better than all."""
@@ -44,9 +44,9 @@ class IteratedLocalSearch(Resumable):
 
     def step(self, random: np.random.Generator) -> None:
         self.steps += len(self.lineage)
-        tracked = len(self._tracking.added)
+        tracked = self._ledger.tracked
         ended = self.descents.step(random)
-        if len(self._tracking.added) > tracked:
+        if self._ledger.tracked > tracked:
             self.merit[self.merit >= INFEASIBLE] = np.inf
         for slot in ended:
             if (merged := self._accept(slot)) is not None:

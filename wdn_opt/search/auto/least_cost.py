@@ -10,12 +10,17 @@ from wdn_opt.search.ledger import Ledger
 _MOST_STEPS = 0.45  # for each evaluation of the budget, of which a step counts two
 
 
+def first_steps(ledger: Ledger) -> int:
+    decisions = len(ledger.problem.choices.sizes)
+    return int(ledger.effort * min(tuning.FIRST_STEPS, tuning.FIRST_STEPS_PER_DECISION * decisions))
+
+
 class LeastCostSearch(AutoSearch):
     saved = (*AutoSearch.saved, "shared_merit")
 
     def __init__(self, ledger: Ledger) -> None:
-        decisions, pacing = len(ledger.problem.choices.sizes), ledger.pacing
-        first = min(tuning.FIRST_STEPS, tuning.FIRST_STEPS_PER_DECISION * decisions)
+        pacing = ledger.pacing
+        first = first_steps(ledger)
         usual = min(ledger.budget, pacing.default_budget)
         affordable = pacing.steps_as_long_as(tuning.DESCENT_TIME * (ledger.budget + usual))
         steps = min(max(first, affordable), int(_MOST_STEPS * ledger.budget))

@@ -86,6 +86,16 @@ PROMOTED_WITHIN = 0.02  # of the best, as a short run misprices energy
 LEAST_NEWS = 0.003  # the gain with which the same purchases are tried for all days again
 MENDING, SCREENED = 3, 3  # times shorter and colder; and batches tried on the first days
 
+# Plans in stages
+BASELINE_SHARES = 0.45, 0.05, 0.2  # of the budget: for all now, put off, and each stage alone
+PLAN_DESCENT_TIME = 1.0  # as a multiple of what the rest of the budget's evaluations would take
+FIRST_PLAN_STEPS = 0.35  # times the first steps of an ordinary search: each takes every stage
+BY_TRIAL_DESCENTS = 0.2  # times as many steps, since they cannot see equipment or later days
+QUICK_PLAN_BATCH, FEWEST_PLAN_ROUNDS = 4, 24  # times a walk's batch, to hide Python's time
+RETIMING = 0.3  # of the children move a job to another stage; half of those do nothing else
+OTHER_PLAN = 0.3  # the odds that a walk starts from a baseline or a lineage, and not the best
+BUDGET_WEIGHTS = 1e-3, 1e3  # times the usual: from meeting the limits first, to the budgets first
+
 # Gradient ascent
 ASCENT_STEPS = 35  # more restarts beat longer ascents: 60 and 100 did worse
 FEWEST_WAVES, MOST_ASCENTS = 5, 256  # each wave builds on the last; two waves did much worse

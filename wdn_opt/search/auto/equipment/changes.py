@@ -18,6 +18,7 @@ class Changes:
 
     def __init__(self, problem: Problem, near: Neighbourhood) -> None:
         self._near, self._equipment = near, problem.choices.equipment
+        self._choices, self.sizes = problem.choices, problem.choices.sizes
         self._columns = self._equipment.columns
         self._remembered = lru_cache(_REMEMBERED)(self._neighbours)
         # An item with many options gets more tries, but not in proportion.
@@ -28,6 +29,16 @@ class Changes:
             for number, (item, _) in enumerate(self._columns)
             if type(item).is_idle is not Item.is_idle
         ]
+
+    def settled(self, designs: Designs) -> Designs:
+        return self._equipment.settled(designs)
+
+    def capital(self, designs: Designs) -> Floats:
+        return self._choices.capital(designs)
+
+    def conflicts(self, designs: Designs) -> Floats | int:
+        """The part of their violation that is known without solving."""
+        return sum(size for _, size in self._equipment.conflicts(designs))
 
     def neighbours(self, design: Designs, item: int) -> list[Designs]:
         """For each kind of change: rows of the item's own options."""

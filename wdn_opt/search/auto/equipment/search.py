@@ -72,7 +72,7 @@ class EquipmentSearch(GuidedSearch):
         for walk in (walk for own in ended for walk in own if not self._was_rejected(walk)):
             self.elites[walk.horizon].add(walk.design, walk.scores)
         Starts.share(self.starts)
-        if len(ledger.tracking.added) > tracked:
+        if ledger.tracked > tracked:
             self._score_anew()
         self.is_finished |= self.budget_to_finish >= ledger.budget
         self.is_finished |= ledger.progress > self.patience

@@ -8,6 +8,8 @@ from wdn_opt.arrays import Bools, Designs, Floats
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, columns_of
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.equipment.tanks import NewTank
+from wdn_opt.problem.model import Problem
+from wdn_opt.search.archive import Archive
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.equipment.elite import SLOTS, Elite
@@ -110,41 +112,61 @@ class Starts(Resumable):
 
     def _start(self, design: Designs, is_locked: Bools, horizon: int) -> Start:
         """On a longer horizon a design needs only mending, so the walk is short and cold."""
-        parts, random = len(self._problem.choices.equipment.parts), self._random
-        usual = max(tuning.ROUNDS_PER_PART * parts, tuning.FEWEST_WALK_ROUNDS)
-        mending = tuning.MENDING if horizon else 1
-        rounds = int(usual * tuning.log_uniform(tuning.WALK_LENGTHS, random) / mending) + 1
-        heat = tuning.log_uniform(tuning.WALK_TEMPERATURES, random) / mending
-        penalty = tuning.log_uniform(tuning.WALK_PENALTIES, random) * mending
         best = self._elites[horizon].merit.min(initial=np.inf)
-        to_beat = best if best < INFEASIBLE else np.inf
-        return Start(design, is_locked, horizon, rounds, heat, penalty, _COST_ALONE, 0.0, to_beat)
+        to_beat, mending = best if best < INFEASIBLE else np.inf, tuning.MENDING if horizon else 1
+        start = usual_start(self._problem, design, is_locked, to_beat, self._random, mending)
+        return start._replace(horizon=horizon)
 
     def _on_the_front(self) -> Start:
-        """From the design of the archive that is best for a random aim."""
         archive, random = self._archive, self._random
-        weights, allowance = self._weights(), 0.0
-        if archive.allows_deficit and random.random() < 0.5:
-            allowance = tuning.log_uniform(tuning.ALLOWANCES, random)
-        is_beyond = archive.scores[:, DEFICIT] > allowance
-        design = archive.designs[np.lexsort((archive.scores @ weights, is_beyond))[0]]
-        start = self._start(*self._kicked(design, random.choice(archive.designs)), 0)
-        return start._replace(
-            horizon=len(self._elites) - 1,
-            rounds=max(start.rounds // tuning.MENDING, tuning.FEWEST_WALK_ROUNDS),
-            weights=weights,
-            allowance=allowance,
-            to_beat=np.inf,
-        )
+        start = self._start(archive.designs[0], self._unlocked, 0)
+        start = aimed_along_front(self._problem, archive, start, random)
+        design, is_locked = self._kicked(start.design, random.choice(archive.designs))
+        return start._replace(design=design, is_locked=is_locked, horizon=len(self._elites) - 1)
 
-    def _weights(self) -> Floats:
-        """A benefit is priced by the front's mean slope, or at first by its own size."""
-        names, weights = self._problem.benefits, _COST_ALONE.copy()
-        if names:
-            columns, scores = columns_of(self._problem, names), self._archive.scores
-            spans = np.maximum(np.ptp(scores, axis=0), tuning.LEAST_SPAN * abs(scores).max(axis=0))
-            money = max(spans[COST], self._problem.choices.cost.max())
-            prices = tuning.log_uniform(tuning.BENEFIT_PRICES, self._random) * money
-            prices *= self._random.dirichlet(np.ones(len(names))) / spans[columns].clip(1e-6)
-            weights[columns] = prices * self._problem.signs(names)
-        return weights
+
+def usual_start(
+    problem: Problem,
+    design: Designs,
+    is_locked: Bools,
+    to_beat: float,
+    random: np.random.Generator,
+    mending: int = 1,
+) -> Start:
+    """For least cost, on the first horizon."""
+    parts = len(problem.choices.equipment.parts)
+    usual = max(tuning.ROUNDS_PER_PART * parts, tuning.FEWEST_WALK_ROUNDS)
+    rounds = int(usual * tuning.log_uniform(tuning.WALK_LENGTHS, random) / mending) + 1
+    heat = tuning.log_uniform(tuning.WALK_TEMPERATURES, random) / mending
+    penalty = tuning.log_uniform(tuning.WALK_PENALTIES, random) * mending
+    return Start(design, is_locked, 0, rounds, heat, penalty, _COST_ALONE, 0.0, to_beat)
+
+
+def aimed_along_front(
+    problem: Problem, archive: Archive, start: Start, random: np.random.Generator
+) -> Start:
+    """A short walk, from the design of the archive that is best for a random aim."""
+    weights, allowance = _weights(problem, archive, random), 0.0
+    if archive.allows_deficit and random.random() < 0.5:
+        allowance = tuning.log_uniform(tuning.ALLOWANCES, random)
+    is_beyond = archive.scores[:, DEFICIT] > allowance
+    return start._replace(
+        design=archive.designs[np.lexsort((archive.scores @ weights, is_beyond))[0]],
+        rounds=max(start.rounds // tuning.MENDING, tuning.FEWEST_WALK_ROUNDS),
+        weights=weights,
+        allowance=allowance,
+        to_beat=np.inf,
+    )
+
+
+def _weights(problem: Problem, archive: Archive, random: np.random.Generator) -> Floats:
+    """A benefit is priced by the front's mean slope, or at first by its own size."""
+    names, weights = problem.benefits, _COST_ALONE.copy()
+    if names:
+        columns, scores = columns_of(problem, names), archive.scores
+        spans = np.maximum(np.ptp(scores, axis=0), tuning.LEAST_SPAN * abs(scores).max(axis=0))
+        money = max(spans[COST], problem.choices.cost.max())
+        prices = tuning.log_uniform(tuning.BENEFIT_PRICES, random) * money
+        prices *= random.dirichlet(np.ones(len(names))) / spans[columns].clip(1e-6)
+        weights[columns] = prices * problem.signs(names)
+    return weights

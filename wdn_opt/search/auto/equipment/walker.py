@@ -58,7 +58,7 @@ class Walker(Resumable):
 
     def __init__(self, problem: Problem, changes: Changes, horizons: int, seed: int) -> None:
         self._choices, self._changes = problem.choices, changes
-        self.random, decisions = np.random.default_rng(seed), len(problem.choices.sizes)
+        self.random, decisions = np.random.default_rng(seed), len(changes.sizes)
         self.cache = Cache(decisions, _REMEMBERED, horizons)
         self.now = np.zeros((), _STATE)
         self.design, self.best = np.zeros((2, decisions), np.uint8)
@@ -67,7 +67,7 @@ class Walker(Resumable):
 
     def begin(self, start: Start) -> None:
         now = self.now = np.zeros((), _STATE)
-        self.design = self.best = self._choices.equipment.settled(start.design[None])[0]
+        self.design = self.best = self._changes.settled(start.design[None])[0]
         self.is_locked, self.watched = start.is_locked, self.watched[:0]
         self.proposals = self.proposals[:0] if start.others is None else start.others
         now["planned"], now["least_merit"] = start.rounds, np.inf
@@ -113,14 +113,13 @@ class Walker(Resumable):
 
     def _candidates(self, batch: int) -> Designs:
         """The design itself, the proposals, and random changes that might pay."""
-        now, choices, random = self.now, self._choices, self.random
+        now, changes, random = self.now, self._changes, self.random
         count = _SPARE_DRAWS * batch * (2 if now["horizon"] else 1)
-        drawn = self._changes.drawn(self.design, self.is_locked, count, random)
-        designs = choices.equipment.settled(np.vstack([self.design, self.proposals, drawn]))
+        drawn = changes.drawn(self.design, self.is_locked, count, random)
+        designs = changes.settled(np.vstack([self.design, self.proposals, drawn]))
         if not now["rounds"] or now["weights"][COST + 1 :].any():
             return designs
-        capital = choices.capital(designs)
-        conflicts = sum(size for _, size in choices.equipment.conflicts(designs))
+        capital, conflicts = changes.capital(designs), changes.conflicts(designs)
         penalty, bill = now["penalty"] * now["scale"], now["scores"][COST] - capital[0]
         hope = random.exponential(tuning.BILL_SAVING * abs(bill) + self._temperature, len(designs))
         may_pay = capital - capital[0] + penalty * conflicts <= hope + self._fine(now["scores"])

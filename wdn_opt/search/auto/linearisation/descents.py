@@ -1,13 +1,14 @@
 """Descents that run side by side: steps follow each other until they stop gaining."""
 
+from typing import Any, Protocol
+
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.metrics.scores import COST
 from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.margins import Solved
-from wdn_opt.search.auto.linearisation.step import Linearisation, Request, Step
+from wdn_opt.search.auto.linearisation.step import Request, Step
 from wdn_opt.search.auto.perturbations import Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -32,12 +33,22 @@ def merit(scores: Floats) -> Floats:
     return np.where(violation <= TOLERANCE, scores[..., COST], INFEASIBLE * (1 + violation))
 
 
+class Model(Protocol):
+    """The linearisation of a design, or of a plan."""
+
+    def solve(
+        self, ledger: Any, designs: Designs, sure_below: Floats
+    ) -> tuple[Floats, dict[int, Any]]: ...
+
+    def step(self, solved: Any, request: Request) -> Step: ...
+
+
 class Descents(Resumable):
     saved = ("designs", "best", "parents", "is_locked", "watched", "progress")
 
-    def __init__(self, ledger: Ledger, model: Linearisation, count: int) -> None:
+    def __init__(self, ledger: Ledger, model: Model, count: int) -> None:
         self._ledger, self._model, self._cost = ledger, model, ledger.problem.choices.cost
-        self.designs, self.best, self.parents = np.zeros((3, count, len(self._cost)), np.uint8)
+        self.designs, self.best, self.parents = np.zeros((3, count, len(ledger.sizes)), np.uint8)
         self.is_locked = np.zeros(self.designs.shape, bool)
         self.watched = np.full((count, tuning.WATCHED_LIMITS), -1)
         self.progress = np.zeros(count, _PROGRESS)
@@ -52,10 +63,10 @@ class Descents(Resumable):
 
     def step(self, random: np.random.Generator) -> Ints:
         """Returns the slots whose descents have ended."""
-        ledger, progress, tracked = self._ledger, self.progress, len(self._ledger.tracking.added)
+        ledger, progress, tracked = self._ledger, self.progress, self._ledger.tracked
         to_beat = np.minimum(progress["best"], progress["parent"])
-        found, going = ledger.simulate_for_sensitivities(self.designs, to_beat)
-        merits, has_new_scenarios = merit(found.scores), len(ledger.tracking.added) > tracked
+        scores, going = self._model.solve(ledger, self.designs, to_beat)
+        merits, has_new_scenarios = merit(scores), ledger.tracked > tracked
         if has_new_scenarios:  # violations under fewer were too small to compare with later ones
             stale = progress["best"] >= INFEASIBLE
             progress["best"][stale] = progress["least_estimate"][stale] = np.inf
@@ -64,7 +75,7 @@ class Descents(Resumable):
         better = np.flatnonzero(is_better)
         self.best[better], progress["best"][better] = self.designs[better], merits[better]
         progress["steps"] += 1
-        tasks = [(Solved.of(self.designs, found, n), self._request(n, random)) for n in going]
+        tasks = [(solved, self._request(slot, random)) for slot, solved in going.items()]
         steps = ledger.evaluator.workers.map(lambda task: self._model.step(*task), tasks)
         has_ended = np.ones(len(self.designs), bool)
         for slot, step in zip(going, steps):

@@ -1,0 +1,48 @@
+"""How much more demand a design can bear, and which limit then fails."""
+
+from typing import NamedTuple
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Designs
+from wdn_opt.assessment.confirmation import TOLERANCE, confirm
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.metrics.scores import DEFICIT, EXCESS
+from wdn_opt.problem.variants import grown
+from wdn_opt.progress import stage
+
+_FIRST_STEP, _MOST = 0.01, 4.0  # the steps double, so that an early failure is not jumped over
+_PRECISION = 0.002
+
+
+class Headroom(NamedTuple):
+    factor: float  # on all the water that is drawn
+    limit: str  # in words
+
+
+@stage("Finding the growth that it can bear")
+def headroom(solutions: Solutions, design: Designs) -> Headroom:
+    """For a design that is feasible. It is found by bisection, and rounded down."""
+    engine, threads = solutions.quick_engine, solutions.threads
+
+    def holds(factor: float) -> bool:
+        deadline.current().check()
+        evaluator = Evaluator(
+            grown(solutions.problem, factor), engine, threads=threads, law="fixed"
+        )
+        return bool(evaluator(design[None])[0, [DEFICIT, EXCESS]].max() <= TOLERANCE)
+
+    low, high = 1.0, 1 + _FIRST_STEP
+    while holds(high):
+        if high >= _MOST:
+            return Headroom(high, "none, up to that")
+        low, high = high, min(2 * high - 1, _MOST)
+    while high - low > _PRECISION:
+        middle = (low + high) / 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    problem = grown(solutions.problem, high)
+    found = confirm(problem, design[None], threads=threads, engine=engine, objectives=["cost"])
+    for case, kind, name, *_, when in found.details[0].breaches.rows():
+        scenario = when if when.startswith(f"{case}:") else case
+        return Headroom(low, f"{kind}{f' at {name}' * bool(name)}, in {scenario}")
+    return Headroom(low, "")

@@ -1,0 +1,61 @@
+"""A plan's stages, its baselines and the order of its projects, as every format shows them."""
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.runs.run import Run
+
+
+def stage_summary(run: Run, number: int) -> pd.DataFrame:
+    """Empty without a plan. Columns that say nothing are left out."""
+    if run.stages is None:
+        return pd.DataFrame()
+    stages = (run.whole or run).problem.stages
+    table = run.stages[run.stages.design == number].drop(columns="design").reset_index(drop=True)
+    table.insert(1, "growth", [1.0 if x.keys.growth is None else x.keys.growth for x in stages])
+    table.insert(3, "budget", table.pop("budget"))
+    table["feasible"] = np.where(table.feasible, "yes", "no")
+    is_blank = (table.isna() | (table == "")).all() | (
+        (table.columns == "energy") & (table == 0).all()
+    )
+    return table.loc[:, ~is_blank].rename(columns=lambda name: name.replace("_", " "))
+
+
+def baseline_summary(run: Run) -> pd.DataFrame:
+    """Beside the cheapest plan."""
+    if not (baselines := run.info.get("baselines")):
+        return pd.DataFrame()
+    rows = [("this plan", run.front.cost[0], "yes" if run.is_feasible else "no")]
+    for own in baselines:
+        faults = ["over budget"] * (not own["within_budgets"])
+        faults += [
+            f"fails from year {year:g}" for year in [own["fails_from_year"]] if year is not None
+        ]
+        rows.append(
+            (own["baseline"], own["cost"], f"no: {', and '.join(faults)}" if faults else "yes")
+        )
+    return pd.DataFrame(rows, columns=["way to plan", "present worth", "feasible"])
+
+
+def priority_table(run: Run, number: int) -> pd.DataFrame:
+    """In a plan: stage by stage, with the capital counted from the first."""
+    tables, spent = [], 0.0
+    for own in (run.whole or run).in_stages:
+        if len(table := own.assessment(number).priorities.copy()):
+            table["capital_so_far"] += spent
+            spent = table.capital_so_far.iloc[-1]
+            if own.problem.stage:
+                table.insert(0, "year", own.problem.stage.year)
+            tables.append(table)
+    return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def readable(priorities: pd.DataFrame) -> pd.DataFrame:
+    if priorities.empty:
+        return priorities
+    table = priorities.assign(
+        project=priorities.project.astype("string").fillna("").astype(object),
+        all_limits_met=np.where(priorities.all_limits_met, "yes", "no"),
+    )
+    table = table if table.hydrants_failing.any() else table.drop(columns="hydrants_failing")
+    return table.rename(columns=lambda name: name.replace("_", " "))

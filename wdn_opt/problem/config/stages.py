@@ -1,0 +1,36 @@
+"""The keys of [plan] and [[stages]]."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
+
+from wdn_opt.problem.config.values import Ids, Keys, NonNegative, NonNegativeById, Number
+
+MAX_STAGES = 50
+
+
+def _as_rate(value: float) -> float:
+    if not 0 <= value < 1:
+        raise ValueError(f"{value:g} is no rate from 0 to below 1. Write 5% as 0.05")
+    return value
+
+
+def _as_year(value: float) -> float:
+    if not 0 <= value <= 1000:
+        raise ValueError(f"{value:g} is not from 0 to 1,000. Count years from now, as year 0")
+    return value
+
+
+Rate = Annotated[Number, AfterValidator(_as_rate)]
+
+
+class PlanKeys(Keys):
+    discount_rate: Rate = 0.0
+
+
+class StageKeys(Keys):
+    year: Annotated[Number, AfterValidator(_as_year)]
+    growth: NonNegative | None = None
+    growth_at: NonNegativeById = {}
+    budget: NonNegative | None = None
+    load_cases: Annotated[Ids, Field(min_length=1)] | None = None

@@ -1,0 +1,70 @@
+"""What a run says of a plan beyond its designs: the baselines, the growth, and the budgets."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.assessment.plans import PlanSolutions
+from wdn_opt.deadline import OutOfTime
+from wdn_opt.metrics.scores import COST
+from wdn_opt.runs.record import Record
+from wdn_opt.runs.run import Run
+from wdn_opt.search.runner import Runner
+
+
+def comparisons(runner: Runner, solutions: PlanSolutions) -> Record:
+    """The baselines; and the budgets that a plan needs, if none fits. EPANET confirms them."""
+    plan, ledger, record = solutions.plan, runner.ledger, dict[str, Any]()
+    with suppress(OutOfTime):
+        spent = ledger.beyond_budgets
+        for found in (solutions.confirmed(spent[[n]]) for n in range(len(spent))):
+            if all(own.is_feasible[0] for own in solutions.by_stage(found.designs)):
+                spending = plan.spent(found.designs)
+                record["more_needed"] = plan.overspending(spending)[:, 0].tolist()
+                break
+        for name, row in runner.search.baselines_found.items():
+            found, stages = solutions.confirmed(row[None]), solutions.by_stage(row[None])
+            failing = [year for year, own in zip(plan.years, stages) if not own.is_feasible[0]]
+            spending = plan.spent(row[None])
+            record.setdefault("baselines", []).append(
+                {
+                    "baseline": name,
+                    "cost": round(float(found.scores[0, COST]), 6),
+                    "fails_from_year": failing[0] if failing else None,
+                    "within_budgets": not plan.overspending(spending).any(),
+                }
+            )
+    return record
+
+
+def with_headroom(run: Run, stages: pd.DataFrame) -> pd.DataFrame:
+    """For the first headline design: the growth that each stage's works can bear."""
+    number, growth, limit = min(run.headlines.values()), [], []
+    for view, stage in zip(run.in_stages, run.problem.stages):
+        found = view.assessment(number).headroom
+        general = 1.0 if stage.keys.growth is None else stage.keys.growth
+        growth.append(np.floor(1000 * general * found.factor + 1e-9) / 1000)
+        limit.append(found.limit)
+    rows = stages.index[stages.design == number]
+    return stages.assign(
+        bears_growth=pd.Series(growth, rows),
+        first_limit=pd.Series(limit, rows).reindex(stages.index, fill_value=""),
+    )
+
+
+def budget_reasons(run: Run) -> list[str]:
+    """Empty unless the search has found a plan that only lacks money."""
+    if not (more := run.info.get("more_needed")):
+        return []
+    years, currency = run.problem.stages[0].years, run.problem.config.units.currency
+    amounts = [
+        f"{np.ceil(x):,.0f} {currency}".strip() + f" more in year {year:g}"
+        for year, x in zip(years, more)
+        if x
+    ]
+    return [
+        "No plan that was found meets the limits within the budgets. "
+        f"With {' and '.join(amounts)}, one does, as EPANET confirms"
+    ]

@@ -1,0 +1,87 @@
+"""Plans as pandas tables: the front, the stages, and the work with its years."""
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.assessment.confirmation import Confirmed
+from wdn_opt.assessment.plans import joined_stages
+from wdn_opt.metrics.plans import energy_bills
+from wdn_opt.metrics.scores import CARBON, COST
+from wdn_opt.problem.design_table import design_header, design_rows
+from wdn_opt.problem.equipment.model import Row
+from wdn_opt.problem.equipment.table import HEADER
+from wdn_opt.problem.plan import Plan
+from wdn_opt.runs.tables import own_columns
+
+STAGE_COLUMNS = "design", "year", "capital", "present_worth", "energy", "feasible"
+
+
+def joined_tables(
+    plan: Plan, plans: Designs, stages: list[Confirmed], tables: list[pd.DataFrame]
+) -> pd.DataFrame:
+    """From each stage's table of designs. A measure is that of the stage in which it is worst."""
+    whole, stacked = joined_stages(plan, plans, stages), pd.concat(tables, ignore_index=True)
+    front, rows = tables[-1].reindex(columns=stacked.columns), np.arange(len(plans))
+    for measure, sign, columns in (
+        ("deficit", -1, "deficit"),
+        ("spare_pressure_m", 1, "spare_pressure_m|critical_.*"),
+        ("entropy", 1, "entropy(_.*)?|alfa_.*"),
+        *((name, 1, name) for name in ("resilience", "todini", "failure_tolerance")),
+    ):
+        if measure in stacked:
+            worst = (sign * stacked[measure].to_numpy()).reshape(len(tables), -1).argmin(axis=0)
+            own = stacked.filter(regex=f"^({columns})$").iloc[worst * len(plans) + rows]
+            front = front.assign(**own.reset_index(drop=True))
+    energy, cost = _bills(plan, plans, stages).sum(axis=0), whole.scores[:, COST]
+    money = {
+        "cost": cost,
+        "capital": cost - energy,
+        "energy": energy,
+        "carbon": whole.scores[:, CARBON],
+    }
+    front = front.assign(**{name: x.round(6) for name, x in money.items() if name in front})
+    return front.assign(feasible=whole.is_feasible, **own_columns(plan.problem, whole))
+
+
+def stage_table(plan: Plan, plans: Designs, stages: list[Confirmed]) -> pd.DataFrame:
+    """`present_worth` is that of the stage's capital, and `energy` that of its pumping."""
+    spending = plan.spent(plans)
+    is_feasible = np.array([own.is_feasible for own in stages]) & (plan.overspending(spending) == 0)
+    money = spending, spending * plan.discounts[:, None], _bills(plan, plans, stages)
+    labels = np.arange(1, len(plans) + 1), plan.years[:, None]
+    columns = (*labels, *(x.round(6) for x in money), is_feasible, plan.budgets[:, None])
+    return pd.DataFrame(
+        {
+            name: np.broadcast_to(values, spending.shape).T.ravel()
+            for name, values in zip((*STAGE_COLUMNS, "budget"), columns)
+        }
+    )
+
+
+def pipes_with_years(plan: Plan, plans: Designs) -> pd.DataFrame:
+    problem = plan.problem
+    pipes = sorted(pipe for decision in problem.choices.decisions for pipe in decision.pipes)
+    table = pd.DataFrame(
+        design_rows(problem, plan.by_stage(plans)[-1]), columns=list(design_header(problem))
+    )
+    return table.assign(year=plan.years_of(plans)[:, problem.choices.decision_of[pipes]].ravel())
+
+
+def equipment_with_years(plan: Plan, plans: Designs) -> pd.DataFrame:
+    """A purchase has one row, and a way to run things one for each stage that changes it."""
+    equipment, rows = plan.problem.choices.equipment, []
+    first = {item: own.start for item, own in equipment.columns}
+    by_plan = zip(plan.by_stage(plans).swapaxes(0, 1), plan.years_of(plans))
+    for label, (designs, years) in enumerate(by_plan if equipment.items else (), 1):
+        own = [(*row, years[first[x]]) for x, row in equipment.listed(designs[-1]) if x.is_purchase]
+        for design, year in zip(designs, plan.years):
+            own += [(*row, year) for x, row in equipment.listed(design) if not x.is_purchase]
+        own = sorted(own, key=lambda row: row[-1]) or [(*Row("", "", "", "", 0.0), np.nan)]
+        rows += [(label, *row) for row in own]
+    return pd.DataFrame(rows, columns=[*HEADER, "year"])
+
+
+def _bills(plan: Plan, plans: Designs, stages: list[Confirmed]) -> Floats:
+    scores, capital = np.array([own.scores for own in stages]), plan.capital(plan.by_stage(plans))
+    return energy_bills(plan, capital, scores) if plan.problem.config.energy else 0 * capital

@@ -1,0 +1,1 @@
+"""The search for plans in stages. It treats each stage as an ordinary problem."""

@@ -1,0 +1,124 @@
+"""The default search for a plan. It starts from the baselines, and then changes all stages at once.
+
+Descents by sensitivities and walks of annealing take turns, and share their best plan.
+"""
+
+import numpy as np
+
+from wdn_opt import deadline
+from wdn_opt.arrays import Designs, Floats
+from wdn_opt.metrics.plans import OVERSPENDING
+from wdn_opt.metrics.scores import COST
+from wdn_opt.search.auto import tuning
+from wdn_opt.search.auto.equipment.starts import aimed_along_front, usual_start
+from wdn_opt.search.auto.equipment.trials import Trials
+from wdn_opt.search.auto.equipment.walker import Start, Walker
+from wdn_opt.search.auto.iterated_local_search import IteratedLocalSearch
+from wdn_opt.search.auto.least_cost import first_steps
+from wdn_opt.search.auto.linearisation.descents import merit
+from wdn_opt.search.auto.neighbourhood import Neighbourhood
+from wdn_opt.search.base import Search
+from wdn_opt.search.plans.baselines import Baselines
+from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbations
+from wdn_opt.search.plans.ledger import PlanLedger
+from wdn_opt.search.plans.linearisation import PlanLinearisation
+
+_MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
+
+
+class _PlanTrials(Trials):
+    """A walker's way to the ledger."""
+
+    def __init__(self, ledger: PlanLedger, batch: int, overspending: float) -> None:
+        self._ledger, self._overspending, self.batch = ledger, overspending, batch
+        self.horizons, self.work, self.last = [ledger.stages[-1].horizon], np.zeros(1), None
+
+    def score(
+        self, designs: Designs, horizon: int, most: int, *, in_detail: bool = False
+    ) -> Floats:
+        return self._ledger.score(designs, most, self._overspending)
+
+
+class PlanSearch(Search):
+    saved = (*Search.saved, "baselines", "local_search", "walker", "overspending")
+
+    def __init__(self, ledger: PlanLedger) -> None:
+        super().__init__(ledger)
+        self._ledger, self.baselines, pacing = ledger, Baselines(ledger), ledger.pacing
+        plan, near = ledger.plan, Neighbourhood.of(self.problem)
+        budget = (1 - sum(tuning.BASELINE_SHARES)) * ledger.budget
+        share = tuning.PLAN_DESCENT_TIME / len(self.problem.config.objectives) ** 2
+        self._first = int(share * tuning.FIRST_PLAN_STEPS * first_steps(ledger)) * pacing.is_quick
+        steps = min(max(self._first, pacing.steps_as_long_as(share * budget)), _MOST_STEPS * budget)
+        planned = int(steps * (tuning.BY_TRIAL_DESCENTS if pacing.is_by_trial else 1)) * bool(
+            plan.pipes
+        )
+        perturbations = PlanPerturbations(plan, near, self.random)
+        self.local_search = IteratedLocalSearch(
+            ledger, PlanLinearisation(ledger), perturbations, planned
+        )
+        seed = int(self.random.integers(2**63))
+        self.walker = Walker(self.problem, PlanChanges(plan, near), 1, seed)
+        self._batch = (tuning.QUICK_PLAN_BATCH if pacing.is_quick else 2) * pacing.batch
+        self.overspending = OVERSPENDING  # as the walk under way weighs it
+
+    @property
+    def may_be_replaced(self) -> bool:
+        return self.baselines.are_done
+
+    @property
+    def baselines_found(self) -> dict[str, Designs]:
+        return self.baselines.plans if len(self._ledger.stages) > 1 else {}
+
+    def step(self) -> None:
+        ledger, search = self._ledger, self.local_search
+        if not self.baselines.are_done:
+            self.baselines.step()
+            self.is_finished = self.baselines.are_done and bool(ledger.is_ordinary)
+        elif not search.has_begun:
+            starts = np.array(list(self.baselines.plans.values()))[::-1]
+            search.begin(np.vstack([self._best(), starts[:2]]), self.random)
+            self.walker.begin(self._next_start())
+        elif search.steps < max(min(self._first, search.planned), search.planned * ledger.progress):
+            search.step(self.random)
+        else:
+            self._walk()
+
+    def _walk(self) -> None:
+        ledger, walker, tracked = self._ledger, self.walker, self._ledger.tracked
+        trials = _PlanTrials(ledger, self._batch, self.overspending)
+        for _ in range(tuning.ROUNDS if ledger.pacing.is_quick else 1):
+            walker.round(trials)
+            if walker.is_over:
+                walker.begin(self._next_start())
+            if walker.is_over or not ledger.remaining or deadline.current().is_overdue:
+                break
+        if ledger.tracked > tracked:
+            walker.forget()
+        if len(ledger.archive.designs):
+            self.local_search.offer(
+                ledger.archive.designs[0], float(merit(ledger.archive.scores[0]))
+            )
+
+    def _best(self) -> Designs:
+        """The cheapest plan, or else the closest."""
+        return np.vstack([self._ledger.archive.designs, self._ledger.closest])[0]
+
+    def _next_start(self) -> Start:
+        """While no plan fits the budgets, some walks put those first, and others the limits."""
+        archive, overspent, random = self._ledger.archive, self._ledger.overspent, self.random
+        design, others = (
+            self._best(),
+            np.vstack([self.local_search.designs, *self.baselines.plans.values()]),
+        )
+        self.overspending = OVERSPENDING * tuning.log_uniform(tuning.BUDGET_WEIGHTS, random)
+        if not len(archive.designs) and len(overspent.designs) and self.overspending < OVERSPENDING:
+            design = overspent.designs[0]
+        elif random.random() < tuning.OTHER_PLAN:
+            design = random.choice(others)
+        to_beat = archive.scores[:, COST].min(initial=np.inf)
+        start = usual_start(self.problem, design, np.zeros(len(design), bool), to_beat, random)
+        is_front = len(self.problem.config.objectives) > 1 and len(archive.designs)
+        if is_front and random.random() < tuning.FRONT_SHARE:
+            return aimed_along_front(self.problem, archive, start, random)
+        return start._replace(rounds=max(start.rounds, tuning.FEWEST_PLAN_ROUNDS))
