@@ -166,7 +166,8 @@ def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path,
     design = run.options[0].tobytes()
     periods = {way: n for (way, own, case, _), n in solves.items() if (own, case) == (design, 0)}
     # The native engine runs it for a second opinion, and as the baseline of what projects serve.
-    assert periods == {"careful": 1, "file": 1, "age": 1, "native": 2, "following days": 1}
+    # Two of the native ones put the projects in order: as the last trial, and as the last row.
+    assert periods == {"careful": 1, "file": 1, "age": 1, "native": 4, "following days": 1}
     # Hydrants are timed by EPANET only where they fail, as they do in the existing network.
     assert {n for (way, own, *_), n in solves.items() if way != "native" and own == design} == {1}
     existing = run.problem.choices.existing.tobytes()
@@ -199,10 +200,17 @@ def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
         run = wdn_opt.run(problem_of(tmp_path, TOWN, **KEYS), out="run", time_limit=60)
     assert saved[0]["status"] == "complete"
     assert "design 1 has not been checked for other solutions" in saved[0]["warnings"][-1]
-    assert run.is_feasible and run.info["left_out"] == ["available fire flows", "water age"]
+    assert run.is_feasible and run.info["left_out"] == [
+        "available fire flows",
+        "the order of the projects",
+        "water age",
+    ]
     assert not any("not been checked" in warning for warning in run.info["warnings"])
     printed = cli("run", "run/run.json", "--out", "run", "--resume").out
-    assert "Left out for lack of time: available fire flows and water age" in printed
+    assert (
+        "Left out for lack of time: available fire flows, the order of the projects, water age"
+        in printed
+    )
     assert "wdn-opt check run" in printed and len(wdn_opt.check("run").water_age) == 2
 
 

@@ -74,7 +74,15 @@ def assert_agrees_with_epanet(run, folder, pipes, nodes):
 def test_the_workbook(run, tmp_path):
     sheets = sheets_of(run, tmp_path)
     assert list(sheets) == [
-        *("Design basis", "Summary", "Projects", "Schedule", "Quantities", "Prices"),
+        *(
+            "Design basis",
+            "Summary",
+            "What comes first",
+            "Projects",
+            "Schedule",
+            "Quantities",
+            "Prices",
+        ),
         *("Pipes", "Nodes", "Hydrants", "Front"),
     ]
     assert_agrees_with_epanet(run, tmp_path, sheets["Pipes"], sheets["Nodes"])

@@ -134,7 +134,7 @@ def test_equipment_with_other_levels_in_each_stage(tmp_path):
     problem = village(
         tmp_path, decisions, **keys | staged(growth), energy={"price": 0.1, "years": 25}
     )
-    run = wdn_opt.run(problem, evaluations=2500, out=tmp_path / "job", report=False)
+    run = wdn_opt.run(problem, evaluations=1500, out=tmp_path / "job", report=False)
     assert run.front.cost[0] == pytest.approx(least, rel=1e-4)
     assert run.stages[["present_worth", "energy"]].to_numpy().sum() == pytest.approx(
         run.front.cost[0]

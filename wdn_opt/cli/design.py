@@ -239,7 +239,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
         tell(f"\nWarning: {warning}.")
     if left_out := info.get("left_out"):
         command = shlex.join(["wdn-opt", "check", str(result.folder)])
-        print(f"\nLeft out for lack of time: {' and '.join(left_out)}. To get that, run: {command}")
+        print(f"\nLeft out for lack of time: {', '.join(left_out)}. To get that, run: {command}")
     if info.get("tried_every_design") and result.is_feasible:
         print("\nEvery design was tried, so there is none better.")
     if info["status"] != "complete":

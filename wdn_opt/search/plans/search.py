@@ -25,6 +25,8 @@ from wdn_opt.search.plans.linearisation import PlanLinearisation
 
 _MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
 
+_LEAST_COUNTED = 0.5  # of a round's batch: new plans take time even if all their stages are known
+
 
 class _PlanTrials(Trials):
     """A walker's way to the ledger."""
@@ -88,7 +90,9 @@ class PlanSearch(Search):
         ledger, walker, tracked = self._ledger, self.walker, self._ledger.tracked
         trials = _PlanTrials(ledger, self._batch, self.overspending)
         for _ in range(tuning.ROUNDS if ledger.pacing.is_quick else 1):
+            least = min(ledger.evaluations + int(_LEAST_COUNTED * self._batch), ledger.budget)
             walker.round(trials)
+            ledger.evaluations = max(ledger.evaluations, least)
             if walker.is_over:
                 walker.begin(self._next_start())
             if walker.is_over or not ledger.remaining or deadline.current().is_overdue:
