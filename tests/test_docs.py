@@ -51,7 +51,7 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_and_config_key_is_documented():
-    names = "api", "config", "equipment", "plans"
+    names = "api", "config", "equipment", "plans", "bursts"
     api, *pages = ((ROOT / "docs" / f"{name}.md").read_text("utf-8") for name in names)
     reference = "".join(pages)
     for name in wdn_opt.__all__:

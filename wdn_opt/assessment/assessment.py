@@ -13,6 +13,7 @@ from wdn_opt.arrays import Designs, Floats
 from wdn_opt.assessment import endurance, other_days, side_effects
 from wdn_opt.assessment.beyond_help import Hopeless
 from wdn_opt.assessment.breaches import Breach, volume
+from wdn_opt.assessment.bursts import Bursts, bursts
 from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.assessment.diagnosis import Diagnosis
 from wdn_opt.assessment.duty_points import duty_points
@@ -205,6 +206,12 @@ class Assessment:
         return self._extra("the order of the projects", solve, nothing)
 
     @cached_property
+    def bursts(self) -> Bursts:
+        if not (segments := self.problem.segments):
+            return Bursts()
+        return self._extra("bursts", lambda: bursts(self.solutions, self.built, segments), Bursts())
+
+    @cached_property
     def headroom(self) -> Headroom:
         """NaN if it is not feasible."""
         unknown, design = Headroom(np.nan, ""), self.built.options
@@ -266,7 +273,7 @@ class Assessment:
     def solve_for_report(self) -> None:
         """An existing network that fails needs no second opinion."""
         _ = self.verdict if self.is_feasible or not self.built.is_existing else None
-        _ = self._ages, self._hydrants
+        _ = self._ages, self._hydrants, self.bursts
 
     @property
     def _first_decisions(self) -> list[int]:

@@ -78,6 +78,16 @@ class Check:
         return self.assessment.priorities
 
     @property
+    def segments(self) -> pd.DataFrame:
+        """With isolation valves: what shutting each segment off does, worst first."""
+        return self.assessment.bursts.segments
+
+    @property
+    def next_valves(self) -> pd.DataFrame:
+        """The places where one more valve would save most demand."""
+        return self.assessment.bursts.next_valves
+
+    @property
     def year(self) -> float | None:
         """Of its stage, in a plan."""
         return self.problem.stage and self.problem.stage.year
@@ -116,6 +126,7 @@ class Check:
         """What `wdn-opt check --json` prints."""
         tables: tuple[str, ...] = ("load_cases", "breaches", "hydrants", "beyond_help", "equipment")
         tables += ("endurance", "water_age", "priorities")
+        tables += ("segments", "next_valves") * bool(self.problem.segments)
         found = {name: getattr(self, name).to_dict("records") for name in tables}
         words = {"warnings": self.warnings, "reasons": self.reasons}
         year = {} if self.year is None else {"year": self.year}

@@ -75,7 +75,7 @@ def endurance(built: BuiltDesign, threads: int | None) -> pd.DataFrame:
 
 
 def _varies_only_in_time(incidents: Incidents) -> bool:
-    return bool((incidents.hydrant == NONE).all() and (incidents.outage == NONE).all())
+    return bool((incidents.hydrant == NONE).all() and not incidents.closes_links)
 
 
 def _by_hour(built: BuiltDesign, number: int, threads: int | None) -> Iterator[tuple[object, ...]]:

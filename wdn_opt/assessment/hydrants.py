@@ -45,7 +45,7 @@ def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bo
             fires = _Fires(evaluator, built, number, case.sweep.incidents)
             least, failing = fires.weakest(is_feasible), fires.is_set_aside.any(axis=0)
             set_aside |= set(np.flatnonzero(failing).tolist())
-        for node, flow, *_ in zip(*case.sweep.cut_off):
+        for node, flow in zip(case.sweep.cut_off.hydrant, case.sweep.cut_off.flow):
             least[node] = flow, 0.0, node, 0.0 if case.conditions.extended else np.nan
         rows += [
             (case.name, ids[node], round(needed / unit, 9), available / unit, ids[limiting], holds)
@@ -66,9 +66,11 @@ class _Fires:
         self._design, self._case = built.options, built.load_cases[number]
         self._least = least_heads(built, number)
         _, rows, self._unlit_of = np.unique(
-            np.column_stack([fires.outage, fires.time]), True, True, axis=0
+            np.column_stack([fires.outage, fires.time, fires.segment]), True, True, axis=0
         )
-        unlit = Incidents.none(len(rows))._replace(outage=fires.outage[rows], time=fires.time[rows])
+        unlit = fires.only(rows)._replace(
+            hydrant=np.full(len(rows), NONE), flow=np.zeros(len(rows))
+        )
         self.is_set_aside = np.concatenate(self._each(unlit, lambda _, head: head < self._least))
 
     def weakest(self, is_feasible: bool) -> dict[int, tuple[float, float, int, float]]:
@@ -144,6 +146,7 @@ class _Fires:
             converged, head = (
                 by_design(x[:, 0], len(rows)) for x in (solution.converged, solution.lowest_head)
             )
+            head = np.where(fires.only(rows).is_dry(head.shape[1]), np.inf, head)
             return use(rows, np.where(converged[:, None] > 0, head, np.nan))
 
         size = _AT_ONCE[engine.name]
@@ -159,7 +162,9 @@ class _Fires:
 
         def minutes(incident: int) -> float:
             rows, tanks = np.array([incident]), self._evaluator.problem.network.tank_nodes
-            holding, case = Holding(self._limits(rows)[0], tanks), np.array([self._number])
+            (least,) = self._limits(rows)
+            least[self._fires.only(rows).is_dry(len(least))[0]] = -np.inf
+            holding, case = Holding(least, tanks), np.array([self._number])
             engine.solve(self._design[None], case, self._fires.only(rows), watcher=holding)
             return holding.seconds / 60
 

@@ -54,6 +54,7 @@ def _for_lost_supply(problem: Problem, case: LoadCase) -> Iterator[str]:
     network, conditions = problem.network, case.conditions
     closed = [network.link_index[name] for name in conditions.closed]
     outages = [k for k in case.sweep.incidents.outage.tolist() if k != NONE] if case.sweep else []
+    outages += case.sweep.incidents.shutdowns.links.tolist() if case.sweep else []
     if network.is_pipe[closed + outages].any():
         yield "let a pipe be duplicated there"
     if conditions.power_cut:

@@ -9,6 +9,7 @@ import wdn_opt
 from wdn_opt.cli import printing
 from wdn_opt.cli.arguments import AsJson, EquipmentTable, Threads, Year, option
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell_notes
+from wdn_opt.errors import listing
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,6 +54,7 @@ def check(
         print_priorities(found.priorities)
         _print_hydrants(found)
         _print_endurance(found)
+        _print_bursts(found)
         if found.water_age_in_words:
             print(f"\n{found.water_age_in_words}.")
         if not found.is_feasible:
@@ -152,6 +154,30 @@ def _print_hydrants(found: "Assessment") -> None:
             "holds_minutes": ",.0f"
         }
         print_table(weakest.dropna(axis=1, how="all").to_dict("records"), formats)
+
+
+def _print_bursts(found: "Assessment") -> None:
+    from wdn_opt.output.bursts import next_valve_table
+
+    if not len(table := found.bursts.segments):
+        return
+    unit, worst = found.problem.config.units.flow, table.head(_MOST_ROWS)
+    print(f"\nThe worst bursts of {len(table):,} segments. Demands are in {unit}:\n")
+    worst = worst.assign(pipes=[listing(pipes, 3) for pipes in worst.pipes]).drop(
+        columns="valves_to_shut"
+    )
+    formats = {
+        "length": ",.0f",
+        "demand inside": ",.1f",
+        "demand cut off": ",.1f",
+        "delivered": ".1%",
+    }
+    print_table(
+        worst.rename(columns=lambda name: name.replace("_", " ")).to_dict("records"), formats
+    )
+    if len(places := next_valve_table(found)):
+        print("\nWhere one more valve would help most:\n")
+        print_table(places.to_dict("records"), {places.columns[-1]: ",.1f"})
 
 
 def _print_endurance(found: "Assessment") -> None:

@@ -1,4 +1,4 @@
-"""How much water still arrives when one pipe is closed."""
+"""How much water still arrives when one pipe is closed, or with valves its whole segment."""
 
 import threading
 from collections.abc import Callable
@@ -17,7 +17,9 @@ from wdn_opt.hydraulics.native.setup import build_demands
 from wdn_opt.metrics.entropy import NO_FLOW
 from wdn_opt.metrics.reliability import failure_odds, tolerance_of
 from wdn_opt.network.conditions import demands_of, peak_of
+from wdn_opt.network.segments import CutOff
 from wdn_opt.problem.model import NONE, Incidents, Problem
+from wdn_opt.problem.valves import shutdowns_of
 
 _LARGEST_PIECE = 100_000  # links times solutions
 
@@ -41,6 +43,13 @@ class Closures:
             np.flatnonzero(network.is_pipe),
             build_demands(problem, self.law),
         )
+        self._first_pipes, self._group = self.pipes, np.arange(len(self.pipes))
+        if segments := problem.segments:
+            self.pipes, has_inflows = segments.pipes, (network.loading.base < 0).any()
+            _, first, self._group = np.unique(segments.of_link[self.pipes], True, True)
+            self._first_pipes = self.pipes[first]
+            beyond = None if has_inflows else CutOff(segments, ~network.is_shut)
+            self._shutdowns = shutdowns_of(segments, beyond)
         conditions = [case.conditions for case in problem.load_cases]
         self._demand = np.array(
             [demands_of(network, c, peak_of(network, c)) for c in conditions]
@@ -56,7 +65,7 @@ class Closures:
         workers: Workers,
         progress: Callable[[int, int], None] = lambda *_: None,
     ) -> Deliveries:
-        choices, links = self.problem.choices, np.append(NONE, self.pipes)
+        choices, links = self.problem.choices, np.append(NONE, self._first_pipes)
         is_built = choices.of(choices.diameter, designs)[:, links] > 0
         is_built[:, 0] = True
         place, row = np.nonzero(
@@ -64,7 +73,7 @@ class Closures:
         )  # by closure, which the `epanet` engine may need to open
         shares = np.empty((len(designs), len(links), len(self._demand)))
         size = LANES * max(
-            1, _LARGEST_PIECE // (LANES * len(links) * int(self.problem.steps.sum()))
+            1, _LARGEST_PIECE // (LANES * len(self.pipes) * int(self.problem.steps.sum()))
         )
 
         def solve(first: int) -> None:
@@ -76,10 +85,17 @@ class Closures:
         with self._lock:
             self.solves += len(row) * int(self.problem.steps.sum())
         shares = np.where(is_built[..., None], shares, shares[:, :1])
-        return Deliveries(shares[:, 0], np.moveaxis(shares[:, 1:], 1, 2), self.pipes)
+        return Deliveries(shares[:, 0], np.moveaxis(shares[:, 1 + self._group], 1, 2), self.pipes)
 
     def solve(self, designs: Designs, closed: Ints) -> Solution:
-        return self.engine.solve(designs, None, Incidents.none(len(closed))._replace(outage=closed))
+        """Each design without one pipe, or NONE."""
+        incidents = Incidents.none(len(closed))._replace(outage=closed)
+        if segments := self.problem.segments:
+            segment = np.append(segments.of_link, NONE)[closed]
+            incidents = Incidents.none(len(closed))._replace(
+                segment=segment, shutdowns=self._shutdowns
+            )
+        return self.engine.solve(designs, None, incidents)
 
     def shares(self, solution: Solution, count: int) -> Floats:
         """[row, load case]"""

@@ -96,6 +96,8 @@ def _difference(problem: Problem, engines: Sequence[Engine], designs: Designs, c
         ]
         for s in solutions
     )
+    if incidents:  # a junction that is shut off has no head to agree on
+        ours[1] = np.where(incidents.is_dry(ours[1].shape[1]), theirs[1], ours[1])
     rows = np.flatnonzero(theirs[0])
     found = [
         _in_words(problem, case, [x[row] for x in ours], [x[row] for x in theirs]) for row in rows

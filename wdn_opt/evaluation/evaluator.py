@@ -30,7 +30,7 @@ from wdn_opt.metrics.scores import (
     Scorer,
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
-from wdn_opt.metrics.unconnected import Unconnected
+from wdn_opt.metrics.unconnected import Unconnected, without_pressure
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.variants import other_starts, with_only
 
@@ -293,7 +293,9 @@ class Evaluator:
             chunk, piece.cases, incidents, samples, watcher if is_watched else None
         )
         if self._unconnected.apply:
-            solution = self._unconnected.left_out(chunk, piece.cases, solution)
+            solution = without_pressure(solution, self._unconnected(chunk, piece.cases))
+        if incidents and len(incidents.shutdowns.junctions):
+            solution = without_pressure(solution, incidents.is_dry(solution.head.shape[2])[:, None])
         return self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
 
     def sensitivities(self) -> Sensitivities:

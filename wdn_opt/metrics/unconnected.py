@@ -45,13 +45,15 @@ class Unconnected:
             np.logical_or.at(is_fed, self._ends, passes[:, None])
         return ~is_fed[self._island].T[:, None] & self._is_idle[cases]
 
-    def left_out(self, designs: Designs, cases: Ints, solution: Solution) -> Solution:
-        """With their lowest heads infinitely high, and their highest infinitely low."""
-        is_dry = self(designs, cases)[
-            np.arange(len(solution.head) * LANES).clip(max=len(designs) - 1)
-        ]
-        is_dry = np.moveaxis(is_dry.reshape(-1, LANES, *is_dry.shape[1:]), 1, -1)
-        lowest, highest = (lane_array(*is_dry.shape[:-1]) for _ in range(2))
-        lowest[:] = np.where(is_dry, np.inf, solution.lowest_head)
-        highest[:] = np.where(is_dry, -np.inf, solution.highest_head)
-        return solution._replace(lowest_head=lowest, highest_head=highest)
+
+def without_pressure(solution: Solution, is_dry: Bools) -> Solution:
+    """With these lowest heads infinitely high, and the highest infinitely low.
+
+    `is_dry` is by [design, load case, node].
+    """
+    lanes = np.arange(len(solution.head) * LANES).clip(max=len(is_dry) - 1)
+    is_dry = np.moveaxis(is_dry[lanes].reshape(-1, LANES, *is_dry.shape[1:]), 1, -1)
+    lowest, highest = (lane_array(*solution.head.shape[:-1]) for _ in range(2))
+    lowest[:] = np.where(is_dry, np.inf, solution.lowest_head)
+    highest[:] = np.where(is_dry, -np.inf, solution.highest_head)
+    return solution._replace(lowest_head=lowest, highest_head=highest)

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from wdn_opt.network import pump_edits
-from wdn_opt.network.conditions import Conditions, clock, extra_demand_factor, timing_of
-from wdn_opt.network.edits import stub_line, unused_id, with_stub
+from wdn_opt.network.conditions import Conditions, clock, demands_of, extra_demand_factor, timing_of
+from wdn_opt.network.edits import stub_line, unused_id, unused_series_id, with_stub
 from wdn_opt.network.equipment_edits import with_first_levels, with_reserves_open
 from wdn_opt.network.inp import InpFile, Line, new_line, starts_with
 from wdn_opt.network.model import LinkKind, Network
@@ -33,6 +34,11 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
         inp = inp.with_setting("OPTIONS", "DEMAND MODEL", "DDA")
     if conditions.uses_reserves:
         inp = with_reserves_open(inp, network)
+    if conditions.dry:
+        inp = _with_demands_stopped(inp, network, conditions)
+        names = {network.node_ids[node] for node in conditions.dry}
+        extra = {name: x for name, x in conditions.extra_demand.items() if name not in names}
+        conditions = replace(conditions, extra_demand=extra)
     if conditions.extra_demand:
         inp = _with_extra_demands(inp, network, conditions)
     if conditions.extended and timing.onset:
@@ -76,6 +82,29 @@ def with_growth(inp: InpFile, network: Network, factors: Sequence[float]) -> Inp
         return line.with_field(place, demand * factor) if demand > 0 and factor != 1 else line
 
     return inp.edited("JUNCTIONS", lambda x: grown(x, 2)).edited("DEMANDS", lambda x: grown(x, 1))
+
+
+def _with_demands_stopped(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
+    """In an emergency, each gets a pattern that ends with the last whole step before the onset."""
+    names, timing = [network.node_ids[n] for n in conditions.dry], timing_of(network, conditions)
+    stopped, loading, taken = set(names), network.loading, inp.ids("PATTERNS")
+    inp = inp.edited(
+        "JUNCTIONS", lambda x: x.with_field(2, 0) if x.fields[0] in stopped and x.fields[2:] else x
+    )
+    inp = inp.edited("DEMANDS", lambda x: x.with_field(1, 0) if x.fields[0] in stopped else x)
+    if not (conditions.extended and timing.onset):
+        return inp
+    ordinary = replace(conditions, dry=(), extra_demand={})
+    times = np.arange(-loading.start, timing.last_end + 1, loading.step)
+    unit = FLOW[network.flow_unit] * extra_demand_factor(network, conditions)
+    flows = np.array([demands_of(network, ordinary, max(time, 0)) for time in times.tolist()])
+    flows = flows[:, conditions.dry] * (times + loading.step <= timing.onset)[:, None] / unit
+    for name, factors in zip(names, flows.T):
+        if factors.any():
+            pattern = unused_series_id(name, "_until_shut", taken)
+            inp = inp.appended("PATTERNS", pump_edits.pattern_lines(pattern, factors))
+            inp = inp.appended("DEMANDS", [new_line(name, 1, pattern, comment="until shut off")])
+    return inp
 
 
 def _with_extra_demands(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:

@@ -38,6 +38,7 @@ class Conditions:
     until_settled: bool = False  # it may end once a period begins as the one before did
     starts: int = 0  # if it stands for one emergency from each of so many times
     spacing: int = HOUR  # between those times
+    dry: tuple[int, ...] = ()  # junctions that are shut off with `closed`, and draw nothing
 
     @property
     def is_emergency(self) -> bool:
@@ -144,6 +145,7 @@ def demands_of(network: Network, conditions: Conditions, time: int) -> Floats:
     demand = loading_of(network, conditions).demands(conditions.phase(time)) * conditions.multiplier
     for name, flow in conditions.extra_demand.items():
         demand[network.node_index[name]] += flow
+    demand[list(conditions.dry)] = 0
     return demand
 
 

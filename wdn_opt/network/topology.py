@@ -49,12 +49,16 @@ class Routes:
         self._head, first = head[order], np.searchsorted(tail[order], np.arange(size + 2))
         self._graph = csr_array((np.ones(len(order)), self._head.copy(), first), (size + 1,) * 2)
 
-    def reach(self, without: int = -1) -> Bools:
-        """By node."""
+    def reach(self, without: int | Bools = -1) -> Bools:
+        """By node; without one link, or those that are marked."""
         from scipy.sparse.csgraph import breadth_first_order
 
         root = self._graph.shape[0] - 1
-        self._graph.indices[:] = np.where(self._link == without, root, self._head)
+        if isinstance(without, np.ndarray):
+            is_closed = np.append(without, [False, False])[self._link]
+        else:
+            is_closed = self._link == without
+        self._graph.indices[:] = np.where(is_closed, root, self._head)
         is_reached = np.zeros(root + 1, bool)
         is_reached[breadth_first_order(self._graph, root, return_predecessors=False)] = True
         return is_reached[:-1]

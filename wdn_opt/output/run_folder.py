@@ -5,6 +5,7 @@ from pathlib import Path
 from wdn_opt import deadline
 from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.files.writing import make_folder, write_frame
+from wdn_opt.output.bursts import with_lists_as_text
 from wdn_opt.output.plans import priority_table
 from wdn_opt.output.report import write_report
 from wdn_opt.progress import stage
@@ -35,6 +36,7 @@ def save_check(found: Assessment, folder: Path) -> None:
         save_figure,
     )  # slow to import
     from wdn_opt.output.figures.pump_curves import plot_pumps
+    from wdn_opt.output.maps.burst_map import plot_bursts
     from wdn_opt.output.maps.design_map import plot_check
 
     make_folder(folder)
@@ -43,6 +45,10 @@ def save_check(found: Assessment, folder: Path) -> None:
     save_figure(plot_check(found), folder / "map.png")
     if len(found.priorities):
         write_frame(folder / "priorities.csv", found.priorities)
+    if len(found.bursts.segments):
+        write_frame(folder / "segments.csv", with_lists_as_text(found.bursts.segments))
+        write_frame(folder / "next-valves.csv", found.bursts.next_valves)
+        save_figure(plot_bursts(found), folder / "segments.png")
     if len(found.duty_points):
         write_frame(folder / "duty-points.csv", found.duty_points)
         save_figure(plot_pumps(found), folder / "pumps.png")

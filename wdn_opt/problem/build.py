@@ -44,9 +44,26 @@ def build_problem(
     notes += [*network.notes, *doubts(config, network)]
     with blaming(f"{origin}: "):
         network, choices = build_choices(config, network, notes)
-        load_cases = build_load_cases(config, network, notes)
+        segments = None
+        if config.isolation_valves:
+            from wdn_opt.problem.valves import segments_of, without_file  # slow to import
+
+            with blaming("isolation_valves: "):
+                valves = without_file(config.isolation_valves, network)
+                segments = segments_of(valves, network, choices)
+            config = config.model_copy(update={"isolation_valves": valves})
+        load_cases = build_load_cases(config, network, notes, segments)
         problem = Problem(
-            name, origin, config, network, choices, load_cases, tuple(notes), from_files
+            name,
+            origin,
+            config,
+            network,
+            choices,
+            load_cases,
+            tuple(notes),
+            from_files,
+            {},
+            segments,
         )
         _check_energy(problem)
         problem = with_stages(problem)

@@ -89,6 +89,9 @@ class BuiltDesign:
         inp = with_pipes(network, self.diameter, self.roughness)
         if case:
             conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
+            unlaid = compress(network.link_ids, self.diameter == 0)
+            absent = set(unlaid).intersection(network.link_ids[network.links_in_file :])
+            conditions = conditions.with_equipment(absent, ())
             inp = with_conditions(inp, network, conditions)
         elif self.problem.stage:
             inp = with_growth(inp, network, self.problem.stage.growth)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,6 +22,9 @@ from wdn_opt.problem.toml import merged
 from wdn_opt.problem.zones import without_zones
 from wdn_opt.units import PRESSURE, VELOCITY
 
+if TYPE_CHECKING:
+    from wdn_opt.network.segments import Segments
+
 # An exempt junction must still get its water. Only one that is cut off falls this low.
 CUT_OFF_PRESSURE = -5000.0  # m
 _BY_JUNCTION = ("min_pressure_at", "max_pressure_at", "exempt")
@@ -28,8 +32,10 @@ _OF_ONE_PERIOD = ("tank_drawdown", "tank_drawdown_at", "tanks_recover")
 _BY_TANK = ("tank_reserve_at", "tank_drawdown_at", "may_run_empty")
 
 
-def build_load_cases(config: Config, network: Network, notes: list[str]) -> tuple[LoadCase, ...]:
-    builder = _Builder(config, network, notes)
+def build_load_cases(
+    config: Config, network: Network, notes: list[str], segments: "Segments | None" = None
+) -> tuple[LoadCase, ...]:
+    builder = _Builder(config, network, notes, segments)
     cases = tuple(
         builder.case(keys, number, f"load_cases[{number}]" if config.load_cases else "limits")
         for number, keys in enumerate(config.load_cases or [LoadCaseKeys(name="base")], 1)
@@ -40,7 +46,10 @@ def build_load_cases(config: Config, network: Network, notes: list[str]) -> tupl
 
 
 class _Builder:
-    def __init__(self, config: Config, network: Network, notes: list[str]) -> None:
+    def __init__(
+        self, config: Config, network: Network, notes: list[str], segments: "Segments | None"
+    ) -> None:
+        self._segments = segments
         config = config.model_copy(
             update={"limits": without_zones(config.limits, config, "limits")}
         )
@@ -134,6 +143,9 @@ class _Builder:
     def _with_sweep(self, case: LoadCase, keys: LoadCaseKeys, most: Floats, place: str) -> LoadCase:
         network = self._network
         fires = sweeps.hydrants_of(keys, network, self._config.units, place, self._notes)
+        if sweeps.lists_segments(keys, network):
+            with blaming(f"{place}.outages: "):
+                return self._with_bursts(case, keys, fires, most)
         may_fail = network.is_pipe & self._is_in_file & ~case.is_closed
         outages = sweeps.outages_of(keys, network, may_fail, place)
         with blaming(f"{place}: "):
@@ -162,6 +174,34 @@ class _Builder:
             )
         may_close = case.may_close.copy()
         may_close[outages] = True
+        sweep = Sweep(incidents, case.required_head, most, cut_off)
+        return replace(case, sweep=sweep, may_close=may_close)
+
+    def _with_bursts(
+        self, case: LoadCase, keys: LoadCaseKeys, fires: dict[int, float], most: Floats
+    ) -> LoadCase:
+        """What a segment cuts off even with every possible link built is excused."""
+        from wdn_opt.network.segments import CutOff  # slow to import
+        from wdn_opt.problem.valves import shutdowns_of
+
+        if not self._segments:
+            raise InputError("segments need isolation_valves. Add that key at the top of the file.")
+        if keys.outages != ["segments"]:
+            raise InputError('"segments" stands alone. Give the other outages a load case.')
+        network, beyond = self._network, CutOff(self._segments, ~case.is_closed)
+        incidents, cut_off = sweeps.bursts(fires, shutdowns_of(self._segments, beyond))
+        if case.conditions.starts:
+            incidents = sweeps.from_each_time(incidents, timing_of(network, case.conditions))
+        draws = network.drawing_water(case.conditions.extra_demand, case.conditions.growth)
+        lost = beyond.demand(draws.astype(float)).round().astype(int)
+        if len(worst := np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]):
+            self._notes.append(
+                f"load case {case.name} excuses the demand that {len(worst):,} segments cut off "
+                "whatever is built, which `wdn-opt check` lists in full: segment "
+                + listing(f"{n + 1} ({lost[n]:,} junction{'s' * int(lost[n] > 1)})" for n in worst)
+            )
+        may_close = case.may_close.copy()
+        may_close[incidents.shutdowns.links] = True
         sweep = Sweep(incidents, case.required_head, most, cut_off)
         return replace(case, sweep=sweep, may_close=may_close)
 

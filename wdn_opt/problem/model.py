@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,9 @@ from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.objectives import Function
 from wdn_opt.problem.tanks import TankLimits
 from wdn_opt.units import FACTORS, HOUR
+
+if TYPE_CHECKING:
+    from wdn_opt.network.segments import Segments
 
 NONE = -1  # no node, link or incident
 _OF_REDUNDANCY = "entropy", "resilience", "todini", "failure_tolerance"
@@ -81,24 +84,75 @@ class Choices:
         return self.sizes.astype(np.uint8)
 
 
+class Shutdowns(NamedTuple):
+    """By segment, one after another: the links that close, and the junctions that go dry."""
+
+    first_link: Ints
+    links: Ints
+    first_junction: Ints
+    junctions: Ints
+
+    @classmethod
+    def of(cls, links: Sequence[Ints], junctions: Sequence[Ints]) -> "Shutdowns":
+        def listed(parts: Sequence[Ints]) -> tuple[Ints, Ints]:
+            return np.cumsum([0, *map(len, parts)]), np.concatenate([np.zeros(0, int), *parts])
+
+        return cls(*listed(links), *listed(junctions))
+
+    def closed(self, segment: int) -> Ints:
+        return self.links[self.first_link[segment] : self.first_link[segment + 1]]
+
+    def dry(self, segment: int) -> Ints:
+        return self.junctions[self.first_junction[segment] : self.first_junction[segment + 1]]
+
+
+class Incident(NamedTuple):
+    """On top of a load case. Any part may be NONE."""
+
+    hydrant: int = NONE
+    flow: float = 0.0
+    outage: int = NONE  # a link
+    time: int = NONE  # s: the onset, in a case that starts from several times
+    segment: int = NONE
+
+
 class Incidents(NamedTuple):
-    """By row: a fire, a link out of service and a time, on top of a load case. Any may be NONE."""
+    """The same by row, and what shutting each segment off does."""
 
     hydrant: Ints
     flow: Floats
     outage: Ints
-    time: Ints  # s: the onset, in a case that starts from several times
+    time: Ints
+    segment: Ints
+    shutdowns: Shutdowns = Shutdowns.of([], [])
 
     @classmethod
-    def none(cls, count: int, outage: int = NONE) -> "Incidents":
+    def none(cls, count: int) -> "Incidents":
         nothing = np.full(count, NONE)
-        return cls(nothing, np.zeros(count), np.full(count, outage), nothing)
+        return cls(nothing, np.zeros(count), nothing, nothing, nothing)
 
-    def at(self, row: int) -> tuple[int, float, int, int]:
-        return self.hydrant[row], self.flow[row], self.outage[row], self.time[row]
+    @classmethod
+    def of(cls, rows: Sequence[Incident]) -> "Incidents":
+        hydrant, flow, *others = np.reshape(rows, (-1, len(Incident._fields))).T
+        outage, time, segment = (column.astype(int) for column in others)
+        return cls(hydrant.astype(int), flow.astype(float), outage, time, segment)
+
+    @property
+    def closes_links(self) -> bool:
+        return bool((self.outage != NONE).any() or (self.segment != NONE).any())
+
+    def at(self, row: int) -> Incident:
+        return Incident._make(column[row] for column in self[:-1])
 
     def only(self, rows: Ints) -> "Incidents":
-        return Incidents._make(column[rows] for column in self)
+        return Incidents._make([*(column[rows] for column in self[:-1]), self.shutdowns])
+
+    def is_dry(self, nodes: int) -> Bools:
+        """[row, node]"""
+        found = np.zeros((len(self.segment), nodes), bool)
+        for row in np.flatnonzero(self.segment != NONE):
+            found[row, self.shutdowns.dry(self.segment[row])] = True
+        return found
 
 
 class Sweep(NamedTuple):
@@ -161,7 +215,7 @@ class LoadCase:
         """Whether all that it stands for begins at its time, from one state of the network."""
         if self.conditions.extended:
             return self.conditions.is_emergency
-        return bool(self.sweep and (self.sweep.incidents.outage == NONE).all())
+        return bool(self.sweep and not self.sweep.incidents.closes_links)
 
     def before_emergency(self, network: Network) -> "LoadCase":
         conditions = self.conditions
@@ -179,12 +233,10 @@ class LoadCase:
         """One scenario of a sweep, as if it were written out. NONE is the case without any."""
         if not self.sweep or number == NONE:
             return replace(self, sweep=None) if self.sweep else self
-        return self.with_incident(network, *self.sweep.incidents.at(number))
+        return self.with_incident(network, self.sweep.incidents, number)
 
-    def with_incident(
-        self, network: Network, node: int, flow: float, link: int, time: int = NONE
-    ) -> "LoadCase":
-        conditions = self.conditions
+    def with_incident(self, network: Network, incidents: Incidents, row: int) -> "LoadCase":
+        conditions, (node, flow, link, time, segment) = self.conditions, incidents.at(row)
         extra, closed = dict(conditions.extra_demand), conditions.closed
         words = [self.name]
         changed = ("demand", "min_head", "max_head", "is_closed")
@@ -201,6 +253,13 @@ class LoadCase:
         if link != NONE:
             words.append(network.link_ids[link])
             closed, arrays["is_closed"][link] = (*closed, words[-1]), True
+        if segment != NONE:
+            words.append(f"segment {segment + 1}")
+            links, dry = incidents.shutdowns.closed(segment), incidents.shutdowns.dry(segment)
+            closed = (*closed, *(network.link_ids[k] for k in links[~self.is_closed[links]]))
+            conditions = replace(conditions, dry=tuple(dry.tolist()))
+            arrays["is_closed"][links], arrays["demand"][dry] = True, 0
+            arrays["min_head"][dry], arrays["max_head"][dry] = -np.inf, np.inf
         words += [f"{time / HOUR:g}h"] * bool(time != NONE)
         conditions = replace(conditions, extra_demand=extra, closed=closed).without_running(closed)
         return replace(self, name=":".join(words), conditions=conditions, sweep=None, **arrays)
@@ -236,6 +295,7 @@ class Problem:
     notes: tuple[str, ...]
     price_lists: tuple[str, ...] = ()  # the catalogues that were read from files
     functions: Mapping[str, Function] = field(default_factory=dict)  # of own objectives
+    segments: "Segments | None" = None  # if it has isolation valves
     stages: tuple[Stage, ...] = ()  # of a plan, whose own load cases are those of the last
     stage: Stage | None = None  # if it is itself one of those
 

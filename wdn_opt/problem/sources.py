@@ -44,7 +44,8 @@ def resolved(
 ) -> dict[str, Any]:
     """The keys with their paths taken from `folder`, laid over the config that they extend."""
     keys = deepcopy(dict(keys))
-    _anchor(keys, ("network",), folder)
+    _anchor(keys, ("network", "isolation_valves"), folder)
+    _anchor(keys.get("isolation_valves"), ("file",), folder)
     _anchor(keys.get("network"), ("pipes", "nodes"), folder)
     _anchor(keys.get("calibration"), ("pressures",), folder)
     for named in (keys.get("catalogues"), keys.get("zones")):

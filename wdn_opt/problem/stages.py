@@ -39,7 +39,9 @@ def _stage(
         cases = list(_load_cases(problem, keys.model_copy(update={"growth_at": at})))
         energy = _energy(problem.config.energy, years[number:])
         changes = {"load_cases": cases, "energy": energy, "stages": None}
-        built = build_load_cases(problem.config.model_copy(update=changes), network, notes)
+        built = build_load_cases(
+            problem.config.model_copy(update=changes), network, notes, problem.segments
+        )
     growth = growth_by_junction(keys.growth, at, network)
     return Stage(number, years, keys, growth, changes, built)
 

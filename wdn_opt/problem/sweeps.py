@@ -11,7 +11,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.network.topology import Routes, pump_suctions
 from wdn_opt.problem.config import Units
 from wdn_opt.problem.config.load_cases import MAX_SCENARIOS, LoadCaseKeys, Selection
-from wdn_opt.problem.model import NONE, Incidents
+from wdn_opt.problem.model import NONE, Incident, Incidents, Shutdowns
 from wdn_opt.units import DIAMETER, FLOW
 
 
@@ -54,6 +54,8 @@ def hydrants_of(
 
 def outages_of(keys: LoadCaseKeys, network: Network, is_candidate: Bools, place: str) -> list[int]:
     """`is_candidate` marks the links that "all" and a tag may stand for."""
+    if lists_segments(keys, network):
+        return []
     if isinstance(keys.outages, list) and keys.outages != ["all"]:
         pumps = [network.link_ids[pump.link] for pump in network.pumps]
         if "pumps" in keys.outages and not pumps:
@@ -67,6 +69,23 @@ def outages_of(keys: LoadCaseKeys, network: Network, is_candidate: Bools, place:
     return [network.link_index[name] for name in names]
 
 
+def lists_segments(keys: LoadCaseKeys, network: Network) -> bool:
+    is_word = isinstance(keys.outages, list) and "segments" in keys.outages
+    return is_word and "segments" not in network.link_index
+
+
+def bursts(fires: dict[int, float], shutdowns: Shutdowns) -> tuple[Incidents, Incidents]:
+    """Every fire with every segment. Also the fires that are left out, since they are shut off."""
+    count, rows, cut_off = len(shutdowns.first_link) - 1, [], []
+    _check_count(fires, count)
+    for segment in range(count):
+        dry = set(shutdowns.dry(segment).tolist() if fires else ())
+        burning = [Incident(node, flow, segment=segment) for node, flow in fires.items()]
+        cut_off += [fire for fire in burning if fire.hydrant in dry]
+        rows += [fire for fire in burning if fire.hydrant not in dry] or [Incident(segment=segment)]
+    return Incidents.of(rows)._replace(shutdowns=shutdowns), Incidents.of(cut_off)
+
+
 def incidents(
     network: Network, fires: dict[int, float], outages: list[int], is_closed: Bools, demand: Floats
 ) -> tuple[Incidents, Ints, Incidents]:
@@ -75,22 +94,20 @@ def incidents(
 
     `is_closed` leaves possible parallel pipes open, so an outage that one would cure stays in.
     """
-    if max(len(fires), 1) * max(len(outages), 1) > MAX_SCENARIOS:
-        raise InputError(
-            f"{len(fires):,} hydrants with {len(outages):,} outages is over the limit of "
-            f"{MAX_SCENARIOS:,} combinations. List fewer, or give them separate load cases."
-        )
+    _check_count(fires, len(outages))
     routes, rows, hopeless, cut_off = Routes(network, ~is_closed), [], [], []
     is_supplied = routes.reach()
     for link in outages or [NONE]:
         is_lost = is_supplied & ~routes.reach(without=link)
-        cut_off += [(node, flow, link) for node, flow in fires.items() if is_lost[node]]
+        cut_off += [Incident(node, flow, link) for node, flow in fires.items() if is_lost[node]]
         if (is_lost[: network.junctions] & (demand > 0)).any():
             hopeless.append(link)
         else:
-            burning = [(node, flow, link) for node, flow in fires.items() if not is_lost[node]]
-            rows += burning or [(NONE, 0.0, link)]
-    return _incidents(rows or [(NONE, 0.0, NONE)]), np.array(hopeless, int), _incidents(cut_off)
+            burning = [
+                Incident(node, flow, link) for node, flow in fires.items() if not is_lost[node]
+            ]
+            rows += burning or [Incident(outage=link)]
+    return Incidents.of(rows or [Incident()]), np.array(hopeless, int), Incidents.of(cut_off)
 
 
 def from_each_time(incidents: Incidents, timing: Timing) -> Incidents:
@@ -104,9 +121,12 @@ def from_each_time(incidents: Incidents, timing: Timing) -> Incidents:
     return repeated._replace(time=np.tile(times, count))
 
 
-def _incidents(rows: list[tuple[int, float, int]]) -> Incidents:
-    hydrant, flow, outage = np.reshape(rows, (-1, 3)).T
-    return Incidents(hydrant.astype(int), flow.copy(), outage.astype(int), np.full(len(flow), NONE))
+def _check_count(fires: dict[int, float], outages: int) -> None:
+    if max(len(fires), 1) * max(outages, 1) > MAX_SCENARIOS:
+        raise InputError(
+            f"{len(fires):,} hydrants with {outages:,} outages is over the limit of "
+            f"{MAX_SCENARIOS:,} combinations. List fewer, or give them separate load cases."
+        )
 
 
 def _named(

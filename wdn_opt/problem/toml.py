@@ -41,10 +41,11 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
 
 
 def merged(base: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Tables merge key by key; lists and plain values are replaced."""
+    """Tables merge key by key. Lists, plain values and the isolation valves are replaced."""
     result = dict(base)
     for key, value in changes.items():
-        if isinstance(value, Mapping) and isinstance(old := result.get(key), Mapping):
+        old = None if key == "isolation_valves" else result.get(key)
+        if isinstance(value, Mapping) and isinstance(old, Mapping):
             value = merged(_without_rivals(old, value), value)
         result[key] = value
     return result

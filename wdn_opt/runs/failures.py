@@ -39,6 +39,8 @@ def failures_of(
     ):
         notes.append("where no pressure is required, any pressure delivers in full")
 
+    if problem.segments:
+        notes.append("a pipe that fails takes its whole segment out of service")
     closures = Closures(problem, engine, "logistic" if is_logistic else "power")
     found = closures.deliveries(
         run.options, workers, lambda *done: progress(Progress("Closing pipes", *done))

@@ -38,8 +38,7 @@ class ExportedFiles:
         pipes, nothing = decided_pipes(built.problem, np.zeros(0, int)), Incidents.none(count)
         given = pipes, build_tariff(network, None), designs, nothing, np.zeros((count, 0))
         for row, column in np.ndindex(count, len(cases)):
-            incident = (incidents or nothing).at(row)
-            case = built.load_cases[cases[column]].with_incident(network, *incident)
+            case = built.load_cases[cases[column]].with_incident(network, incidents or nothing, row)
             with en.Project(built.inp(case), keeps_warnings=True) as project:
                 model = model_of(project, network, case, True)
                 model = model._replace(may_settle=False)  # the file runs to its end

@@ -26,12 +26,14 @@ from wdn_opt.hydraulics.epanet.opening import (
     open_case,
     with_tanks_guarded,
 )
+from wdn_opt.hydraulics.epanet.shutdown import shut_off
 from wdn_opt.hydraulics.onsets import Onsets
 from wdn_opt.hydraulics.pumping import build_tariff
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.edits import with_pipes
+from wdn_opt.network.operation import ValveKind
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.problem.model import NONE, Incidents, LoadCase
+from wdn_opt.problem.model import NONE, Incident, Incidents, LoadCase
 
 _MOST_IDLE = 40  # open projects; each holds files open
 
@@ -49,8 +51,12 @@ class OpenNetwork:
         self._needs_edit = np.append(
             (network.is_switching | ~network.is_pipe) & ~network.is_absent, False
         )
+        throttles = [valve.link for valve in network.valves if valve.kind == ValveKind.TCV]
+        self._is_plain_throttle = (
+            np.isin(np.arange(len(network.kind)), throttles) & ~network.is_switching
+        )
         self._before = [case.before_emergency(network) for case in built.load_cases]
-        self._idle: list[tuple[tuple[LoadCase, int], en.Project, Model]] = []
+        self._idle: list[tuple[tuple[LoadCase, int, int], en.Project, Model]] = []
         self._lock, self._onsets = threading.Lock(), Onsets(problem, self._run_up)
 
     def solve(
@@ -64,15 +70,18 @@ class OpenNetwork:
     ) -> None:
         """These rows of the designs, which have its equipment."""
         edited = np.where(self._needs_edit[incidents.outage], incidents.outage, NONE)[rows]
+        kinds = np.column_stack([edited, incidents.time[rows], incidents.segment[rows]])
+        groups = {
+            key: rows[(kinds == key).all(axis=1)] for key in sorted({*map(tuple, kinds.tolist())})
+        }
         cursor = blank_cursor(self._built.network, is_watched=watcher is not None)
         for column, case in enumerate(cases.tolist()):
             states = self._onsets.of(designs[rows], case, incidents.only(rows))
             onsets = np.zeros((len(designs), states.shape[1]))
             onsets[rows[: len(states)]] = states
-            for link, time in sorted({*zip(edited.tolist(), incidents.time[rows].tolist())}):
-                with self._opened(self._built.load_cases[case], link, time) as model:
+            for alike in groups.values():
+                with self._opened(self._built.load_cases[case], incidents.only(alike[:1])) as model:
                     given = self._functions, model, self._pipes, self._tariff, designs, incidents
-                    alike = rows[(edited == link) & (incidents.time[rows] == time)]
                     if watcher is None:
                         driver.solve_designs(*given, onsets, alike, column, cursor, out)
                         continue
@@ -84,7 +93,7 @@ class OpenNetwork:
                 deadline.current().check()
 
     def _run_up(self, designs: Designs, case: int) -> Floats:
-        with self._opened(self._before[case]) as model:
+        with self._opened(self._before[case], Incidents.none(1)) as model:
             count = len(self._built.problem.timings[case].onsets)
             onsets = np.zeros((len(designs), count, period.onset_size(model)))
             for design, onset in zip(designs, onsets):
@@ -95,24 +104,41 @@ class OpenNetwork:
         return onsets
 
     @contextmanager
-    def _opened(self, case: LoadCase, closed_link: int = NONE, time: int = NONE) -> Iterator[Model]:
-        """A load case that no other thread is using, with its onset at any `time` given."""
-        key, network = (case, closed_link), self._built.network
+    def _opened(self, case: LoadCase, incident: Incidents) -> Iterator[Model]:
+        """A load case that no other thread is using, at the time of this one incident.
+
+        Its segment is shut off. Its outage is left to the compiled loop, unless that needs an edit.
+        """
+        network, (_, _, link, time, segment) = self._built.network, incident.at(0)
+        links = incident.shutdowns.closed(segment) if segment != NONE else np.zeros(0, int)
+        links = links[~network.is_absent[links]]
+        in_text = (
+            self._needs_edit[link],
+            (self._needs_edit[links] & ~self._is_plain_throttle[links]).any(),
+        )
+        edit = Incident(
+            outage=link if in_text[0] else NONE, segment=segment if in_text[1] else NONE
+        )
+        key = case, edit.outage, edit.segment
         with self._lock:
             places = [place for place, entry in enumerate(self._idle) if entry[0] == key]
             entry = self._idle.pop(places[-1]) if places else None
         if not entry:
-            edited = case.with_incident(network, NONE, 0.0, closed_link)
+            edited = case.with_incident(
+                network, Incidents.of([edit])._replace(shutdowns=incident.shutdowns), 0
+            )
             entry = (
                 key,
                 *open_case(self._inp, network, edited, case.hydrants, self._law, self._is_plain),
             )
-        model = entry[2]
-        yield (
-            model
-            if time == NONE
-            else model._replace(onset=time, end=time + model.end - model.onset)
-        )
+        _, project, model = entry
+        if time != NONE:
+            model = model._replace(onset=time, end=time + model.end - model.onset)
+        if segment == NONE:
+            yield model
+        else:
+            with shut_off(project, model, network, links, incident.shutdowns.dry(segment)) as shut:
+                yield shut
         with self._lock:  # not after an error, which may have left a link closed
             self._idle.append(entry)
             if len(self._idle) > _MOST_IDLE:

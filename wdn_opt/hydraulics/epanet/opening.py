@@ -64,8 +64,9 @@ def open_case(
     inp: InpFile, network: Network, case: LoadCase, hydrants: Ints, law: DemandLaw, is_plain: bool
 ) -> tuple[en.Project, Model]:
     """Its links are held from the start. The compiled loop sets its extra demands."""
-    conditions = replace(case.conditions, extra_demand={}, closed=(), running=())
-    inp = with_links_held(with_conditions(inp, network, conditions), network, case.conditions)
+    conditions = replace(case.conditions, extra_demand={}, closed=(), running=(), dry=())
+    held = case.conditions.with_equipment(network.candidates.absent, case.conditions.on_standby)
+    inp = with_links_held(with_conditions(inp, network, conditions), network, held)
     project = en.Project(without_zero_settings(inp))
     if not is_plain:
         project.call("setoption", en.EXTRA_TRIALS, 0.0)  # neither halt nor freeze the valves

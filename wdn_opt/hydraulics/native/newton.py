@@ -200,10 +200,29 @@ def _add_incidents(
         if incidents.hydrant[row] != NONE:
             demand[incidents.hydrant[row], lane] += incidents.flow[row]
         if incidents.outage[row] != NONE:
-            resistance[incidents.outage[row], lane] = 0.0
-            for number, device in enumerate(devices):
-                if device.link == incidents.outage[row]:
-                    status[number, lane] = min(status[number, lane], FAILED)
+            _take_out(incidents.outage[row], lane, resistance, status, devices)
+        if incidents.segment[row] != NONE:
+            first, links = incidents.shutdowns.first_link, incidents.shutdowns.links
+            for entry in range(first[incidents.segment[row]], first[incidents.segment[row] + 1]):
+                _take_out(links[entry], lane, resistance, status, devices)
+            stop_dry_demands(incidents, row, lane, demand)
+
+
+@part
+def _take_out(
+    link: int, lane: int, resistance: Floats, status: Floats, devices: np.ndarray
+) -> None:
+    resistance[link, lane] = 0.0
+    for number, device in enumerate(devices):
+        if device.link == link:
+            status[number, lane] = min(status[number, lane], FAILED)
+
+
+@part
+def stop_dry_demands(incidents: Incidents, row: int, lane: int, demand: Floats) -> None:
+    segment, first = incidents.segment[row], incidents.shutdowns.first_junction
+    for junction in incidents.shutdowns.junctions[first[segment] : first[segment + 1]]:
+        demand[junction, lane] = 0.0
 
 
 @part

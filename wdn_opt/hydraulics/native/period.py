@@ -22,7 +22,14 @@ from wdn_opt.compiled.lanes import (
 from wdn_opt.hydraulics.engine import Solution
 from wdn_opt.hydraulics.native.controls import act, apply_timed_controls
 from wdn_opt.hydraulics.native.lane_equipment import LaneEquipment, fit_lanes, row_of
-from wdn_opt.hydraulics.native.newton import System, Work, begin_case, lay_pipes, solve
+from wdn_opt.hydraulics.native.newton import (
+    System,
+    Work,
+    begin_case,
+    lay_pipes,
+    solve,
+    stop_dry_demands,
+)
 from wdn_opt.hydraulics.native.onset import restore_onset, save_onset
 from wdn_opt.hydraulics.native.stepping import advance
 from wdn_opt.hydraulics.native.system import CLOSED, OPEN, Record, States
@@ -232,3 +239,5 @@ def _draw(
         row = min(block * LANES + lane, len(incidents.flow) - 1)
         if incidents.hydrant[row] != NONE:
             demand[incidents.hydrant[row], lane] += incidents.flow[row] * factors[0, lane]
+        if incidents.segment[row] != NONE:
+            stop_dry_demands(incidents, row, lane, demand)

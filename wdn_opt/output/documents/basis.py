@@ -130,6 +130,8 @@ def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[s
             else [f"tag {keys.outages and keys.outages.tag}"]
         )
         yield f"each of {count:,} links out of service in turn: {', '.join(named)}"
+    if case.sweep and (count := len(case.sweep.incidents.shutdowns.first_link) - 1):
+        yield f"each of {count:,} segments shut off in turn, with the demand inside it excused"
     yield "a power cut, in which only pumps with standby power run" * keys.power_cut
     yield f"closed: {', '.join(keys.closed)}" * bool(keys.closed)
     yield f"running: {', '.join(keys.running)}" * bool(keys.running)

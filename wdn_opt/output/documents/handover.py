@@ -11,6 +11,7 @@ from wdn_opt.assessment import projects
 from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.errors import listing
+from wdn_opt.output.bursts import burst_comparison, next_valve_table
 from wdn_opt.output.equipment_tables import pump_table, tank_table
 from wdn_opt.output.plans import baseline_summary, priority_table, readable, stage_summary
 from wdn_opt.output.prices import price_table
@@ -91,6 +92,16 @@ class Handover:
             "What comes first": readable(priority_table(self.run, self.number)),
         }
         return {title: table for title, table in tables.items() if len(table)}
+
+    @property
+    def bursts(self) -> dict[str, pd.DataFrame]:
+        """By title."""
+        if not self.problem.segments:
+            return {}
+        return {
+            "Worst bursts": burst_comparison(self.after, self.before),
+            "Where a valve helps most": next_valve_table(self.after),
+        }
 
     @property
     def prices(self) -> dict[str, pd.DataFrame]:

@@ -20,6 +20,7 @@ from wdn_opt.output.figures.plots import plot_endurance, plot_period
 from wdn_opt.output.figures.pump_curves import plot_pumps
 from wdn_opt.output.figures.stages import plot_stages
 from wdn_opt.output.fonts import fallback_families, without_glyph_warnings
+from wdn_opt.output.maps.burst_map import plot_bursts
 from wdn_opt.output.style import VERMILION, cost_in_words, decimals, money, width
 
 _LINES, _CHARACTERS, _MARGIN = 46, 135, 0.05  # of a page
@@ -71,7 +72,11 @@ def _pages(handover: Handover, families: list[str], notes: list[str]) -> Iterato
     sheet.table("Equipment", handover.after.purchases)
     sheet.table("Quantities", _totalled(handover.quantities, "action"))
     sheet.table(f"Schedule of work, with the flows of {handover.flow_case}", handover.schedule)
+    for title, table in handover.bursts.items():
+        sheet.table(title, table)
     yield from sheet.pages
+    if handover.problem.segments:
+        yield plot_bursts(handover.after, A4)
     yield from details(handover)
     if len(handover.after.duty_points):
         yield plot_pumps(handover.after, A4)

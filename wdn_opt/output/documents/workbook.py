@@ -36,6 +36,7 @@ def write_workbook(handover: Handover, path: Path) -> None:
         "Pipes": handover.pipes,
         "Nodes": handover.nodes,
         "Hydrants": handover.hydrants,
+        **handover.bursts,
         "Front": handover.front if len(handover.front) > 1 else pd.DataFrame(),
     }
     book = Workbook()

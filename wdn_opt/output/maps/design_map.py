@@ -113,6 +113,10 @@ class Drawing:
             self._junctions(axes)
         self._marked = self._symbols(axes)
 
+    def draw_plant(self, axes: Axes) -> None:
+        """Only the pumps, reservoirs and tanks."""
+        self._marked = self._symbols(axes, ("pump", "reservoir", "tank"))
+
     def colour_bar(self, figure: Figure, **place: Any) -> None:
         if self._dots:
             label = f"Spare pressure ({self._problem.config.units.pressure})"
@@ -262,16 +266,21 @@ class Drawing:
             else None
         )
 
-    def _symbols(self, axes: Axes) -> Floats:
+    def _symbols(self, axes: Axes, only: tuple[str, ...] = ()) -> Floats:
         network, points, size = self._network, self._points, 3 + 2 * self._scale
         is_source = np.arange(len(points)) >= network.junctions
         is_source &= ~np.isin(network.node_ids, list(network.candidates.unbuilt))
+
+        segments = self._problem.segments  # whose valves would cover the map
+        is_isolating = segments.is_valve if segments else np.zeros(len(network.kind), bool)
 
         def middles(kind: LinkKind) -> Floats:
             return np.reshape(
                 [
                     halfway(self.paths[k])
-                    for k in np.flatnonzero((network.kind == kind) & ~network.is_absent)
+                    for k in np.flatnonzero(
+                        (network.kind == kind) & ~network.is_absent & ~is_isolating
+                    )
                 ],
                 (-1, 2),
             )
@@ -309,7 +318,7 @@ class Drawing:
             ),
         )
         for label, where, marker, fill, edge, wide in kinds:
-            if len(where):
+            if len(where) and (label in only or not only):
                 axes.plot(
                     *where.T, marker, mfc=fill, mec=edge, ms=wide, mew=1, zorder=6, label=label
                 )

@@ -13,6 +13,7 @@ from wdn_opt.errors import InputError, listing
 from wdn_opt.files.writing import write_bytes
 from wdn_opt.network.layout import are_degrees, drawn_positions, stated_positions
 from wdn_opt.network.model import Network
+from wdn_opt.output.bursts import by_link
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.maps.geometry import equipment_places, routes
 
@@ -40,6 +41,9 @@ def write_map_layer(handover: Handover, path: Path, crs: str | None) -> list[str
     work = equipment_places(handover.problem, handover.tables.equipment[0], points, paths)
     links, pipes = handover.tables.links, handover.pipes
     pipes["project"] = pd.Series(handover.project_of[links], dtype="Int64").replace(0, pd.NA)
+    if handover.problem.segments:
+        pipes = pipes.join(by_link(handover.after).iloc[links].reset_index(drop=True))
+        pipes["segment"] = pipes.segment.astype("Int64")
     features = [
         *_features("LineString", [paths[link] for link in links], pipes),
         *_features("Point", list(points), handover.nodes),

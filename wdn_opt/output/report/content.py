@@ -14,6 +14,7 @@ from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.assessment.duty_points import curve_points, new_pumps
 from wdn_opt.network.model import LinkKind
 from wdn_opt.output import style
+from wdn_opt.output.bursts import burst_comparison, by_link, next_valve_table
 from wdn_opt.output.documents.handover import hydrant_comparison
 from wdn_opt.output.equipment_tables import fullness, pump_table, reserves, tank_table
 from wdn_opt.output.maps.geometry import equipment_places, halfway, on_the_ground, town_view
@@ -97,7 +98,7 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
         "otherCosts": {
             name: costs.tolist() for name, costs in (tables.other_costs | energy).items()
         },
-        "details": _details(run, shown),
+        "details": _details(run, shown, tables.links),
         "verdicts": [
             _verdict(run.assessment(number), run.info.get("warnings", ()))
             for number in [*shown + 1, 0]
@@ -127,7 +128,7 @@ def _plan(run: Run, shown: Ints) -> dict[str, Any] | None:
     }
 
 
-def _details(run: Run, shown: Ints) -> dict[int, Any]:
+def _details(run: Run, shown: Ints, links: Ints) -> dict[int, Any]:
     """What takes more solving is there only for the headline designs and the existing network."""
     rows = {int(shown.searchsorted(n - 1)): n for n in sorted(run.headlines.values())}
     checks = {row: run.assessment(number) for row, number in (rows | {len(shown): 0}).items()}
@@ -135,6 +136,7 @@ def _details(run: Run, shown: Ints) -> dict[int, Any]:
         row: {
             "hydrants": _columns(hydrant_comparison(found, run.assessment(0))),
             "pumps": _pumps(found),
+            "bursts": _bursts(found, run.assessment(0), links),
             "age": found.water_age_in_words,
             "periods": {
                 name: _period(found, name) for name in list(found.timelines)[:_MOST_PERIODS]
@@ -144,6 +146,15 @@ def _details(run: Run, shown: Ints) -> dict[int, Any]:
         }
         for row, found in checks.items()
     }
+
+
+def _bursts(found: Assessment, before: Assessment, links: Ints) -> dict[str, Any] | None:
+    if not len(found.bursts.segments):
+        return None
+    pipes = by_link(found).iloc[links]
+    lost = (pipes.demand_inside + pipes.demand_cut_off).fillna(0).round(3).tolist()
+    worst, valves = burst_comparison(found, before), next_valve_table(found)
+    return {"lost": lost, "worst": _columns(worst), "valves": _columns(valves)}
 
 
 def _period(found: Assessment, name: str) -> dict[str, Any]:
@@ -191,6 +202,7 @@ def _map(tables: Tables) -> dict[str, Any]:
         ("pump" if kind == LinkKind.PUMP else "valve", network.link_ids[link], halfway(paths[link]))
         for link, kind in enumerate(network.kind)
         if not (network.is_pipe | network.is_candidate)[link]
+        and not (problem.segments and problem.segments.is_valve[link])
     ]
     return {
         "junctions": scaled(points[: network.junctions]),

@@ -50,6 +50,17 @@ function pipeLines({ pipes, changed, isFew }, loadCase) {
   return lines.map((line) => ({ ...line, showlegend: line === lines.find(({ name }) => name === line.name) }));
 }
 
+/** Pipes in classes, by the demand that their segment takes out of service. */
+function burstLines(lost) {
+  const most = lost.reduce((a, b) => Math.max(a, b), 0);
+  const bounds = [0.03, 0.1, 0.3, 1].map((share) => share * most);
+  return bounds.map((bound, n) => ({
+    name: `up to ${number(bound, digitsFor([bound]))} ${units.flow} lost`, showlegend: true,
+    paths: data.map.paths.filter((_, pipe) => lost[pipe] <= bound && !(lost[pipe] <= bounds[n - 1])),
+    line: { color: [GREY, ORANGE, VERMILION, "#4b0082"][n], width: weight + n },
+  }));
+}
+
 /** What is in view, and where on the screen. */
 function viewport() {
   const { layout, _fullLayout: drawn, clientWidth, clientHeight } = element("map");
@@ -102,7 +113,8 @@ function drawMap() {
   ];
 
   const jobs = data.map.equipment[state.selected];
-  const lines = pipeLines({ pipes, changed, isFew }, loadCase ?? (data.cases.length === 1 ? 0 : null));
+  const lost = element("by-burst")?.checked && data.details[state.selected]?.bursts?.lost;
+  const lines = lost ? burstLines(lost) : pipeLines({ pipes, changed, isFew }, loadCase ?? (data.cases.length === 1 ? 0 : null));
   const isOnTop = ({ name }) => isFew && /^(changed|year)/.test(name);
   const beneath = lines.filter((line) => !isOnTop(line));
   const colorbar = { title: { text: header("Spare pressure", "pressure"), side: "right" }, thickness: 10, len: 0.7 };

@@ -103,6 +103,11 @@ function select(row) {
     element(id).hidden = columns.length < 2;
     if (columns.length > 1) fillTable(element(id), new Map(columns));
   }
+  for (const [id, key] of element("bursts") ? [["burst-table", "worst"], ["valve-table", "valves"]] : []) {
+    const columns = data.details[row]?.bursts?.[key];
+    element(id).hidden = !columns;
+    if (columns) fillTable(element(id), new Map(columns));
+  }
   if (element("period")) drawPeriod();
   drawPumps();
   return Promise.all([drawMap(), element("front") && drawFront()]);
@@ -120,6 +125,7 @@ function whenOpened(id, action) {
 if (data.cases.length > 1) element("load-case").add(new Option("worst of all", ""));
 data.cases.forEach((name, n) => element("load-case").add(new Option(name, n)));
 element("load-case").onchange = () => (drawMap(), listJunctions());
+if (element("by-burst")) element("by-burst").onchange = drawMap;
 element("whole").onclick = zoomToWhole;
 for (const [name, row] of [...Object.entries(data.headlines).map(([name, design]) => [name, rowOf(design)]), ["as drawn", DRAWN]]) {
   element("headlines").append(Object.assign(document.createElement("button"), { textContent: name, onclick: () => select(row) }));

@@ -22,6 +22,7 @@ from wdn_opt.problem.config.values import (
     Positive,
     Seed,
 )
+from wdn_opt.problem.config.valves import AnyIsolationValves
 from wdn_opt.units import FACTORS, unit_named
 
 MAX_POPULATION = 100_000
@@ -151,6 +152,7 @@ class Config(Keys):
     catalogues: dict[str, Catalogue] = {}
     decisions: list[AnyDecisionKeys] = []
     zones: dict[str, Zone] = {}
+    isolation_valves: AnyIsolationValves | None = None
     limits: Limits = Limits()
     load_cases: Annotated[list[LoadCaseKeys], Field(max_length=MAX_LOAD_CASES)] = []
     plan: PlanKeys | None = None
