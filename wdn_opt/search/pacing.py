@@ -6,7 +6,7 @@ The unit of work is one link in one solution by the native engine.
 import numpy as np
 
 from wdn_opt.compiled.lanes import LANES
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.variants import first_days
 from wdn_opt.search.tracking import always_solved
 
@@ -15,6 +15,7 @@ _DEFAULT_WORK = 400_000_000  # about half a minute of one core
 _EVALUATIONS_PER_DECISION, _FEWEST_EVALUATIONS = 10_000, 2000
 _ANNEALING_SHARE = 0.3  # of that work, in the default search for least cost
 _TRACKING_ALLOWANCE = 4  # a problem with very many scenarios may take this much longer
+_BURSTS_TRACKED = 0.9  # of the segments, since each leaves dead ends of its own
 # Where the search is by trial. Seeds agree after so many trials, unless the wait would be too long.
 _TRIALS, _TRIALS_PER_PART, _TRIALS_PER_PIPE, _MOST_TRIAL_WORK = 10_000, 2_500, 150, 12
 _TIME_LIMIT_ALLOWANCE = 3  # times that budget, if a time limit leaves room
@@ -34,6 +35,9 @@ class Pacing:
         self._problem, links = problem, len(problem.network.link_ids)
         first, count = len(always_solved(problem)), len(problem.scenarios)
         self._tracked = first + min(count - first, round(3 * (count - first) ** 0.5))  # a guess
+        sweeps = (case.sweep.incidents for case in problem.load_cases if case.sweep)
+        bursts = sum(len({*own.segment.tolist()} - {NONE}) for own in sweeps)
+        self._tracked = max(self._tracked, round(_BURSTS_TRACKED * bursts))
         steps = float(np.mean(problem.steps[problem.scenarios[:, 0]]))
         steps = 1 + (steps - 1) * _LATER_STEP
         self._evaluation = links * self._tracked * steps * _SLOWNESS[engine]
