@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from wdn_opt.api.init import init
     from wdn_opt.api.maximum_entropy import calibrate, max_entropy
     from wdn_opt.api.problems import cases, load_problem
+    from wdn_opt.api.prove import prove
     from wdn_opt.api.pymoo_adapter import pymoo_problem
     from wdn_opt.api.reliability import reliability
     from wdn_opt.api.report import report
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from wdn_opt.output.report import write_report
     from wdn_opt.problem.objectives import Batch, Objective
     from wdn_opt.progress import Progress
+    from wdn_opt.proof.bounding import Proof
     from wdn_opt.runs.run import Failures, Run
     from wdn_opt.runs.storage import load_run
     from wdn_opt.study.run import Study, run_study
@@ -62,6 +64,8 @@ _MODULES = {
     "api.init": ("init",),
     "output.maps.design_map": ("plot_design",),
     "api.reliability": ("reliability",),
+    "api.prove": ("prove",),
+    "proof.bounding": ("Proof",),
     "api.report": ("report",),
     "output.report": ("write_report",),
     "study.run": ("run_study", "Study"),
@@ -78,6 +82,7 @@ __all__ = [
     "Objective",
     "ObjectiveError",
     "Progress",
+    "Proof",
     "Run",
     "Study",
     "calibrate",
@@ -93,6 +98,7 @@ __all__ = [
     "plot_design",
     "plot_front",
     "plot_fronts",
+    "prove",
     "pymoo_problem",
     "reliability",
     "report",

@@ -20,7 +20,7 @@ app = typer.Typer(
 )
 for command in (
     *(design.init, checking.check, design.run, design.evaluate, design.export, design.cases),
-    *(analysis.reliability, analysis.report, analysis.study),
+    *(analysis.prove, analysis.reliability, analysis.report, analysis.study),
     *(entropy.maxent, entropy.calibrate),
 ):
     app.command()(command)

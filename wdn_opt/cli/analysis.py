@@ -1,5 +1,7 @@
 """Commands that look into a finished run, or make many."""
 
+import math
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +9,39 @@ import typer
 
 import wdn_opt
 from wdn_opt.cli import printing
-from wdn_opt.cli.arguments import Engine, RunFolder, Threads, option
-from wdn_opt.cli.printing import print_table, shown_progress, tell, tell_notes
+from wdn_opt.cli.arguments import AsJson, Engine, RunFolder, Threads, option
+from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell, tell_notes
+
+
+def prove(
+    source: Annotated[str, typer.Argument(help="A run folder; or a config, to search first.")],
+    time_limit: Annotated[float, option("Default: 300.", "SECONDS")] = 300,
+    out: Annotated[Path | None, option("For a config. Default: runs/NAME.", "DIR")] = None,
+    threads: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find how much cheaper any design could possibly be."""
+    from wdn_opt.runs.folder import default_folder
+
+    is_run = Path(source, "run.json").exists()
+    saving = (
+        nullcontext(out)
+        if is_run
+        else default_folder(out, wdn_opt.load_problem(source).name, resume=False)
+    )
+    with saving as folder, shown_progress():
+        proof = wdn_opt.prove(source, time_limit=time_limit, out=folder, threads=threads)
+    tell_notes(proof.notes)
+    if as_json:
+        print_json(proof.record())
+    else:
+        subject = "The cheapest design" if proof.cost < math.inf else "The problem"
+        print(f"{subject} is {proof.words}.\n")
+        row = {"cost": proof.cost, "lower bound": proof.lower_bound, "gap": proof.gap}
+        print_table([row], {"cost": ",.0f", "lower bound": ",.0f", "gap": ".3%"})
+        print(f"\nSaved in {folder or source}")
+    if proof.cost == math.inf:
+        raise typer.Exit(printing.NO_FEASIBLE_DESIGN)
 
 
 def reliability(

@@ -242,6 +242,8 @@ def _print_run(result: "wdn_opt.Run") -> None:
         print(f"\nLeft out for lack of time: {', '.join(left_out)}. To get that, run: {command}")
     if info.get("tried_every_design") and result.is_feasible:
         print("\nEvery design was tried, so there is none better.")
+    if "proof" in info and result.is_feasible:
+        print(f"\nThe cheapest design is {result.optimality}.")
     if info["status"] != "complete":
         print(
             f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"

@@ -8,6 +8,7 @@ from wdn_opt.units import FLOW, FOOT, POWER, US_FLOW
 
 _HORSEPOWER = 8.814  # in feet of head times cubic feet per second
 HAZEN_WILLIAMS_EXPONENT = 1.852
+_LAMINAR, TURBULENT = 2000.0, 4000.0  # Reynolds numbers
 # EPANET works in cubic feet per second, through these rounded factors.
 _PER_CFS = {
     "CFS": 1.0,
@@ -76,10 +77,16 @@ def head_loss(
 
 
 def _friction_factor(reynolds: Floats, relative: Floats) -> Floats:
-    """Laminar or Swamee-Jain, joined by a straight line: close enough to choose sizes."""
-    turbulent = 0.25 / np.log10(relative / 3.7 + 5.74 / np.maximum(reynolds, 4000) ** 0.9) ** 2
-    blend = np.clip(reynolds / 2000 - 1, 0, 1)
-    return (1 - blend) * 64 / np.minimum(reynolds, 2000) + blend * turbulent
+    """Laminar or Swamee-Jain, and between them the cubic that meets both smoothly."""
+    viscous = 5.74 / np.maximum(reynolds, TURBULENT) ** 0.9
+    argument = relative / 3.7 + viscous
+    turbulent = 0.25 / np.log10(argument) ** 2
+    t, start = np.clip(reynolds / _LAMINAR - 1, 0, 1), 64 / _LAMINAR
+    rise, slope = turbulent - start, 0.9 * turbulent * viscous / (argument * np.log(argument))
+    cubic = start + t * (
+        t * (3 * rise + 2 * start - slope + t * (slope - start - 2 * rise)) - start
+    )
+    return np.where(reynolds < _LAMINAR, 64 / reynolds, cubic)
 
 
 def pump_power_unit(flow_unit: str) -> float:

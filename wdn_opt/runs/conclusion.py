@@ -45,11 +45,11 @@ def conclude(findings: Findings, solutions: Solutions, record: Record, folder: P
     labels, stages = range(1, len(confirmed.designs) + 1), None
     if isinstance(solutions, PlanSolutions):
         by_stage = solutions.plan, confirmed.designs, solutions.by_stage(confirmed.designs)
-        tables = [_front(own, x, labels) for own, x in zip(problem.in_stages, by_stage[2])]
+        tables = [front_table(own, x, labels) for own, x in zip(problem.in_stages, by_stage[2])]
         front, stages = joined_tables(*by_stage, tables), stage_table(*by_stage)
         record = record | comparisons(runner, solutions)
     else:
-        front = _front(problem, confirmed, labels)
+        front = front_table(problem, confirmed, labels)
     runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
     history = history_table(problem, runner.history)
     record = record | {
@@ -75,7 +75,7 @@ def conclude(findings: Findings, solutions: Solutions, record: Record, folder: P
         )
 
 
-def _front(problem: Problem, confirmed: Confirmed, labels: range) -> pd.DataFrame:
+def front_table(problem: Problem, confirmed: Confirmed, labels: range) -> pd.DataFrame:
     summary = summary_table(problem, confirmed, labels).assign(**own_columns(problem, confirmed))
     return pd.concat([summary, target_table(problem, confirmed)], axis=1)
 

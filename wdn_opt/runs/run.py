@@ -121,6 +121,14 @@ class Run:
         return f"{count:,} design{'s' * (count > 1)} confirmed by EPANET{reserved}"
 
     @property
+    def optimality(self) -> str:
+        """What is known of the cheapest design, in words."""
+        if "proof" in self.info:
+            return self.info["proof"]["words"]
+        is_proven = self.info.get("tried_every_design") and self.is_feasible
+        return "proven cheapest, as every design was tried" if is_proven else "not proven cheapest"
+
+    @property
     def benefit(self) -> str | None:
         """The first objective that more money can buy."""
         return next(iter(self.problem.benefits), None)

@@ -93,7 +93,7 @@ class Runner(Resumable):
         deadline = deadline or Deadline(self.search.settings.time_limit)
         began, allowed, earlier, longest = clock(), deadline.left, self.seconds, 0.0
         with (
-            _deferred_interrupt(deadline) as interrupted,
+            deferred_interrupt(deadline) as interrupted,
             deadline.enforced(),
             stage(""),  # only the budget tells how far a search has come
         ):
@@ -142,7 +142,7 @@ def _ledger(evaluator: Evaluator, *, is_judged: bool) -> Ledger:
 
 
 @contextmanager
-def _deferred_interrupt(deadline: Deadline) -> Iterator[threading.Event]:
+def deferred_interrupt(deadline: Deadline) -> Iterator[threading.Event]:
     """The first Ctrl-C lets the step finish, so that the state is whole. A second one does not."""
     interrupted = threading.Event()
     if threading.current_thread() is not threading.main_thread():

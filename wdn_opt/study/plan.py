@@ -20,6 +20,7 @@ from wdn_opt.problem.config.values import Count, Keys, Positive, Seed, repeated
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated
+from wdn_opt.proof.scope import require_provable
 from wdn_opt.runs.problems import check_searchable
 from wdn_opt.runs.record import digest, versions
 from wdn_opt.study.objectives import Import, with_imports
@@ -60,6 +61,7 @@ class StudyKeys(Keys):
     evaluations: Count | None = None
     seconds: Positive | None = None
     reliability: bool = False
+    prove_seconds: Positive | None = None
 
 
 class Case(NamedTuple):
@@ -129,6 +131,8 @@ def _case(study: StudyKeys, keys: CaseKeys, folder: Path) -> Case:
         raise InputError(
             f"cases: '{name}' cannot name files. Set name to letters, digits and dashes."
         )
+    if study.prove_seconds:
+        require_provable(problem)
     if keys.corner and len(keys.corner) != len(columns):
         raise InputError(
             f"cases: the corner of {name} needs one value for each of {listing(columns)}."

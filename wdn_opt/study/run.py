@@ -4,13 +4,16 @@ import json
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
+from wdn_opt.deadline import Deadline
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.workers import core_count
 from wdn_opt.files.writing import make_folder, write_bytes, write_frame, write_json
 from wdn_opt.output.figures.plots import save_figure
 from wdn_opt.progress import OnProgress, Progress, quietly
+from wdn_opt.proof.bounding import bounded
 from wdn_opt.runs.record import digest, versions
 from wdn_opt.study.executors import on_a_cluster, on_this_machine
 from wdn_opt.study.measures import CaseResults
@@ -89,24 +92,37 @@ def _saved(out: Path, task: Task) -> Outcome:
 
 
 def _conclude(out: Path, plan: Plan, outcomes: dict[Task, Outcome]) -> Study:
-    rows, fronts, pictures = [], {}, {}
+    rows, fronts, pictures, bounds = [], {}, {}, {}
     for case in plan.cases:
         results = CaseResults(case, {t: o for t, o in outcomes.items() if t.case == case.name})
         rows += [results.row(task) for task in results.outcomes]
         fronts[case.name] = results.merged.reset_index(drop=True)
+        if plan.keys.prove_seconds:
+            bounds[case.name] = _lower_bound(results, plan.keys.prove_seconds)
         write_frame(out / f"{case.name}-front.csv", results.merged.drop(columns="options"))
         figures = {f"{case.name}-{name}.png": f for name, f in case_figures(results).items()}
         for name, figure in figures.items():
             save_figure(figure, out / name)
         pictures[case.name] = list(figures)
     runs = pd.DataFrame(rows, columns=_RUN_COLUMNS)
-    study = Study(runs, summarise(runs), rank_tests(runs), fronts)
+    summary = summarise(runs)
+    summary = summary.assign(lower_bound=summary.case.map(bounds)) if bounds else summary
+    study = Study(runs, summary, rank_tests(runs), fronts)
     for name in ("runs", "summary", "tests"):
         write_frame(out / f"{name}.csv", getattr(study, name))
     text = summary_text(plan, runs, study.summary, study.tests, pictures)
     write_bytes(out / "summary.md", text.encode())
     _write_record(out, plan, [o["versions"] for o in outcomes.values() if "versions" in o])
     return study
+
+
+def _lower_bound(results: CaseResults, seconds: float) -> float:
+    """Of the case as it is, whatever its variants change."""
+    problem, sizes = results.case.problem, results.case.problem.choices.sizes
+    designs = (np.frombuffer(bytes.fromhex(text), np.uint8) for text in results.merged.options[:3])
+    known = [own for own in designs if len(own) == len(sizes) and (own < sizes).all()]
+    known_designs = np.array(known, np.uint8).reshape(-1, len(sizes))
+    return bounded(problem, known_designs, Deadline(seconds))[0].lower_bound
 
 
 def _write_record(out: Path, plan: Plan, worker_versions: list[dict[str, str]]) -> None:

@@ -14,6 +14,7 @@ _SUMMARY = {
     "runs": ("Runs", ",.0f"),
     "feasible": ("Feasible", ",.0f"),
     "best_cost": ("Best cost", ",.0f"),
+    "lower_bound": ("Lower bound", ",.0f"),
     "median_cost": ("Median least cost", ",.0f"),
     "iqr_cost": ("IQR", ",.0f"),
     "median_hypervolume": ("Median hypervolume", ".4f"),
@@ -82,7 +83,11 @@ def _about(case: Case, has_reliability: bool) -> str:
 
 
 def _table(frame: pd.DataFrame, columns: Mapping[str, tuple[str, str]]) -> str:
-    shown = {name: column for name, column in columns.items() if frame[name].notna().any()}
+    shown = {
+        name: column
+        for name, column in columns.items()
+        if name in frame and frame[name].notna().any()
+    }
     lines = [
         _line(heading for heading, _ in shown.values()),
         _line("---:" if style else "---" for _, style in shown.values()),

@@ -253,8 +253,6 @@ def _search(run: Run) -> str:
             f"algorithm: {info['algorithm']}, with seed {info['seed']}",
             f"{ending}, after {info['evaluations']:,} evaluations",
             "it was still improving, so a longer one may do better" * ("still_improving" in info),
-            "every design was tried"
-            if info.get("tried_every_design")
-            else "no design is proven to be the cheapest",
+            f"the {'cheapest design' if run.is_feasible else 'problem'} is {run.optimality}",
         ]
     )
