@@ -114,6 +114,7 @@ class PlanLedger(Ledger):
                 break
             for stage, designs, own in zip(self.stages, by_stage, found):
                 own[is_due] = stage.in_full(designs[is_due])
+                self.evaluations += min(stage.surcharge, self.remaining)
             is_sure |= is_due
             scores, overspent = plan_scores(self.plan, by_stage, found)
         for archive, is_its, its_scores in self._offers(scores, overspent):

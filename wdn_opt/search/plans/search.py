@@ -121,7 +121,10 @@ class PlanSearch(Search):
         elif random.random() < tuning.OTHER_PLAN:
             design = random.choice(others)
         to_beat = archive.scores[:, COST].min(initial=np.inf)
-        start = usual_start(self.problem, design, np.zeros(len(design), bool), to_beat, random)
+        # With few trials to spend, a hot walk would not find its way back to the baseline.
+        mending = 1 if self._ledger.pacing.is_quick else tuning.PLAN_MENDING
+        unlocked = np.zeros(len(design), bool)
+        start = usual_start(self.problem, design, unlocked, to_beat, random, mending)
         is_front = len(self.problem.config.objectives) > 1 and len(archive.designs)
         if is_front and random.random() < tuning.FRONT_SHARE:
             return aimed_along_front(self.problem, archive, start, random)

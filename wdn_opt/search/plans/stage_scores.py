@@ -24,13 +24,16 @@ class StageScores(Resumable):
     def __init__(self, whole: Evaluator, *, is_judged: bool) -> None:
         whole.forgives_deadline, problem = True, whole.problem
         self._whole, self._judge = whole, judge_of(whole) if is_judged else None
-        self.horizon = horizons(whole)[-1 if problem.benefits else 0]
+        spans = horizons(whole)
+        self.horizon = spans[-1 if problem.benefits else 0]
+        self._later_days = spans[-1].steps / self.horizon.steps - 1  # as a multiple of the first
         self.tracking, self.cache = (
             Tracking(whole),
             Cache(len(problem.choices.sizes), _REMEMBERED, 2),
         )
         self.mispricing = 0.0  # what the first days' energy lacked, when last compared
         self.fresh = 0  # designs solved in the last call
+        self.surcharge = 0  # the evaluations that the later days of the last `in_full` are worth
 
     @property
     def is_exact(self) -> bool:
@@ -56,7 +59,7 @@ class StageScores(Resumable):
         return found._replace(scores=self._corrected(designs, found.scores))
 
     def in_full(self, designs: Designs) -> Floats:
-        tracked, quick = len(self.tracking.added), self.quick(designs, 0)
+        tracked, quick, self.surcharge = len(self.tracking.added), self.quick(designs, 0), 0
         scores = self.cache.through(designs, self._solved_in_full, len(designs), _FULL)
         is_comparable = (violation_of(scores) <= TOLERANCE) & (quick[:, COST] < UNSOLVED)
         if self.horizon.evaluator is not self._whole and is_comparable.any():
@@ -79,6 +82,7 @@ class StageScores(Resumable):
 
     def _solved_in_full(self, designs: Designs) -> Floats:
         whole, tracking = self._whole, self.tracking
+        self.surcharge += int(self._later_days * len(designs))
         if tracking.is_complete:
             return (self._judge or whole)(designs)
         scores = tracking.in_full(designs, whole.by_scenario(designs, tracking.scenarios))
