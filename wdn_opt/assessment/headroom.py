@@ -8,7 +8,7 @@ from wdn_opt.assessment.confirmation import TOLERANCE, confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
-from wdn_opt.problem.variants import grown
+from wdn_opt.problem.variants import grown, other_starts
 from wdn_opt.progress import stage
 
 _FIRST_STEP, _MOST = 0.01, 4.0  # the steps double, so that an early failure is not jumped over
@@ -28,7 +28,11 @@ def headroom(solutions: Solutions, design: Designs) -> Headroom:
     def holds(factor: float) -> bool:
         deadline.current().check()
         evaluator = Evaluator(
-            grown(solutions.problem, factor), engine, threads=threads, law="fixed"
+            grown(solutions.problem, factor),
+            engine,
+            threads=threads,
+            law="fixed",
+            from_other_starts=True,
         )
         return bool(evaluator(design[None])[0, [DEFICIT, EXCESS]].max() <= TOLERANCE)
 
@@ -45,4 +49,4 @@ def headroom(solutions: Solutions, design: Designs) -> Headroom:
     for case, kind, name, *_, when in found.details[0].breaches.rows():
         scenario = when if when.startswith(f"{case}:") else case
         return Headroom(low, f"{kind}{f' at {name}' * bool(name)}, in {scenario}")
-    return Headroom(low, "")
+    return Headroom(low, "a limit, from other first levels" * bool(other_starts(problem)))

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.assessment.projects import Project
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.compiled.lanes import LANES
@@ -15,6 +15,7 @@ from wdn_opt.hydraulics.engine import Solution
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import NONE
+from wdn_opt.problem.variants import other_starts, with_only
 from wdn_opt.progress import stage
 
 PRIORITY_COLUMNS = [
@@ -46,6 +47,8 @@ def priorities(evaluator: Evaluator, design: Designs, projects: dict[int, Projec
     junctions, hydrants, others = (
         x > _NOTICEABLE for x in _breaches(evaluator, designs, scenarios)
     )
+    holds = np.hstack([junctions, hydrants, others]).sum(axis=1) == 0
+    holds[holds] = _holds_from_other_starts(evaluator, designs[holds])
     cost = [0.0, *(projects[number].cost for number in order)]
     columns = (
         pd.array([None, *order], "Int64"),
@@ -54,9 +57,20 @@ def priorities(evaluator: Evaluator, design: Designs, projects: dict[int, Projec
         np.cumsum(cost),
         junctions.sum(axis=1),
         hydrants.sum(axis=1),
-        ~np.hstack([junctions, hydrants, others]).any(axis=1),
+        holds,
     )
     return pd.DataFrame(dict(zip(PRIORITY_COLUMNS, columns)))
+
+
+def _holds_from_other_starts(evaluator: Evaluator, designs: Designs) -> Bools | bool:
+    """Or the table would call the last projects needless, where they are what makes it last."""
+    if not (len(designs) and (cases := other_starts(evaluator.problem))):
+        return True
+    problem, threads = with_only(evaluator.problem, cases), evaluator.workers.count
+    other = Evaluator(
+        problem, evaluator.engine.name, threads=threads, objectives=["cost"], law="fixed"
+    )
+    return other(designs)[:, [DEFICIT, EXCESS]].max(axis=1) <= _NOTICEABLE
 
 
 def _greedy(
