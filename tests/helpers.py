@@ -3,6 +3,7 @@
 import itertools
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -184,3 +185,11 @@ def epanet_steps(problem, design, case=0):
 
     EpanetEngine(problem).solve(design[None], np.array([case]), watcher=keep)
     return [np.concatenate(arrays) for arrays in zip(*parts)]
+
+
+def pdf_pages(path):
+    """The text of each page, with single spaces."""
+    if not shutil.which("pdftotext"):
+        pytest.skip("needs poppler")
+    text = subprocess.check_output(["pdftotext", "-layout", path, "-"], text=True)
+    return [" ".join(page.split()) for page in text.split("\f")]

@@ -2,18 +2,19 @@
 
 import json
 import re
-import subprocess
 import time
 from collections import Counter
 
 import numpy as np
 import openpyxl
 import pytest
-from helpers import SIZING, cheapest_by_enumeration, problem_of
+from helpers import SIZING, cheapest_by_enumeration, pdf_pages, problem_of
+from spreadsheets import Recalculated
 
 import wdn_opt
 from wdn_opt import deadline
 from wdn_opt.assessment import assessment, water_age
+from wdn_opt.assessment.verdict import Reservation, merged
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
@@ -91,25 +92,35 @@ def test_every_output_gives_the_same_verdict_and_warnings(tmp_path, cli):
     assert json.loads(cli("check", "run", "--json").out)["warnings"] == warnings
     assert f"{verdict}." in cli("check", "run").out
     shown = report_content(wdn_opt.load_run(tmp_path / "run"))["verdicts"][0]
-    assert shown == {"text": verdict, "isSound": False, "warnings": []}
+    assert (shown["text"], shown["isSound"]) == (verdict, False)
+    assert [words for _, words in shown["warnings"]] == warnings
 
     for name in ("a.inp", "a.xlsx", "a.geojson", "a.pdf"):
         notes = cli("export", "run", "-o", name).err
         assert re.findall(r"Warning: (.*)\.", notes) == warnings
-    cells = [
-        cell
-        for row in openpyxl.load_workbook(tmp_path / "a.xlsx")["Summary"].values
-        for cell in row
-    ]
+    assert Recalculated(tmp_path / "a.xlsx").agrees_with_saved_values()
+    summary = openpyxl.load_workbook(tmp_path / "a.xlsx")["Summary"]
+    cells = [cell for row in summary.values for cell in row]
     assert cells[cells.index("Meets every limit") + 1] == "with reservations"
-    layer = json.loads((tmp_path / "a.geojson").read_text())["remarks"]
-    for warning in warnings:
-        assert f"Warning: {warning}." in cells and any(warning in remark for remark in layer)
-        assert warning.split(", ")[-1] in (tmp_path / "run/report.html").read_text("utf-8")
-    printed = subprocess.run(
-        ["pdftotext", "a.pdf", "-"], capture_output=True, text=True, check=True
-    )
-    assert all(words in " ".join(printed.stdout.split()) for words in (verdict, *warnings))
+    documents = {
+        "workbook": " ".join(map(str, cells)),
+        "layer": " ".join(json.loads((tmp_path / "a.geojson").read_text())["remarks"]),
+        "pdf": " ".join(pdf_pages(tmp_path / "a.pdf")),
+    }
+    assert verdict in documents["pdf"] and any("repeat = true" in words for words in warnings)
+    for name, text in documents.items():
+        assert all(warning.partition(". ")[0] in text for warning in warnings), name
+        assert not re.search("repeat = |tank_drawdown|`wdn-opt", text), name  # advice on the tool
+
+
+def test_warnings_of_one_kind_are_merged():
+    empty = Reservation("Empty", "tank T is empty", "Set a reserve", meaning="That is bad")
+    found = [empty._replace(load_case=name) for name in "ab"]
+    found += [Reservation("Old", "it is old"), empty._replace(finding="so is U", load_case="c")]
+    assert [each.words for each in merged(found)] == [
+        "in load cases a, b, tank T is empty; in load case c, so is U. That is bad. Set a reserve",
+        "it is old",
+    ]
 
 
 def test_a_fault_in_any_scenario_as_exported_reaches_the_column_and_the_verdict(
@@ -204,6 +215,7 @@ def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
         "available fire flows",
         "the order of the projects",
         "water age",
+        "what each project serves",
     ]
     assert not any("not been checked" in warning for warning in run.info["warnings"])
     printed = cli("run", "run/run.json", "--out", "run", "--resume").out

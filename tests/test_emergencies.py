@@ -97,7 +97,7 @@ def test_a_fire_that_outlasts_the_tank_fails_when_that_is_empty(cli):
     found = wdn_opt.check(FAULTS / "long-fire.toml")
     assert found.breaches.iloc[0][["id", "value"]].tolist() == ["H", pytest.approx(-101, abs=0.1)]
     assert found.hydrants.holds_minutes[0] == pytest.approx(49, abs=0.2)
-    assert "holds_minutes" in cli("check", FAULTS / "long-fire.toml").out
+    assert "holds minutes" in cli("check", FAULTS / "long-fire.toml").out
     short = wdn_opt.check(
         FAULTS / "long-fire.toml", settings={"load_cases": [FIRE | {"duration": 0.5}]}
     )

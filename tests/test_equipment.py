@@ -5,90 +5,19 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import every_design, problem_of, random_designs, simulate
+from helpers import every_design, random_designs, simulate
 from openpyxl import load_workbook
+from spreadsheets import Recalculated
+from village import DAY, DECISIONS, LIMITS, SITES, VILLAGE, village
 
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import COST, RESILIENCE
+from wdn_opt.output.equipment_tables import tank_table
 from wdn_opt.problem.built import BuiltDesign
 
-VILLAGE = """\
-[JUNCTIONS]
-IN 0 0
-A 5 6 day
-B 12 9 day
-C 0 0
-D 2 3 day
-[RESERVOIRS]
-R 10
-[TANKS]
-T 40 3 0.5 6 10 0
-[PIPES]
-1 IN A 600 200 120
-2 A B 900 150 120
-3 B T 200 200 120
-4 A C 300 100 120
-[PUMPS]
-P R IN HEAD H
-[VALVES]
-V C D 100 PRV 25 0
-[CURVES]
-H 22 45
-[PATTERNS]
-day 0.5 0.8 1.5 1.2
-[CONTROLS]
-LINK P OPEN IF NODE T BELOW 2
-LINK P CLOSED IF NODE T ABOVE 5
-[TIMES]
-DURATION 24
-HYDRAULIC TIMESTEP 1
-PATTERN TIMESTEP 6
-[COORDINATES]
-R 0 0
-IN 50 0
-A 600 0
-B 1400 300
-C 600 -300
-D 650 -300
-T 1500 400
-[OPTIONS]
-UNITS LPS
-ACCURACY 0.00001
-[END]
-"""
-CATALOGUES = {
-    "mains": {"diameter": [100, 200], "cost": [30, 60], "roughness": 130},
-    "tanks": {"volume": [200, 600], "cost": [40_000, 90_000]},
-    "pumps": {
-        "curve": [[[30, 50]], [[0, 70], [25, 58], [45, 40], [60, 15]]],
-        "cost": [20_000, 26_000],
-        "efficiency": [70, 82],
-    },
-}
-SITES = {"sites": ["A", "B"], "top_levels": [44, 47], "depths": [3, 5], "reserves": [0, 1]}
-DECISIONS = {
-    "enlarge": [{"tanks": "all"}],
-    "build": [SITES | {"count": 2}],
-    "pump": [{"pumps": "all", "action": ["replace", "duplicate"]}],
-    "controls": [{"controls": "all", "step": 1}],
-    "schedule": [{"schedules": "P"}],
-    "valve": [{"valves": "V", "settings": [18, 25, 32]}],
-}
-DECISIONS["all"] = [
-    {"pipes": [1, 2], "action": "duplicate", "fixed_cost": 500},
-    *(DECISIONS[kind][0] | {"fixed_cost": 700} for kind in DECISIONS if kind != "schedule"),
-]
 pytestmark = pytest.mark.filterwarnings("ignore:Not all curves")  # a replaced pump's stays
-DAY = {"name": "day", "extended": True, "multiplier": 1.3}
-LIMITS = {"min_pressure": 20, "pressure_nodes": "demand", "tank_reserve": 0.1}
-
-
-def village(folder, decisions, text=VILLAGE, **keys):
-    keys = {"objectives": ["cost"], "load_cases": [DAY], "limits": LIMITS} | keys
-    keys = {"catalogues": CATALOGUES, "energy": {"price": 0.1, "years": 5}} | keys
-    return problem_of(folder, text, decisions=decisions, **keys)
 
 
 def exported(problem, design, path, case=None):
@@ -242,7 +171,8 @@ def test_every_output_shows_the_equipment_and_the_folder_opens_again(cli, tmp_pa
     assert (tmp_path / "checked" / "pumps.png").exists()
     for suffix in ("xlsx", "geojson", "pdf"):
         again.export(1, f"design.{suffix}")
-    book = load_workbook("design.xlsx")
+    assert Recalculated("design.xlsx").agrees_with_saved_values()
+    book = load_workbook("design.xlsx", data_only=True)
     assert [row[1] for row in book["Equipment"].values][1:] == own.id.tolist()
     assert sum(row[-1] for row in list(book["Quantities"].values)[1:]) == pytest.approx(
         run.front.cost[0]
@@ -318,3 +248,21 @@ def test_init_offers_the_pump_without_which_growth_cannot_be_met(cli, tmp_path):
     assert "pumps may be replaced" in cli("init", "town.inp", "--reinforce").out
     run = wdn_opt.run("town.toml", evaluations=1500)
     assert run.front.feasible.all() and len(run.equipment.query("kind != ''"))
+
+
+def test_a_tanks_volume_is_the_one_that_was_bought(tmp_path):
+    built = "site A, riser 100; volume 600; top 44; depth 3; reserve 1"
+    jobs = {
+        "kind": "tank",
+        "id": ["T", "new_tank"],
+        "action": ["enlarge", "build"],
+        "value": ["200", built],
+    }
+    problem = village(tmp_path, [*DECISIONS["enlarge"], SITES])
+    after, before = (
+        wdn_opt.check(problem, equipment=x).assessment for x in (pd.DataFrame(jobs), None)
+    )
+    table = tank_table(after, before).set_index("tank")
+    existing = round(np.pi * 5**2 * 5.5)
+    assert table["volume after (m3)"].to_dict() == {"T": existing + 200, "new_tank": 600}
+    assert table["volume before (m3)"]["T"] == existing

@@ -10,9 +10,10 @@ import openpyxl
 import pandas as pd
 import pytest
 import wntr
-from helpers import PRICES, SIZING, SMALL, TOWN, TOWN_KEYS, problem_of
+from helpers import PRICES, SIZING, SMALL, TOWN, TOWN_KEYS, pdf_pages, problem_of
 from matplotlib.font_manager import findSystemFonts
 from matplotlib.ft2font import FT2Font
+from spreadsheets import Recalculated
 
 import wdn_opt
 from wdn_opt.output.documents.handover import Handover
@@ -40,7 +41,7 @@ def epanet(run, folder, load_case):
 
 def sheets_of(run, folder, design="cheapest"):
     run.export(design, folder / "design.xlsx")
-    book = openpyxl.load_workbook(folder / "design.xlsx")
+    book = openpyxl.load_workbook(folder / "design.xlsx", data_only=True)
     assert {cell.data_type for sheet in book for row in sheet for cell in row} <= set("snb")
     tables = {sheet.title: list(sheet.values) for sheet in book}
     return {name: pd.DataFrame(rows[1:], columns=rows[0]) for name, rows in tables.items()}
@@ -156,17 +157,52 @@ def test_a_bad_export_writes_nothing(run, cli, tmp_path, arguments, words):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs poppler")
-def test_the_drawing_and_its_schedule(run, tmp_path):
+def test_the_pdf_leads_with_the_decision(run, tmp_path):
     run.export(1, tmp_path / "a.PDF")
-    text = subprocess.check_output(["pdftotext", "-layout", tmp_path / "a.PDF", "-"], text=True)
-    basis, *_, after, before, schedule, details, _ = text.split("\f")
-    assert "Design basis" in basis and "fire of 500 GPM, at each of 2 hydrants" in basis
-    assert "Checked by" in after and "Project 1:" in details and "1e3: DN" in details
-    assert "changed pipe" in after and "=A1" in after and "below its minimum" not in after
-    assert "hydrant short of flow (2)" in before
-    assert re.search(rf"total .* {run.front.cost[0]:,.0f}", schedule)
-    assert re.search(r"1e3 +007 +=1\+1 +replace +2,500", schedule)
+    first, *pages = pdf_pages(tmp_path / "a.PDF")
+    cost, text = f"{run.front.cost[0]:,.0f}", " ".join(pages)
+    assert f"Capital {cost} USD" in first and "duplicate 1 pipe" in first.lower()
+    assert "EPANET confirms that every limit holds. The existing network misses" in first
+    titles = (
+        "Contents",
+        "What each project is for",
+        "Checked by",
+        "Before and after",
+        "Hydrants",
+        "Open to choice",
+    )
+    places = [text.rindex(title) for title in titles]
+    assert places == sorted(places)
+    assert "Project 1:" in text and "1e3: DN" in text and "fire of 500 GPM, at each of 2" in text
+    assert re.search(rf"Total [\d, ]* {cost}", text)
+    assert re.search(r"1e3 007 =1\+1 replace 2,500", text)
+    assert "2 are short of flow before the work, and 0 after" in text
+    assert re.findall(r"existing network, load case (\w+)", text) == ["peak", "fire"]
+    images = subprocess.check_output(["pdfimages", "-list", tmp_path / "a.PDF"], text=True)
+    assert all(min(map(int, line.split()[3:5])) < 40 for line in images.splitlines()[2:])  # scales
+
+
+def test_users_text_stays_text_in_the_documents(tmp_path):
+    words = {"title": '#panic("x") *a* $b$', "client": "<r>@label</r>", "author": "= `c` // d ]"}
+    keys = SIZING | {"objectives": ["cost"], "document": words}
+    run = wdn_opt.run(problem_of(tmp_path, SMALL.replace("J2", "<r><t>x</t></r>"), **keys))
+    run.export(1, tmp_path / "a.pdf")
+    first, *pages = pdf_pages(tmp_path / "a.pdf")
+    assert all(text in first for text in words.values())
+    assert "Old diameter" not in " ".join(pages)  # for all its mains are new
+    assert list(sheets_of(run, tmp_path)["Nodes"].node) == ["J1", "<r><t>x</t></r>"]
+
+
+def test_the_workbooks_costs_follow_its_prices(run, tmp_path):
+    run.export(1, tmp_path / "a.xlsx")
+    sheets = Recalculated(tmp_path / "a.xlsx")
+    assert sheets.agrees_with_saved_values() > 10
+    for cell in sheets.book["Prices"]["D"][1:]:
+        cell.value *= 2
+    doubled = pytest.approx(2 * run.front.cost[0])
+    assert sheets.value("Summary", "B2") == doubled
+    for name in ("Projects", "Schedule", "Quantities", "Pipes", "What comes first"):
+        assert sum(sheets.column(name, "cost")) == doubled
 
 
 def test_a_design_without_work_or_coordinates_can_be_exported(tmp_path):
@@ -260,7 +296,7 @@ def test_the_basis_and_each_project_with_the_limit_that_it_serves(fork, tmp_path
 
 def test_the_plan_has_a_true_scale_bar(fork):
     handover = Handover(fork, 1)
-    axes = plan(handover, handover.after).axes[0]
+    axes = plan(handover).axes[0]
     bar, north = axes.child_axes
     stated = float(bar.texts[0].get_text().removesuffix(" m").replace(",", ""))
     drawn = sum(patch.get_window_extent().width for patch in bar.patches)
@@ -304,5 +340,5 @@ def test_a_new_district_and_its_lowest_pressure_where_water_is_drawn(tmp_path):
     assert list(handover.projects.serves) == ["supply to its junctions, at the smallest size"]
     (timeline,) = handover.after.timelines.values()
     assert set(timeline.at_node) == {"J2"} and (timeline.lowest_pressure > timeline.minimum).all()
-    legend = plan(handover, handover.after).legends[0]
+    legend = plan(handover).legends[0]
     assert "changed pipe" in [text.get_text() for text in legend.get_texts()]

@@ -58,7 +58,7 @@ def test_an_efficiency_curve_of_one_point_allows_for_speed(engine):
 def test_a_network_that_fails_at_once_is_given_no_time(tmp_path):
     remarks = []
     wdn_opt.init(FAULTS / "stall.inp", tmp_path / "s.toml", tell=remarks.append)
-    assert "the network fails: its" in remarks[-1]
+    assert "The existing network fails: its" in remarks[-1]
 
 
 def test_a_node_without_coordinates_has_no_geometry(tmp_path):

@@ -10,7 +10,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 import wntr
-from helpers import SIZING, SMALL, problem_of, random_designs, simulate, third_party
+from helpers import SIZING, SMALL, problem_of, random_designs, simulate
 
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
@@ -65,12 +65,11 @@ def test_the_engines_agree_through_a_period(name):
 
 
 @pytest.mark.filterwarnings("ignore:Not all curves")
-@pytest.mark.parametrize("name", ["Net1", "Net2", "Net3", "14_Tolson"])
+@pytest.mark.parametrize("name", ["Net1", "Net2", "Net3"])
 def test_a_first_config_gives_a_design_that_lasts_the_period(cli, tmp_path, name):
-    source = LIBRARY if name.startswith("Net") else third_party("networks", "public")
-    shutil.copyfile(source / f"{name}.inp", "town.inp")
+    shutil.copyfile(LIBRARY / f"{name}.inp", "town.inp")
     assert "a design must hold" in cli("init", "town.inp").out
-    run = wdn_opt.run("town.toml", evaluations=600 if name.startswith("Net") else 110)
+    run = wdn_opt.run("town.toml", evaluations=600)
     assert run.problem.config.load_cases[0].repeat == (name != "Net2")  # its inflow is too large
     run.export("cheapest", "best.inp", load_case="period")
     model, best = simulate(tmp_path / "best.inp")
@@ -116,9 +115,14 @@ def test_the_commented_keys_of_a_first_config_work(cli, tmp_path):
     assert "capital" in cli("run", "town.toml", "--evaluations", 200).out
 
 
-def test_init_says_when_the_network_fails_as_drawn(cli):
-    shutil.copyfile(third_party("networks", "public", "d-town.inp"), "town.inp")
-    assert "fails after 20 hours" in cli("init", "town.inp").out
+def test_init_says_when_the_network_fails_as_drawn(cli, tmp_path):
+    """J2 draws 15 L/s from the tank alone, which holds 4 m of 78.5 m2: enough for 5.82 hours."""
+    text = "[JUNCTIONS]\nJ2 0 15\n[RESERVOIRS]\nR 20\n[TANKS]\nT 40 4 0 5 10 0\n[PIPES]\n"
+    text += (
+        "a T J2 100 200 130\nb R J2 5000 50 130 0 CV\n[TIMES]\nDURATION 24\n[OPTIONS]\nUNITS LPS\n"
+    )
+    (tmp_path / "town.inp").write_text(text)
+    assert "fails after 5.82 hours" in cli("init", "town.inp").out
 
 
 def test_without_storage_the_peak_is_enough(cli, tmp_path):

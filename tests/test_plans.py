@@ -3,14 +3,16 @@
 import copy
 import itertools
 import json
+import re
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIZING, SMALL, problem_of, simulate
+from helpers import SIZING, SMALL, pdf_pages, problem_of, simulate
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import load_workbook
+from spreadsheets import Recalculated
 from test_equipment import DAY, DECISIONS, LIMITS, village
 
 import wdn_opt
@@ -317,3 +319,18 @@ def test_a_year_needs_a_plan_and_a_stage():
         wdn_opt.check("hanoi", year=3)
     with pytest.raises(InputError, match="line 2: year is 7"):
         wdn_opt.evaluate(NEW_YORK, pd.DataFrame({"pipe": [7], "diameter": [144], "year": [7]}))
+
+
+def test_a_plans_documents_say_what_to_build_when(tmp_path):
+    run = wdn_opt.run("new-york-stages", evaluations=600)
+    run.export(1, tmp_path / "a.xlsx")
+    sheets = Recalculated(tmp_path / "a.xlsx")
+    assert sheets.agrees_with_saved_values()
+    for cell in sheets.book["Stages"]["B"][1:]:
+        cell.value = 0  # the discount rate
+    assert sheets.value("Summary", "B2") == pytest.approx(run.stages.capital.sum())
+    run.export(1, tmp_path / "a.pdf", year=0)
+    first = pdf_pages(tmp_path / "a.pdf")[0]
+    for stage in run.stages.itertuples():
+        assert re.search(rf"Year {stage.year:g} [^Y]* {stage.capital:,.0f}", first)
+    assert f"in present worth {run.front.cost[0]:,.0f} USD" in first

@@ -1,17 +1,23 @@
 import re
 import shutil
+from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import SIZING, SMALL, TOWN, TOWN_KEYS, problem_of, random_network
 from playwright.sync_api import expect, sync_playwright
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import pdist, squareform
+from village import DECISIONS, village
 
 import wdn_opt
 from wdn_opt.network.layout import node_positions
 from wdn_opt.output.figures.plots import canvas, set_logarithmic
 
+LAPTOP = {"width": 1366, "height": 768}
+MAP_RANGE = "document.getElementById('map').layout.xaxis.range"
+CENTRES = """(points) => points.map((point) => point.getBoundingClientRect())
+  .map(({ x, y, width, height }) => [x + width / 2, y + height / 2])"""
 MAP_STATE = "JSON.stringify(document.getElementById('map').data)"
 MOST_LINES_IN_A_NUMBER = """Math.max(...[...document.querySelectorAll("thead + * td:not(.text)")]
   .map((cell) => {
@@ -35,7 +41,13 @@ def browser():
 
 @pytest.fixture
 def page(browser):
-    with browser.new_page() as page:
+    with watched(browser, viewport=LAPTOP) as page:
+        yield page
+
+
+@contextmanager
+def watched(browser, **device):
+    with browser.new_page(**device) as page:
         problems = []
         page.on(
             "console", lambda message: message.type == "error" and problems.append(message.text)
@@ -44,52 +56,149 @@ def page(browser):
         page.on("dialog", problems.append)
         page.on(
             "request",
-            lambda request: request.url.endswith("report.html") or problems.append(request.url),
+            lambda request: "report.html" in request.url or problems.append(request.url),
         )
         yield page
         assert problems == []
 
 
-def test_clicking_a_design_and_switching_load_case(page, tmp_path):
-    run = wdn_opt.reliability(wdn_opt.run("two-reservoir", evaluations=5000, out=tmp_path))
-    page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator("#design-title")).to_contain_text(f"Design {run.pick('knee')}:")
-    expect(page.locator("#front")).to_contain_text("as drawn")
+@pytest.fixture(scope="module")
+def analysed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("front")
+    return wdn_opt.reliability(wdn_opt.run("two-reservoir", evaluations=5000, out=folder))
+
+
+def opened(page, run, view=""):
+    page.goto(f"{(run.folder / 'report.html').as_uri()}#{view}")
+    expect(page.locator("#map .legendtext").first).to_be_attached()
+    return page
+
+
+def centre(locator):
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_the_first_screen_has_the_front_the_map_the_cost_and_the_verdict(page, analysed):
+    opened(page, analysed)
+    expect(page.locator("#design-title")).to_contain_text(f"Design {analysed.pick('knee')}:")
+    expect(page.locator("#front")).to_contain_text("existing network")
     expect(page.locator("#front")).to_contain_text("alfa target")
-    expect(page.get_by_text("Network SHA-256")).to_be_hidden()
+    before = page.evaluate(MAP_STATE)
+    page.mouse.click(*centre(page.locator("#front .trace").first.locator(".point").first))
+    cost = f"{analysed.front.cost[0]:,.0f}"
+    expect(page.locator("#design-title")).to_contain_text(f"Design 1: {cost}")
+    expect(page.locator("#schedule tr").last).to_contain_text(cost)
+    expect(page.locator("#export")).to_have_text("wdn-opt export . 1 -o design-1.inp")
+    assert page.evaluate(MAP_STATE) != before
+    for part in ("#front", "#map", "#design-title", "#verdict"):
+        expect(page.locator(part)).to_be_in_viewport(ratio=1)
+    expect(page.locator("#basis table").first).to_be_hidden()
     page.get_by_text("Convergence", exact=True).click()
     expect(page.locator("#convergence .point").first).to_be_visible()
-    maps = [page.evaluate(MAP_STATE)]
 
-    page.locator("#front").scroll_into_view_if_needed()
-    box = page.locator("#front .trace").first.locator(".point").first.bounding_box()
-    page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=100)
-    cheapest = run.front.iloc[0]
-    expect(page.locator("#export")).to_have_text("wdn-opt export . 1 -o design-1.inp")
-    expect(page.locator("#schedule tr").last).to_contain_text(f"{cheapest.cost:,.0f}")
-    maps.append(page.evaluate(MAP_STATE))
 
+def test_a_click_picks_the_nearest_design_where_they_are_crowded(page, tmp_path):
+    opened(page, wdn_opt.run("hanoi", evaluations=3000, out=tmp_path))
+    points = page.locator("#front .trace").first.locator(".point")
+    places = np.array(points.evaluate_all(CENTRES))
+    gaps = squareform(pdist(places)) + np.diag(np.full(len(places), np.inf))
+    crowded = np.flatnonzero((gaps.min(axis=1) > 1.5) & (gaps.min(axis=1) < 6))
+    assert len(crowded) >= 5
+    for row in crowded[:5]:
+        page.mouse.click(*places[row].round())
+        expect(page.locator("#design-title")).to_contain_text(f"Design {row + 1}:")
+        page.wait_for_timeout(350)  # or the next would make a double click
+
+
+def test_the_address_holds_the_view(page, analysed):
+    opened(page, analysed).get_by_role("button", name="cheapest").click()
     page.select_option("#load-case", label="fire_12")
-    spare = wdn_opt.evaluate(run.problem, run.options[:1]).pressure.iloc[2] - 14.09
+    page.select_option("#y-axis", "failure_tolerance")
+    page.select_option("#other", "3")
+    assert page.url.endswith("#design=1&case=fire_12&y=failure_tolerance&compare=3")
+    page.reload()
+    spare = wdn_opt.evaluate(analysed.problem, analysed.options[:1]).pressure.iloc[2] - 14.09
     spare["12"] += 14.09 - 10.57
     expect(page.locator("#critical")).to_contain_text(
         f"fire_12: {spare.idxmin()}, at {spare.min():.2f} m"
     )
-    maps.append(page.evaluate(MAP_STATE))
-    assert len(set(maps)) == 3
-
-    page.select_option("#y-axis", "failure_tolerance")
     expect(page.locator("#front .ytitle")).to_have_text("Failure tolerance")
+    expect(page.locator("#figures th")).to_have_text(["", "Design 1", "Design 3"])
+    expect(page.locator("#front")).to_contain_text("compared")
+    expect(page.locator("#map")).to_contain_text("differs from design 3")
+    opened(page, analysed, "design=<b>&x=constructor&case=none&year=1")
+    expect(page.locator("#front .xtitle")).to_contain_text("Cost")
+
+
+def test_the_most_tolerant_design_and_its_critical_pipe_are_marked(page, analysed):
+    best = analysed.failures.table.sort_values("failure_tolerance").iloc[-1]
+    opened(page, analysed).get_by_role("button", name="most tolerant").click()
+    expect(page.locator("#design-title")).to_contain_text(f"Design {best.design}:")
+    expect(page.locator("#front")).to_contain_text("most tolerant")
+    expect(page.locator("#map")).to_contain_text(f"critical pipe {best.critical_pipe}")
+
+
+def test_a_drag_pans_the_map_again_and_again(page, analysed):
+    x, y = centre(opened(page, analysed).locator("#map .nsewdrag"))
+    for _ in range(2):
+        before = page.evaluate(MAP_RANGE)
+        page.mouse.move(x, y)
+        page.mouse.down()
+        page.mouse.move(x - 60, y, steps=4)
+        page.mouse.up()
+        page.wait_for_function(f"{MAP_RANGE}[0] > {before[0] + 0.02}")
+        assert np.ptp(page.evaluate(MAP_RANGE)) == pytest.approx(np.ptp(before))
+
+
+def test_on_a_phone_a_swipe_scrolls_and_a_tap_chooses(browser, analysed):
+    phone = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
+    with watched(browser, **phone) as page:
+        first = opened(page, analysed).locator("#front .trace").first.locator(".point").first
+        first.scroll_into_view_if_needed()
+        page.touchscreen.tap(*centre(first))
+        expect(page.locator("#design-title")).to_contain_text("Design 1:")
+        x, y = centre(page.locator("#front .nsewdrag"))
+        top, touch = page.evaluate("scrollY"), page.context.new_cdp_session(page)
+        for step, kind in enumerate(["touchStart", *["touchMove"] * 8, "touchEnd"]):
+            points = [{"x": x, "y": y - 15 * step}] * (kind != "touchEnd")
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+        page.wait_for_function(f"scrollY > {top + 50}")
+        assert page.evaluate("document.getElementById('front').layout.xaxis.autorange")
+
+
+def test_each_design_has_its_own_equipment_warnings_and_tank_levels(page, tmp_path):
+    problem = village(
+        tmp_path, [*DECISIONS["all"][:1], *DECISIONS["build"]], objectives=["cost", "entropy"]
+    )
+    run = wdn_opt.run(problem, evaluations=600, out=tmp_path / "r")
+    jobs = run.equipment.groupby("design").value.agg(tuple)
+    plain = set(run.front.design) - set(run.headlines.values())
+    number = max(plain & set(run.equipment.query("action == 'build'").design))
+    other = next(n for n in jobs.index if jobs[n] != jobs[number])
+    opened(page, run, f"design={number}&compare={other}")
+    expect(page.locator("#differences summary")).to_contain_text("of equipment")
+    expect(page.locator("#map")).to_contain_text("new tank")
+    expect(page.locator("#equipment")).to_contain_text(re.compile(r"volume [\d,]+ m3"))
+    expect(page.locator("#reservations")).to_contain_text("has not been checked for")
+    assert set(re.findall(r"esign (\d+)", page.locator("#reservations").inner_text())) == {
+        str(number)
+    }
+    level = wdn_opt.check(run, number).timelines["day"].level_T
+    shown = page.evaluate("document.getElementById('levels').data[0].y")
+    assert shown == pytest.approx(list(100 * (level - 0.5) / 5.5), abs=0.06)  # from 0.5 to 6 m
+    assert not re.search(r"\de\+\d", page.locator("body").inner_text())
 
 
 def test_users_text_stays_text(page, tmp_path):
     title, name = "</script><script>alert(1)</script>", "</script><b>x</b>"
     text = SMALL.replace("Three pipes", title).replace("J2", name).replace("P1", "<b>")
     keys = SIZING | {"load_cases": [{"name": name}], "units": {"currency": "<i>%{x}"}}
+    keys["document"] = {"title": title, "client": name}
     problem = problem_of(tmp_path, text, **keys)
     wdn_opt.run(problem, objectives=["cost", "resilience"], out=tmp_path / "r")
     page.goto((tmp_path / "r" / "report.html").as_uri())
-    expect(page.locator("#title")).to_have_text(title)
+    expect(page.locator("header > *")).to_have_text([title, f"for {name}", title])
     expect(page.locator("#critical")).to_contain_text(f"in {name}: {name},")
     page.get_by_text("Entropy by load case").click()
     expect(page.locator("#entropies .legendtext")).to_have_text(name)
@@ -109,16 +218,18 @@ def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
     page.goto((tmp_path / "r" / "report.html").as_uri())
     page.get_by_role("button", name="cheapest").click()
     expect(page.locator("#verdict")).to_contain_text(
-        "every limit holds. As drawn, the network misses"
+        "every limit holds. The existing network misses"
     )
     expect(page.locator("#verdict")).to_be_in_viewport()
     expect(page.locator("#levels .legendtext")).to_have_text("T")
     expect(page.locator("#levels .annotation")).to_have_text(["empty", "full"])
-    expect(page.locator("main > section").first).to_contain_text("fire of 500 GPM")
+    expect(page.locator("main > section").last).to_contain_text("fire of 500 GPM")
     expect(page.locator("#hydrants tbody tr")).to_have_count(2)
     assert "(m)" not in page.locator("main").text_content()
     assert page.evaluate("document.documentElement.scrollWidth") == width
     assert page.evaluate(MOST_LINES_IN_A_NUMBER) == 1
+    cost = page.locator("#schedule td").last.bounding_box()
+    assert cost["x"] + cost["width"] < width
 
     page.locator("#pipes").get_by_role("button", name="length (ft)").click()
     expect(page.locator("#pipes td:first-child")).to_have_text(["3", "1e3", "=A1", "4", "5"])
@@ -139,19 +250,20 @@ def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
     expect(page.locator("#differences tbody tr")).to_have_count(differing)
 
     expect(page.locator("#map")).not_to_contain_text("hydrant short of flow")
-    page.get_by_role("button", name="as drawn").click()
+    page.get_by_role("button", name="existing network").click()
     expect(page.locator("#map")).to_contain_text("hydrant short of flow")
     expect(page.locator("#map")).to_contain_text("below its minimum")
 
 
 def test_an_infeasible_least_cost_run_leads_with_what_fails(page, tmp_path):
-    cases = [{"name": f"case{n}", "multiplier": 1 + n / 200} for n in range(200)]
+    cases = [{"name": f"case{n}", "multiplier": 1 + n / 60} for n in range(60)]
     keys = SIZING | {"objectives": ["cost"], "limits": {"min_pressure": 49}, "load_cases": cases}
     wdn_opt.run(problem_of(tmp_path, **keys), evaluations=100, out=tmp_path / "r")
     page.goto((tmp_path / "r" / "report.html").as_uri())
     expect(page.locator("header #failure")).to_contain_text("J2")
     expect(page.locator("#verdict")).to_contain_text("does not meet every limit")
     expect(page.locator("#front")).to_have_count(0)
+    expect(page.locator("#first-screen #projects")).to_contain_text("pipes P1")
     assert not re.search("entropy|alfa", page.locator("main").text_content(), re.I)
 
 

@@ -33,7 +33,7 @@ def test_a_wider_main_makes_stale_water_and_is_warned_of(tmp_path):
     ages = wdn_opt.check(run).water_age
     assert list(ages["mean"]) == pytest.approx([hours_in_pipe(0.3), hours_in_pipe(0.1)], abs=0.1)
     assert list(ages.design) == ["design 1", "as drawn"] and ages.has_settled.all()
-    assert "much older: 29.5 hours on average, against 3.3" in run.info["warnings"][0]
+    assert "much older: 29.5 hours on average, against 3.3 hours now" in run.info["warnings"][0]
     assert "too short" not in run.info["water_age"]["design 1"]
 
 

@@ -1,5 +1,7 @@
 """Units, as factors to SI. Pressure is metres of water, converted as EPANET does."""
 
+from decimal import Decimal
+
 HOUR, DAY = 3600, 86_400  # s
 FOOT = 0.3048
 INCH = 0.0254
@@ -83,3 +85,8 @@ def default_units(flow_unit: str) -> dict[str, str]:
         "volume": "gal" if us else "m3",
         "power": "hp" if us else "kW",
     }
+
+
+def figure(value: float, digits: int = 6) -> str:
+    """With so many significant digits, and never an exponent: 19,940 and not 1.994e+04."""
+    return f"{Decimal(f'{value:.{digits}g}'):,f}"

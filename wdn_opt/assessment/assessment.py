@@ -25,10 +25,11 @@ from wdn_opt.assessment.reservations import evident_reservations
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.trace import Trace
 from wdn_opt.assessment.unchecked_period import leaves_period_unchecked, unchecked_period
-from wdn_opt.assessment.verdict import Verdict
+from wdn_opt.assessment.verdict import Reservation, Verdict
 from wdn_opt.assessment.water_age import (
+    AGE,
     WaterAge,
-    age_in_words,
+    age_remark,
     ordinary_periods,
     spilling_tanks,
     staleness,
@@ -44,7 +45,8 @@ from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.variants import following_days, other_starts
 from wdn_opt.units import HOUR
 
-EXISTING_NAME = "as drawn"  # the name of the existing network
+EXISTING_NAME = "as drawn"  # the existing network, in tables that programs read
+UNCHECKED, _FRAGILE = "Some checks were not made", "It is fragile"
 Result = TypeVar("Result")
 
 
@@ -67,6 +69,11 @@ class Assessment:
         self.is_feasible = bool(self.confirmed.is_feasible[0])
         self.left_out: set[str] = set()
 
+    @property
+    def title(self) -> str:
+        """Its name in a sentence."""
+        return "the existing network" if self.name == EXISTING_NAME else self.name
+
     @cached_property
     def verdict(self) -> Verdict:
         """A check that is not made leaves a reservation. Only water age is a mere extra."""
@@ -82,9 +89,8 @@ class Assessment:
         found += side_effects.throttles(self.built, name)
         found += other_days.mispriced_energy(self.built, self.confirmed, name)
         if unmade and self.is_feasible:
-            found.append(
-                f"{name} has not been checked for {' or '.join(unmade)}: `wdn-opt check` does that"
-            )
+            finding = f"{name} has not been checked for {' or '.join(unmade)}"
+            found.append(Reservation(UNCHECKED, finding, "`wdn-opt check` does that"))
         return Verdict(self.is_feasible, tuple(found))
 
     @cached_property
@@ -140,19 +146,18 @@ class Assessment:
             return table
         return table.assign(year=np.nan_to_num(self.years[self._first_decisions], nan=stage.year))
 
+    @property
+    def equipment_projects(self) -> list[int | None]:
+        """By row of its equipment: the number of its project, if it is a purchase."""
+        numbers = {int(x): n for n, own in enumerate(self.projects, 1) for x in own.decisions}
+        return [numbers.get(decision) for decision in self._first_decisions]
+
     @cached_property
     def purchases(self) -> pd.DataFrame:
         """Its equipment, with the limit that needs each purchase."""
         if not self.is_feasible or not len(self.equipment):
             return self.equipment
-        try:
-            purpose = {
-                int(n): x for own, x in zip(self.projects, self.purposes) for n in own.decisions
-            }
-        except deadline.OutOfTime:
-            self.left_out.add("what equipment serves")
-            return self.equipment
-        serves = [purpose.get(decision, "") for decision in self._first_decisions]
+        serves = [self.purposes[n - 1] if n else "" for n in self.equipment_projects]
         return self.equipment.assign(serves=serves) if any(serves) else self.equipment
 
     @cached_property
@@ -224,10 +229,10 @@ class Assessment:
     @cached_property
     def purposes(self) -> list[str]:
         """What each project serves."""
-        return self.solutions.kept(
-            "purposes",
-            self.built.options,
+        return self._extra(
+            "what each project serves",
             lambda: purposes(*self._for_trials(), self.projects),
+            [""] * len(self.projects),
         )
 
     @property
@@ -238,18 +243,24 @@ class Assessment:
 
     @property
     def water_age_in_words(self) -> str:
+        return self.water_age_remark.words
+
+    @property
+    def water_age_remark(self) -> Reservation:
         age, existing = self._ages
         if self._spilling:
-            return (
+            return Reservation(
+                AGE,
                 f"Water age is not given: tank {listing(self._spilling)} spills, and EPANET 2.2 "
-                "then works out far too high an age. EPANET 2.3 does not"
+                "then works out far too high an age. EPANET 2.3 does not",
             )
         has_check_valve = (self.built.network.kind == LinkKind.CHECK_VALVE_PIPE).any()
         lower = ". EPANET alone shows less, since it gives a pipe with a check valve no volume"
         if not age:
-            return ""
+            return Reservation(AGE, "")
         is_repeated = self.problem.load_case(age.load_case).conditions.is_repeated
-        return age_in_words(age, existing, is_repeated=is_repeated) + lower * bool(has_check_valve)
+        remark = age_remark(age, existing, is_repeated=is_repeated)
+        return remark._replace(finding=remark.finding + lower * bool(has_check_valve))
 
     def require_advancing_time(self) -> None:
         """A tank that holds next to nothing is a fault of the file, and not of the design."""
@@ -292,7 +303,7 @@ class Assessment:
 
         return evaluator, built, own
 
-    def _checks(self, name: str) -> Iterator[tuple[str, Callable[[], Iterable[str]]]]:
+    def _checks(self, name: str) -> Iterator[tuple[str, Callable[[], Iterable[Reservation]]]]:
         """Those that take more solving, each with what it looks for."""
         problem, solutions, design = self.problem, self.solutions, self.built.options
         yield "its exported file", lambda: self._as_exported(name)
@@ -328,7 +339,7 @@ class Assessment:
                 lambda: unchecked_period(solutions, design, name),
             )
 
-    def _as_exported(self, name: str) -> Iterator[str]:
+    def _as_exported(self, name: str) -> Iterator[Reservation]:
         """Of the many designs of a front, it is enough that they ran under the file's options."""
         try:
             self.solutions.run_export(self.built.options)
@@ -336,19 +347,22 @@ class Assessment:
             if not self.solutions.has_run_by_file_options(self.built.options):
                 raise
         if self.is_feasible and self._export_doubt:
-            yield f"{name} is fragile. As EPANET runs the exported file, {self._export_doubt}"
+            finding = f"{name} is fragile. As EPANET runs the exported file, {self._export_doubt}"
+            yield Reservation(_FRAGILE, finding)
         for opinion in self.solutions.on_export(self.built.options):
             for scenario, words in opinion.warnings:
-                yield f"on {name} in load case {scenario}, EPANET warns: {words}"
+                finding = f"on {name} in load case {scenario}, EPANET warns: {words}"
+                yield Reservation("EPANET warns", finding)
 
     @property
     def _export_doubt(self) -> str:
         opinions = sorted(self.solutions.on_export(self.built.options))
         return next((opinion.doubt for opinion in opinions if opinion.doubt), "")
 
-    def _other_solution(self, name: str) -> Iterator[str]:
+    def _other_solution(self, name: str) -> Iterator[Reservation]:
         if not self._export_doubt and (doubt := self.solutions.by_native(self.built.options).doubt):
-            yield f"{name} is fragile: there may be several solutions. In another, {doubt}"
+            finding = f"{name} is fragile: there may be several solutions. In another, {doubt}"
+            yield Reservation(_FRAGILE, finding)
 
     def _timeline(self, number: int, trace: Trace) -> pd.DataFrame:
         network, series = self.built.network, trace.series

@@ -13,7 +13,7 @@ from wdn_opt.network.conditions import clock, day_and_time
 from wdn_opt.network.model import Network
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase
-from wdn_opt.units import GALLON
+from wdn_opt.units import GALLON, figure
 
 NOTICEABLE = 1e-8  # below the solution's accuracy, since many small breaches add up to a failure
 _LIMIT_WORDS = {
@@ -179,7 +179,7 @@ class Breaches:
             elif kind == "tank_empty":
                 yield f"{place} runs empty{scenario}"
             elif kind == "still_falling":
-                fall = f"{worst.value[item]:.3g} {worst.unit}"
+                fall = f"{figure(worst.value[item], 3)} {worst.unit}"
                 yield f"{place} is still falling, by {fall} in the last quarter{scenario}"
             elif kind == "max_starts":
                 yield f"{place} starts {worst.value[item]:g} times in a day{scenario}"
@@ -188,13 +188,13 @@ class Breaches:
                     "short of" if worst.is_least else "above",
                     _LIMIT_WORDS.get(kind, kind),
                 )
-                amount = f"{worst.excess[item]:.4g} {worst.unit}"
+                amount = f"{figure(worst.excess[item], 4)} {worst.unit}"
                 yield f"{place} is {amount} {side} its {limit}{scenario}"
 
 
 def volume(network: Network, cubic_metres: float) -> str:
     unit, size = ("m3", 1.0) if network.height_unit == "m" else ("gal", GALLON)
-    return f"{float(f'{cubic_metres / size:.3g}'):,.10g} {unit}"
+    return f"{figure(cubic_metres / size, 3)} {unit}"
 
 
 def _grave(kind: str, ids: tuple[str, ...], applies: Bools) -> Measure:

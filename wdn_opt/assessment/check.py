@@ -30,7 +30,7 @@ class Check:
     @property
     def warnings(self) -> list[str]:
         """What to know before relying on the verdict."""
-        return list(self.assessment.verdict.warnings)
+        return self.assessment.verdict.warnings
 
     @property
     def reasons(self) -> list[str]:

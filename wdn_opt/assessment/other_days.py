@@ -8,6 +8,7 @@ from wdn_opt.arrays import Designs
 from wdn_opt.assessment.confirmation import Confirmed, confirm
 from wdn_opt.assessment.second_opinions import ROUNDING
 from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase
@@ -17,20 +18,22 @@ from wdn_opt.progress import stage
 _MISPRICED = 0.03  # of the bill
 
 
-def on_following_days(solutions: Solutions, design: Designs, name: str) -> Iterator[str]:
+def on_following_days(solutions: Solutions, design: Designs, name: str) -> Iterator[Reservation]:
     if faults := _faults(solutions, design, following_days(solutions.problem), "epanet"):
-        yield (
-            f"{name} holds for one period, but fails when that comes again: {faults}. "
-            "Add repeat = true to that load case"
+        yield Reservation(
+            "It fails on later days",
+            f"{name} holds for one period, but fails when that comes again: {faults}",
+            "Add repeat = true to that load case",
         )
 
 
-def from_other_starts(solutions: Solutions, design: Designs, name: str) -> Iterator[str]:
+def from_other_starts(solutions: Solutions, design: Designs, name: str) -> Iterator[Reservation]:
     cases = other_starts(solutions.problem)
     if faults := _faults(solutions, design, cases, solutions.quick_engine):
-        yield (
-            f"{name} depends on where its tanks start: {faults}. Search for longer, or add a load "
-            "case with those first_levels"
+        yield Reservation(
+            "It depends on the tanks' first levels",
+            f"{name} depends on where its tanks start: {faults}",
+            "Search for longer, or add a load case with those first_levels",
         )
 
 
@@ -47,7 +50,7 @@ def _faults(solutions: Solutions, design: Designs, cases: list[LoadCase], engine
     return solutions.kept(tuple(case.name for case in cases), design, solve)
 
 
-def mispriced_energy(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[str]:
+def mispriced_energy(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[Reservation]:
     """What the tanks gain in a single period is pumped on top of the demand, and only once."""
     network, number = built.network, built.problem.energy_case
     if number == NONE or not (trace := confirmed.details[0].traces.get(number)):
@@ -59,8 +62,9 @@ def mispriced_energy(built: BuiltDesign, confirmed: Confirmed, name: str) -> Ite
     pumped = min(trace.passed[[pump.link for pump in network.pumps]].sum(), drawn + gained)
     if abs(gained) > _MISPRICED * (pumped - gained) > 0:
         verb, side = ("gain", "high") if gained > 0 else ("lose", "low")
-        yield (
+        yield Reservation(
+            "The energy bill is inexact",
             f"the energy of {name} is priced on a period in which its tanks {verb} water, so it is "
-            f"about {np.abs(gained) / (pumped - gained):.0%} too {side} for the long run. Add "
-            f"repeat = true to load case {built.load_cases[number].name}"
+            f"about {np.abs(gained) / (pumped - gained):.0%} too {side} for the long run",
+            f"Add repeat = true to load case {built.load_cases[number].name}",
         )

@@ -1,20 +1,22 @@
-"""Why limits that hold may still not be relied on. Each check yields sentences about one design."""
+"""Why limits that hold may still not be relied on. Each check is of one design."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from wdn_opt.assessment.confirmation import Confirmed
+from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
+from wdn_opt.units import figure
 
 _UNREFILLED = 0.1  # of a tank's range, lost in a period: more than a cycle's usual drift
 _NO_FLOW = 1e-5  # m3/s, in a pump: a hundredth of the smallest that a town has
 
 
-def evident_reservations(built: BuiltDesign, confirmed: Confirmed, name: str) -> list[str]:
+def evident_reservations(built: BuiltDesign, confirmed: Confirmed, name: str) -> list[Reservation]:
     """Those that take no more solving. `confirmed` holds one design."""
     found = [*_unfought_fires(built), *_strained_pumps(built, confirmed, name)]
     for number in np.flatnonzero(built.problem.runs_through_time).tolist():
@@ -25,27 +27,30 @@ def evident_reservations(built: BuiltDesign, confirmed: Confirmed, name: str) ->
     return found
 
 
-def _waived_tanks(built: BuiltDesign, number: int) -> Iterator[str]:
+def _waived_tanks(built: BuiltDesign, number: int) -> Iterator[Reservation]:
     network, case = built.network, built.load_cases[number]
     limits = case.tanks
     falls = (limits.tanks_recover - LEVEL_NOISE) / network.length_unit
     waived = [
         f"{tank} (runs empty)"
         if np.isinf(least)
-        else f"{tank} (ends {fall:.3g} {network.height_unit} lower)"
+        else f"{tank} (ends {figure(fall, 3)} {network.height_unit} lower)"
         for tank, least, fall in zip(network.tank_ids, limits.tank_empty, falls)
         if np.isfinite(fall) and (np.isinf(least) or fall > LEVEL_NOISE)
     ]
     if waived:
-        yield (
-            f"in load case {case.name}, tanks_recover is waived where the existing network fails "
-            f"it: tank {', '.join(waived)}. Use tank_reserve and tank_drawdown, which always hold"
+        yield Reservation(
+            "A limit on tanks is waived",
+            "tanks_recover is waived where the existing network fails "
+            f"it: tank {', '.join(waived)}",
+            "Use tank_reserve and tank_drawdown, which always hold",
+            case.name,
         )
 
 
 def _failing_tanks(
     built: BuiltDesign, confirmed: Confirmed, number: int, name: str
-) -> Iterator[str]:
+) -> Iterator[Reservation]:
     """Where no limit says anything of it."""
     network, case = built.network, built.load_cases[number]
     limits = case.tanks
@@ -58,9 +63,12 @@ def _failing_tanks(
     is_empty = (confirmed.lowest_head[at] < empty + EMPTY) & np.isinf(limits.tank_empty)
     is_empty &= network.is_tank_built
     if is_empty.any():
-        yield (
-            f"in load case {case.name}, {name} has tank {', '.join(ids[is_empty])} empty, which "
-            "no limit forbids. An empty tank holds nothing for a fire or a burst"
+        yield Reservation(
+            "A tank runs empty",
+            f"{name} has tank {', '.join(ids[is_empty])} empty, which no limit forbids",
+            "To forbid it, set tank_reserve",
+            case.name,
+            "An empty tank holds nothing for a fire or a burst",
         )
     fall = confirmed.first_head[0, number] - confirmed.last_head[at]
     is_low = (fall > _UNREFILLED * (full - empty)) & np.isinf(limits.greatest_fall) & ~is_empty
@@ -71,35 +79,45 @@ def _failing_tanks(
         and not case.conditions.period
         and not len(case.hydrants)
     ):
-        yield (
-            f"in load case {case.name}, {name} leaves tank {', '.join(ids[is_low])} well below "
-            "where it began, so the next period may fail. Add repeat = true, or tank_drawdown"
+        yield Reservation(
+            "A tank does not refill",
+            f"{name} leaves tank {', '.join(ids[is_low])} well below where it began",
+            "Add repeat = true, or tank_drawdown",
+            case.name,
+            "The next period may therefore fail",
         )
 
 
-def _unfought_fires(built: BuiltDesign) -> Iterator[str]:
+def _unfought_fires(built: BuiltDesign) -> Iterator[Reservation]:
     for case in built.load_cases:
         if case.sweep and len(nodes := np.unique(case.sweep.cut_off.hydrant)):
-            yield (
-                f"in load case {case.name}, an outage leaves hydrant "
-                f"{listing(built.network.node_ids[node] for node in nodes)} without any water. "
-                "Those fires are not checked"
+            yield Reservation(
+                "Some fires are not checked",
+                "an outage leaves hydrant "
+                f"{listing(built.network.node_ids[node] for node in nodes)} without any water, "
+                "so those fires are not checked",
+                load_case=case.name,
             )
 
 
-def _strained_pumps(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[str]:
+def _strained_pumps(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[Reservation]:
     network, unit = built.network, built.problem.unit["flow"]
+    flow = built.problem.config.units.flow
     for pump in network.pumps if confirmed.has_converged[0] else ():
         label, end = network.link_ids[pump.link], pump.curve_end * network.top_speed(pump)
         if (most := confirmed.fastest_flow[0, :, pump.link].max()) > end > 0:
-            yield (
-                f"{name} takes {most / unit:.5g} {built.problem.config.units.flow} through pump "
-                f"{label}, whose curve ends at {end / unit:.5g}. EPANET extends the curve, but the "
-                "pump may not follow it"
+            yield Reservation(
+                "A pump runs beyond its curve",
+                f"{name} takes {figure(most / unit, 5)} {flow} through pump "
+                f"{label}, whose curve ends at {figure(end / unit, 5)} {flow}, so it may not "
+                "deliver what EPANET assumes",
             )
         least = np.abs(confirmed.slowest_flow[0, :, pump.link])
         if pump.power and ((least > 0) & (least < _NO_FLOW)).any():
-            yield (
-                f"{name} runs pump {label} with no flow. At constant power its head is then "
-                "arbitrary, and EPANET 2.3 may never restart it. Give it a curve, or a control"
+            yield Reservation(
+                "A pump runs with no flow",
+                f"{name} runs pump {label} with no flow",
+                "Give it a curve, or a control",
+                meaning="At constant power its head is then arbitrary, and EPANET 2.3 may never "
+                "restart it",
             )

@@ -7,6 +7,7 @@ import numpy as np
 from wdn_opt.arrays import Designs
 from wdn_opt.assessment.confirmation import TOLERANCE, spare_head
 from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import clock, usual_period
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
@@ -21,7 +22,7 @@ def leaves_period_unchecked(problem: Problem) -> bool:
     return not has_period and bool(problem.network.tanks or problem.network.loading.varies)
 
 
-def unchecked_period(solutions: Solutions, design: Designs, name: str) -> Iterator[str]:
+def unchecked_period(solutions: Solutions, design: Designs, name: str) -> Iterator[Reservation]:
     """What fails through the period, and does not in the existing network."""
     problem, existing = solutions.problem, solutions.problem.choices.existing
     network, config = problem.network, problem.config
@@ -44,12 +45,12 @@ def unchecked_period(solutions: Solutions, design: Designs, name: str) -> Iterat
     if found.is_solved[0] and not found.is_solved[1] and not faults:
         faults.append("demand is cut off, or the hydraulics do not converge")
     if faults:
-        yield (
+        yield Reservation(
+            "It fails at other hours",
             f"{name} fails through the period of {clock(usual_period(network))} hours, where the "
-            f"existing network does not: {' and '.join(faults)}. The config does not check that "
-            "period: add a load case with extended = true"
-            + ", repeat = true and tank_reserve"
-            * bool(network.tanks)
+            f"existing network does not: {' and '.join(faults)}",
+            "The config does not check that period: add a load case with extended = true"
+            + ", repeat = true and tank_reserve" * bool(network.tanks),
         )
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.assessment.confirmation import Confirmed
+from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import InputError
 from wdn_opt.hydraulics.epanet.age import hourly_ages
 from wdn_opt.network.edits import with_stub
@@ -17,8 +18,9 @@ from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.progress import stage
 from wdn_opt.units import DAY, HOUR
 
+AGE = "Water age"
 _SETTLED = 0.05  # of the mean age, gained from one day to the next: pumps' cycles move it as much
-_MUCH_WORSE, _MUCH_OLDER = 1.25, 3.0  # times the drawn age, and hours more: beyond a day's swing
+_MUCH_WORSE, _MUCH_OLDER = 1.25, 3.0  # times the existing age, and hours more: beyond a day's swing
 
 
 class WaterAge(NamedTuple):
@@ -41,27 +43,31 @@ def water_age(built: BuiltDesign) -> WaterAge | None:
         return None
 
 
-def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterator[str]:
+def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterator[Reservation]:
     if own and drawn and own.mean > max(_MUCH_WORSE * drawn.mean, drawn.mean + _MUCH_OLDER):
-        yield (
+        yield Reservation(
+            "The water grows older",
             f"{name} makes the water much older: {own.mean:.1f} hours on average, against "
-            f"{drawn.mean:.1f} as drawn. Check its disinfectant"
+            f"{drawn.mean:.1f} hours now",
+            meaning="Its disinfectant may then not last",
         )
 
 
-def age_in_words(own: WaterAge, drawn: WaterAge | None, *, is_repeated: bool) -> str:
-    mean, oldest = (f" ({x:.1f} as drawn)" for x in drawn[1:3]) if drawn else ("", "")
+def age_remark(own: WaterAge, drawn: WaterAge | None, *, is_repeated: bool) -> Reservation:
+    mean, oldest = (f" ({x:.1f} now)" for x in drawn[1:3]) if drawn else ("", "")
     words = (
         f"Water is {own.mean:.1f} hours old on average{mean}, and at most "
-        f"{own.oldest:.1f}{oldest}, at node {own.at_node}"
+        f"{own.oldest:.1f} hours{oldest}, at node {own.at_node}"
     )
     if own.has_settled and (not drawn or drawn.has_settled):
-        return words
+        return Reservation(AGE, words)
     if is_repeated:
-        return f"{words}. It is still rising after {own.period / 24:g} days"
-    return (
+        return Reservation(AGE, f"{words}. It is still rising after {own.period / 24:g} days")
+    return Reservation(
+        AGE,
         f"{words}. The {own.period:g} hours of load case {own.load_case} are too short for age to "
-        "settle, so it will be higher: add repeat = true to that case"
+        "settle, so it will be higher",
+        "Add repeat = true to that case",
     )
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wdn_opt
+from wdn_opt.assessment.verdict import merged
 from wdn_opt.cli import printing
 from wdn_opt.cli.arguments import AsJson, EquipmentTable, Threads, Year, option
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell_notes
@@ -60,8 +61,8 @@ def check(
         if not found.is_feasible:
             print_breaches(found.breaches)
             print_remedies(found, found.diagnosis.reasons)
-        for warning in found.verdict.warnings:
-            print(f"\nWarning: {warning}.")
+        for reservation in merged(found.verdict.reservations):
+            print(f"\nWarning: {reservation.words}.")
         if found.is_feasible:
             print(
                 f"\n{found.verdict.sentence}." if found.verdict.warnings else "\nEvery limit holds."
@@ -85,7 +86,7 @@ def print_breaches(breaches: "pd.DataFrame") -> None:
     shown = worst.head(_MOST_CASES).drop(columns=[] if any(breaches.when) else ["when"])
     some = "The worst of " * (len(shown) < len(breaches))
     print(f"\n{some}{len(breaches):,} breach{'es' * (len(breaches) > 1)}:\n")
-    print_table(shown.to_dict("records"), {"value": "z.2f", "limit": "z.2f"})
+    print_table(_plainly(shown), {"value": "z.2f", "limit": "z.2f"})
 
 
 def print_price_lists(problem: "Problem") -> None:
@@ -99,9 +100,11 @@ def print_price_lists(problem: "Problem") -> None:
 
 
 def print_equipment(found: "Assessment") -> None:
+    from wdn_opt.output.equipment_tables import equipment_table
+
     if len(found.equipment):
-        print(f"\nThe equipment of {found.name}:\n")
-        print_table(found.purchases.to_dict("records"), {"cost": ",.0f", "year": "g"})
+        print(f"\nThe equipment of {found.title}:\n")
+        print_table(equipment_table(found).to_dict("records"), {"cost": ",.0f", "year": "g"})
 
 
 def print_priorities(table: "pd.DataFrame") -> None:
@@ -128,7 +131,8 @@ def print_remedies(found: "Assessment", reasons: list[str]) -> None:
 
 def _print_load_cases(found: "Assessment") -> None:
     units, table = found.problem.config.units, found.load_cases
-    names = {"demand": f"demand ({units.flow})", "spare_pressure": f"spare ({units.pressure})"}
+    names = {"worst_member": "worst scenario"}
+    names |= {"demand": f"demand ({units.flow})", "spare_pressure": f"spare ({units.pressure})"}
     tightest = table.sort_values("spare_pressure", na_position="first")[:_MOST_CASES].sort_index()
     shown = tightest.drop(columns=[] if any(table.worst_member) else ["worst_member"])
     shown = shown.rename(columns=lambda name: names.get(name, name.replace("_", " ")))
@@ -139,7 +143,7 @@ def _print_load_cases(found: "Assessment") -> None:
     when = (
         f", under the demands of year {stage.year:g}" if stage and found.built.is_existing else ""
     )
-    print(f"{found.problem.name}, {found.name}{when}{of_many}:\n")
+    print(f"{found.problem.name}, {found.title}{when}{of_many}:\n")
     formats = dict.fromkeys([*names.values(), "times average"], ",.2f")
     print_table(shown.to_dict("records"), formats)
 
@@ -150,10 +154,8 @@ def _print_hydrants(found: "Assessment") -> None:
         short, unit = int((share < 1).sum()), found.problem.config.units.flow
         print(f"\n{short:,} of {len(table):,} hydrants fall short. The weakest, in {unit}:\n")
         weakest = table.loc[share.nsmallest(_MOST_ROWS // 2 + 1).index]
-        formats = dict.fromkeys(("needed_flow", "available_flow"), ",.1f") | {
-            "holds_minutes": ",.0f"
-        }
-        print_table(weakest.dropna(axis=1, how="all").to_dict("records"), formats)
+        formats = {"needed flow": ",.1f", "available flow": ",.1f", "holds minutes": ",.0f"}
+        print_table(_plainly(weakest.dropna(axis=1, how="all")), formats)
 
 
 def _print_bursts(found: "Assessment") -> None:
@@ -172,9 +174,7 @@ def _print_bursts(found: "Assessment") -> None:
         "demand cut off": ",.1f",
         "delivered": ".1%",
     }
-    print_table(
-        worst.rename(columns=lambda name: name.replace("_", " ")).to_dict("records"), formats
-    )
+    print_table(_plainly(worst), formats)
     if len(places := next_valve_table(found)):
         print("\nWhere one more valve would help most:\n")
         print_table(places.to_dict("records"), {places.columns[-1]: ",.1f"})
@@ -199,3 +199,8 @@ def _print_endurance(found: "Assessment") -> None:
                 for row in rows
             ]
         )
+
+
+def _plainly(table: "pd.DataFrame") -> list[dict[str, object]]:
+    """Its rows, with spaces in the headings."""
+    return table.rename(columns=lambda name: name.replace("_", " ")).to_dict("records")

@@ -11,6 +11,7 @@ import typer
 
 import wdn_opt
 from wdn_opt import deadline
+from wdn_opt.assessment.verdict import Reservation, merged
 from wdn_opt.cli import printing
 from wdn_opt.cli.arguments import (
     AsJson,
@@ -33,8 +34,10 @@ from wdn_opt.cli.checking import (
     print_remedies,
 )
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell, tell_notes
+from wdn_opt.errors import listing
 from wdn_opt.files.writing import DiskFull
 from wdn_opt.progress import stage
+from wdn_opt.units import figure
 
 if TYPE_CHECKING:
     from wdn_opt.problem.model import Problem
@@ -221,11 +224,12 @@ def _print_run(result: "wdn_opt.Run") -> None:
     _print_work(result, min(result.headlines.values()))
     if "kwh_per_day" in rows[0]:
         first = rows[min(result.headlines.values()) - 1]
+        price = f"{figure(first['mean_price'], 3)} {result.problem.money}"
         print(
             f"\nDesign {first['design']} pumps with {first['kwh_per_day']:,.0f} kWh a day, at a "
-            f"mean price of {first['mean_price']:.3g}."
+            f"mean price of {price.strip()} a kWh."
         )
-    for name, words in info.get("water_age", {}).items():
+    for name, words in list(info.get("water_age", {}).items())[:1]:
         print(f"\nIn {name}, {words[0].lower()}{words[1:]}.")
     if not result.is_feasible:
         closest = result.check(result.headlines["closest"]).assessment
@@ -235,8 +239,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
         with redirect_stdout(sys.stderr):
             print_breaches(closest.breaches)
             print_remedies(closest, info.get("reasons") or closest.diagnosis.reasons)
-    for warning in info.get("warnings", ()):
-        tell(f"\nWarning: {warning}.")
+    _print_warnings(result)
     if left_out := info.get("left_out"):
         command = shlex.join(["wdn-opt", "check", str(result.folder)])
         print(f"\nLeft out for lack of time: {', '.join(left_out)}. To get that, run: {command}")
@@ -255,6 +258,20 @@ def _print_run(result: "wdn_opt.Run") -> None:
             f"fifth. To go on, add: {more}"
         )
     print(f"\nSaved in {result.folder}")
+
+
+def _print_warnings(result: "wdn_opt.Run") -> None:
+    """Each kind once: in full for the first design that has it, and by name for the others."""
+    by_kind: dict[str, dict[str, Reservation]] = {}
+    for number in result.headlines.values():
+        for found in (own.assessment(number) for own in result.in_stages):
+            for reservation in merged(found.verdict.reservations):
+                by_kind.setdefault(reservation.kind, {})[found.name] = reservation
+    for (_, first), *others in (alike.items() for alike in by_kind.values()):
+        also = f" There is a similar warning on {listing(name for name, _ in others)}." * bool(
+            others
+        )
+        tell(f"\nWarning: {first.words}.{also}")
 
 
 def _print_work(result: "wdn_opt.Run", number: int) -> None:

@@ -16,6 +16,7 @@ from wdn_opt.network.conditions import Timing
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.units import figure
 
 _TRIAL_DESIGNS, _TRIAL_CASES = 6, 6
 _LONG = 100  # steps of a period, beyond which any rounding may shift when pumps switch
@@ -128,8 +129,8 @@ def _in_words(problem: Problem, number: int, ours: list[Floats], theirs: list[Fl
     gap = np.abs(our_head - head)[nodes]
     if len(gap) and gap.max() > _AGREEMENT + _RELATIVE_AGREEMENT * np.ptp(head[nodes]):
         return (
-            f"on a trial design the native engine differs from it by {gap.max():.3g} m at node "
-            f"{network.node_ids[nodes[gap.argmax()]]}, so there may be several solutions"
+            f"on a trial design the native engine differs from it by {figure(gap.max(), 3)} m "
+            f"at node {network.node_ids[nodes[gap.argmax()]]}, so there may be several solutions"
         )
     return ""
 

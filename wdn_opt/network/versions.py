@@ -62,13 +62,13 @@ def _with_ruled_pumps_stopped(inp: InpFile, is_newer: bool, notes: list[str]) ->
     if closed:
         notes.append(
             f"EPANET 2.3 gives closed pump {listing(line.fields[0] for line in closed)} speed 0, "
-            f"and 2.2 does not, which matters to the rules on its speed. {_reading(is_newer)}"
+            f"and 2.2 does not, which matters to the rules on its speed; {_reading(is_newer)}"
         )
     return inp.edited("STATUS", lambda x: x.with_field(1, 0) if is_newer and x in closed else x)
 
 
 def _reading(is_newer: bool) -> str:
-    return f"The file {'is from 2.3, and is read so' if is_newer else 'is read as by 2.2'}"
+    return f"the file {'is from 2.3, and is read so' if is_newer else 'is read as by 2.2'}"
 
 
 def _with_startable_pumps(inp: InpFile, notes: list[str]) -> InpFile:
@@ -106,7 +106,7 @@ def _with_agreed_pressures(inp: InpFile, is_newer: bool, notes: list[str]) -> In
     if not differences or gravity <= 0:
         return inp
     what = f"EPANET 2.3 {' and '.join(differences)}, and 2.2 does not"
-    notes.append(f"{what}. {_reading(is_newer)}")
+    notes.append(f"{what}; {_reading(is_newer)}")
     if not is_newer:
         return inp
     head = PRESSURE[unit] / (1 if is_height else gravity)

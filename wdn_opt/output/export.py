@@ -2,20 +2,28 @@
 
 from pathlib import Path
 
+from wdn_opt.assessment.verdict import merged
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.output.documents.handover import Handover, plan_reservations, reservations
+from wdn_opt.output.documents.handover import Handover
+from wdn_opt.output.plans import other_stages_in_words
 from wdn_opt.runs.run import Run
 
 
 def export(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:
     """Returns notes for the user, among them any reservations about the design."""
-    notes = _write(run, number, path, load_case, crs) + plan_reservations(run, number)
+    notes = _write(run, number, path, load_case, crs)
     if stage := run.problem.stage:
         notes.append(
             f"this is the network as it stands from year {stage.year:g}, under those demands"
         )
-    return notes + reservations(run.assessment(number))
+    found = run.assessment(number)
+    notes += filter(None, [other_stages_in_words(run, number)])
+    notes += ["This design does not meet every limit: see `wdn-opt check`"] * (
+        not found.is_feasible
+    )
+    warnings = (f"Warning: {each.words}" for each in merged(found.verdict.reservations))
+    return [*notes, *found.diagnosis.reasons, *warnings]
 
 
 def _write(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from wdn_opt.errors import listing
 from wdn_opt.runs.run import Run
 
 
@@ -14,11 +15,23 @@ def stage_summary(run: Run, number: int) -> pd.DataFrame:
     table = run.stages[run.stages.design == number].drop(columns="design").reset_index(drop=True)
     table.insert(1, "growth", [1.0 if x.keys.growth is None else x.keys.growth for x in stages])
     table.insert(3, "budget", table.pop("budget"))
+    if "first_limit" in table:
+        table["first_limit"] = table.first_limit.fillna("").map(_plain_limit)
     table["feasible"] = np.where(table.feasible, "yes", "no")
     is_blank = (table.isna() | (table == "")).all() | (
         (table.columns == "energy") & (table == 0).all()
     )
     return table.loc[:, ~is_blank].rename(columns=lambda name: name.replace("_", " "))
+
+
+def _plain_limit(words: str) -> str:
+    """It begins with the limit's key."""
+    key, space, place = words.partition(" ")
+    return (
+        key.replace("min_", "minimum ").replace("max_", "maximum ").replace("_", " ")
+        + space
+        + place
+    )
 
 
 def baseline_summary(run: Run) -> pd.DataFrame:
@@ -59,3 +72,20 @@ def readable(priorities: pd.DataFrame) -> pd.DataFrame:
     )
     table = table if table.hydrants_failing.any() else table.drop(columns="hydrants_failing")
     return table.rename(columns=lambda name: name.replace("_", " "))
+
+
+def failing_years(run: Run, number: int) -> str:
+    """In words. Empty if there is no plan, or it holds."""
+    if run.stages is None:
+        return ""
+    years = run.stages.year[(run.stages.design == number) & ~run.stages.feasible]
+    words = f"The plan misses a limit or a budget in year {listing(f'{x:g}' for x in years)}"
+    return words * bool(len(years))
+
+
+def other_stages_in_words(run: Run, number: int) -> str:
+    """A stage that is sound may belong to a plan that is not. Empty if there is nothing to say."""
+    stages = (own for own in (run.whole or run).in_stages if own.problem is not run.problem)
+    others = (own.assessment(number) for own in stages)
+    names = listing(found.name for found in others if found.verdict.reservations)
+    return failing_years(run, number) or f"There are warnings on {names}" * bool(names)

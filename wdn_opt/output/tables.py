@@ -31,6 +31,7 @@ class Tables:
         self.problem, self.confirmed = problem, confirmed
         self._years = np.pad(years, ((0, 1), (0, 1)), constant_values=np.nan)
         self.case = int(problem.ordinary_cases[0]) if case is None else case
+        self.rate_header = f"rate (per {problem.config.units.length})"
         network = problem.network
         self.links = np.flatnonzero(
             (network.is_pipe & ~network.is_candidate)[: network.links_in_file]
@@ -48,6 +49,9 @@ class Tables:
         loss = np.abs(head[:, network.start] - head[:, network.end]) * (flow != 0)
         fastest = np.abs(self.confirmed.fastest_flow).max(axis=1)
         decisions = self.problem.choices.decision_of[links]
+        is_new = (self._chosen(action) == "size") | (
+            self._chosen(self.problem.choices.diameter) == 0
+        )
         columns = {
             "pipe": np.array(network.link_ids, object)[links],
             "from": nodes[network.start[links]],
@@ -55,7 +59,9 @@ class Tables:
             "action": self._chosen(action),
             **({"year": self._years[:, decisions]} if self.problem.stage else {}),
             **self._column("length", "length", network.length[links]),
-            **self._column("old diameter", "diameter", network.diameter[links]),
+            **self._column(
+                "old diameter", "diameter", np.where(is_new, np.nan, network.diameter[links])
+            ),
             **self._column("new diameter", "diameter", self._chosen(self._laid)),
             **({"size": self._chosen(size)} if (size != "").any() else {}),
             "cost": self._chosen(self.problem.choices.price) * network.length[links]
@@ -75,6 +81,15 @@ class Tables:
                 "parallel velocity", "velocity", self._velocity(flow)[:, twins] * blank
             )
         return columns
+
+    @property
+    def rates(self) -> Columns:
+        """By pipe. Its cost is its length times its rate, and any fixed cost."""
+        fixed, price = self._chosen(self._fixed), self._chosen(self.problem.choices.price)
+        return {
+            self.rate_header: price * self.problem.unit["length"],
+            "fixed cost": np.where(fixed > 0, fixed, np.nan),
+        }
 
     @cached_property
     def nodes(self) -> Columns:
@@ -108,14 +123,13 @@ class Tables:
         count = np.array([np.bincount(row, minlength=len(kinds)) for row in chosen])
         total = np.array([np.bincount(row, length, len(kinds)) for row in chosen])
         action, diameter, size, price = (kinds.get_level_values(n).to_numpy() for n in range(4))
-        per = f"rate (per {problem.config.units.length})"
         columns = {
             "action": action,
             **({"size": size} if "size" in self.pipes else {}),
             **self._column("diameter", "diameter", np.where(diameter > 0, diameter, np.nan)),
             "pipes": count,
             **self._column("length", "length", total),
-            per: price * problem.unit["length"],
+            self.rate_header: price * problem.unit["length"],
             "cost": total * price,
         }
         is_work = (action != "none") & count.any(axis=0)
@@ -145,7 +159,8 @@ class Tables:
         parts = {f"Capital{currency}": capital, f"Pumping energy{currency}": cost - capital}
         if problem.config.energy:
             parts |= zip(
-                ("Pumping (kWh a day)", "Mean price of a kWh"), energy_use(problem, confirmed)
+                ("Pumping (kWh a day)", f"Mean price of a kWh{currency}"),
+                energy_use(problem, confirmed),
             )
         carbon = {f"Carbon (t CO2{problem.per})": confirmed.scores[:, CARBON] / 1000}
         nodes = np.array(problem.network.node_ids, object)
@@ -175,9 +190,11 @@ class Tables:
 
     @cached_property
     def is_changed(self) -> np.ndarray:
-        """[design, pipe]: whether it, or a new pipe beside it, differs from the drawing."""
+        """[design, pipe]: whether it is changed, or has a new pipe beside it."""
         changed, twins = changed_options(self.problem), self.problem.choices.twin_of
-        return self._chosen(changed | changed[twins] & (twins >= 0)[:, None])
+        has_work = self.pipes["action"] != "none"
+        has_work[-1] = False  # the existing network, even if all its pipes are priced as new
+        return has_work | self._chosen(changed | changed[twins] & (twins >= 0)[:, None])
 
     @cached_property
     def _spare(self) -> Floats:

@@ -213,7 +213,7 @@ class _Builder:
                 is_dry[unsupplied(self._network, ~is_closed)] = True
             if names := listing(np.array(list(self._junctions))[is_dry & ~drawing]):
                 self._notes.append(
-                    f"closed links shut off junction {names}. That dry zone draws no water, so its "
+                    f"closed links shut off junction {names}; that dry zone draws no water, so its "
                     "pressure is not checked"
                 )
         return self._dry[key] & ~drawing

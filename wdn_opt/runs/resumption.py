@@ -23,7 +23,8 @@ def check_unchanged(folder: Path, earlier: Record, record: Record) -> None:
     if new.search.smoothing is None and earlier.get("format_version", 1) < 3:
         free.append("search.smoothing")  # its default was written out
     free += [f"units.{key}" for key in ("volume", "power") if getattr(old.units, key) is None]
-    changed = [key for key in differences(old.model_dump(), new.model_dump()) if key not in free]
+    before, now = (config.model_dump(exclude={"document"}) for config in (old, new))
+    changed = [key for key in differences(before, now) if key not in free]
     if earlier["network_sha256"] != record["network_sha256"]:
         changed.insert(0, "the network file")
     if changed:

@@ -233,6 +233,7 @@ class Run:
         shown = [self.assessment(number) for number in (*self.headlines.values(), 0)]
         for found in shown:
             found.solve_for_report()
+        _ = shown[0].priorities, shown[0].purposes  # only for the design that is shown first
         return {extra for found in shown for extra in found.left_out}
 
     def _within(self, front: pd.DataFrame, budget: float, capital_only: bool) -> pd.DataFrame:

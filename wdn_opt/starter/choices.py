@@ -208,7 +208,7 @@ def _failure(found: Assessment, exempt: list[str]) -> str:
     if all(faults):
         outlook = f"Even with large pipes, {faults[-1]}. " * (len(faults) > 1)
         outlook += "This config may have no feasible design: see `wdn-opt check`"
-    return f"As drawn, the network fails{when}: {faults[0]}. {outlook}"
+    return f"The existing network fails{when}: {faults[0]}. {outlook}"
 
 
 def _lost_pressure(breaches: list[Breach], exempt: list[str]) -> str:

@@ -187,7 +187,7 @@ class Starter:
         unit = self._problem.config.units.pressure
         if highest * self._problem.unit["pressure"] > BURSTING:
             self.remarks.append(
-                f"As drawn, pressure reaches {highest:,.0f} {unit}. Look for a pump that runs on "
+                f"The pressure now reaches {highest:,.0f} {unit}. Look for a pump that runs on "
                 "when its tanks are full, and set max_pressure once that is mended"
             )
         else:
@@ -195,7 +195,7 @@ class Starter:
             self._ceiling = f"max_pressure = {most}"
             self.remarks.append(
                 f"Narrow pipes make pumps raise the pressure, so it is held below {most} {unit}; "
-                f"as drawn it reaches {highest:.0f}"
+                f"it now reaches {highest:.0f}"
             )
         self._ceiling = f"{_comment(self.remarks[-1])}\n{self._ceiling}"
 

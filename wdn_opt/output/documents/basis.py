@@ -7,13 +7,14 @@ import pandas as pd
 
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Formula, LinkKind
+from wdn_opt.output.style import capitalised, money, without_advice
 from wdn_opt.problem.config.decisions import DecisionKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.load_cases import limits_of
 from wdn_opt.problem.model import NONE, LoadCase, Problem, Stage
 from wdn_opt.runs.run import Run
-from wdn_opt.units import HOUR
+from wdn_opt.units import HOUR, figure
 
 _FORMULAS = dict(zip(Formula, ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")))
 _FEW = 12  # hydrants. More are listed last, so that they do not bury the limits
@@ -36,17 +37,17 @@ def design_basis(run: Run) -> pd.DataFrame:
     )
     for keys, case in zip(config.load_cases or [LoadCaseKeys()], problem.load_cases):
         rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))
-        rows.append(("  Limits", _sentences(_limits(problem, keys, case))))
-        rows.append(("  Exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
+        rows.append(("Limits", _sentences(_limits(problem, keys, case))))
+        rows.append(("Exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
     rows += [
         (f"Zone {name}", ", ".join(ids))
         for name, ids in config.zones.items()
         if isinstance(ids, list)
     ]
-    rows.append(("Open to choice", _sentences(map(_choice, config.decisions))))
+    rows.append(("Open to choice", _sentences(_choice(problem, x) for x in config.decisions)))
     rows += [("Energy", _energy(problem))] if config.energy else []
     rows.append(("Search", _search(run)))
-    rows += [("Note", _sentences([note])) for note in run.info["notes"]]
+    rows += [("Note", _sentences([without_advice(note)])) for note in run.info["notes"]]
     rows += [
         (f"Hydrants of {case.name}", _hydrants(problem, case))
         for case in problem.load_cases
@@ -56,11 +57,11 @@ def design_basis(run: Run) -> pd.DataFrame:
 
 
 def _sentences(parts: Iterable[str]) -> str:
-    return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts if part)
+    return " ".join(f"{capitalised(part)}." for part in parts if part)
 
 
 def _by_id(values: Mapping[str, float], unit: str, scale: float = 1) -> str:
-    return ", ".join(f"{value * scale:,g}{unit} at {name}" for name, value in values.items())
+    return ", ".join(f"{figure(value * scale)}{unit} at {name}" for name, value in values.items())
 
 
 def _network(problem: Problem, digest: str) -> str:
@@ -81,7 +82,7 @@ def _network(problem: Problem, digest: str) -> str:
             ", ".join(f"{n:,} {noun[: -1 if n == 1 else None]}" for noun, n in counts.items() if n),
             f"{length / problem.unit['length']:,.0f} {units.length} of pipe, by "
             f"{_FORMULAS[network.formula]}",
-            f"mean demand {demand:,.4g} {units.flow} as drawn",
+            f"mean demand {figure(demand, 4)} {units.flow} before any growth",
             f"the file's SHA-256 begins {digest[:16]}",
         ]
     )
@@ -93,7 +94,7 @@ def _stages(plan: Problem, shown: Stage) -> str:
             f"growth {1 if keys.growth is None else keys.growth:g}",
             _by_id(keys.growth_at, ""),
         ]
-        parts += [] if keys.budget is None else [f"a budget of {keys.budget:,.0f}"]
+        parts += [] if keys.budget is None else [f"a budget of {money(plan, keys.budget)}"]
         parts += [f"only load case {', '.join(keys.load_cases)}"] if keys.load_cases else []
         return f"year {keys.year:g}: {', '.join(filter(None, parts))}"
 
@@ -108,12 +109,14 @@ def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[s
     yield f"demands times {keys.multiplier:g}" if keys.multiplier != 1 else ""
     yield "" if keys.growth is None else f"the water drawn times {keys.growth:g}"
     yield f"growth by a factor of {_by_id(keys.growth_at, '')}" * bool(keys.growth_at)
-    yield "demands as drawn" * (keys.multiplier == 1 and not own.growth)
-    yield f"tanks start {_by_id(own.first_levels, '% full', 100)}" * bool(own.first_levels)
+    yield "demands as in the network file" * (keys.multiplier == 1 and not own.growth)
+    yield f"tanks start at {_by_id(own.first_levels, '% of the range', 100)}" * bool(
+        own.first_levels
+    )
     if keys.extra_demand:
         yield f"extra demands of {_by_id(keys.extra_demand, flow)}"
     if count := len(case.hydrants):
-        flows = [f"{keys.fire_flow:,g}{flow}"] if keys.fire_flow else []
+        flows = [f"{figure(keys.fire_flow)}{flow}"] if keys.fire_flow else []
         flows += [_by_id(keys.fire_flow_at, flow)] if keys.fire_flow_at else []
         names = _hydrants(problem, case) if count <= _FEW else "they are listed below"
         chosen = (
@@ -185,7 +188,7 @@ def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[st
         fall = f"at most {100 * own.tank_drawdown:g}% of their range below"
         yield f"tanks end {fall if own.tank_drawdown else 'no lower than'} their start"
     yield "no tank is still falling at the end" * bool(case.must_settle.any())
-    yield "tanks recover, where they do as drawn" * case.tanks_recover
+    yield "tanks recover, where they do in the existing network" * case.tanks_recover
     if has_tanks and own.tank_reserve is None and own.tank_drawdown is None:
         yield "no general limit on tanks" * (not case.tanks_recover and not case.must_settle.any())
 
@@ -208,7 +211,7 @@ def _exceptions(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterato
     yield from (f"{words} {names}" for words, names in listed.items() if names)
 
 
-def _choice(keys: DecisionKeys) -> str:
+def _choice(problem: Problem, keys: DecisionKeys) -> str:
     stated = keys.model_dump()
     words = _CHOICES.get(keys.subject) or f"{' or '.join(stated['action'])} {keys.subject}"
     names = f"tag {stated['tag']}" if stated.get("tag") else ", ".join(keys.names)
@@ -219,8 +222,8 @@ def _choice(keys: DecisionKeys) -> str:
         "clean": "or cleaned",
         "together": "all together",
         "by_tariff": "by tariff",
-        "min_band": f"at least {stated.get('min_band') or 0:g} apart",
-        "fixed_cost": f"at a fixed cost of {keys.fixed_cost or 0:,g} a job",
+        "min_band": f"at least {stated.get('min_band') or 0:g} {problem.network.height_unit} apart",
+        "fixed_cost": f"at a fixed cost of {money(problem, keys.fixed_cost or 0)} a job",
     }
     return "; ".join(
         [f"{words}: {names}", *(term for key, term in terms.items() if stated.get(key))]
@@ -230,7 +233,11 @@ def _choice(keys: DecisionKeys) -> str:
 def _energy(problem: Problem) -> str:
     energy = problem.config.energy
     assert energy
-    price = "the network's prices" if energy.price is None else f"{energy.price:g} a kWh"
+    price = (
+        "the network's prices"
+        if energy.price is None
+        else f"{energy.price:g} {problem.money}".strip() + " a kWh"
+    )
     years = f"{energy.years or 1:g} years, discounted at {100 * energy.discount_rate:g}%"
     return _sentences(
         [
@@ -252,7 +259,7 @@ def _search(run: Run) -> str:
             f"objectives: {' and '.join(run.problem.config.objectives)}",
             f"algorithm: {info['algorithm']}, with seed {info['seed']}",
             f"{ending}, after {info['evaluations']:,} evaluations",
-            "it was still improving, so a longer one may do better" * ("still_improving" in info),
+            "it was still finding better designs" * ("still_improving" in info),
             f"the {'cheapest design' if run.is_feasible else 'problem'} is {run.optimality}",
         ]
     )

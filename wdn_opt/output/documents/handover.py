@@ -8,16 +8,26 @@ import pandas as pd
 
 from wdn_opt.arrays import Ints
 from wdn_opt.assessment import projects
-from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
+from wdn_opt.assessment.assessment import Assessment, least_sound
 from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.errors import listing
+from wdn_opt.assessment.verdict import Verdict, merged
 from wdn_opt.output.bursts import burst_comparison, next_valve_table
-from wdn_opt.output.equipment_tables import pump_table, tank_table
-from wdn_opt.output.plans import baseline_summary, priority_table, readable, stage_summary
+from wdn_opt.output.equipment_tables import equipment_table, pump_table, tank_table, with_units
+from wdn_opt.output.hydrants import hydrant_comparison, short_hydrants
+from wdn_opt.output.plans import (
+    baseline_summary,
+    failing_years,
+    priority_table,
+    readable,
+    stage_summary,
+)
 from wdn_opt.output.prices import price_table
-from wdn_opt.output.style import in_config_units, shown_columns
+from wdn_opt.output.projects import project_table
+from wdn_opt.output.style import capitalised, in_config_units, shown_columns, without_advice
 from wdn_opt.output.tables import Tables, case_number, frame
 from wdn_opt.runs.run import Run
+
+_MOST_BREACHES = 5
 
 
 class Handover:
@@ -60,28 +70,26 @@ class Handover:
                 header("old diameter", "diameter"),
             )
         }
-        columns |= {"new size": sizes, "cost": pipes.cost}
+        columns |= {"new size": sizes, **frame(self.tables.rates, 0), "cost": pipes.cost}
         for name in ("flow", "velocity"):
             own, parallel = header(name, name), pipes.get(header(f"parallel {name}", name), np.nan)
             columns[f"new pipe's {own}"] = (
                 pipes[own].where(pipes.action != "duplicate", parallel).abs()
             )
-        return pd.DataFrame(columns).query("project > 0").sort_values("project", kind="stable")
+        table = pd.DataFrame(columns).query("project > 0").sort_values("project", kind="stable")
+        return table.dropna(axis="columns", how="all") if len(table) else table
+
+    @property
+    def equipment(self) -> pd.DataFrame:
+        """In a plan, also how things are run in the earlier stages."""
+        earlier = self.stages[: self.problem.stage.number] if self.problem.stage else []
+        settings = (_settings(found) for found in earlier)
+        own = equipment_table(self.after).assign(project=self.after.equipment_projects)
+        return pd.concat([own, *(x for x in settings if len(x))], ignore_index=True)
 
     @cached_property
     def projects(self) -> pd.DataFrame:
-        found, unit = self.after.projects, self.problem.unit["length"]
-        columns = {
-            "project": range(1, len(found) + 1),
-            **({"year": [x.year for x in found]} if self.problem.stage else {}),
-            "work": [x.work for x in found],
-            "pipes": [len(x.pipes) for x in found],
-            self.tables.header("length", "length"): [
-                self.problem.network.length[x.pipes].sum() / unit for x in found
-            ],
-            "cost": [x.cost for x in found],
-        }
-        return pd.DataFrame(columns).assign(serves=self.after.purposes)
+        return project_table(self.after)
 
     @property
     def planning(self) -> dict[str, pd.DataFrame]:
@@ -119,13 +127,26 @@ class Handover:
 
     @property
     def quantities(self) -> pd.DataFrame:
-        """Its costs add up to the design's."""
+        """Its costs add up to the design's; in a plan, to the capital so far."""
         table = frame(self.tables.quantities, 0).query("pipes > 0")
         rows, total = table.to_dict("records"), self.after.confirmed.scores[0, 0]
         rows += [{"action": name, "cost": x[0]} for name, x in self.tables.other_costs.items()]
-        if self.problem.config.energy:
+        if self.problem.config.energy and not self.problem.stage:
             rows.append({"action": "pumping energy", "cost": total - sum(r["cost"] for r in rows)})
         return pd.DataFrame(rows, columns=table.columns)
+
+    @property
+    def load_cases(self) -> pd.DataFrame:
+        before, after, units = (
+            self.before.load_cases,
+            self.after.load_cases,
+            self.problem.config.units,
+        )
+        columns = {"load case": after.load_case, f"demand ({units.flow})": after.demand}
+        for when, table in (("before", before), ("after", after)):
+            columns[f"least spare {when} ({units.pressure})"] = table.spare_pressure
+            columns[f"limits missed {when}"] = table.breaches
+        return pd.DataFrame(columns | {"critical junction after": after.at_node})
 
     @property
     def duty_points(self) -> pd.DataFrame:
@@ -144,9 +165,13 @@ class Handover:
         figures = self.tables.summary
         figures["Meets every limit"][0] = self.after.verdict.word
         rows = [(name, *values) for name, values in figures.items()]
+        if self.problem.stage:
+            currency = f" ({self.problem.money})" * bool(self.problem.money)
+            worth = self.run.front.cost[self.number - 1]
+            rows.insert(0, (f"Present worth of the whole plan{currency}", worth, np.nan))
         if len(self.hydrants):
             rows.append(("Hydrants short of flow", *map(short_hydrants, (self.after, self.before))))
-        return pd.DataFrame(rows, columns=["figure", self.after.name, EXISTING_NAME])
+        return pd.DataFrame(rows, columns=["figure", self.after.name, "existing network"])
 
     @property
     def front(self) -> pd.DataFrame:
@@ -156,9 +181,36 @@ class Handover:
         front = shown_columns(self.problem, self.run.front)
         return in_config_units(self.problem, front).rename(columns=names)
 
+    @cached_property
+    def stages(self) -> list[Assessment]:
+        """The design in every stage of its plan, or else just itself."""
+        return [own.assessment(self.number) for own in (self.run.whole or self.run).in_stages]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Of all the stages and their budgets."""
+        is_feasible = all(found.is_feasible for found in self.stages)
+        is_feasible &= not failing_years(self.run, self.number)
+        reservations = (each for found in self.stages for each in found.verdict.reservations)
+        return Verdict(is_feasible, tuple(reservations))
+
+    @property
+    def failures(self) -> list[str]:
+        """What it misses, and what no pipe can cure."""
+        worst = least_sound(self.stages)
+        breaches = [] if worst.is_feasible else worst.confirmed.details[0].dated_breaches
+        return [
+            *filter(None, [failing_years(self.run, self.number)]),
+            *breaches[:_MOST_BREACHES],
+            *map(without_advice, worst.diagnosis.reasons),
+        ]
+
     @property
     def reservations(self) -> list[str]:
-        return plan_reservations(self.run, self.number) + reservations(self.after)
+        """Nothing, if the design is sound."""
+        failure = [self.verdict.sentence] * (not self.verdict.is_feasible)
+        warnings = (f"Warning: {each.statement}" for each in merged(self.verdict.reservations))
+        return [*failure, *map(capitalised, self.failures), *warnings]
 
     @property
     def flow_case(self) -> str:
@@ -170,57 +222,20 @@ class Handover:
         return f"load case {state.name}" + ", at its peak demand" * bool(case.conditions.extended)
 
     @property
-    def remarks(self) -> list[str]:
-        """Whatever a reader must know before relying on the figures."""
+    def notes(self) -> list[str]:
+        """On how to read the figures."""
         return [
-            *self.reservations,
             f"Pressures and flows are EPANET's. Flows are for {self.flow_case}",
-            *filter(None, [self.after.water_age_in_words]),
+            *filter(None, [self.after.water_age_remark.finding]),
             *(f"Note: {note}" for note in self.after.hydrant_notes),
         ]
 
-
-def reservations(found: Assessment) -> list[str]:
-    """Nothing, if the design is sound."""
-    failure = ["This design does not meet every limit: see `wdn-opt check`"] * (
-        not found.is_feasible
-    )
-    return [
-        *failure,
-        *found.diagnosis.reasons,
-        *(f"Warning: {warning}" for warning in found.verdict.warnings),
-    ]
+    @property
+    def remarks(self) -> list[str]:
+        """Whatever a reader must know before relying on the figures."""
+        return [*self.reservations, *self.notes]
 
 
-def plan_reservations(run: Run, number: int) -> list[str]:
-    """A stage that holds may belong to a plan that does not."""
-    if run.stages is None or run.front.feasible[number - 1]:
-        return []
-    years = run.stages.year[(run.stages.design == number) & ~run.stages.feasible]
-    return [f"The plan misses a limit or a budget in year {listing(f'{x:g}' for x in years)}"]
-
-
-def short_hydrants(found: Assessment) -> int:
-    return int((found.hydrants.available_flow < found.hydrants.needed_flow).sum())
-
-
-def hydrant_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:
-    """What there was no time for is blank."""
-    unit, table = after.problem.config.units.flow, after.hydrants
-    earlier = before.hydrants.reindex(table.index)
-    minutes = {
-        "holds before (minutes)": earlier.holds_minutes,
-        "holds after (minutes)": table.holds_minutes,
-    }
-    is_timed = any(c.conditions.extended and len(c.hydrants) for c in after.problem.load_cases)
-    return pd.DataFrame(
-        {
-            "hydrant": table.id,
-            "load case": table.load_case,
-            f"needed flow ({unit})": table.needed_flow,
-            f"available before ({unit})": earlier.available_flow,
-            f"available after ({unit})": table.available_flow,
-            "limiting node": table.limiting_node,
-        }
-        | (minutes if is_timed else {})
-    )
+def _settings(found: Assessment) -> pd.DataFrame:
+    values = [with_units(found.problem, row).value for row in found.built.equipment]
+    return found.equipment.assign(value=values).query("action == 'set'")

@@ -10,12 +10,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.design_map import Drawing
 from wdn_opt.output.maps.geometry import halfway
-from wdn_opt.output.style import ORANGE, VERMILION, cost_in_words, money
+from wdn_opt.output.style import (
+    ORANGE,
+    VERMILION,
+    capitalised,
+    cost_in_words,
+    document_title,
+    money,
+)
 
 A4, A3 = (11.69, 8.27), (16.54, 11.69)  # inches, on their sides
 _MOST_ON_A4 = 150  # pipes
@@ -29,15 +35,14 @@ _BADGE = {
 }
 
 
-def plan(handover: Handover, found: Assessment) -> Figure:
+def plan(handover: Handover) -> Figure:
     """The sheet stands on its end if the town then fills more of it."""
-    is_design = found is handover.after
-    drawing = Drawing(found, has_work=(handover.project_of > 0) & is_design)
+    drawing = Drawing(handover.after, has_work=handover.project_of > 0)
     across, up = np.ptp(drawing.town, axis=0)
     size = A4 if len(handover.tables.links) <= _MOST_ON_A4 else A3
     size = size[::-1] if up > across else size
-    with canvas("", size, drawing.words + handover.problem.name) as (figure, axes):
-        _title_block(figure, handover, found, f"Plan, {drawing.about}")
+    with canvas("", size, drawing.words + document_title(handover.problem)) as (figure, axes):
+        _title_block(figure, handover, f"Plan, {drawing.about}")
         axes.set_position(
             _inches(
                 figure,
@@ -53,7 +58,7 @@ def plan(handover: Handover, found: Assessment) -> Figure:
         labeller = drawing.labeller(axes)
         for inset in _bearings(axes, handover, drawing):
             labeller.keep_box_clear(inset)
-        for number in np.unique(handover.project_of[(handover.project_of > 0) & is_design]):
+        for number in np.unique(handover.project_of[handover.project_of > 0]):
             middles = np.array(
                 [halfway(drawing.paths[k]) for k in np.flatnonzero(handover.project_of == number)]
             )
@@ -64,8 +69,8 @@ def plan(handover: Handover, found: Assessment) -> Figure:
     return figure
 
 
-def details(handover: Handover) -> Iterator[Figure]:
-    """A large project has a sheet to itself. One that is the whole network has the plan."""
+def details(handover: Handover) -> Iterator[tuple[str, Figure]]:
+    """With titles. A large project has its own sheet, unless it is the whole of a small network."""
     drawing = Drawing(handover.after, has_work=handover.project_of > 0)
     projects = handover.projects.query("pipes > 0").to_dict("records")
     links = len(handover.tables.links)
@@ -80,23 +85,22 @@ def details(handover: Handover) -> Iterator[Figure]:
         down, across = (1, 1) if len(rows) == 1 else (1, len(rows)) if len(rows) < 4 else _DETAILS
         size = A3 if is_large and rows[0]["pipes"] > 4 * _MOST_IN_SMALL_DETAIL else A4
         wide, high = (size[0] - 2 * _BORDER) / across, (size[1] - 2 * _BORDER - _BLOCK) / down
-        with canvas("", size, drawing.words + handover.problem.name) as (figure, unused):
+        with canvas("", size, drawing.words + document_title(handover.problem)) as (figure, unused):
             unused.remove()
             numbers = ", ".join(str(row["project"]) for row in rows)
-            _title_block(
-                figure, handover, handover.after, f"Project{'s' * (len(rows) > 1)} {numbers}"
-            )
+            title = f"Project{'s' * (len(rows) > 1)} {numbers}"
+            _title_block(figure, handover, title)
             for place, row in enumerate(rows):
                 left, bottom = (
                     _BORDER + place % across * wide,
                     size[1] - _BORDER - (1 + place // across) * high,
                 )
                 _detail(figure, handover, drawing, row, (left, bottom, wide, high))
-            key = "Thick orange: this project. Pale orange: other work. Grey: as drawn."
+            key = "Thick orange: this project. Pale orange: other work. Grey: existing."
             figure.text(
                 *_inches(figure, _BORDER + 0.1, _BORDER + _BLOCK / 2, 0, 0)[:2], key, size=8
             )
-        yield figure
+        yield title, figure
 
 
 def _detail(
@@ -111,7 +115,7 @@ def _detail(
     length = row[handover.tables.header("length", "length")]
     unit, cost = handover.problem.config.units.length, money(handover.problem, row["cost"])
     title = f"Project {row['project']}: {length:,.0f} {unit}, {cost}"
-    serves = textwrap.shorten(f"Serves {row['serves']}", int(17 * wide))
+    serves = textwrap.shorten(f"Needed for {row['serves']}", int(17 * wide))
     for words, down, style in (
         (title, 0.2, {"size": 9, "weight": "bold"}),
         (serves, 0.36, {"size": 7.5}),
@@ -122,20 +126,21 @@ def _detail(
     _bearings(axes, handover, drawing)
 
 
-def _title_block(figure: Figure, handover: Handover, found: Assessment, subject: str) -> None:
+def _title_block(figure: Figure, handover: Handover, subject: str) -> None:
+    found = handover.after
     problem, (wide, high) = handover.problem, figure.get_size_inches()
     figure.set_layout_engine("none")
-    left, is_sound = wide - _BORDER - _BLOCK_WIDTH, found.verdict.is_sound
+    left, is_sound = wide - _BORDER - _BLOCK_WIDTH, handover.verdict.is_sound
     _frame(figure, _BORDER, _BORDER, wide - 2 * _BORDER, high - 2 * _BORDER)
     _frame(figure, _BORDER, _BORDER, wide - 2 * _BORDER, _BLOCK)
     cost = cost_in_words(found)
     made = f"wdn-opt {handover.run.info['versions']['wdn-opt']}, {datetime.date.today()}"
     lines: list[tuple[str, dict[str, Any]]] = [
-        (problem.name, {"size": 11, "weight": "bold"}),
-        (f"{found.name.capitalize()}{f', {cost}' * bool(cost)}", {"size": 9}),
+        (document_title(problem), {"size": 11, "weight": "bold"}),
+        (f"{capitalised(found.title)}{f', {cost}' * bool(cost)}", {"size": 9}),
         (subject, {"size": 9}),
         (
-            found.verdict.sentence.partition(":")[0],
+            handover.verdict.sentence.partition(":")[0],
             {"size": 8, "color": "black" if is_sound else VERMILION},
         ),
         (f"{made}. Checked by:", {"size": 7.5}),

@@ -1,34 +1,51 @@
 """A design as an .xlsx workbook."""
 
+import math
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
-from openpyxl import Workbook
-from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, Cell
-from openpyxl.styles import Alignment, Font
-from openpyxl.utils import get_column_letter
-from openpyxl.worksheet.worksheet import Worksheet
+from xlsxwriter import Workbook
+from xlsxwriter.worksheet import Worksheet
 
 from wdn_opt.files.writing import replacing
 from wdn_opt.output.documents.basis import design_basis
+from wdn_opt.output.documents.formulas import Place, cost_formulas
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.style import decimals
 
-_WIDTHS = 11, 44  # characters
-_PROSE = 130
+_WIDTHS, _PROSE = (11, 44), 130  # characters
+_BASIS = "Design basis"
 
 
 def write_workbook(handover: Handover, path: Path) -> None:
+    tables = _tables(handover)
+    with replacing(path) as stream, Workbook(stream, {"in_memory": True}) as book:
+        writer = _Writer(book, cost_formulas(tables))
+        sheets = {name: writer.add(name, table) for name, table in tables.items()}
+        for row, remark in enumerate(handover.remarks, len(tables["Summary"]) + 2):
+            writer.text(sheets["Summary"], row, 0, f"{remark}.")
+
+
+def _tables(handover: Handover) -> dict[str, pd.DataFrame]:
+    """By sheet. The first must not be read without the reservations."""
+    reservations = [("Reservation", f"{words}.") for words in handover.reservations]
+    basis, planning = design_basis(handover.run), handover.planning
     prices = [table.assign(catalogue=name) for name, table in handover.prices.items()]
+    if "Stages" in planning:
+        plan = handover.problem.config.plan
+        planning["Stages"].insert(1, "discount rate", plan.discount_rate if plan else 0)
     tables = {
-        "Design basis": design_basis(handover.run),
+        _BASIS: pd.DataFrame([*basis.to_numpy().tolist(), *reservations], columns=basis.columns),
         **handover.plant,
         "Summary": handover.summary,
-        **handover.planning,
+        **planning,
         "Projects": handover.projects,
         "Schedule": handover.schedule,
         "Quantities": handover.quantities,
-        "Equipment": handover.after.purchases,
+        "Equipment": handover.equipment,
         "Duty points": handover.duty_points,
         "Prices": pd.concat(prices).set_index("catalogue").reset_index()
         if prices
@@ -39,49 +56,47 @@ def write_workbook(handover: Handover, path: Path) -> None:
         **handover.bursts,
         "Front": handover.front if len(handover.front) > 1 else pd.DataFrame(),
     }
-    book = Workbook()
-    book.remove(book.active)
-    for name, table in tables.items():
-        if len(table) or name == "Quantities":
-            _fill(book.create_sheet(name), table)
-    _wrap(book["Design basis"], handover.reservations)
-    summary = book["Summary"]
-    summary.auto_filter.ref = None
-    for row, remark in enumerate(handover.remarks, summary.max_row + 2):
-        _put(summary.cell(row, 1), f"{remark}.")
-    with replacing(path) as stream:
-        book.save(stream)
+    return {name: table for name, table in tables.items() if len(table) or name == "Quantities"}
 
 
-def _fill(sheet: Worksheet, table: pd.DataFrame) -> None:
-    for column, (name, values) in enumerate(table.items(), 1):
-        _put(header := sheet.cell(1, column), name)
-        header.font, header.alignment = Font(bold=True), Alignment(wrap_text=True, vertical="top")
-        places = decimals(values)
-        for row, value in enumerate(values.tolist(), 2):
-            _put(sheet.cell(row, column), value, decimals([value]) if places is None else places)
-        longest = max((len(v) for v in values if isinstance(v, str)), default=13)
-        width = min(max(longest + 3, _WIDTHS[0]), _WIDTHS[1])
-        sheet.column_dimensions[get_column_letter(column)].width = width
-    sheet.row_dimensions[1].height = 32
-    sheet.freeze_panes, sheet.auto_filter.ref = "B2", sheet.dimensions
+class _Writer:
+    def __init__(self, book: Workbook, formulas: Mapping[Place, str]) -> None:
+        self._book, self._formulas = book, formulas
+        self._format = cache(lambda **keys: book.add_format({"valign": "top", **keys}))
 
+    def add(self, name: str, table: pd.DataFrame) -> Worksheet:
+        sheet = self._book.add_worksheet(name)
+        for column, (heading, values) in enumerate(table.items()):
+            self.text(sheet, 0, column, heading, bold=True, text_wrap=True)
+            self._fill(sheet, column, heading, values)
+            longest = max((len(value) for value in values if isinstance(value, str)), default=13)
+            widest = _PROSE if name == _BASIS else _WIDTHS[1]
+            sheet.set_column(column, column, min(max(longest + 3, _WIDTHS[0]), widest))
+        sheet.set_row(0, 32)
+        sheet.freeze_panes(1, 1)
+        if name not in (_BASIS, "Summary"):
+            sheet.autofilter(0, 0, len(table), len(table.columns) - 1)
+        return sheet
 
-def _wrap(basis: Worksheet, reservations: list[str]) -> None:
-    """The first sheet is prose, and must not be read without the reservations."""
-    for row, words in enumerate(reservations, basis.max_row + 1):
-        _put(basis.cell(row, 1), "Reservation")
-        _put(basis.cell(row, 2), f"{words}.")
-    basis.auto_filter.ref, basis.column_dimensions["B"].width = None, _PROSE
-    for row in basis.iter_rows():
-        for cell in row:
-            cell.alignment = Alignment(wrap_text=True, vertical="top")
+    def text(self, sheet: Worksheet, row: int, column: int, words: str, **style: Any) -> None:
+        """In a cell of any other format, 007 would become a number once it is edited."""
+        own = self._format(num_format="@", **style)
+        if words.startswith("<r>"):  # which the library would take for its own markup
+            sheet.write_rich_string(row, column, words[0], self._format(), words[1:], own)
+        elif words:
+            sheet.write_string(row, column, words, own)
 
-
-def _put(cell: Cell, value: object, places: int | None = None) -> None:
-    if isinstance(value, str):
-        cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) or None
-        if value:  # or =1+1 would be a formula, and 007 a number once it is edited
-            cell.data_type, cell.number_format = "s", "@"
-    elif not pd.isna(value):
-        cell.value, cell.number_format = value, "#,##0" + f".{'0' * (places or 0)}" * bool(places)
+    def _fill(self, sheet: Worksheet, column: int, heading: str, values: pd.Series) -> None:
+        usual = decimals(values)
+        for row, value in enumerate(values.tolist()):
+            if isinstance(value, str):
+                self.text(sheet, row + 1, column, value, text_wrap=sheet.name == _BASIS)
+            elif isinstance(value, bool):
+                sheet.write_boolean(row + 1, column, value)
+            elif not pd.isna(value) and math.isfinite(value):
+                places = decimals([value]) if usual is None else usual
+                own = self._format(num_format="#,##0" + f".{'0' * (places or 0)}" * bool(places))
+                if formula := self._formulas.get((sheet.name, heading.partition(" (")[0], row)):
+                    sheet.write_formula(row + 1, column, formula, own, value)
+                else:
+                    sheet.write_number(row + 1, column, value, own)

@@ -162,7 +162,11 @@ def plot_period(
     built: BuiltDesign, load_case: str, timeline: pd.DataFrame, size: tuple[float, float] = (8, 6.5)
 ) -> Figure:
     """The lowest pressure, and each tank's level, against time."""
-    problem, levels, lowest = built.problem, fullness(built, timeline), timeline.lowest_pressure
+    problem, levels, lowest = (
+        built.problem,
+        fullness(built, load_case, timeline),
+        timeline.lowest_pressure,
+    )
     usual = timeline.minimum.median()
     with canvas(f"{problem.name}: load case {load_case}", size, "".join(levels)) as (figure, axes):
         axes.step(timeline.hour, lowest, where="post", color=BLUE)

@@ -20,7 +20,7 @@ def plot_pumps(found: Assessment, size: tuple[float, float] = (10, 7)) -> Figure
         whole,
     ):
         whole.remove()
-        figure.suptitle(f"{problem.name}, {found.name}: new pumps and their duty points")
+        figure.suptitle(f"{problem.name}, {found.title}: new pumps and their duty points")
         for place, (name, pump) in enumerate(pumps, 1):
             axes, own = (
                 figure.add_subplot(-(-len(pumps) // across), across, place),

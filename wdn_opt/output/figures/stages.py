@@ -28,6 +28,12 @@ def plot_stages(run: Run, number: int, size: tuple[float, float] = (11, 7)) -> F
     return figure
 
 
+def plot_spending(run: Run, number: int, size: tuple[float, float]) -> Figure:
+    with canvas("", size, run.problem.money) as (figure, axes):
+        _draw_spending(axes, run, number)
+    return figure
+
+
 def _draw_spending(axes: Axes, run: Run, number: int) -> None:
     table = stage_summary(run, number)
     largest = table.filter(["capital", "budget"]).max().max()

@@ -17,7 +17,7 @@ _NUMBERED = 10  # of the worst segments
 def plot_bursts(found: Assessment, size: tuple[float, float] = (10, 8)) -> Figure:
     problem, drawing, table = found.problem, Drawing(found), by_link(found)
     lost = (table.demand_inside + table.demand_cut_off).dropna().sort_values(kind="stable")
-    title = f"{problem.name}, {found.name}: who loses water in a burst"
+    title = f"{problem.name}, {found.title}: who loses water in a burst"
     with canvas(title, size, drawing.words) as (figure, axes):
         scale = PowerNorm(0.5, 0, lost.max() or 1)  # or a few would make all others look alike
         lines = LineCollection(
@@ -30,7 +30,7 @@ def plot_bursts(found: Assessment, size: tuple[float, float] = (10, 8)) -> Figur
         label = f"Demand inside the segment, and cut off beyond it ({problem.config.units.flow})"
         figure.colorbar(lines, label=label, shrink=0.6, pad=0.01)
         drawing.draw_plant(axes)
-        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+        figure.legend(loc="outside lower center", ncols=4, frameon=False)
         drawing.frame(axes, drawing.town)
         figure.draw_without_rendering()
         figure.set_layout_engine("none")

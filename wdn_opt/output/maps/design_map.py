@@ -1,6 +1,6 @@
 """Maps of a design: what is to be built, and where the limits are missed."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -34,6 +34,16 @@ from wdn_opt.output.style import (
 from wdn_opt.output.tables import case_number
 from wdn_opt.runs.run import Run
 
+_UNSEEN = ["control", "schedule"]  # kinds of equipment that have no place on a map
+_EQUIPMENT_WORK = {  # by kind and action: the label, marker, fill, edge and size
+    ("tank", "build"): ("new tank", "H", ORANGE, "black", 12),
+    ("tank", "enlarge"): ("enlarged tank", "H", "none", ORANGE, 15),
+    ("pump", "replace"): ("replaced pump", ">", ORANGE, "black", 11),
+    ("pump", "duplicate"): ("new pump", ">", ORANGE, "black", 11),
+    ("pump", "retire"): ("retired pump", "x", "none", "black", 12),
+    ("pump", "standby"): ("standby power", "s", "none", ORANGE, 15),
+    ("valve", "set"): ("changed valve", "d", ORANGE, "black", 10),
+}
 _MOST_LABELS = 120
 _BACKING = {"facecolor": "#FFF6E0", "edgecolor": "none", "pad": 0.8, "alpha": 0.9}
 _OTHER_WORK = "#F3D38A"
@@ -42,26 +52,47 @@ _INSET = 0.2  # of the map
 _MOST_NAMED_JUNCTIONS = 400  # in a larger network, names are of no use at this scale
 
 
+class _Symbol(NamedTuple):
+    points: Floats
+    label: str
+    marker: str
+    fill: str
+    edge: str
+    size: float
+
+
 def plot_design(run: Run, design: int | str = "knee", *, load_case: str | None = None) -> Figure:
     """A design's map: changed pipes marked and labelled, and junctions by their spare pressure."""
     return plot_check(run.assessment(run.pick(design)), load_case or run.problem.load_cases[0].name)
 
 
-def plot_check(found: Assessment, load_case: str | None = None) -> Figure:
+def plot_check(
+    found: Assessment, load_case: str | None = None, size: tuple[float, float] = (10, 8)
+) -> Figure:
     """Without a load case, each junction is shown at its worst."""
     problem, cost = found.problem, cost_in_words(found)
     drawing = Drawing(found, load_case)
-    title = f"{problem.name}: {found.name}" + f", {cost}" * bool(cost)
-    with canvas(f"{title}, {drawing.about}", (10, 8), drawing.words) as (figure, axes):
+    title = f"{problem.name}: {found.title}" + f", {cost}" * bool(cost)
+    with canvas(f"{title}, {drawing.about}", size, drawing.words) as (figure, axes):
         drawing.draw(axes)
         drawing.colour_bar(figure, shrink=0.6, pad=0.01)
-        figure.legend(loc="outside lower center", ncols=5, frameon=False)
+        figure.legend(loc="outside lower center", ncols=int(size[0] / 2), frameon=False)
         drawing.frame(axes, drawing.town)
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
         labeller = drawing.labeller(axes)
         drawing.label_work(labeller)
         drawing.label_nodes(labeller)
+    return figure
+
+
+def plot_works(found: Assessment, has_work: Bools, size: tuple[float, float]) -> Figure:
+    """Only where the work is, with no pressures."""
+    drawing = Drawing(found, has_work=has_work)
+    with canvas("", size, drawing.words) as (figure, axes):
+        drawing.draw(axes, with_junctions=False)
+        figure.legend(loc="outside right center", frameon=False, fontsize=8, markerscale=0.8)
+        drawing.frame(axes, drawing.town)
     return figure
 
 
@@ -92,10 +123,10 @@ class Drawing:
         hydrants = found.hydrants
         is_weak = (hydrants.available_flow < hydrants.needed_flow) & hydrants.load_case.isin(names)
         self._weak = [network.node_index[name] for name in hydrants.id[is_weak].unique()]
-        self._work = [row for row in found.built.equipment if row.action != "set"]
+        self._work = [row for row in found.built.equipment if row.kind not in _UNSEEN]
         self._work_years = [
             f" in year {row['year']:g}" if "year" in row else ""
-            for row in found.equipment.query("action != 'set'").to_dict("records")
+            for row in found.equipment.query("kind not in @_UNSEEN").to_dict("records")
         ]
         self._work_at = equipment_places(problem, self._work, self._points, self.paths)
         self._failing = np.flatnonzero(self._spare < -TOLERANCE)
@@ -111,11 +142,15 @@ class Drawing:
         self._pipes(axes)
         if with_junctions:
             self._junctions(axes)
-        self._marked = self._symbols(axes)
+            self._mark(axes, self._faults())
+        self.draw_plant(axes)
+        self._mark(axes, self._equipment_work())
 
     def draw_plant(self, axes: Axes) -> None:
-        """Only the pumps, reservoirs and tanks."""
-        self._marked = self._symbols(axes, ("pump", "reservoir", "tank"))
+        """The pumps, valves, reservoirs and tanks."""
+        plant = self._plant()
+        self._mark(axes, plant)
+        self._marked = np.vstack([symbol.points for symbol in plant])
 
     def colour_bar(self, figure: Figure, **place: Any) -> None:
         if self._dots:
@@ -185,7 +220,7 @@ class Drawing:
         network, failing = self._network, min(len(self._failing), 15)
         sources = np.arange(network.junctions, len(self._points))
         sources = sources[
-            ~np.isin(network.node_ids[network.junctions :], list(network.candidates.unbuilt))
+            ~np.isin(network.node_ids[network.junctions :], list(network.candidates.tanks))
         ]
         labeller.place(self._named(sources), 7, (5,), color=BLUE)
         by_need = np.argsort(self._spare, kind="stable")
@@ -214,7 +249,7 @@ class Drawing:
         width = self._scale * (0.35 + 1.6 * np.minimum(diameter / widest, 1))
         is_few = is_changed.mean() < 0.3
         for label, links, colour, style, extra, order in (
-            ("as drawn", is_there & ~is_changed & ~self._is_closed, GREY, "-", 0, 1),
+            ("existing pipe", is_there & ~is_changed & ~self._is_closed, GREY, "-", 0, 1),
             ("closed", is_there & self._is_closed, "black", ":", 0, 1),
             ("not built", ~is_there & is_changed, ORANGE, ":", 0.3, 1),
             *(
@@ -266,63 +301,50 @@ class Drawing:
             else None
         )
 
-    def _symbols(self, axes: Axes, only: tuple[str, ...] = ()) -> Floats:
-        network, points, size = self._network, self._points, 3 + 2 * self._scale
+    def _plant(self) -> list[_Symbol]:
+        """What exists. Isolation valves are left out, since they would cover the map."""
+        network, points, segments = self._network, self._points, self._problem.segments
         is_source = np.arange(len(points)) >= network.junctions
-        is_source &= ~np.isin(network.node_ids, list(network.candidates.unbuilt))
-
-        segments = self._problem.segments  # whose valves would cover the map
-        is_isolating = segments.is_valve if segments else np.zeros(len(network.kind), bool)
+        is_source &= ~np.isin(network.node_ids, list(network.candidates.tanks))
+        is_shown = ~network.is_absent & (~segments.is_valve if segments else True)
 
         def middles(kind: LinkKind) -> Floats:
-            return np.reshape(
-                [
-                    halfway(self.paths[k])
-                    for k in np.flatnonzero(
-                        (network.kind == kind) & ~network.is_absent & ~is_isolating
-                    )
-                ],
-                (-1, 2),
-            )
+            links = np.flatnonzero((network.kind == kind) & is_shown)
+            return np.reshape([halfway(self.paths[link]) for link in links], (-1, 2))
 
-        critical = int(self._spare.argmin())
-        kinds = (
-            ("pump", middles(LinkKind.PUMP), ">", GREEN, "black", 8),
-            ("valve", middles(LinkKind.VALVE), "d", "white", "black", 6),
-            ("reservoir", points[is_source & ~network.is_tank], "s", BLUE, "black", 8),
-            ("tank", points[is_source & network.is_tank], "H", BLUE, "black", 9),
-            ("work on equipment", self._work_at, "s", "none", ORANGE, 15),
-            (
-                f"below its minimum ({len(self._failing):,})",
-                points[self._failing],
-                "X",
-                VERMILION,
-                "none",
-                size,
-            ),
-            (
-                f"hydrant short of flow ({len(self._weak):,})",
-                points[self._weak],
-                "^",
-                "none",
-                PURPLE,
-                size + 3,
-            ),
-            (
-                f"critical node {network.node_ids[critical]}",
-                points[[critical]],
-                "o",
-                "none",
-                VERMILION,
-                15,
-            ),
+        return [
+            _Symbol(middles(LinkKind.PUMP), "pump", ">", GREEN, "black", 8),
+            _Symbol(middles(LinkKind.VALVE), "valve", "d", "white", "black", 6),
+            _Symbol(points[is_source & ~network.is_tank], "reservoir", "s", BLUE, "black", 8),
+            _Symbol(points[is_source & network.is_tank], "tank", "H", BLUE, "black", 9),
+        ]
+
+    def _equipment_work(self) -> list[_Symbol]:
+        jobs = [(row.kind, row.action) for row in self._work]
+        return [
+            _Symbol(self._work_at[[job == own for own in jobs]], *_EQUIPMENT_WORK[job])
+            for job in dict.fromkeys(jobs)
+        ]
+
+    def _faults(self) -> list[_Symbol]:
+        failing, weak, size = (
+            self._points[self._failing],
+            self._points[self._weak],
+            3 + 2 * self._scale,
         )
-        for label, where, marker, fill, edge, wide in kinds:
-            if len(where) and (label in only or not only):
-                axes.plot(
-                    *where.T, marker, mfc=fill, mec=edge, ms=wide, mew=1, zorder=6, label=label
-                )
-        return np.vstack([kind[1] for kind in kinds[:4]])
+        critical = int(self._spare.argmin())
+        name = f"critical junction {self._network.node_ids[critical]}"
+        return [
+            _Symbol(failing, f"below its minimum ({len(failing):,})", "X", VERMILION, "none", size),
+            _Symbol(weak, f"hydrant short of flow ({len(weak):,})", "^", "none", PURPLE, size + 3),
+            _Symbol(self._points[[critical]], name, "o", "none", VERMILION, 15),
+        ]
+
+    @staticmethod
+    def _mark(axes: Axes, symbols: list[_Symbol]) -> None:
+        for points, label, marker, fill, edge, size in symbols:
+            if len(points):
+                axes.plot(*points.T, marker, mfc=fill, mec=edge, ms=size, zorder=6, label=label)
 
     def _overview(self, axes: Axes, view: Floats) -> Axes:
         """In the emptiest corner but the north arrow's."""

@@ -11,10 +11,12 @@ from wdn_opt.files.writing import write_bytes
 from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.report.content import report_content
+from wdn_opt.output.style import document_title
 from wdn_opt.runs.run import Run
+from wdn_opt.units import figure
 
 _HERE = Path(__file__).parent
-_SCRIPTS = ("data", "tables", "charts", "map", "page")  # each uses those before it
+_SCRIPTS = ("data", "tables", "charts", "map", "design", "page")  # each uses those before it
 
 
 def write_report(run: Run, path: str | Path) -> None:
@@ -27,11 +29,14 @@ def write_report(run: Run, path: str | Path) -> None:
     page = pages.get_template("page.html").render(
         run=run,
         info=run.info,
+        heading=document_title(run.problem),
+        document=run.problem.config.document,
         title=" ".join(line.data for line in run.problem.network.inp.rows("TITLE")[:1]),
         config=json.dumps(config, indent=1, ensure_ascii=False),
         basis=design_basis(run).to_numpy(),
         prices={name: price_table(run.problem, name) for name in run.problem.config.catalogues},
         stages=[report_content(own) for own in run.in_stages],
+        figure=figure,
         style=Markup((_HERE / "page.css").read_text("utf-8")),
         scripts=[
             Markup(file.read_text("utf-8"))

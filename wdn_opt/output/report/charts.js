@@ -11,15 +11,16 @@ function draw(id, traces, layout) {
   const common = {
     margin: { l: 65, r: 10, t: 25, b: 45 },
     hovermode: "closest",
+    ...(isTouchScreen && { dragmode: false }), // so that a swipe scrolls the page
     font: { family: "system-ui, sans-serif" },
-    legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom" },
+    legend: { orientation: "h", yref: "container", y: 0, yanchor: "bottom", font: { size: 11 } },
   };
   const buttons = [["toImage", "zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d"]];
   return Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
 }
 
 function drawFront() {
-  const [across, up] = [element("x-axis").value, element("y-axis").value];
+  const { x: across, y: up, selected, other } = state;
   const [x, y] = [scaled(across), scaled(up)];
   const points = (name, chosen, marker, height = y) => ({
     name, marker, mode: "markers", hoverinfo: "text", customdata: chosen,
@@ -27,16 +28,19 @@ function drawFront() {
     y: chosen.map((row) => height[row]),
     text: chosen.map((row) => plain(`${nameOf(row)}: ${money(front.cost[row])}`)),
   });
+  const outline = { width: 1, color: "black" };
+  const ring = (name, rows, color, symbol) => ({ ...points(name, rows, { color, symbol, size: 16, line: { width: 3 } }), hoverinfo: "skip", customdata: [] });
   const traces = [
     points("feasible design", designs.filter((row) => front.feasible[row]), { color: BLUE, size: 6 }),
     points("misses a limit", designs.filter((row) => !front.feasible[row]), { color: GREY, symbol: "x" }),
-    { ...points("selected", [state.selected], { color: VERMILION, size: 16, symbol: "circle-open", line: { width: 3 } }), hoverinfo: "skip" },
-    points(front.feasible[DRAWN] ? "as drawn" : "as drawn (misses a limit)", [DRAWN],
-      { color: ORANGE, size: 14, symbol: "star", line: { width: 1, color: "black" } }),
+    points(`existing network${front.feasible[EXISTING] ? "" : " (misses a limit)"}`, [EXISTING], { color: ORANGE, size: 14, symbol: "star", line: outline }),
+    points("most tolerant", designs.filter((row) => front.design[row] === data.headlines["most tolerant"]), { color: GREEN, size: 11, symbol: "diamond", line: outline }),
+    ring("chosen", [selected], VERMILION, "circle-open"),
+    ring("compared", other === EXISTING ? [] : [other], PURPLE, "square-open"),
   ];
   if (up === "entropy") {
     const dash = { color: GREY, size: 6, symbol: "line-ew-open" };
-    traces.push({ ...points("alfa target", designs, dash, front.alfa_entropy), hoverinfo: "skip" });
+    traces.push({ ...points("alfa target", designs, dash, front.alfa_entropy), hoverinfo: "skip", customdata: [] });
   }
   const layout = { xaxis: axisTitled(data.axes[across]), yaxis: axisTitled(data.axes[up]) };
   return draw("front", traces, { ...layout, uirevision: `${across} ${up}` });
@@ -44,7 +48,10 @@ function drawFront() {
 
 function drawPeriod() {
   const name = element("period-case").value;
-  const periods = [...new Set([state.selected, DRAWN])].map((row) => [data.details[row]?.periods[name], row === DRAWN && state.selected !== DRAWN]).filter(([period]) => period);
+  element("no-period").hidden = state.selected in data.periods;
+  element("period-charts").hidden = !element("no-period").hidden;
+  if (element("period-charts").hidden) return;
+  const periods = [...new Set([state.selected, EXISTING])].map((row) => [data.periods[row][name], row !== state.selected]);
   const lines = (values, label, color) => periods.filter(([period]) => values(period)).map(([period, isDotted], n) => ({
     x: period.hour, y: values(period), name: plain(label), legendgroup: label, showlegend: !n, mode: "lines", line: { color, dash: isDotted ? "dot" : "solid", width: isDotted ? 1 : 2 },
   }));
@@ -81,7 +88,7 @@ function drawConvergence() {
 function drawEntropies() {
   const cases = data.cases.filter((name) => front[`entropy_${name}`][0] !== null);
   const traces = cases.slice(0, MOST_NAMED).map((name, index) => ({
-    name: plain(name), x: scaled("cost").slice(0, DRAWN), y: front[`entropy_${name}`], mode: "markers",
+    name: plain(name), x: scaled("cost").slice(0, EXISTING), y: front[`entropy_${name}`], mode: "markers",
     marker: { size: 5, color: data.colours[index % data.colours.length], symbol: SYMBOLS[index % SYMBOLS.length] },
   }));
   const title = { text: cases.length > MOST_NAMED ? `The first ${MOST_NAMED} of ${cases.length} load cases` : "", font: { size: 13 } };

@@ -1,15 +1,18 @@
 "use strict";
 // The report's data, and how it is worded. A table is a Map from a header to its column.
 
-const address = new URLSearchParams(location.hash.slice(1));
+const address = () => new URLSearchParams(location.hash.slice(1));
 // Each stage of a plan has its own data. The last is the default.
-const data = JSON.parse((document.getElementById(`content-${address.get("stage")}`) ?? document.getElementById("content")).textContent);
+const contentInAddress = () => document.getElementById(`year-${address().get("year")}`) ?? document.getElementById("content");
+const content = contentInAddress();
+const data = JSON.parse(content.textContent);
 const { front, units } = data;
 const [BLUE, ORANGE, GREEN, VERMILION, PURPLE] = data.colours;
 const GREY = "#8A8A8A";
-const DRAWN = front.design.length - 1;
-const designs = front.design.slice(0, DRAWN).map((_, row) => row);
-const state = { selected: 0, other: DRAWN };
+const EXISTING = front.design.length - 1;
+const designs = front.design.slice(0, EXISTING).map((_, row) => row);
+const state = { selected: 0, other: EXISTING, loadCase: null }; // no load case means the worst of all
+const isTouchScreen = matchMedia("(pointer: coarse)").matches;
 
 const element = (id) => document.getElementById(id);
 const indices = (list) => Array.from(list, (_, index) => index);
@@ -20,7 +23,7 @@ const formats = [0, 1, 2, 3, 4, 5, 6, 7].map(
 const number = (value, digits = 0) => formats[digits].format(value);
 const money = (cost) => `${number(cost)} ${units.currency}`.trim();
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
-const nameOf = (row) => (row === DRAWN ? "As drawn" : `Design ${front.design[row]}`);
+const nameOf = (row) => (row === EXISTING ? "Existing network" : `Design ${front.design[row]}`);
 const header = (name, quantity) => `${name} (${units[quantity]})`;
 
 function unpacked(columns) {
@@ -51,4 +54,29 @@ function weakHydrants(row) {
   if (!data.details[row]) return null;
   const [ids, , needed, , available] = data.details[row].hydrants.map(([, cells]) => cells);
   return ids.filter((_, n) => available[n] < needed[n]);
+}
+
+/** What a design does to each pipe, in words. */
+function pipeWork(pipes) {
+  const [laid, size] = [pipes.get(header("new diameter", "diameter")), pipes.get("size")];
+  return pipes.get("action").map((action, n) => `${action} ${size?.[n] || (laid[n] ? `${laid[n]} ${units.diameter}` : "")}`.trim());
+}
+
+/** The pipes and the equipment in which two designs differ: each with its name, its place and both designs' work. */
+function differences(row, other) {
+  const [pipes, rows] = [pipesOf(row), [row, other]];
+  const works = [pipes, pipesOf(other)].map(pipeWork);
+  const differing = indices(works[0]).filter((pipe) => works[0][pipe] !== works[1][pipe]);
+  const items = new Map();
+  rows.forEach((design, side) => data.map.equipment[design].forEach(([[kind, id, action, value], point]) => {
+    const name = `${kind} ${id}`;
+    if (!items.has(name)) items.set(name, { name, points: [], work: ["none", "none"] });
+    const { points, work } = items.get(name);
+    points.push(point);
+    work[side] = `${work[side] === "none" ? "" : `${work[side]}; `}${action} ${value}`;
+  }));
+  return {
+    pipes: differing.map((pipe) => ({ name: `pipe ${pipes.get("pipe")[pipe]}`, path: data.map.paths[pipe], work: works.map((own) => own[pipe]) })),
+    equipment: [...items.values()].filter(({ work }) => work[0] !== work[1]),
+  };
 }

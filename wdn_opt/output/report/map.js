@@ -2,12 +2,24 @@
 // The map. Labels and dots are chosen again after each zoom, for what is then in view.
 
 const MOST_DOTS = 900;
+const MOST_TIPS = 300; // of pipes with work
 const MOST_LABELS = 70;
+const LABEL_HEIGHT = 17; // pixels
+const HALO = "rgba(204, 121, 167, 0.55)";
 const MARKS = {
   reservoir: { symbol: "square", color: BLUE, size: 11 },
   tank: { symbol: "hexagon", color: BLUE, size: 13 },
   pump: { symbol: "triangle-right", color: GREEN, size: 12 },
   valve: { symbol: "bowtie", color: "white", size: 10 },
+};
+const WORKS = {
+  "new tank": { marker: { symbol: "hexagon" }, jobs: ["build tank"] },
+  "enlarged tank": { marker: { symbol: "hexagon", color: BLUE, line: { width: 3, color: ORANGE } }, jobs: ["enlarge tank"] },
+  "new pump": { marker: { symbol: "triangle-right" }, jobs: ["replace pump", "duplicate pump"] },
+  "retired pump": { marker: { symbol: "x-thin" }, jobs: ["retire pump"] },
+  "standby power": { marker: { symbol: "square-open", size: 22, line: { width: 2 } }, jobs: ["standby pump"] },
+  "changed valve": { marker: { symbol: "bowtie" }, jobs: ["set valve"] },
+  "changed controls": { marker: { symbol: "circle-open", size: 24, line: { width: 2 } }, jobs: ["set control", "set schedule"] },
 };
 const weight = Math.max(0.5, Math.min(3, 14 / data.map.paths.length ** 0.4));
 const margin = 0.04 * Math.max(...[0, 1].map((axis) => data.map.town[1][axis] - data.map.town[0][axis]));
@@ -38,14 +50,14 @@ function pipeLines({ pipes, changed, isFew }, loadCase) {
   const workName = (pipe) => (data.plan ? `year ${pipes.get("year")[pipe]}` : "changed pipe");
   const byYear = Object.fromEntries(data.plan?.years.map((year, n) => [`year ${year}`, data.plan.colours[n]]) ?? []);
   data.map.paths.forEach((path, pipe) => {
-    const name = velocity[pipe] === null ? "not built" : closed.has(pipe) ? "closed" : changed[pipe] ? workName(pipe) : "as drawn";
+    const name = velocity[pipe] === null ? "not built" : closed.has(pipe) ? "closed" : changed[pipe] ? workName(pipe) : "existing pipe";
     const width = weight * (0.5 + Math.round(4 * Math.min(1, (laid[pipe] ?? old[pipe]) / widest)) / 2) + (changed[pipe] && isFew ? 2.5 : 0);
     const key = `${name} ${width}`;
     if (!groups.has(key)) groups.set(key, { name, width, paths: [] });
     groups.get(key).paths.push(path);
   });
   const lines = [...groups.values()].map(({ name, width, paths }) => ({ name, paths, line: {
-    width, color: { closed: "black", "as drawn": GREY, ...byYear }[name] ?? ORANGE, dash: ["closed", "not built"].includes(name) ? "dot" : "solid",
+    width, color: { closed: "black", "existing pipe": GREY, ...byYear }[name] ?? ORANGE, dash: ["closed", "not built"].includes(name) ? "dot" : "solid",
   } }));
   return lines.map((line) => ({ ...line, showlegend: line === lines.find(({ name }) => name === line.name) }));
 }
@@ -70,29 +82,64 @@ function viewport() {
   return { x, y, scale, holds: ([east, north]) => east > x[0] && east < x[1] && north > y[0] && north < y[1] };
 }
 
-/** The plot is as high as the town needs, within the window. */
-function fitToTown() {
-  const [across, up] = [0, 1].map((axis) => townRange(axis)[1] - townRange(axis)[0]);
-  const wanted = ((element("map").clientWidth - 90) * up) / across + 110;
-  element("map").style.height = `${Math.round(Math.max(340, Math.min(wanted, 0.92 * innerHeight)))}px`;
-}
-
+/** Each label goes to the top right of its point, or to the other side where the map's edge would clip it. */
 function labelTrace(candidates, view) {
   const placed = [];
-  for (const { point, text, color } of candidates) {
+  for (const { point, text, color } of candidates.filter(({ point }) => view.holds(point))) {
     if (placed.length === MOST_LABELS) break;
-    const [x, y, width] = [point[0] * view.scale, point[1] * view.scale, [...text].reduce((sum, letter) => sum + (letter > "\u2e7f" ? 12 : 7.5), 12)];
-    const isFree = placed.every((other) => Math.abs(other.y - y) > 17 || x > other.x + other.width || other.x > x + width);
-    if (view.holds(point) && isFree) placed.push({ point, text, color, x, y, width });
+    const width = [...text].reduce((sum, letter) => sum + (letter > "\u2e7f" ? 12 : 7.5), 12);
+    const [goesLeft, goesDown] = [(view.x[1] - point[0]) * view.scale < width, (view.y[1] - point[1]) * view.scale < LABEL_HEIGHT];
+    const [x, y] = [point[0] * view.scale - goesLeft * width, point[1] * view.scale - goesDown * LABEL_HEIGHT];
+    const isFree = placed.every((other) => Math.abs(other.y - y) > LABEL_HEIGHT || x > other.x + other.width || other.x > x + width);
+    if (isFree) placed.push({ point, text, color, x, y, width, position: `${goesDown ? "bottom" : "top"} ${goesLeft ? "left" : "right"}` });
   }
   const textfont = { size: 11, color: placed.map(({ color }) => color), shadow: "0 0 2px white, 0 0 2px white, 0 0 3px white" };
   const trace = dotTrace("labels", placed.map(({ point }) => point), null, placed.map(({ text }) => text));
-  return { ...trace, mode: "markers+text", marker: { size: 7, opacity: 0 }, textposition: "top right", textfont, hoverinfo: "skip", cliponaxis: true };
+  return { ...trace, mode: "markers+text", marker: { size: 7, opacity: 0 }, textposition: placed.map(({ position }) => position), textfont, hoverinfo: "skip", showlegend: false };
+}
+
+/** The sources, pumps and valves that exist, and then in orange the design's work on them. */
+function plantTraces() {
+  const line = { width: 1, color: "black" };
+  const existing = Object.entries(MARKS).map(([name, marker]) => {
+    const own = data.map.symbols.filter(([kind]) => kind === name);
+    return dotTrace(name, own.map(([, , point]) => point), { ...marker, line }, own.map(([, id]) => `${name} ${id}`));
+  });
+  const works = Object.entries(WORKS).map(([name, { marker, jobs }]) => {
+    const own = data.map.equipment[state.selected].filter(([[kind, , action]]) => jobs.includes(`${action} ${kind}`));
+    return dotTrace(name, own.map(([, point]) => point), { color: ORANGE, size: 16, line, ...marker }, own.map(([job]) => job.slice(0, 4).join(" ")));
+  });
+  return [...existing, ...works];
+}
+
+/** Against the existing network, the changed pipes already are the differences. */
+function comparisonMarks() {
+  const { pipes, equipment } = state.other === EXISTING ? { pipes: [], equipment: [] } : state.differences;
+  const name = `differs from ${nameOf(state.other).toLowerCase()}`;
+  const halo = { name, paths: pipes.map(({ path }) => path), line: { color: HALO, width: 3 * weight + 6 }, showlegend: true };
+  const rings = dotTrace(name, equipment.flatMap(({ points }) => points), { color: HALO, size: 30 });
+  return { lines: pipes.length ? [halo] : [], rings: { ...rings, legendgroup: name, showlegend: !pipes.length } };
+}
+
+function criticalJunction() {
+  const spare = state.marks.get("spare");
+  const loadCase = state.loadCase ?? spare.reduce((worst, value, n) => ((value ?? Infinity) < (spare[worst] ?? Infinity) ? n : worst), 0);
+  const [node, least] = [state.marks.get("critical")[loadCase], spare[loadCase]];
+  element("critical").textContent = least === null ? "" : `Critical junction in ${data.cases[loadCase]}: ${state.nodes.get("node")[node]}, at ` +
+    `${number(Math.abs(least), 2)} ${units.pressure} ${least < 0 ? "below" : "above"} its minimum.`;
+  return node;
+}
+
+/** The pipe whose loss hurts most, once failures have been analysed. */
+function criticalPipeTrace() {
+  const name = front.critical_pipe?.[state.selected];
+  const pipe = state.pipes.get("pipe").indexOf(name);
+  const marker = { symbol: "diamond-open", color: "black", size: 15, line: { width: 2 } };
+  return dotTrace(plain(`critical pipe ${name}`), pipe < 0 ? [] : [data.map.middles[pipe]], marker);
 }
 
 function drawMap() {
-  const { pipes, nodes, marks } = state;
-  const loadCase = element("load-case").value === "" ? null : Number(element("load-case").value);
+  const { pipes, nodes, marks, loadCase } = state;
   const [changed, ids, spare, view] = [marks.get("changed"), nodes.get("node"), pressuresIn(nodes, loadCase), viewport()];
   const works = indices(changed).filter((pipe) => changed[pipe]);
   const isFew = works.length < 0.3 * changed.length;
@@ -100,48 +147,42 @@ function drawMap() {
   const inView = tightest.filter((node) => view.holds(data.map.junctions[node])).slice(0, MOST_DOTS);
   const [failing, holding] = [true, false].map((fails) => inView.filter((node) => spare[node] < -0.0005 === fails));
   const weak = new Set(weakHydrants(state.selected));
-  const junctions = (name, members, marker) => dotTrace(name, members.map((node) => data.map.junctions[node]), marker,
-    members.map((node) => `Junction ${ids[node]}${spare[node] === null ? "" : `: ${number(spare[node], 2)} ${units.pressure} spare`}`));
+  const junctions = (name, own, marker) => dotTrace(name, own.map((node) => data.map.junctions[node]), marker,
+    own.map((node) => `Junction ${ids[node]}${spare[node] === null ? "" : `: ${number(spare[node], 2)} ${units.pressure} spare`}`));
 
   const laid = pipes.get(header("new diameter", "diameter"));
   const work = (pipe) => `${pipes.get("pipe")[pipe]}: ${pipes.get("size")?.[pipe] || (laid[pipe] ? `${laid[pipe]} ${units.diameter}` : pipes.get("action")[pipe])}`;
-  const worksInView = works.filter((pipe) => view.holds(data.map.middles[pipe])).sort((a, b) => pipes.get("cost")[b] - pipes.get("cost")[a]).slice(0, MOST_DOTS);
+  const worksInView = works.filter((pipe) => view.holds(data.map.middles[pipe])).sort((a, b) => pipes.get("cost")[b] - pipes.get("cost")[a]).slice(0, MOST_TIPS);
   const labels = [
     ...(isFew || worksInView.length <= MOST_LABELS ? worksInView : []).map((pipe) => ({ point: data.map.middles[pipe], text: work(pipe), color: "#6b4500" })),
     ...data.map.symbols.filter(([kind]) => MARKS[kind].color === BLUE).map(([, text, point]) => ({ point, text, color: BLUE })),
     ...(inView.length <= MOST_LABELS ? inView : failing.slice(0, 8)).map((node) => ({ point: data.map.junctions[node], text: ids[node], color: spare[node] < 0 ? VERMILION : "#333" })),
   ];
 
-  const jobs = data.map.equipment[state.selected];
   const lost = element("by-burst")?.checked && data.details[state.selected]?.bursts?.lost;
-  const lines = lost ? burstLines(lost) : pipeLines({ pipes, changed, isFew }, loadCase ?? (data.cases.length === 1 ? 0 : null));
+  const [lines, comparison] = [lost ? burstLines(lost) : pipeLines({ pipes, changed, isFew }, loadCase), comparisonMarks()];
   const isOnTop = ({ name }) => isFew && /^(changed|year)/.test(name);
-  const beneath = lines.filter((line) => !isOnTop(line));
+  const beneath = [...comparison.lines, ...lines.filter((line) => !isOnTop(line))];
   const colorbar = { title: { text: header("Spare pressure", "pressure"), side: "right" }, thickness: 10, len: 0.7 };
-  const critical = loadCase ?? marks.get("spare").reduce((worst, value, n, all) => ((value ?? Infinity) < (all[worst] ?? Infinity) ? n : worst), 0);
-  const [node, least] = [marks.get("critical")[critical], marks.get("spare")[critical]];
-  element("critical").textContent = least === null ? "" : `Critical junction in ${data.cases[critical]}: ${ids[node]}, at ` +
-    `${Math.abs(least).toFixed(2)} ${units.pressure} ${least < 0 ? "below" : "above"} its minimum.`;
   return draw("map", [
     lineTrace({ name: "devices", paths: data.map.devices, line: { color: GREY, width: weight } }),
     ...beneath.map((line) => lineTrace({ ...line, paths: [[]] })), // for the legend
+    comparison.rings,
     { ...junctions("junctions", holding, { size: 2 + 2.5 * weight, colorbar, cmin: 0, cmax: spare[tightest.at(-1)], color: holding.map((n) => spare[n]), colorscale: "Viridis" }), showlegend: false },
     ...lines.filter(isOnTop).map(lineTrace),
-    { ...dotTrace("work", worksInView.slice(0, 300).map((pipe) => data.map.middles[pipe]), { opacity: 0, color: ORANGE }, worksInView.slice(0, 300).map(work)), showlegend: false },
+    { ...dotTrace("work", worksInView.map((pipe) => data.map.middles[pipe]), { opacity: 0, color: ORANGE }, worksInView.map(work)), showlegend: false },
     junctions("below its minimum", failing, { symbol: "x", color: VERMILION, size: 5 + 2 * weight }),
     junctions("hydrant short of flow", indices(ids).filter((n) => weak.has(ids[n])), { symbol: "triangle-up-open", color: PURPLE, size: 12, line: { width: 1.5 } }),
-    ...Object.entries(MARKS).map(([name, marker]) => {
-      const members = data.map.symbols.filter(([kind]) => kind === name);
-      return dotTrace(name, members.map(([, , point]) => point), { ...marker, line: { width: 1, color: "black" } }, members.map(([, id]) => `${name} ${id}`));
-    }),
-    dotTrace("work on equipment", jobs.map(([, point]) => point), { symbol: "square-open", color: ORANGE, size: 20, line: { width: 2 } }, jobs.map(([job]) => job.slice(0, 4).join(" "))),
-    junctions("critical junction", [node], { color: VERMILION, size: 20, symbol: "circle-open", line: { width: 2 } }),
+    ...plantTraces(),
+    junctions("critical junction", [criticalJunction()], { color: VERMILION, size: 20, symbol: "circle-open", line: { width: 2 } }),
+    criticalPipeTrace(),
     labelTrace(labels, view),
   ], {
     shapes: beneath.map(lineShape),
     xaxis: { visible: false, range: view.x },
     yaxis: { visible: false, range: view.y, scaleanchor: "x" },
-    margin: { l: 5, r: 5, t: 25, b: 5 },
+    margin: { l: 5, r: 5, t: 5, b: 5 },
+    dragmode: element("map").layout?.dragmode ?? (isTouchScreen ? false : "pan"), // the user's choice outlasts a redrawing
   });
 }
 

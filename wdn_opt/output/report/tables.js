@@ -2,6 +2,7 @@
 // Tables on the page: plain, or with sorting, searching and a download.
 
 const MOST_ROWS = 100;
+const LONGEST_UNWRAPPED = 16; // characters, so that IDs stay on one line
 
 function digitsFor(cells) {
   const numbers = cells.filter((cell) => typeof cell === "number");
@@ -16,12 +17,19 @@ function fillTable(target, table, rows = indices([...table.values()][0])) {
   for (const [name, cells] of table) {
     const digits = digitsFor(cells);
     const isText = cells.every((cell) => typeof cell !== "number") && (!cells.isFigures);
+    const className = isText ? (cells.some((cell) => cell?.length > LONGEST_UNWRAPPED) ? "text prose" : "text") : "";
     const add = (line, tag, textContent) =>
-      line.append(Object.assign(document.createElement(tag), { textContent, className: isText ? "text" : "" }));
-    add(titles, "th", name);
+      line.append(Object.assign(document.createElement(tag), { textContent, className }));
+    add(titles, "th", data.headings[name] ?? name);
     rows.forEach((row, n) => add(lines[n], "td", typeof cells[row] === "number" ? number(cells[row], digits) : cells[row] ?? ""));
   }
   target.replaceChildren(head, body);
+}
+
+/** A table that the chosen design may lack. It is then hidden, or its whole section is. */
+function fillOrHide(id, columns = [], hides = element(id)) {
+  hides.hidden = columns.length < 2 || !columns[0][1].length;
+  if (!hides.hidden) fillTable(element(id), new Map(columns));
 }
 
 function csv(table) {
@@ -61,9 +69,9 @@ class Listing {
     fillTable(this.parts.table, this.table, rows.slice(0, MOST_ROWS));
     this.parts[".quiet"].textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${number(rows.length)}` : counted(rows.length, "row");
     this.parts.table.querySelectorAll("th").forEach((cell, column) => {
-      const name = cell.textContent;
+      const name = [...this.table.keys()][column];
       if (name === this.sortedBy) cell.ariaSort = this.sign > 0 ? "ascending" : "descending";
-      cell.replaceChildren(Object.assign(document.createElement("button"), { textContent: name }));
+      cell.replaceChildren(Object.assign(document.createElement("button"), { textContent: cell.textContent }));
       cell.onclick = () => {
         [this.sortedBy, this.sign] = [name, name === this.sortedBy ? -this.sign : 1];
         this.draw();

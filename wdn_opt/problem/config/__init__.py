@@ -114,6 +114,12 @@ class Calibration(Keys):
     pressures: str | None = None
 
 
+class Document(Keys):
+    title: str | None = None
+    client: str | None = None
+    author: str | None = None
+
+
 class Energy(Keys):
     price: NonNegative | None = None
     years: Annotated[Positive, Field(le=1000)] | None = None
@@ -159,6 +165,7 @@ class Config(Keys):
     energy: Energy | None = None
     stages: Annotated[list[StageKeys], Field(max_length=MAX_STAGES)] | None = None
     search: Search = Search()
+    document: Document | None = None
     calibration: Calibration = Calibration()
 
     def decisions_of(self, kind: type[Kind]) -> dict[int, Kind]:

@@ -53,5 +53,5 @@ class Draft:
             reason = f"{noun} {listing(barred)} {why[0]}"
             if not is_all or barred == chosen:
                 raise InputError(f"{key}: {reason}. {why[1]}.")
-            self.notes.append(f"{reason}. It is left as it is")
+            self.notes.append(f"{reason}, so it is left as it is")
         return [name for name in chosen if name not in unfit]

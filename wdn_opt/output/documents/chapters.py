@@ -1,0 +1,213 @@
+"""What the PDF says: a page for whoever decides, then the projects, drawings, evidence and basis.
+
+It is a client's document, so it gives no advice on using the tool.
+"""
+
+import datetime
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.assessment.verdict import merged
+from wdn_opt.output.documents import blocks
+from wdn_opt.output.documents.basis import design_basis
+from wdn_opt.output.documents.blocks import Block
+from wdn_opt.output.documents.handover import Handover
+from wdn_opt.output.documents.sheets import details, plan
+from wdn_opt.output.figures.plots import plot_endurance, plot_period
+from wdn_opt.output.figures.pump_curves import plot_pumps
+from wdn_opt.output.figures.stages import plot_spending
+from wdn_opt.output.hydrants import short_hydrants
+from wdn_opt.output.maps.burst_map import plot_bursts
+from wdn_opt.output.maps.design_map import plot_check, plot_works
+from wdn_opt.output.projects import work_in_words
+from wdn_opt.output.style import capitalised, document_title, money, money_headings
+
+_SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 5.2), (6.7, 6.6), (6.7, 4.6), (6.7, 3.0)  # inches
+_MOST_MAPS = 20  # of load cases that fail
+_ABOUT = {
+    "What each project is for": "A project is one purchase, or work on pipes that adjoin. It is "
+    "needed for the limit that fails without it.",
+    "Load cases": "Spare pressure is what a junction has above its minimum.",
+    "Stages": "Each stage serves the demands that are expected until the next. It bears the stated "
+    "growth before a limit fails.",
+    "Other ways to plan": "Each keeps to the same limits, unless it is marked as not feasible.",
+    "What comes first": "The order that cures most for the money, and what still fails after each "
+    "project.",
+    "Tanks": "A volume is all that the tank can supply when full. Levels are above its floor. "
+    "The change of level is from the start of a load case to its end.",
+    "Worst bursts": "A burst takes out all the pipes between the nearest valves: a segment.",
+}
+
+
+def first_page(handover: Handover) -> dict[str, Any]:
+    problem, found, verdict = handover.problem, handover.after, handover.verdict
+    keys, versions = problem.config.document, handover.run.info["versions"]
+    people = [("Prepared for", keys.client), ("Prepared by", keys.author)] if keys else []
+    was = "meets them too" if handover.before.is_feasible else "misses its limits"
+    shown = f", with the details of year {problem.stage.year:g}" if problem.stage else ""
+    is_all_new = bool((handover.pipes.action == "size").all())
+    doubts = [*handover.failures[:2], *(each.kind for each in merged(verdict.reservations))]
+    return {
+        "title": document_title(problem),
+        "subject": f"Design {handover.number}{shown}",
+        "author": (keys and keys.author) or "",
+        "credits": [
+            *((role, name) for role, name in people if name),
+            ("Date", f"{datetime.date.today()}, with wdn-opt {versions['wdn-opt']}"),
+        ],
+        "verdict": {
+            "words": f"{verdict.sentence}.",
+            "is_sound": verdict.is_sound,
+            "before": f"The existing network {was}." * (verdict.is_feasible and not is_all_new),
+            "doubts": [f"{capitalised(words)}." for words in doubts],
+        },
+        "work": _table(handover, _work(handover)),
+        "costs": _costs(handover),
+        "map": plot_works(found, handover.project_of > 0, _SMALL_MAP),
+    }
+
+
+def chapters(handover: Handover) -> Iterator[Block]:
+    if handover.reservations:
+        yield blocks.chapter("Warnings")
+        yield from (blocks.paragraph(words, is_grave=True) for words in handover.reservations)
+    yield from _projects(handover)
+    yield from _drawings(handover)
+    yield from _evidence(handover)
+    yield blocks.chapter("Design basis", is_appendix=True)
+    yield blocks.facts(design_basis(handover.run))
+    for name, table in handover.prices.items():
+        yield from _titled(handover, f"Catalogue: {name}", table)
+
+
+def _work(handover: Handover) -> pd.DataFrame:
+    """Of a plan, the whole of it, whatever stage the rest of the document shows."""
+    rows: list[dict[str, object]] = []
+    for found in handover.stages:
+        stage = found.problem.stage
+        due = [x for x in found.projects if not stage or x.year == stage.year]
+        words = capitalised(work_in_words(found, due)) or "Nothing"
+        when: dict[str, object] = {"when": f"Year {stage.year:g}"} if stage else {}
+        rows.append(
+            when | {"work": words, "projects": len(due), "capital": sum(x.cost for x in due)}
+        )
+    return pd.DataFrame(rows).round()
+
+
+def _costs(handover: Handover) -> list[tuple[str, str]]:
+    """The last is what the search minimised."""
+    problem, last, energy = handover.problem, handover.stages[-1], handover.problem.config.energy
+    capital = float(problem.choices.capital(last.built.options))
+    rows = [("Capital", capital)]
+    if problem.stage:
+        stages = handover.planning["Stages"]
+        rows = [("Capital, in all stages", capital)]
+        rows += [("The same in present worth", stages["present worth"].sum())]
+        rows += (
+            [("Pumping energy, in present worth", stages.energy.sum())]
+            if "energy" in stages
+            else []
+        )
+    elif energy:
+        span = "a year" if energy.yearly else f"over {energy.years:g} years, in present worth"
+        rows += [(f"Pumping energy, {span}", last.confirmed.scores[0, 0] - capital)]
+    if energy:
+        total = "Total, a year" if energy.yearly else "Total, in present worth"
+        rows += [(total, rows[-1][1] + rows[-2][1])] if len(rows) > 1 + bool(problem.stage) else []
+    return [(words, money(problem, cost)) for words, cost in rows]
+
+
+def _projects(handover: Handover) -> Iterator[Block]:
+    projects = handover.projects.rename(columns={"serves": "needed for"})
+    projects = projects.assign(**projects.filter(regex="^(pipes|length)").replace(0, np.nan))
+    yield blocks.chapter("Projects")
+    if projects.empty:
+        yield blocks.paragraph("nothing is to be built")
+    yield from _titled(handover, "What each project is for", projects, total_in="work")
+    for title, table in handover.planning.items():
+        if title != "What comes first" or len(projects) > 1:
+            yield from _titled(handover, title, table)
+        if title == "Stages":
+            yield blocks.picture(plot_spending(handover.run, handover.number, _LOW_CHART))
+    yield from _titled(
+        handover, "Equipment", handover.equipment.drop(columns="serves", errors="ignore")
+    )
+    yield from _titled(handover, "Quantities", handover.quantities, total_in="action")
+    schedule = handover.schedule.drop(columns=list(handover.tables.rates), errors="ignore")
+    yield from _titled(
+        handover, "Schedule of pipes", schedule, f"Flows are for {handover.flow_case}."
+    )
+
+
+def _drawings(handover: Handover) -> Iterator[Block]:
+    yield blocks.sheet("Plan", plan(handover)) | {"chapter": "Drawings"}
+    yield from (blocks.sheet(title, figure) for title, figure in details(handover))
+
+
+def _evidence(handover: Handover) -> Iterator[Block]:
+    found, stage = handover.after, handover.problem.stage
+    yield blocks.chapter("Evidence")
+    if stage:
+        yield blocks.paragraph(
+            f"before and after are both under the demands of year {stage.year:g}"
+        )
+    yield from map(blocks.paragraph, handover.notes)
+    yield from _titled(
+        handover, "Before and after", handover.summary.rename(columns={"figure": ""})
+    )
+    yield from _titled(handover, "Load cases", handover.load_cases)
+    yield from _failing_maps(handover)
+    yield from _hydrants(handover)
+    for title, table in handover.plant.items():
+        yield from _titled(handover, title, table)
+    if len(found.duty_points):
+        yield blocks.picture(plot_pumps(found, _CHART))
+    if found.timelines:
+        yield blocks.section("Through the period")
+    for name, timeline in found.timelines.items():
+        yield blocks.picture(plot_period(found.built, name, timeline, _CHART))
+    if len(found.endurance):
+        yield blocks.section("How long an emergency can last")
+        yield blocks.picture(plot_endurance(handover.problem, found.endurance, _CHART))
+    for title, table in handover.bursts.items():
+        yield from _titled(handover, title, table)
+    if handover.bursts:
+        yield blocks.picture(plot_bursts(found, _MAP))
+
+
+def _failing_maps(handover: Handover) -> Iterator[Block]:
+    failing = handover.before.load_cases.query("breaches > 0").sort_values("spare_pressure")
+    if len(failing):
+        many = f"These are the worst {_MOST_MAPS} of {len(failing)} load cases that fail."
+        yield blocks.section("Where the existing network fails", many * (len(failing) > _MOST_MAPS))
+    for name in failing.load_case[:_MOST_MAPS].sort_index():
+        yield blocks.picture(plot_check(handover.before, name, _MAP))
+
+
+def _hydrants(handover: Handover) -> Iterator[Block]:
+    if len(table := handover.hydrants):
+        before, after = map(short_hydrants, (handover.before, handover.after))
+        about = f"Of {len(table):,} hydrants, {before:,} are short of flow before the work, and "
+        about += f"{after:,} after it. The weakest come first."
+        yield from _titled(handover, "Hydrants", table.sort_values(table.columns[3]), about)
+
+
+def _titled(
+    handover: Handover, title: str, table: pd.DataFrame, about: str = "", total_in: str = ""
+) -> Iterator[Block]:
+    """Nothing, if the table is empty. `total_in` is the column that labels a last row of sums."""
+    if table.empty:
+        return
+    if total_in:
+        total = {total_in: "Total"} | table.filter(regex="^(pipes|length|cost)").sum().to_dict()
+        table = pd.DataFrame([*table.to_dict("records"), total], columns=table.columns)
+    yield blocks.section(title, about or _ABOUT.get(title, ""))
+    yield _table(handover, table) | {"has_total": bool(total_in)}
+
+
+def _table(handover: Handover, table: pd.DataFrame) -> Block:
+    table = table.replace({"action": {"size": "lay"}})
+    return blocks.table(table.rename(columns=money_headings(handover.problem)))

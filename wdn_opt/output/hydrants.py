@@ -1,0 +1,31 @@
+"""Hydrants, before and after."""
+
+import pandas as pd
+
+from wdn_opt.assessment.assessment import Assessment
+
+
+def short_hydrants(found: Assessment) -> int:
+    return int((found.hydrants.available_flow < found.hydrants.needed_flow).sum())
+
+
+def hydrant_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:
+    """What there was no time for is blank."""
+    unit, table = after.problem.config.units.flow, after.hydrants
+    earlier = before.hydrants.reindex(table.index)
+    minutes = {
+        "holds before (minutes)": earlier.holds_minutes,
+        "holds after (minutes)": table.holds_minutes,
+    }
+    is_timed = any(c.conditions.extended and len(c.hydrants) for c in after.problem.load_cases)
+    return pd.DataFrame(
+        {
+            "hydrant": table.id,
+            "load case": table.load_case,
+            f"needed flow ({unit})": table.needed_flow,
+            f"available before ({unit})": earlier.available_flow,
+            f"available after ({unit})": table.available_flow,
+            "limiting node": table.limiting_node,
+        }
+        | (minutes if is_timed else {})
+    )

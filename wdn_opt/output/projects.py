@@ -1,0 +1,52 @@
+"""A design's projects, as every format shows them."""
+
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from wdn_opt.assessment.assessment import Assessment
+from wdn_opt.assessment.projects import Project
+
+_VERBS = {"size": "lay", "standby": "give standby power to", "set": "change"}
+
+
+def project_table(found: Assessment) -> pd.DataFrame:
+    """`serves` is blank if there was no time to find it."""
+    problem, projects = found.problem, found.projects
+    columns = {
+        "project": range(1, len(projects) + 1),
+        **({"year": [x.year for x in projects]} if problem.stage else {}),
+        "work": [x.work for x in projects],
+        "pipes": [len(x.pipes) for x in projects],
+        f"length ({problem.config.units.length})": [
+            problem.network.length[x.pipes].sum() / problem.unit["length"] for x in projects
+        ],
+        "cost": [x.cost for x in projects],
+    }
+    return pd.DataFrame(columns).assign(serves=found.purposes)
+
+
+def work_in_words(found: Assessment, projects: list[Project]) -> str:
+    """Such as "replace 3 pipes (1,250 m), build 1 tank"."""
+    problem, design = found.problem, found.built.options
+    decisions = np.concatenate([[], *(x.decisions for x in projects)]).astype(int)
+    pipes: dict[str, list[int]] = {}
+    for number in decisions[decisions < len(problem.choices.decisions)]:
+        decision = problem.choices.decisions[number]
+        pipes.setdefault(decision.options[design[number]].action, []).extend(decision.pipes)
+    length, unit = problem.network.length / problem.unit["length"], problem.config.units.length
+    places = 2 if unit in ("km", "mi") else 0
+    words = [
+        f"{_counted(action, len(own), 'pipe')} ({length[own].sum():,.{places}f} {unit})"
+        for action, own in pipes.items()
+    ]
+    equipment = problem.choices.equipment
+    first = {item: own.start for item, own in equipment.columns}
+    bought = (row for item, row in equipment.listed(design) if first[item] in decisions)
+    jobs = Counter((row.action, row.kind) for row in bought)
+    return ", ".join([*words, *(_counted(action, n, kind) for (action, kind), n in jobs.items())])
+
+
+def _counted(action: str, count: int, noun: str) -> str:
+    return f"{_VERBS.get(action, action)} {count:,} {noun}{'s' * (count > 1)}"

@@ -1,0 +1,70 @@
+"""What the report says of single designs. Each result is by the design's row in the report."""
+
+from typing import Any
+
+from wdn_opt.arrays import Ints
+from wdn_opt.assessment.assessment import Assessment
+from wdn_opt.assessment.duty_points import curve_points, new_pumps
+from wdn_opt.assessment.verdict import merged
+from wdn_opt.output.bursts import burst_comparison, by_link, next_valve_table
+from wdn_opt.output.equipment_tables import fullness, pump_table, reserves, tank_table
+from wdn_opt.output.hydrants import hydrant_comparison
+from wdn_opt.output.report.packing import as_columns, as_lists
+
+_MOST_PERIODS = 8  # load cases
+_MOST_NUMBERS = 500_000  # in the periods of all designs: about 3 MB
+
+
+def verdict_content(found: Assessment) -> dict[str, Any]:
+    verdict = found.verdict
+    warnings = [(each.kind, each.words) for each in merged(verdict.reservations)]
+    return {"text": verdict.sentence, "isSound": verdict.is_sound, "warnings": warnings}
+
+
+def details_content(found: Assessment, before: Assessment, links: Ints) -> dict[str, Any]:
+    """This takes more solving, so only the headline designs and the existing network have it."""
+    return {
+        "hydrants": as_columns(hydrant_comparison(found, before)),
+        "pumps": _pumps(found),
+        "bursts": _bursts(found, before, links),
+        "age": found.water_age_in_words,
+        "tanks": as_columns(tank_table(found, before)),
+        "pumpTable": as_columns(pump_table(found, before)),
+    }
+
+
+def periods_content(designs: list[Assessment], first: list[int], share: float) -> dict[int, Any]:
+    """Of the rows `first`, and of the others while they fit in this `share` of the room."""
+    periods, room = {}, share * _MOST_NUMBERS
+    for row in dict.fromkeys([*first, *range(len(designs))]):
+        if room < 0 and row not in first:
+            break
+        timelines = list(designs[row].timelines.items())[:_MOST_PERIODS]
+        periods[row] = {name: _period(designs[row], name) for name, _ in timelines}
+        room -= sum(timeline.size for _, timeline in timelines)
+    return periods
+
+
+def _period(found: Assessment, name: str) -> dict[str, Any]:
+    timeline = found.timelines[name]
+    tanks = as_columns(fullness(found.built, name, timeline), 1)
+    pressures = as_lists(timeline[["hour", "lowest_pressure", "minimum"]], 2)
+    return pressures | {"tanks": tanks, "reserves": list(reserves(found.built, name).items())}
+
+
+def _bursts(found: Assessment, before: Assessment, links: Ints) -> dict[str, Any] | None:
+    if not len(found.bursts.segments):
+        return None
+    pipes = by_link(found).iloc[links]
+    lost = (pipes.demand_inside + pipes.demand_cut_off).fillna(0).round(3).tolist()
+    worst, valves = burst_comparison(found, before), next_valve_table(found)
+    return {"lost": lost, "worst": as_columns(worst), "valves": as_columns(valves)}
+
+
+def _pumps(found: Assessment) -> list[dict[str, Any]]:
+    pumps = []
+    for name, pump in new_pumps(found.built.network).items():
+        own = found.duty_points[found.duty_points.pump == name]
+        curve = curve_points(found.problem, pump, own).round(3).tolist()
+        pumps.append({"name": name, "curve": curve, "duties": as_lists(own[["flow", "head"]], 3)})
+    return pumps

@@ -1,0 +1,51 @@
+"""The network's shape, scaled to a unit square, for the report's map."""
+
+from typing import Any
+
+import numpy as np
+
+from wdn_opt.network.model import LinkKind
+from wdn_opt.output.equipment_tables import with_units
+from wdn_opt.output.maps.geometry import equipment_places, halfway, on_the_ground, town_view
+from wdn_opt.output.tables import Tables
+
+
+def map_content(tables: Tables) -> dict[str, Any]:
+    problem, network = tables.problem, tables.problem.network
+    points, paths, _ = on_the_ground(problem)
+    is_drawn = ~np.isin(network.node_ids, list(network.candidates.tanks))
+    origin, span = points.min(axis=0), np.ptp(points, axis=0).max() or 1
+
+    def scaled(xy: np.ndarray) -> list[Any]:
+        return ((xy - origin) / span).round(5).tolist()
+
+    symbols = [
+        ("tank" if network.is_tank[node] else "reservoir", network.node_ids[node], points[node])
+        for node in range(network.junctions, len(points))
+        if is_drawn[node]
+    ]
+    symbols += [
+        ("pump" if kind == LinkKind.PUMP else "valve", network.link_ids[link], halfway(paths[link]))
+        for link, kind in enumerate(network.kind)
+        if not (network.is_pipe | network.is_candidate)[link]
+        and not (problem.segments and problem.segments.is_valve[link])
+    ]
+    return {
+        "junctions": scaled(points[: network.junctions]),
+        "paths": [scaled(paths[link]) for link in tables.links],
+        "middles": [scaled(halfway(paths[link])) for link in tables.links],
+        "devices": [
+            scaled(paths[link])
+            for link in np.flatnonzero(~(network.is_pipe | network.is_candidate))
+        ],
+        "symbols": [(kind, name, scaled(point)) for kind, name, point in symbols],
+        "closed": [np.flatnonzero(c.is_closed[tables.links]).tolist() for c in problem.load_cases],
+        "equipment": [
+            [
+                (with_units(problem, row), scaled(place))
+                for row, place in zip(rows, equipment_places(problem, rows, points, paths))
+            ]
+            for rows in tables.equipment
+        ],
+        "town": scaled(town_view(points)),
+    }
