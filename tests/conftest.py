@@ -20,6 +20,10 @@ settings.load_profile("seeded")
 collect_garbage_seldom()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--write-docs", action="store_true", help="write the manual's outputs anew")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def compiled_apart(worker_id):
     """On a fresh checkout, each worker would otherwise compile both engines for itself."""
