@@ -16,7 +16,7 @@ from helpers import (
     third_party,
 )
 from openpyxl import load_workbook
-from test_equipment import VILLAGE
+from village import VILLAGE
 
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
@@ -211,3 +211,29 @@ def test_valves_drawn_as_links_are_shut_and_opened_again():
 def test_bad_valves(tmp_path, valves, words):
     with pytest.raises(InputError, match=words):
         problem_of(tmp_path, RING, isolation_valves=valves, load_cases=[{"outages": "segments"}])
+
+
+def test_a_pipe_that_is_not_built_joins_no_segments(tmp_path):
+    """AB has no valve. Without it, A and B are in different segments, and each can burst."""
+    decisions = [{"pipes": "all", "except_pipes": ["AB"]}, {"pipes": ["AB"], "optional": True}]
+    valves = [{"link": link, "node": node} for link, node in VALVES if link != "AB"]
+    problem = problem_of(
+        tmp_path, RING, **SIZING | KEYS | {"decisions": decisions, "isolation_valves": valves}
+    )
+    pipes = ["RA", "BC", "CD", "DA", "SC", "TAIL"]
+    design = pd.DataFrame({"pipe": [*pipes, "AB"], "diameter": [200] * 6 + [0]})
+    table = wdn_opt.check(problem, designs=design).segments.explode("pipes").set_index("pipes")
+    assert table.demand_inside["BC"] == pytest.approx(8 + 12)
+    assert table.delivered["BC"] == pytest.approx(1 - 20 / 40, abs=1e-3)
+
+
+def test_a_hydrant_is_excused_only_while_its_own_segment_is_shut(tmp_path):
+    fire = {
+        "name": "fire",
+        "outages": "segments",
+        "hydrants": ["C"],
+        "fire_flow": 1,
+        "multiplier": 0.1,
+    }
+    found = wdn_opt.check(problem_of(tmp_path, RING, **KEYS, load_cases=[fire]))
+    assert found.feasible and found.hydrants.available_flow[0] > 1

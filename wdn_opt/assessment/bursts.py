@@ -48,12 +48,18 @@ def bursts(solutions: Solutions, built: BuiltDesign, segments: Segments) -> Burs
     delivered[segments.of_link[found.pipes]] = found.failed[0, 0]
     inside = np.bincount(segments.of_node[: len(demand)], demand, segments.count)[: segments.count]
     cut_off, flow = beyond.demand(demand), problem.unit["flow"]
+    idle = set(_takes_out(built, segments, *np.zeros((2, 0), int)))  # with nothing shut
     rows = [
         (
             *(number + 1, [network.link_ids[pipe] for pipe in pipes], len(valves[number])),
             network.length[pipes].sum() / problem.unit["length"],
             *(inside[number] / flow, round(cut_off[number] / flow, 9), round(delivered[number], 6)),
-            *(", ".join(_takes_out(built, segments, number)), valves[number]),
+            ", ".join(
+                x
+                for x in _takes_out(built, segments, links, segments.nodes[number])
+                if x not in idle
+            ),
+            valves[number],
         )
         for number, links in enumerate(segments.links)
         if len(pipes := links[(network.is_pipe & is_built)[links]])
@@ -84,18 +90,18 @@ def _at_the_peak(problem: Problem) -> LoadCase:
     return replace(case, conditions=own, demand=demands_of(network, own, own.time))
 
 
-def _takes_out(built: BuiltDesign, segments: Segments, number: int) -> Iterator[str]:
+def _takes_out(built: BuiltDesign, segments: Segments, links: Ints, nodes: Ints) -> Iterator[str]:
     """Those inside it, and those whose every link it closes."""
     network = built.network
-    is_open = ~segments.closed_with(segments.links[number], segments.nodes[number])
+    is_open = ~segments.closed_with(links, nodes)
     is_open &= ~network.is_absent & ((built.diameter > 0) | ~network.is_pipe)
+    has_inflow = built.load_cases[0].demand < 0
     ends = np.bincount(segments.ends[is_open].ravel(), minlength=len(network.node_ids))
     for node in network.junctions + np.flatnonzero(ends[network.junctions :] == 0):
-        if (name := network.node_ids[node]) not in network.candidates.unbuilt:
-            yield f"{'tank' if network.is_tank[node] else 'reservoir'} {name}"
+        yield f"{'tank' if network.is_tank[node] else 'reservoir'} {network.node_ids[node]}"
     for pump in network.pumps:
-        has_dead_end = any(n < network.junctions and ends[n] == 1 for n in segments.ends[pump.link])
-        if not network.is_absent[pump.link] and (has_dead_end or not is_open[pump.link]):
+        dry = (n for n in segments.ends[pump.link] if n < network.junctions and not has_inflow[n])
+        if not is_open[pump.link] or any(ends[n] == 1 for n in dry):
             yield f"pump {network.link_ids[pump.link]}"
 
 

@@ -45,8 +45,10 @@ def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bo
             fires = _Fires(evaluator, built, number, case.sweep.incidents)
             least, failing = fires.weakest(is_feasible), fires.is_set_aside.any(axis=0)
             set_aside |= set(np.flatnonzero(failing).tolist())
-        for node, flow in zip(case.sweep.cut_off.hydrant, case.sweep.cut_off.flow):
-            least[node] = flow, 0.0, node, 0.0 if case.conditions.extended else np.nan
+        lost = case.sweep.cut_off
+        for node, flow, segment in zip(lost.hydrant, lost.flow, lost.segment):
+            if segment == NONE or node not in least:  # every hydrant is shut off by some segment
+                least[node] = flow, 0.0, node, 0.0 if case.conditions.extended else np.nan
         rows += [
             (case.name, ids[node], round(needed / unit, 9), available / unit, ids[limiting], holds)
             for node, (needed, available, limiting, holds) in least.items()

@@ -197,8 +197,9 @@ class _Builder:
         if len(worst := np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]):
             self._notes.append(
                 f"load case {case.name} excuses the demand that {len(worst):,} segments cut off "
-                "whatever is built, which `wdn-opt check` lists in full: segment "
+                "whatever is built: segment "
                 + listing(f"{n + 1} ({lost[n]:,} junction{'s' * int(lost[n] > 1)})" for n in worst)
+                + ". See `wdn-opt check` for them all"
             )
         may_close = case.may_close.copy()
         may_close[incidents.shutdowns.links] = True

@@ -30,12 +30,14 @@ def without_file(keys: IsolationValves, network: Network) -> IsolationValves:
 
 
 def segments_of(keys: IsolationValves, network: Network, choices: Choices) -> Segments:
-    """Whatever a design adds to a network that exists has a valve at each end."""
+    """Whatever a design adds to a network that exists has a valve at each end.
+
+    So has any pipe that may stay unbuilt: then every design has the same segments.
+    """
     links = np.arange(len(network.link_ids))
-    is_new = network.is_candidate | (links >= network.links_in_file)
-    is_sized = choices.of(choices.is_laid, choices.existing) | (
-        network.is_pipe & (choices.diameter[:, 0] == 0)
-    )
+    is_optional = network.is_pipe & (choices.diameter[:, 0] == 0)
+    is_new = network.is_candidate | (links >= network.links_in_file) | is_optional
+    is_sized = choices.of(choices.is_laid, choices.existing)
     if (network.is_pipe & ~is_new & ~is_sized).any():
         is_new |= is_sized
     has_valve, is_valve = np.zeros((len(links), 2), bool), np.zeros(len(links), bool)
