@@ -8,7 +8,7 @@ import pytest
 from helpers import SIZING, SMALL, every_design, problem_of, random_network
 from hypothesis import given
 from hypothesis import strategies as st
-from test_equipment import VILLAGE
+from village import VILLAGE
 
 import wdn_opt
 from wdn_opt import deadline

@@ -19,7 +19,8 @@ def proven(run: Run, time_limit: float, threads: int | None) -> tuple[Run, Proof
     known, deadline = run.options[run.front.feasible][:1], Deadline(time_limit)
     with deferred_interrupt(deadline):
         proof, design = bounded(run.problem, known, deadline, threads)
-    earlier = min(run.info.get("proof", {}).get("lower_bound") or 0, proof.cost)
+    saved = run.info.get("proof", {}).get("lower_bound", 0)  # JSON has null for infinity
+    earlier = min(np.inf if saved is None else saved, proof.cost)
     proof = replace(proof, lower_bound=max(proof.lower_bound, earlier))
     if design is not None and not (len(known) and np.array_equal(design, known[0])):
         run = _with_design(run, design)
