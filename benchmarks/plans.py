@@ -20,7 +20,14 @@ KNOWN = {"new-york-stages": 44_469_840, "ky7-stages": 476_194, "ky3-plan": np.na
 def timed(source: object, **options: object) -> tuple[wdn_opt.Run, float]:
     began, run = time.perf_counter(), wdn_opt.run(source, **options)
     seconds = time.perf_counter() - began
-    print(run.problem.name, run.front.cost[0], seconds, run.info, file=sys.stderr, flush=True)
+    print(
+        run.problem.name,
+        run.front.cost[0],
+        seconds,
+        run.info["warnings"],
+        file=sys.stderr,
+        flush=True,
+    )
     return run, seconds
 
 

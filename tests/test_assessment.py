@@ -91,7 +91,7 @@ def test_every_output_gives_the_same_verdict_and_warnings(tmp_path, cli):
     assert "with reservations" in verdict and "with reservations" in run.outcome
     assert json.loads(cli("check", "run", "--json").out)["warnings"] == warnings
     assert f"{verdict}." in cli("check", "run").out
-    shown = report_content(wdn_opt.load_run(tmp_path / "run"))["verdicts"][0]
+    shown = report_content(wdn_opt.load_run(tmp_path / "run"))[-1]["verdicts"][0]
     assert (shown["text"], shown["isSound"]) == (verdict, False)
     assert [words for _, words in shown["warnings"]] == warnings
 

@@ -263,6 +263,8 @@ def test_a_tanks_volume_is_the_one_that_was_bought(tmp_path):
         wdn_opt.check(problem, equipment=x).assessment for x in (pd.DataFrame(jobs), None)
     )
     table = tank_table(after, before).set_index("tank")
-    existing = round(np.pi * 5**2 * 5.5)
-    assert table["volume after (m3)"].to_dict() == {"T": existing + 200, "new_tank": 600}
-    assert table["volume before (m3)"]["T"] == existing
+    existing = np.pi * 5**2 * 5.5
+    assert table["volume after (m3)"].to_dict() == pytest.approx(
+        {"T": existing + 200, "new_tank": 600}
+    )
+    assert table["volume before (m3)"]["T"] == pytest.approx(existing)

@@ -6,7 +6,8 @@ import itertools
 import numpy as np
 import pytest
 from helpers import every_design, simulate
-from test_equipment import DAY, DECISIONS, LIMITS, VILLAGE, exported, village
+from test_equipment import exported
+from village import DAY, DECISIONS, LIMITS, VILLAGE, village
 
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm

@@ -291,7 +291,7 @@ def test_the_basis_and_each_project_with_the_limit_that_it_serves(fork, tmp_path
         "minimum pressure at node 管, in fire:管",
     ]
     assert list(sheets)[:2] == ["Design basis", "Tanks"]
-    assert sheets["Tanks"]["volume after (m3)"][0] == round(np.pi * 100 * 4)
+    assert sheets["Tanks"]["volume after (m3)"][0] == pytest.approx(np.pi * 100 * 4)
 
 
 def test_the_plan_has_a_true_scale_bar(fork):

@@ -13,12 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import load_workbook
 from spreadsheets import Recalculated
-from test_equipment import DAY, DECISIONS, LIMITS, village
+from village import DAY, DECISIONS, LIMITS, village
 
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.output.report.content import report_content
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.plan import Plan
 from wdn_opt.search.runner import Runner
@@ -334,3 +335,10 @@ def test_a_plans_documents_say_what_to_build_when(tmp_path):
     for stage in run.stages.itertuples():
         assert re.search(rf"Year {stage.year:g} [^Y]* {stage.capital:,.0f}", first)
     assert f"in present worth {run.front.cost[0]:,.0f} USD" in first
+
+
+def test_a_saved_plans_report_invents_no_warning(tmp_path):
+    wdn_opt.run("new-york-stages", evaluations=600, out=tmp_path, report=False)
+    stages = report_content(wdn_opt.load_run(tmp_path))
+    assert [stage["plan"]["otherStages"] for stage in stages] == [[""]] * 3
+    assert len({str(stage["priorities"]) for stage in stages}) == 1

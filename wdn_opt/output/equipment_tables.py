@@ -122,7 +122,7 @@ def _tanks(found: Assessment) -> dict[str, dict[str, object]]:
         volume = drawn.volume(drawn.full) - drawn.volume(drawn.empty)
         ends = (figure((x - tank.floor) / network.length_unit, 4) for x in (tank.empty, tank.full))
         rows[name] = {
-            f"volume ({problem.config.units.volume})": round(volume / problem.unit["volume"]),
+            f"volume ({problem.config.units.volume})": volume / problem.unit["volume"],
             f"range ({network.height_unit})": " to ".join(ends),
         } | {
             f"{words} ({network.height_unit})": round(is_known * level / network.length_unit, 2)
@@ -145,7 +145,7 @@ def _pumps(found: Assessment) -> dict[str, dict[str, object]]:
         levels = " to ".join(figure(float(x.fields[7]), 4) for x in level_controls(network, own))
         rows[own] = {
             "duty": duty + ", standby" * (own in has_standby),
-            f"most flow ({units.flow})": round(most / unit["flow"], 1),
+            f"most flow ({units.flow})": most / unit["flow"],
             f"switching levels ({network.height_unit})": levels,
         }
     return rows

@@ -6,7 +6,7 @@ from wdn_opt.assessment.assessment import Assessment
 
 
 def short_hydrants(found: Assessment) -> int:
-    return int((found.hydrants.available_flow < found.hydrants.needed_flow).sum())
+    return found.hydrants.id[found.hydrants.available_flow < found.hydrants.needed_flow].nunique()
 
 
 def hydrant_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:

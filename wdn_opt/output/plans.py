@@ -38,7 +38,13 @@ def baseline_summary(run: Run) -> pd.DataFrame:
     """Beside the cheapest plan."""
     if not (baselines := run.info.get("baselines")):
         return pd.DataFrame()
-    rows = [("this plan", run.front.cost[0], "yes" if run.is_feasible else "no")]
+    rows = [
+        (
+            "this plan" if len(run.front) == 1 else "the cheapest plan: design 1",
+            run.front.cost[0],
+            "yes" if run.is_feasible else "no",
+        )
+    ]
     for own in baselines:
         faults = ["over budget"] * (not own["within_budgets"])
         faults += [

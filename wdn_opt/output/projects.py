@@ -7,6 +7,7 @@ import pandas as pd
 
 from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.assessment.projects import Project
+from wdn_opt.output.style import length_in_words
 
 _VERBS = {"size": "lay", "standby": "give standby power to", "set": "change"}
 
@@ -29,16 +30,14 @@ def project_table(found: Assessment) -> pd.DataFrame:
 
 def work_in_words(found: Assessment, projects: list[Project]) -> str:
     """Such as "replace 3 pipes (1,250 m), build 1 tank"."""
-    problem, design = found.problem, found.built.options
+    problem, design, lengths = found.problem, found.built.options, found.problem.network.length
     decisions = np.concatenate([[], *(x.decisions for x in projects)]).astype(int)
     pipes: dict[str, list[int]] = {}
     for number in decisions[decisions < len(problem.choices.decisions)]:
         decision = problem.choices.decisions[number]
         pipes.setdefault(decision.options[design[number]].action, []).extend(decision.pipes)
-    length, unit = problem.network.length / problem.unit["length"], problem.config.units.length
-    places = 2 if unit in ("km", "mi") else 0
     words = [
-        f"{_counted(action, len(own), 'pipe')} ({length[own].sum():,.{places}f} {unit})"
+        f"{_counted(action, len(own), 'pipe')} ({length_in_words(problem, lengths[own].sum())})"
         for action, own in pipes.items()
     ]
     equipment = problem.choices.equipment

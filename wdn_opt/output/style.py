@@ -1,5 +1,6 @@
 """Colours, units and wording that every format shares."""
 
+import re
 import unicodedata
 from collections.abc import Iterable
 
@@ -16,6 +17,7 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
 GREY = "#8A8A8A"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000")
 STAGE_COLOURS = (VERMILION, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000")
+_ADVICE = re.compile(r"\. (?:Add|Check|Give|If|Lower|Offer|See|Set|With|Write) ")
 _LABELS = {
     "resilience": "Network resilience (dimensionless)",
     "todini": "Todini's index (dimensionless)",
@@ -71,8 +73,13 @@ def capitalised(words: str) -> str:
 
 
 def without_advice(note: str) -> str:
-    """A note's first sentence says what was found. The rest is for the user, not for a client."""
-    return note.partition(". ")[0]
+    """A note says what was found, and may end with advice, which is not for a client."""
+    return _ADVICE.split(note)[0]
+
+
+def length_in_words(problem: Problem, metres: float) -> str:
+    unit = problem.config.units.length
+    return f"{metres / problem.unit['length']:,.{2 if unit in ('km', 'mi') else 0}f} {unit}"
 
 
 def stage_colour(number: int) -> str:

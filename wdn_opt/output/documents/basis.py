@@ -7,7 +7,7 @@ import pandas as pd
 
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Formula, LinkKind
-from wdn_opt.output.style import capitalised, money, without_advice
+from wdn_opt.output.style import capitalised, length_in_words, money, without_advice
 from wdn_opt.problem.config.decisions import DecisionKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.config.stages import StageKeys
@@ -80,8 +80,7 @@ def _network(problem: Problem, digest: str) -> str:
         [
             " ".join(line.data for line in network.inp.rows("TITLE")[:1]).rstrip("."),
             ", ".join(f"{n:,} {noun[: -1 if n == 1 else None]}" for noun, n in counts.items() if n),
-            f"{length / problem.unit['length']:,.0f} {units.length} of pipe, by "
-            f"{_FORMULAS[network.formula]}",
+            f"{length_in_words(problem, length)} of pipe, by {_FORMULAS[network.formula]}",
             f"mean demand {figure(demand, 4)} {units.flow} before any growth",
             f"the file's SHA-256 begins {digest[:16]}",
         ]
@@ -260,6 +259,8 @@ def _search(run: Run) -> str:
             f"algorithm: {info['algorithm']}, with seed {info['seed']}",
             f"{ending}, after {info['evaluations']:,} evaluations",
             "it was still finding better designs" * ("still_improving" in info),
-            f"the {'cheapest design' if run.is_feasible else 'problem'} is {run.optimality}",
+            f"the {'cheapest design' if run.is_feasible else 'problem'} is {run.optimality}"
+            if run.is_feasible or "proof" in info
+            else "no feasible design was found",
         ]
     )

@@ -46,7 +46,6 @@ def first_page(handover: Handover) -> dict[str, Any]:
     problem, found, verdict = handover.problem, handover.after, handover.verdict
     keys, versions = problem.config.document, handover.run.info["versions"]
     people = [("Prepared for", keys.client), ("Prepared by", keys.author)] if keys else []
-    was = "meets them too" if handover.before.is_feasible else "misses its limits"
     shown = f", with the details of year {problem.stage.year:g}" if problem.stage else ""
     is_all_new = bool((handover.pipes.action == "size").all())
     doubts = [*handover.failures[:2], *(each.kind for each in merged(verdict.reservations))]
@@ -61,7 +60,7 @@ def first_page(handover: Handover) -> dict[str, Any]:
         "verdict": {
             "words": f"{verdict.sentence}.",
             "is_sound": verdict.is_sound,
-            "before": f"The existing network {was}." * (verdict.is_feasible and not is_all_new),
+            "before": _without_work(handover) * (verdict.is_feasible and not is_all_new),
             "doubts": [f"{capitalised(words)}." for words in doubts],
         },
         "work": _table(handover, _work(handover)),
@@ -81,6 +80,14 @@ def chapters(handover: Handover) -> Iterator[Block]:
     yield blocks.facts(design_basis(handover.run))
     for name, table in handover.prices.items():
         yield from _titled(handover, f"Catalogue: {name}", table)
+
+
+def _without_work(handover: Handover) -> str:
+    for stage in (handover.run.whole or handover.run).in_stages:
+        if not stage.assessment(0).is_feasible:
+            when = f" from year {stage.problem.stage.year:g}" if stage.problem.stage else ""
+            return f"The existing network misses its limits{when}."
+    return "The existing network meets them too."
 
 
 def _work(handover: Handover) -> pd.DataFrame:
@@ -124,11 +131,15 @@ def _projects(handover: Handover) -> Iterator[Block]:
     projects = handover.projects.rename(columns={"serves": "needed for"})
     projects = projects.assign(**projects.filter(regex="^(pipes|length)").replace(0, np.nan))
     yield blocks.chapter("Projects")
+    if stage := handover.problem.stage:
+        yield blocks.paragraph(
+            f"the projects and their quantities are those up to year {stage.year:g}"
+        )
     if projects.empty:
-        yield blocks.paragraph("nothing is to be built")
+        yield blocks.paragraph("nothing is to be built" + " by then" * bool(stage))
     yield from _titled(handover, "What each project is for", projects, total_in="work")
     for title, table in handover.planning.items():
-        if title != "What comes first" or len(projects) > 1:
+        if title != "What comes first" or len(handover.stages[-1].projects) > 1:
             yield from _titled(handover, title, table)
         if title == "Stages":
             yield blocks.picture(plot_spending(handover.run, handover.number, _LOW_CHART))
@@ -190,8 +201,10 @@ def _failing_maps(handover: Handover) -> Iterator[Block]:
 def _hydrants(handover: Handover) -> Iterator[Block]:
     if len(table := handover.hydrants):
         before, after = map(short_hydrants, (handover.before, handover.after))
-        about = f"Of {len(table):,} hydrants, {before:,} are short of flow before the work, and "
-        about += f"{after:,} after it. The weakest come first."
+        about = (
+            f"Of {table.hydrant.nunique():,} hydrants, {before:,} are short of flow before the "
+            f"work, and {after:,} after it. The weakest come first."
+        )
         yield from _titled(handover, "Hydrants", table.sort_values(table.columns[3]), about)
 
 

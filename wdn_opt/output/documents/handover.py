@@ -163,7 +163,7 @@ class Handover:
     @property
     def summary(self) -> pd.DataFrame:
         figures = self.tables.summary
-        figures["Meets every limit"][0] = self.after.verdict.word
+        figures["Meets every limit"][0] = self.verdict.word
         rows = [(name, *values) for name, values in figures.items()]
         if self.problem.stage:
             currency = f" ({self.problem.money})" * bool(self.problem.money)

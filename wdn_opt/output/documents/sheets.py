@@ -20,6 +20,7 @@ from wdn_opt.output.style import (
     capitalised,
     cost_in_words,
     document_title,
+    length_in_words,
     money,
 )
 
@@ -112,9 +113,9 @@ def _detail(
 ) -> None:
     left, bottom, wide, high = box
     _frame(figure, *box, linewidth=0.5)
-    length = row[handover.tables.header("length", "length")]
-    unit, cost = handover.problem.config.units.length, money(handover.problem, row["cost"])
-    title = f"Project {row['project']}: {length:,.0f} {unit}, {cost}"
+    problem, pipes = handover.problem, np.flatnonzero(handover.project_of == row["project"])
+    length = length_in_words(problem, problem.network.length[pipes].sum())
+    title = f"Project {row['project']}: {length}, {money(problem, row['cost'])}"
     serves = textwrap.shorten(f"Needed for {row['serves']}", int(17 * wide))
     for words, down, style in (
         (title, 0.2, {"size": 9, "weight": "bold"}),
@@ -122,7 +123,7 @@ def _detail(
     ):
         figure.text(*_inches(figure, left + 0.08, bottom + high - down, 0, 0)[:2], words, **style)
     axes = figure.add_axes(_inches(figure, left, bottom, wide, high - 0.42))
-    drawing.draw_detail(axes, np.flatnonzero(handover.project_of == row["project"]))
+    drawing.draw_detail(axes, pipes)
     _bearings(axes, handover, drawing)
 
 

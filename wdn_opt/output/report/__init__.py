@@ -35,7 +35,7 @@ def write_report(run: Run, path: str | Path) -> None:
         config=json.dumps(config, indent=1, ensure_ascii=False),
         basis=design_basis(run).to_numpy(),
         prices={name: price_table(run.problem, name) for name in run.problem.config.catalogues},
-        stages=[report_content(own) for own in run.in_stages],
+        stages=report_content(run),
         figure=figure,
         style=Markup((_HERE / "page.css").read_text("utf-8")),
         scripts=[

@@ -41,12 +41,14 @@ _AXES = (
 )
 
 
-def report_content(run: Run) -> dict[str, Any]:
-    shown = _shown(run)
-    confirmed = run.beside_existing(shown)
-    run.prepare_report()
+def report_content(run: Run) -> list[dict[str, Any]]:
+    """By stage. All are solved first, since each speaks of the others."""
+    shown, solved = _shown(run), []
+    for stage in run.in_stages:
+        solved.append(Tables(stage.problem, stage.beside_existing(shown), None, stage.years[shown]))
+        stage.prepare_report()
     with deadline.expired():
-        return _content(run, shown, Tables(run.problem, confirmed, None, run.years[shown]))
+        return [_content(stage, shown, tables) for stage, tables in zip(run.in_stages, solved)]
 
 
 def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
@@ -111,7 +113,7 @@ def _shown(run: Run) -> Ints:
     network, count = run.problem.network, len(run.front)
     pressures = network.junctions * (1 + len(run.problem.load_cases))
     each = _PIPE_BYTES * network.links_in_file + _PRESSURE_BYTES * pressures
-    each *= len((run.whole or run).in_stages)
+    each *= len(run.in_stages)
     sample = np.linspace(0, count - 1, min(count, _MOST_BYTES // each)).round().astype(int)
     return np.union1d(
         sample, np.array([*run.headlines.values(), *_most_tolerant(run).values()]) - 1

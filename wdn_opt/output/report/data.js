@@ -53,7 +53,7 @@ function pressuresIn(nodes, loadCase) {
 function weakHydrants(row) {
   if (!data.details[row]) return null;
   const [ids, , needed, , available] = data.details[row].hydrants.map(([, cells]) => cells);
-  return ids.filter((_, n) => available[n] < needed[n]);
+  return [...new Set(ids.filter((_, n) => available[n] < needed[n]))];
 }
 
 /** What a design does to each pipe, in words. */

@@ -93,7 +93,7 @@ FIRST_PLAN_STEPS = 0.35  # times the first steps of an ordinary search: each tak
 BY_TRIAL_DESCENTS = 0.2  # times as many steps, since they cannot see equipment or later days
 QUICK_PLAN_BATCH, FEWEST_PLAN_ROUNDS = 4, 24  # times a walk's batch, to hide Python's time
 RETIMING = 0.3  # of the children move a job to another stage; half of those do nothing else
-PLAN_MENDING = 10  # times colder, for the walks of a plan whose designs are slow to solve
+PLAN_MENDING = 10  # as MENDING, for a plan whose designs are slow to solve: hot walks got lost
 OTHER_PLAN = 0.3  # the odds that a walk starts from a baseline or a lineage, and not the best
 BUDGET_WEIGHTS = 1e-3, 1e3  # times the usual: from meeting the limits first, to the budgets first
 
