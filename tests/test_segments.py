@@ -24,6 +24,7 @@ from wdn_opt.errors import InputError
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT
 from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.search.auto.linearisation.margins import Margins, Solved
 
 RING = """\
 [JUNCTIONS]
@@ -237,3 +238,16 @@ def test_a_hydrant_is_excused_only_while_its_own_segment_is_shut(tmp_path):
     }
     found = wdn_opt.check(problem_of(tmp_path, RING, **KEYS, load_cases=[fire]))
     assert found.feasible and found.hydrants.available_flow[0] > 1
+
+
+@pytest.mark.parametrize("outages", ["segments", ["AB", "CD"], None])
+def test_the_head_across_a_closed_pipe_is_not_taken_for_speed(tmp_path, outages):
+    """The search's margins must hold where EPANET finds the limits met. LOW's check valve shuts."""
+    text = RING.replace("SC S C 900 100 130", "SC S C 900 100 130\nLOW L B 50 100 130 0 CV")
+    limits = {"min_pressure": 5, "max_velocity": 3, "max_pressure": 42}
+    keys = SIZING | KEYS | {"limits": limits, "load_cases": [{"outages": outages}]}
+    problem = problem_of(tmp_path, text.replace("S 49", "S 49\nL 20"), **keys)
+    design, evaluator = np.full((1, 8), 2, np.uint8), Evaluator(problem)
+    assert confirm(problem, design).is_feasible[0]
+    solved = Solved.of(design, evaluator.simulate(design), 0)
+    assert Margins(problem).at(solved).min() > 0

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.evaluation.evaluator import Course, Simulation
 from wdn_opt.hydraulics.sensitivity.estimates import Probes
@@ -48,6 +48,7 @@ class _Bounds(NamedTuple):
     least: Floats  # by junction
     greatest: Floats  # the same, or no columns
     kind: Ints
+    is_idle: Bools  # by limit on a pipe: the head across a closed pipe says nothing of its flow
 
 
 class Margins:
@@ -55,20 +56,25 @@ class Margins:
 
     def __init__(self, problem: Problem) -> None:
         network, self._problem = problem.network, problem
-        self._greatest = np.array([case.max_head for case in problem.load_cases])
-        self._greatest = self._greatest[:, : None if np.isfinite(self._greatest).any() else 0]
+        is_capped = any(np.isfinite(case.max_head).any() for case in problem.load_cases)
+        self._capped = network.junctions * is_capped
         self._of_pipes, self._kind = pipe_limits(problem)
-        self._of_junctions = network.junctions + self._greatest.shape[1]
+        self._of_junctions = network.junctions + self._capped
         self.count = self._of_junctions + len(self._of_pipes.start)
         is_inner = network.is_pipe & (np.maximum(network.start, network.end) < network.junctions)
         self._neighbours = np.column_stack([network.start, network.end])[is_inner]
+        is_always_built = problem.choices.diameter[self._of_pipes.pipe, 0] > 0
+        self._may_block = is_always_built & (self._of_pipes.end != NONE)
         self._known: dict[bytes, _Bounds] = {}
 
     def at(self, solved: Solved) -> Floats:
         """[moment, limit]. Negative where a limit is missed, and infinite where there is none."""
-        return self.of(
-            solved.design[None], solved.head[None], solved.lowest_head[None], solved.scenarios
-        )[0]
+        given = solved.design[None], solved.head[None], solved.lowest_head[None]
+        margin = self.of(*given, solved.scenarios)[0]
+        if self._may_block.any():  # as a check valve, a control or a full tank does
+            is_blocked = self._may_block & (solved.flow[:, self._of_pipes.pipe] == 0)
+            margin[:, self._of_junctions :][is_blocked] = np.inf
+        return margin
 
     def of(self, designs: Designs, head: Floats, lowest_head: Floats, scenarios: Ints) -> Floats:
         """The same for many designs."""
@@ -119,7 +125,10 @@ class Margins:
             cases = [problem.load_cases[c].scenario(problem.network, m) for c, m in scenarios]
             least = np.array([case.min_head for case in cases])
             least[[m == NONE and bool(problem.load_cases[c].sweep) for c, m in scenarios]] = -np.inf
-            bounds = _Bounds(least, self._greatest[scenarios[:, 0]], self._kind[scenarios[:, 0]])
+            greatest = np.array([case.max_head[: self._capped] for case in cases])
+            is_idle = np.array([case.is_closed[self._of_pipes.pipe] for case in cases])
+            is_idle &= self._of_pipes.end != NONE
+            bounds = _Bounds(least, greatest, self._kind[scenarios[:, 0]], is_idle)
             self._known = {key: bounds}
         return bounds
 
@@ -139,7 +148,8 @@ def _margins(
             for entry in range(len(pipes.start)):
                 at = kind, entry, _option(pipes, design, entry)
                 room = pipes.scale[at] * (pipes.bound[at] - abs(_across(pipes, head, entry)))
-                margin[junctions + capped + entry] = math.inf if math.isnan(room) else room
+                is_free = math.isnan(room) or bounds.is_idle[moment, entry]
+                margin[junctions + capped + entry] = math.inf if is_free else room
 
 
 @kernel

@@ -21,6 +21,7 @@ class PipeLimits(NamedTuple):
     Where the end is NONE, that head is measured from the `ground`.
     """
 
+    pipe: Ints
     decision: Ints
     start: Ints
     end: Ints
@@ -38,11 +39,12 @@ def pipe_limits(problem: Problem) -> tuple[PipeLimits, Ints]:
     pipes, starts, ends, bounds, weights = zip(*_by_key(problem, kinds))
     start, end, bound = np.concatenate(starts), np.concatenate(ends), np.concatenate(bounds, axis=1)
     weight = np.repeat(np.transpose(weights), list(map(len, pipes)), axis=1)[..., None]
-    is_bound, decision = np.isfinite(bound), choices.decision_of[np.concatenate(pipes)]
+    is_bound, pipe = np.isfinite(bound), np.concatenate(pipes)
     scale = weight / np.where(is_bound, bound, 1.0)
     free = np.where(is_bound.any(axis=2, keepdims=True), np.sign(weight) * _NO_BOUND, np.nan)
     bound = np.where(is_bound, bound, free)
-    return PipeLimits(decision, start, end, network.elevation[start], bound, scale), kind_of.ravel()
+    decision, ground = choices.decision_of[pipe], network.elevation[start]
+    return PipeLimits(pipe, decision, start, end, ground, bound, scale), kind_of.ravel()
 
 
 def _by_key(problem: Problem, kinds: Floats) -> Iterator[tuple[Ints, Ints, Ints, Floats, Floats]]:
