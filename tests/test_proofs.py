@@ -119,8 +119,8 @@ def test_from_a_poor_design_it_saves_the_optimum(cli, tmp_path):
 def test_a_solver_that_fails_gives_a_weaker_bound_and_no_proof(monkeypatch):
     solve, calls = program.Program.solve, itertools.count()
 
-    def at_times(self):
-        return None if not self._is_capped and next(calls) % 12 > 8 else solve(self)
+    def at_times(self, **how):
+        return None if not self._is_capped and next(calls) % 12 > 8 else solve(self, **how)
 
     run = wdn_opt.run("two-loop", objectives=["cost"], evaluations=2000)
     monkeypatch.setattr(program.Program, "solve", at_times)
@@ -148,6 +148,14 @@ def test_limits_that_no_design_can_meet(cli, tmp_path):
     proof = wdn_opt.prove(problem_of(tmp_path, **keys))
     assert proof.words == "proven to have no feasible design" and not proof.is_optimal
     assert proof.record()["lower_bound"] is None and "min_velocity" in proof.notes[0]
+
+
+def test_a_maximum_pressure_below_what_every_design_has(tmp_path):
+    """With only an inflow, no junction can lie below the reservoir."""
+    text = SMALL.replace("J1 10 10", "J1 10 -10").replace("J2 12 15", "J2 12 0")
+    problem = problem_of(tmp_path, text, **SIZING | {"limits": {"max_pressure": 45}})
+    proof, _ = bounding.bounded(problem, np.zeros((0, 3), np.uint8), deadline.Deadline(60))
+    assert proof.lower_bound == optimum(problem) == np.inf
 
 
 @pytest.mark.parametrize(

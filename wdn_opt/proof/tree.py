@@ -42,7 +42,8 @@ class Tree:
         self._decisions, self._continuity = decisions, Continuity(curves)
         self._numbers, self._lock = itertools.count(), threading.Lock()
         self._floor = float(np.where(curves.exists, curves.cost, np.inf).min(axis=1).sum())
-        self._waiting = [_Node(self._floor, -1, whole_box(curves), None, None)]
+        can_hold = bool((curves.lowest <= curves.highest).all())
+        self._waiting = [_Node(self._floor, -1, whole_box(curves), None, None)] * can_hold
         self._dives: list[list[_Node]] = [[] for _ in range(workers.count)]
         self._unsolved = np.inf  # the least bound of the nodes whose program had no answer
         self._is_root = True
@@ -57,7 +58,8 @@ class Tree:
         """On every design that is cheaper than the incumbent. Infinite if there can be none."""
         nodes = itertools.chain(self._waiting[:1], *self._dives)
         least = max(min([self._unsolved, *(node.bound for node in nodes)]), self._floor)
-        return least if least <= self._incumbent.ceiling else np.inf
+        is_open = least <= self._incumbent.ceiling and self._incumbent.cost > 0
+        return least if is_open else np.inf
 
     def step(self) -> None:
         if self._is_root:
@@ -152,10 +154,7 @@ class Tree:
             return None
         self.nodes += 1
         program.load(polygons, basis)
-        if not (answer := program.solve()) and basis is not None:
-            program.load(polygons)
-            answer = program.solve()
-        if not answer:
+        if not (answer := program.solve() or program.solve(afresh=True)):
             with self._lock:
                 self._unsolved = min(self._unsolved, bound)
             return None
