@@ -342,3 +342,20 @@ def test_a_saved_plans_report_invents_no_warning(tmp_path):
     stages = report_content(wdn_opt.load_run(tmp_path))
     assert [stage["plan"]["otherStages"] for stage in stages] == [[""]] * 3
     assert len({str(stage["priorities"]) for stage in stages}) == 1
+
+
+def test_works_that_fail_until_the_demand_has_grown_get_a_warning(tmp_path):
+    """A wide main beside P1 lifts J1 above its limit while the demand is still low."""
+    limits = {"min_pressure": 20, "max_pressure_at": {"J1": 49}}
+    stages = [{"year": 0}, {"year": 10, "growth": 2.5}]
+    problem = problem_of(tmp_path, **REINFORCING | {"limits": limits}, stages=stages)
+    design = pd.DataFrame({"pipe": ["P1"], "diameter": [300], "year": [10]})
+    found = wdn_opt.check(problem, designs=design, year=10)
+    early = SMALL.replace("[OPTIONS]", "TWIN R J1 1000 300 130\n[OPTIONS]")
+    (tmp_path / "early.inp").write_text(early)
+    excess = simulate(tmp_path / "early.inp")[1].node["pressure"].J1.iloc[0] - 49
+    (warning,) = [words for words in found.warnings if "the stage before" in words]
+    assert found.feasible
+    assert float(re.search(r"J1 is ([\d.]+) m above", warning)[1]) == pytest.approx(
+        excess, abs=0.01
+    )

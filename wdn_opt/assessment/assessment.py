@@ -42,7 +42,7 @@ from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.variants import following_days, other_starts
+from wdn_opt.problem.variants import following_days, other_starts, when_newly_built
 from wdn_opt.units import HOUR
 
 EXISTING_NAME = "as drawn"  # the existing network, in tables that programs read
@@ -323,6 +323,11 @@ class Assessment:
             )
         if self.built.is_existing:
             return
+        if when_newly_built(problem):
+            yield (
+                "the years before its demand has grown",
+                lambda: other_days.before_the_growth(solutions, design, name),
+            )
         if side_effects.may_raise_pressure(problem):
             yield (
                 "raised pressure",

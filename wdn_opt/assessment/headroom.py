@@ -8,7 +8,7 @@ from wdn_opt.assessment.confirmation import TOLERANCE, confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
-from wdn_opt.problem.variants import grown, other_starts
+from wdn_opt.problem.variants import grown, other_starts, with_only
 from wdn_opt.progress import stage
 
 _FIRST_STEP, _MOST = 0.01, 4.0  # the steps double, so that an early failure is not jumped over
@@ -44,9 +44,21 @@ def headroom(solutions: Solutions, design: Designs) -> Headroom:
     while high - low > _PRECISION:
         middle = (low + high) / 2
         low, high = (middle, high) if holds(middle) else (low, middle)
-    problem = grown(solutions.problem, high)
-    found = confirm(problem, design[None], threads=threads, engine=engine, objectives=["cost"])
-    for case, kind, name, *_, when in found.details[0].breaches.rows():
-        scenario = when if when.startswith(f"{case}:") else case
-        return Headroom(low, f"{kind}{f' at {name}' * bool(name)}, in {scenario}")
-    return Headroom(low, "a limit, from other first levels" * bool(other_starts(problem)))
+    return Headroom(low, _first_limit(solutions, design, high))
+
+
+def _first_limit(solutions: Solutions, design: Designs, factor: float) -> str:
+    """The worst breach under that growth, which may show only from other first levels."""
+    problem = grown(solutions.problem, factor)
+    for cases in filter(None, (problem.load_cases, other_starts(problem))):
+        found = confirm(
+            with_only(problem, cases),
+            design[None],
+            threads=solutions.threads,
+            engine=solutions.quick_engine,
+            objectives=["cost"],
+        )
+        for case, kind, name, *_, when in found.details[0].breaches.rows():
+            scenario = when if when.startswith(f"{case}:") else case
+            return f"{kind}{f' at {name}' * bool(name)}, in {scenario}"
+    return ""

@@ -12,7 +12,7 @@ from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase
-from wdn_opt.problem.variants import following_days, other_starts, with_only
+from wdn_opt.problem.variants import following_days, other_starts, when_newly_built, with_only
 from wdn_opt.progress import stage
 
 _MISPRICED = 0.03  # of the bill
@@ -34,6 +34,17 @@ def from_other_starts(solutions: Solutions, design: Designs, name: str) -> Itera
             "It depends on the tanks' first levels",
             f"{name} depends on where its tanks start: {faults}",
             "Search for longer, or add a load case with those first_levels",
+        )
+
+
+def before_the_growth(solutions: Solutions, design: Designs, name: str) -> Iterator[Reservation]:
+    """With less demand, pressures are higher, pipes slower, and pumps switch at other times."""
+    cases = when_newly_built(solutions.problem)
+    if faults := _faults(solutions, design, cases, solutions.quick_engine):
+        yield Reservation(
+            "It fails until the demand has grown",
+            f"{name} fails while the demand is still that of the stage before: {faults}",
+            "Add a stage between the two, or a load case with less demand",
         )
 
 

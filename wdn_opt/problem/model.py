@@ -211,6 +211,11 @@ class LoadCase:
         return self.conditions.extended and not self.sweep
 
     @property
+    def fails_when_idle(self) -> bool:
+        """Whether it has a limit that less demand can break."""
+        return bool(self.min_velocity or np.isfinite(self.max_head).any())
+
+    @property
     def shares_run_up(self) -> bool:
         """Whether all that it stands for begins at its time, from one state of the network."""
         if self.conditions.extended:
@@ -272,6 +277,7 @@ class Stage(NamedTuple):
     years: tuple[float, ...]  # of all stages
     keys: StageKeys
     growth: tuple[float, ...]  # by junction; or nothing
+    first_share: float  # of its demand, when its works are built: that of the stage before
     config: Mapping[str, Any]  # the keys that differ from the plan's
     load_cases: tuple[LoadCase, ...]
 

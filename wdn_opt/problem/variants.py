@@ -34,6 +34,17 @@ def grown(problem: Problem, factor: float) -> Problem:
     return with_only(problem, map(more, problem.load_cases))
 
 
+def when_newly_built(problem: Problem) -> list[LoadCase]:
+    """A stage's load cases before its growth has come: those that less demand could make fail."""
+    if not problem.stage or problem.stage.first_share >= 1:
+        return []
+    return [
+        replace(case, name=f"{case.name}, before the growth")
+        for case in grown(problem, problem.stage.first_share).load_cases
+        if not case.sweep and (case.is_period or case.fails_when_idle)
+    ]
+
+
 def following_days(problem: Problem) -> list[LoadCase]:
     """Each ordinary period of a day or more that runs only once, as if it had `repeat = true`."""
     network, found = problem.network, []

@@ -26,7 +26,7 @@ class Annealing(Resumable):
         objectives, decisions = problem.config.objectives, len(choices.sizes)
         count = int(np.clip(budget // (decisions * tuning.TRIES_PER_DECISION), *tuning.CHAINS))
         count -= count % BRANCHES
-        in_round = min(budget / tuning.FEWEST_ROUNDS, tuning.LARGEST_ROUND)
+        in_round = min(budget / (tuning.FEWEST_ROUNDS * ledger.effort**0.5), tuning.LARGEST_ROUND)
         children = max(round(in_round / count), -(-BRANCHES * ledger.pacing.least_batch // count))
         self.batch = children * count // BRANCHES  # in one group's round
 

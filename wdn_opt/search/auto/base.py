@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
+from wdn_opt.metrics.scores import UNSOLVED
 from wdn_opt.problem.decisions import leaving_option
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.annealing import Annealing
@@ -32,7 +33,10 @@ class GuidedSearch(Search):
 
     def starting_design(self, score: Callable[[Designs], Floats]) -> Designs:
         """The best found before, or else the soundest plain design with nothing laid by choice."""
-        known, leaving = self.ledger.archive.designs[:1], leaving_option(self.problem)
+        archive, leaving = self.ledger.archive, leaving_option(self.problem)
+        if not len(archive.designs) and archive.least_violation < UNSOLVED:
+            return archive.closest[0]  # it was given as a start, and needs mending
+        known = archive.designs[:1]
         designs = np.vstack([known, self.plain_designs()[::-1]])
         design = designs[soundest(score(designs))]
         return design if len(known) else np.where(leaving >= 0, leaving, design).astype(np.uint8)

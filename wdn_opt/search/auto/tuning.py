@@ -87,7 +87,15 @@ LEAST_NEWS = 0.003  # the gain with which the same purchases are tried for all d
 MENDING, SCREENED = 3, 3  # times shorter and colder; and batches tried on the first days
 
 # Plans in stages
-BASELINE_SHARES = 0.45, 0.05, 0.2  # of the budget: for all now, put off, and each stage alone
+# Shares of the budget. The final design gets most, since the other baselines build on it.
+BASELINE_SHARES = {"final design": 0.45, "put off": 0.05, "alone": 0.2}
+BY_TRIAL_BASELINE_SHARES = {
+    "final design": 0.35,
+    "foresighted": 0.25,
+    "operation": 0.02,
+    "put off": 0.05,
+    "alone": 0.13,
+}
 PLAN_DESCENT_TIME = 1.0  # as a multiple of what the rest of the budget's evaluations would take
 FIRST_PLAN_STEPS = 0.35  # times the first steps of an ordinary search: each takes every stage
 BY_TRIAL_DESCENTS = 0.2  # times as many steps, since they cannot see equipment or later days

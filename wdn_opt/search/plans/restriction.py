@@ -16,11 +16,18 @@ _BY_LINK = "diameter", "roughness", "price", "is_laid", "rating"
 class Restriction:
     """A job that `is_fixed` is as in `design`. One that `is_either` is so, or not done at all.
 
-    Both are by job. `problem` is for a search, and `whole` turns its designs back.
+    Both are by job. The second kind will be done later anyway, so it costs only the `interest`,
+    as a share of its price. `problem` is for a search, and `whole` turns its designs back.
     """
 
     def __init__(
-        self, plan: Plan, problem: Problem, design: Designs, is_fixed: Bools, is_either: Bools
+        self,
+        plan: Plan,
+        problem: Problem,
+        design: Designs,
+        is_fixed: Bools,
+        is_either: Bools,
+        interest: float = 1.0,
     ) -> None:
         self._plan, self._design, choices = plan, design, problem.choices
         self._is_fixed, self._is_either = is_fixed, is_either
@@ -40,6 +47,7 @@ class Restriction:
         choices = replace(choices, **self._tables(choices), equipment=equipment, sizes=sizes)
         self.problem = replace(problem, choices=replace(choices, decisions=tuple(decisions)))
         self.problem.choices.cost[np.flatnonzero(is_fixed[: plan.pipes])] = 0  # it is paid for
+        self.problem.choices.cost[plan.by_decision(is_either[None])[0]] *= interest
 
     def whole(self, designs: Designs) -> Designs:
         settled = self.problem.choices.equipment.settled(designs)

@@ -48,7 +48,7 @@ class PlanSearch(Search):
         super().__init__(ledger)
         self._ledger, self.baselines, pacing = ledger, Baselines(ledger), ledger.pacing
         plan, near = ledger.plan, Neighbourhood.of(self.problem)
-        budget = (1 - sum(tuning.BASELINE_SHARES)) * ledger.budget
+        budget = (1 - self.baselines.share_of_budget) * ledger.budget
         share = tuning.PLAN_DESCENT_TIME / len(self.problem.config.objectives) ** 2
         self._first = int(share * tuning.FIRST_PLAN_STEPS * first_steps(ledger)) * pacing.is_quick
         steps = min(max(self._first, pacing.steps_as_long_as(share * budget)), _MOST_STEPS * budget)
@@ -70,7 +70,7 @@ class PlanSearch(Search):
 
     @property
     def baselines_found(self) -> dict[str, Designs]:
-        return self.baselines.plans if len(self._ledger.stages) > 1 else {}
+        return self.baselines.to_report if len(self._ledger.stages) > 1 else {}
 
     def step(self) -> None:
         ledger, search = self._ledger, self.local_search

@@ -3,6 +3,7 @@
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
 from wdn_opt.metrics.scores import COST, UNSOLVED
 from wdn_opt.search.archive import TOLERANCE, violation_of
@@ -82,7 +83,7 @@ class StageScores(Resumable):
 
     def _solved_in_full(self, designs: Designs) -> Floats:
         whole, tracking = self._whole, self.tracking
-        self.surcharge += int(self._later_days * len(designs))
+        self.surcharge += int(self._later_days * max(len(designs), LANES))  # idle lanes cost too
         if tracking.is_complete:
             return (self._judge or whole)(designs)
         scores = tracking.in_full(designs, whole.by_scenario(designs, tracking.scenarios))
