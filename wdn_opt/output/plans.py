@@ -92,6 +92,10 @@ def failing_years(run: Run, number: int) -> str:
 def other_stages_in_words(run: Run, number: int) -> str:
     """A stage that is sound may belong to a plan that is not. Empty if there is nothing to say."""
     stages = (own for own in (run.whole or run).in_stages if own.problem is not run.problem)
-    others = (own.assessment(number) for own in stages)
-    names = listing(found.name for found in others if found.verdict.reservations)
-    return failing_years(run, number) or f"There are warnings on {names}" * bool(names)
+    years = [
+        f"{own.problem.stage.year:g}"
+        for own in stages
+        if own.problem.stage and own.assessment(number).verdict.reservations
+    ]
+    words = f"There are warnings on year{'s' * (len(years) > 1)} {listing(years)}"
+    return failing_years(run, number) or words * bool(years)

@@ -19,9 +19,10 @@ def project_table(found: Assessment) -> pd.DataFrame:
         "project": range(1, len(projects) + 1),
         **({"year": [x.year for x in projects]} if problem.stage else {}),
         "work": [x.work for x in projects],
-        "pipes": [len(x.pipes) for x in projects],
+        "pipes": [len(x.pipes) or np.nan for x in projects],
         f"length ({problem.config.units.length})": [
-            problem.network.length[x.pipes].sum() / problem.unit["length"] for x in projects
+            problem.network.length[x.pipes].sum() / problem.unit["length"] or np.nan
+            for x in projects
         ],
         "cost": [x.cost for x in projects],
     }

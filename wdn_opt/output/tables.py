@@ -156,12 +156,15 @@ class Tables:
         cost, capital = confirmed.scores[:, 0], problem.choices.capital(confirmed.designs)
         currency = f" ({name})" if (name := problem.money) else ""
         is_work, length = self.pipes["action"] != "none", problem.network.length[self.links]
-        parts = {f"Capital{currency}": capital, f"Pumping energy{currency}": cost - capital}
+        first, amount = ("Capital so far", capital) if problem.stage else ("Cost", cost)
+        totals = {f"{first}{currency}": amount}
+        if problem.config.energy and not problem.stage:
+            totals[f"Capital{currency}"] = capital
+        totals |= {f"Of which {name}{currency}": x for name, x in self.other_costs.items()}
         if problem.config.energy:
-            parts |= zip(
-                ("Pumping (kWh a day)", f"Mean price of a kWh{currency}"),
-                energy_use(problem, confirmed),
-            )
+            bill = "Pumping in this stage" if problem.stage else "Pumping energy"
+            names = f"{bill}{currency}", "Pumping (kWh a day)", f"Mean price of a kWh{currency}"
+            totals |= zip(names, (cost - capital, *energy_use(problem, confirmed)))
         carbon = {f"Carbon (t CO2{problem.per})": confirmed.scores[:, CARBON] / 1000}
         nodes = np.array(problem.network.node_ids, object)
         # A narrower pipe can hold a tank back for a moment, which may not be what anyone wants.
@@ -169,15 +172,8 @@ class Tables:
         narrowed = (is_narrower & (self.pipes["action"] == "replace")).sum(axis=1)
         least = self._spare.min(axis=1)
         ((heading, spare),) = self._column("Least spare pressure", "pressure", least).items()
-        totals = {f"Cost{currency}": cost, **(parts if problem.config.energy else {})}
-        if problem.stage:
-            others = {
-                name.replace("energy", "in this stage"): x for name, x in list(totals.items())[2:]
-            }
-            totals = {f"Capital so far{currency}": capital} | others
         return {
             **totals,
-            **{f"Of which {name}{currency}": x for name, x in self.other_costs.items()},
             **(carbon if problem.counts_carbon else {}),
             "Meets every limit": np.where(confirmed.is_feasible, "yes", "no").astype(object),
             "Pipes with work": is_work.sum(axis=1),

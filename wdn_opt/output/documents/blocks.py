@@ -11,8 +11,9 @@ Block = dict[str, Any]
 _WIDEST = 38  # characters: longer text wraps
 
 
-def chapter(title: str, *, is_appendix: bool = False) -> Block:
-    return {"kind": "chapter", "title": title, "is_appendix": is_appendix}
+def chapter(title: str, *, starts_page: bool = True, is_appendix: bool = False) -> Block:
+    layout = {"starts_page": starts_page, "is_appendix": is_appendix}
+    return {"kind": "chapter", "title": title} | layout
 
 
 def section(title: str, about: str = "") -> Block:

@@ -7,7 +7,6 @@ import datetime
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from wdn_opt.assessment.verdict import merged
@@ -71,7 +70,7 @@ def first_page(handover: Handover) -> dict[str, Any]:
 
 def chapters(handover: Handover) -> Iterator[Block]:
     if handover.reservations:
-        yield blocks.chapter("Warnings")
+        yield blocks.chapter("Warnings", starts_page=False)
         yield from (blocks.paragraph(words, is_grave=True) for words in handover.reservations)
     yield from _projects(handover)
     yield from _drawings(handover)
@@ -129,7 +128,6 @@ def _costs(handover: Handover) -> list[tuple[str, str]]:
 
 def _projects(handover: Handover) -> Iterator[Block]:
     projects = handover.projects.rename(columns={"serves": "needed for"})
-    projects = projects.assign(**projects.filter(regex="^(pipes|length)").replace(0, np.nan))
     yield blocks.chapter("Projects")
     if stage := handover.problem.stage:
         yield blocks.paragraph(

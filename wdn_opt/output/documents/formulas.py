@@ -100,7 +100,7 @@ def _kind(row: dict, diameter: str, rate: float | None) -> tuple[object, ...]:
 def _projects(book: Book) -> Formulas:
     for n, row in book.rows("Projects"):
         parts, number = (
-            "Schedule" if row["pipes"] else "Equipment",
+            "Schedule" if row["pipes"] > 0 else "Equipment",
             book.cell("Projects", "project", n),
         )
         yield ("Projects", "cost", n), book.cost_where(parts, "project", number)

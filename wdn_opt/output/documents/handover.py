@@ -85,7 +85,8 @@ class Handover:
         earlier = self.stages[: self.problem.stage.number] if self.problem.stage else []
         settings = (_settings(found) for found in earlier)
         own = equipment_table(self.after).assign(project=self.after.equipment_projects)
-        return pd.concat([own, *(x for x in settings if len(x))], ignore_index=True)
+        table = pd.concat([own, *(x for x in settings if len(x))], ignore_index=True)
+        return table.sort_values("year", kind="stable", ignore_index=True) if earlier else table
 
     @cached_property
     def projects(self) -> pd.DataFrame:

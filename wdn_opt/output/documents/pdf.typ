@@ -2,6 +2,7 @@
 
 #let content = json("content.json")
 #let (blue, green, vermilion, grey) = ("#005A8E", "#009E73", "#D55E00", "#59636E").map(rgb)
+#let most-unbroken-rows = 12 // a table of so few stays on one page
 #let footer = context text(8pt, grey)[#content.title. #content.subject #h(1fr) #counter(page).display()]
 
 #set document(title: content.title, author: content.author)
@@ -37,16 +38,16 @@
 })
 
 #let typeset = (
-  chapter: block => if block.is_appendix {
-    pagebreak(weak: true)
-    heading(numbering: none, "Appendix: " + lower(block.title))
-  } else { heading(block.title) },
+  chapter: block => {
+    if block.starts_page { pagebreak(weak: true) }
+    if block.is_appendix { heading(numbering: none, "Appendix: " + lower(block.title)) } else { heading(block.title) }
+  },
   section: part => {
     heading(level: 2, numbering: none, part.title)
     if part.about != "" { block(sticky: true, part.about) }
   },
   paragraph: block => if block.is_grave { banner(vermilion, block.words) } else { par(block.words) },
-  table: typeset-table,
+  table: part => block(breakable: part.columns.first().cells.len() > most-unbroken-rows, typeset-table(part)),
   facts: block => {
     set text(9.5pt)
     table(columns: (1fr, 4fr), stroke: (x: none, y: 0.3pt + luma(210)), ..block.rows.flatten())

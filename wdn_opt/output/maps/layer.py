@@ -89,7 +89,7 @@ def _to_degrees(crs: str, points: Floats, notes: list[str]) -> Callable[[Floats]
         from pyproj import CRS, Transformer
         from pyproj.exceptions import ProjError
     except ImportError:
-        raise InputError("--crs needs pyproj. Install it: pip install 'wdn-opt[maps]'") from None
+        raise InputError("--crs needs pyproj. Install it: pip install pyproj") from None
     try:
         transformer = Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
     except ProjError:

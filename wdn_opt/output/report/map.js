@@ -56,7 +56,8 @@ function pipeLines({ pipes, changed, isFew }, loadCase) {
     if (!groups.has(key)) groups.set(key, { name, width, paths: [] });
     groups.get(key).paths.push(path);
   });
-  const lines = [...groups.values()].map(({ name, width, paths }) => ({ name, paths, line: {
+  const stageOf = ({ name }) => Object.keys(byYear).indexOf(name);
+  const lines = [...groups.values()].sort((a, b) => stageOf(a) - stageOf(b)).map(({ name, width, paths }) => ({ name, paths, line: {
     width, color: { closed: "black", "existing pipe": GREY, ...byYear }[name] ?? ORANGE, dash: ["closed", "not built"].includes(name) ? "dot" : "solid",
   } }));
   return lines.map((line) => ({ ...line, showlegend: line === lines.find(({ name }) => name === line.name) }));

@@ -50,7 +50,8 @@ class Draft:
                 advice = suggestion(name, [*known, "all"])
                 raise InputError(f"{key}: the network has no {noun} '{name}'. {advice}")
         if barred := [name for name in chosen if name in unfit]:
-            reason = f"{noun} {listing(barred)} {why[0]}"
+            subject = f"each of the {noun}s" if len(barred) > 1 else noun
+            reason = f"{subject} {listing(barred)} {why[0]}"
             if not is_all or barred == chosen:
                 raise InputError(f"{key}: {reason}. {why[1]}.")
             self.notes.append(f"{reason}, so it is left as it is")
