@@ -22,6 +22,8 @@ from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.output.report.content import report_content
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.plan import Plan
+from wdn_opt.search.plans.budgets import fitted_to_budgets
+from wdn_opt.search.plans.ledger import PlanLedger
 from wdn_opt.search.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not all curves")
@@ -269,16 +271,28 @@ def test_a_job_is_done_once_and_stays(seed):
 NEW_YORK = wdn_opt.load_problem("new-york-stages")
 
 
+# Two dead ends lack pressure. The short pipe cures three junctions, and the long one one.
+DEAD_ENDS = SMALL.replace(
+    "[RESERVOIRS]", "A 12 9\nB 12 0.1\nC 12 0.1\nD 12 9\n[RESERVOIRS]"
+).replace(
+    "[OPTIONS]",
+    "SHORT J1 A 500 60 130\nAB A B 9 99 130\nAC A C 9 99 130\nLONG J2 D 900 60 130\n[OPTIONS]",
+)
+
+
+@pytest.mark.parametrize(("later", "years"), [(None, [0, 10]), (8999, [0, np.nan])])
+def test_the_job_that_cures_least_for_its_price_waits_for_money(tmp_path, later, years):
+    stages = [{"year": 0, "budget": 9500}, {"year": 10, "budget": later}]
+    problem = problem_of(tmp_path, DEAD_ENDS, **REINFORCING, stages=stages)
+    ledger, both = PlanLedger(Evaluator(problem)), [3, 6]  # SHORT costs 5,000, and LONG 9,000
+    design = np.isin(range(7), both).astype(np.uint8)
+    fitted = fitted_to_budgets(ledger, ledger.plan.all_now(design[None])[0])
+    assert ledger.plan.years_of(fitted[None])[0, both] == pytest.approx(years, nan_ok=True)
+
+
 def test_what_comes_first(tmp_path):
-    """Two dead ends lack pressure. The short pipe cures three junctions, and the long one one."""
-    text = SMALL.replace(
-        "[RESERVOIRS]", "A 12 9\nB 12 0.1\nC 12 0.1\nD 12 9\n[RESERVOIRS]"
-    ).replace(
-        "[OPTIONS]",
-        "SHORT J1 A 500 60 130\nAB A B 9 99 130\nAC A C 9 99 130\nLONG J2 D 900 60 130\n[OPTIONS]",
-    )
     wdn_opt.run(
-        problem_of(tmp_path, text, **REINFORCING),
+        problem_of(tmp_path, DEAD_ENDS, **REINFORCING),
         out=tmp_path / "job",
         evaluations=500,
         report=False,

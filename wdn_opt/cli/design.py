@@ -238,7 +238,10 @@ def _print_run(result: "wdn_opt.Run") -> None:
         )
         with redirect_stdout(sys.stderr):
             print_breaches(closest.breaches)
-            print_remedies(closest, info.get("reasons") or closest.diagnosis.reasons)
+            if info.get("more_needed"):  # only money is lacking
+                print(f"\n{info['reasons'][0]}.")
+            else:
+                print_remedies(closest, info.get("reasons") or closest.diagnosis.reasons)
     _print_warnings(result)
     if left_out := info.get("left_out"):
         command = shlex.join(["wdn-opt", "check", str(result.folder)])

@@ -12,6 +12,8 @@ from wdn_opt.search.plans.turns import ALL_NOW, NAMES, PUT_OFF, WAYS, problem_of
 from wdn_opt.search.resumable import Resumable
 from wdn_opt.search.runner import Runner
 
+_MOST_IDLE_STEPS = 10  # with most jobs settled, a turn soon has nothing new to try
+
 
 class Baselines(Resumable):
     """Their searches take turns. Each has a share of the budget, and of any time limit."""
@@ -52,7 +54,7 @@ class Baselines(Resumable):
         before = runner.ledger.evaluations, runner.ledger.solves
         if not runner.is_finished:
             runner.step()
-        is_over = runner.is_finished or not self._end.left
+        is_over = runner.is_finished or runner.idle_steps > _MOST_IDLE_STEPS or not self._end.left
         if is_over and runner.search.budget_to_finish:
             runner.finish()
         ledger.evaluations += min(runner.ledger.evaluations - before[0], ledger.remaining)

@@ -19,6 +19,7 @@ from wdn_opt.search.auto.linearisation.descents import merit
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 from wdn_opt.search.base import Search
 from wdn_opt.search.plans.baselines import Baselines
+from wdn_opt.search.plans.budgets import fitted_to_budgets
 from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbations
 from wdn_opt.search.plans.ledger import PlanLedger
 from wdn_opt.search.plans.linearisation import PlanLinearisation
@@ -79,6 +80,8 @@ class PlanSearch(Search):
             self.is_finished = self.baselines.are_done and bool(ledger.is_ordinary)
         elif not search.has_begun:
             starts = np.array(list(self.baselines.plans.values()))[::-1]
+            if not len(ledger.archive.designs):
+                ledger.take_in(np.array([fitted_to_budgets(ledger, row) for row in starts[:2]]))
             search.begin(np.vstack([self._best(), starts[:2]]), self.random)
             self.walker.begin(self._next_start())
         elif search.steps < max(min(self._first, search.planned), search.planned * ledger.progress):
