@@ -26,11 +26,11 @@ from wdn_opt.study.task import _in_time
 STUDY = """\
 algorithms = ["auto", "nsga2"]
 seeds = 2
-evaluations = 10_000
+evaluations = 4000
 reliability = true
 cases = [
     { config = "two-loop", objectives = ["cost"], target_cost = 419_000 },
-    { config = "hanoi", evaluations = 3000, corner = [11, 3] },
+    { config = "hanoi", evaluations = 1500, corner = [11, 3] },
 ]
 """
 
@@ -57,9 +57,9 @@ def test_the_output(local):
     runs, summary = untimed(local / "out"), pd.read_csv(local / "out/summary.csv")
     assert len(runs) == 8
     assert summary.success_rate[0] == 1
-    assert 0 < summary.median_evaluations_to_target[0] <= 10_000
+    assert 0 < summary.median_evaluations_to_target[0] <= 4000
 
-    front = wdn_opt.run("hanoi", algorithm="nsga2", seed=2, evaluations=3000).front
+    front = wdn_opt.run("hanoi", algorithm="nsga2", seed=2, evaluations=1500).front
     area = (np.diff(front.cost / 1e6, append=11) * (front.entropy - 3)).sum()
     row = runs.query("case == 'hanoi' and algorithm == 'nsga2' and seed == 2").iloc[0]
     assert (row.least_cost, row.hypervolume) == pytest.approx((front.cost[0], area))

@@ -73,16 +73,24 @@ def test_a_sweep_gives_the_verdict_of_its_cases_written_out(
     assert Evaluator(problems[0], engine)(designs)[:, :4] == pytest.approx(swept.scores[:, :4])
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
-@pytest.mark.parametrize("kind", ["sweeps", "written out"])
-def test_the_search_finds_the_optimum_of_enumeration(tmp_path, kind, algorithm):
+def fires_and_outages(folder, kind):
     cases = [{"hydrants": "all", "fire_flow": 30}, {"outages": [1, 2, 3, 4, 5, 7], "multiplier": 2}]
     if kind == "written out":
         cases = written_out({}, "ABCDE", [], 30) + written_out({"multiplier": 2}, [], "123457", 0)
     keys = KEYS | {"decisions": [{"pipes": [2, 3, 5, 6, 7]}]}
-    problem = problem_of(tmp_path, LADDER, **keys, load_cases=cases)
-    run = wdn_opt.run(problem, algorithm=algorithm, evaluations=1000)
-    assert run.front.cost.tolist() == [cheapest_by_enumeration(problem)]
+    return problem_of(folder, LADDER, **keys, load_cases=cases)
+
+
+@pytest.fixture(scope="module")
+def least_cost(tmp_path_factory):
+    return cheapest_by_enumeration(fires_and_outages(tmp_path_factory.mktemp("all"), "written out"))
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "nsga2"])
+@pytest.mark.parametrize("kind", ["sweeps", "written out"])
+def test_the_search_finds_the_optimum_of_enumeration(tmp_path, least_cost, kind, algorithm):
+    run = wdn_opt.run(fires_and_outages(tmp_path, kind), algorithm=algorithm, evaluations=1000)
+    assert run.front.cost.tolist() == [least_cost]
     assert run.info["evaluations"] < run.info["solves"] < 0.8 * 11 * run.info["evaluations"]
 
 

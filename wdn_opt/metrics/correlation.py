@@ -1,8 +1,8 @@
 """Rank correlations, plain and after allowing for a third quantity."""
 
 import numpy as np
+import pandas as pd
 from numpy.polynomial.polynomial import polyvander
-from scipy.stats import spearmanr
 
 from wdn_opt.arrays import Floats
 
@@ -22,4 +22,6 @@ def rank_correlation(x: Floats, y: Floats, allowing_for: Floats | None = None) -
         third = np.asarray(allowing_for)
         trend = polyvander((third - third.mean()) / (third.std() or 1), degree)
         values = values - trend @ np.linalg.lstsq(trend, values)[0]
-    return float(spearmanr(*values.T).statistic) if np.ptp(values, axis=0).min() > 1e-9 else np.nan
+    if not np.ptp(values, axis=0).min() > 1e-9:
+        return np.nan
+    return float(pd.DataFrame(values).corr("spearman").iloc[0, 1])  # scipy.stats is slow to import
