@@ -8,16 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Floats
+from wdn_opt.arrays import Bools, Floats
 from wdn_opt.proof.boxes import Box
 from wdn_opt.proof.certificate import Certificate
 from wdn_opt.proof.curves import Curves
 from wdn_opt.proof.polygons import Pieces, Polygons
 from wdn_opt.proof.program import Answer
 
-_NARROWEST = 1e-7  # m3/s: an interval that is not split again
+NARROWEST = 1e-7  # m3/s: an interval that is not split again
 _NEAR_AN_END = 0.2  # of an interval, within which it is not split
 _CURIOSITY = 2.0  # times the usual gain is expected of a split that has not been tried
+_LEAST_BALANCE = 0.02  # of the better half's gain, so that a one-sided split still counts a little
+_MOST_SURPRISE = 100  # times its worth, so that one lucky split does not decide all later ones
 
 
 class Split(NamedTuple):
@@ -48,25 +50,16 @@ class Branching:
         flow, on_flows = self._flow_mixing(polygons, answer, found)
         weights, cost = self.options(answer), self._curves.cost
         on_options = (weights * abs(cost - (weights * cost).sum(axis=1, keepdims=True))).sum(axis=1)
-        on_flows[box.high - box.low < _NARROWEST] = 0
+        on_flows[box.high - box.low < NARROWEST] = 0
         on_options = (on_options + 1e-9 * cost.max() + 1e-30) * (box.allowed.sum(axis=1) > 1)
         worth = np.append(on_flows, on_options)
         number = int((worth * self._expected()).argmax())
         if number < self._corridors:
-            low, high = box.low[number], box.high[number]
-            margin = _NEAR_AN_END * (high - low)
-            at = (
-                0.0
-                if low < -_NARROWEST and high > _NARROWEST
-                else np.clip(flow[number], low + margin, high - margin)
-            )
+            at = _flow_to_split_at(flow[number], box.low[number], box.high[number])
         else:
-            allowed, own = (
-                np.flatnonzero(box.allowed[number - self._corridors]),
-                weights[number - self._corridors],
-            )
-            at = np.clip(np.floor(own @ np.arange(len(own))), allowed[0], allowed[-1] - 1) + 0.5
-        return Split(number, float(at), float(worth[number]))
+            decision = number - self._corridors
+            at = _option_to_split_at(weights[decision], box.allowed[decision])
+        return Split(number, at, float(worth[number]))
 
     def halves(self, box: Box, split: Split) -> tuple[Box, Box]:
         below, above = box.copy(), box.copy()
@@ -81,7 +74,8 @@ class Branching:
     def learn(self, split: Split, gains: list[float]) -> None:
         """A split is good only if both halves gain."""
         less, more = sorted(gains)
-        self._gained[split.number] += min(np.sqrt(max(less, 0.02 * more) * more) / split.worth, 100)
+        gain = np.sqrt(max(less, _LEAST_BALANCE * more) * more)
+        self._gained[split.number] += min(gain / split.worth, _MOST_SURPRISE)
         self._tries[split.number] += 1
 
     def _expected(self) -> Floats:
@@ -104,3 +98,17 @@ class Branching:
         true = np.where(pieces.is_closed, loss[pieces.corridor], pieces.loss_at(flow))
         leaked = total(share * pieces.is_closed) * flow * found.of_flow
         return flow, abs(answer.prices.of_head * (total(share * true) - loss)) + abs(leaked)
+
+
+def _flow_to_split_at(flow: float, low: float, high: float) -> float:
+    """The direction is settled first."""
+    if low < -NARROWEST and high > NARROWEST:
+        return 0.0
+    margin = _NEAR_AN_END * (high - low)
+    return float(np.clip(flow, low + margin, high - margin))
+
+
+def _option_to_split_at(weights: Floats, is_allowed: Bools) -> float:
+    """Just above the mean option, with at least one on each side."""
+    allowed, mean = np.flatnonzero(is_allowed), weights @ np.arange(len(weights))
+    return float(np.clip(np.floor(mean), allowed[0], allowed[-1] - 1) + 0.5)

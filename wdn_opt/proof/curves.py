@@ -11,7 +11,7 @@ from wdn_opt.arrays import Floats, Ints
 from wdn_opt.network import headloss
 from wdn_opt.network.model import Formula
 from wdn_opt.network.topology import unsupplied
-from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.problem.model import Choices, LoadCase, Problem
 
 # Every limit is eased by more than confirmation allows and EPANET's solution errs by together.
 SLACK, _RELATIVE_SLACK = 2e-4, 1e-5  # m; and of a velocity or a head loss
@@ -27,61 +27,28 @@ class Curves:
 
     def __init__(self, problem: Problem, cases: Sequence[LoadCase], heads: Floats) -> None:
         """`heads` is by [scenario, node]. Only those of the sources are used."""
-        network, choices = problem.network, problem.choices
+        network = problem.network
         self.network, self.per_scenario = network, network.links_in_file
-        case, pipe = np.divmod(np.arange(len(cases) * self.per_scenario), self.per_scenario)
-        self.start, self.end = (
-            x[pipe] + case * len(network.node_ids) for x in (network.start, network.end)
+        # By corridor: its scenario, and its pipe.
+        self._case, self._pipe = np.divmod(
+            np.arange(len(cases) * self.per_scenario), self.per_scenario
         )
+        first_node = self._case * len(network.node_ids)
+        self.start = first_node + network.start[self._pipe]
+        self.end = first_node + network.end[self._pipe]
         self.is_junction = np.tile(np.arange(len(network.node_ids)) < network.junctions, len(cases))
         self.demand = np.zeros(len(self.is_junction))
         self.demand[self.is_junction] = np.concatenate([own.demand for own in cases])
 
-        is_fixed, width = choices.decision_of[pipe] < 0, choices.sizes.max()
-        self.decision = np.where(
-            is_fixed, len(choices.sizes) + np.cumsum(is_fixed) - 1, choices.decision_of[pipe]
-        )
-        self.exists = np.arange(width) < np.append(choices.sizes, np.ones(is_fixed.sum()))[:, None]
-        self.cost = np.pad(choices.cost[:, :width], ((0, is_fixed.sum()), (0, 0))) * self.exists
-
-        # By [corridor, option, pipe or twin].
-        twin = choices.twin_of[pipe]
-        links = np.column_stack([pipe, np.where(twin < 0, pipe, twin)])
-        is_open = ~np.array([own.is_closed for own in cases])[case[:, None], links]
-        is_open[:, 1] &= twin >= 0
-        self._roughness: Floats
-        diameter, self._roughness, is_laid = (
-            table[links, :width].swapaxes(1, 2)
-            for table in (choices.diameter, choices.roughness, choices.is_laid.astype(float))
-        )
-        self._carries = (diameter > 0) & is_open[:, None]
-        self._diameter, self._links = np.where(diameter > 0, diameter, 1.0), links[:, None]
-        self.is_closed = ~self._carries.any(axis=2)
+        self._tabulate_costs(problem.choices)
+        self._tabulate_pipes(problem.choices, cases)
         self._resistance = self._joint_resistance()
-
         self.lowest, self.highest = self._head_bounds(cases, heads)
-        speed, slope = np.array([(own.max_velocity, own.max_headloss) for own in cases])[case].T
-        by_speed = self._part_loss(
-            np.minimum(speed[:, None, None] * np.pi / 4 * self._diameter**2, _FLOWS[1])
-        )
-        by_slope = np.where(is_laid, (slope * network.length[pipe])[:, None, None], np.inf)
-        most = np.where(self._carries, np.minimum(by_speed, by_slope), np.inf).min(axis=2)
         # By [corridor, forward or back]: the most head that the end nodes' limits let it lose.
-        self.room = np.column_stack(
-            [
-                self.highest[self.start] - self.lowest[self.end],
-                self.highest[self.end] - self.lowest[self.start],
-            ]
-        )
-        most = np.minimum(most[..., None] * (1 + _RELATIVE_SLACK) + SLACK, self.room[:, None])
-        self.most_flow = np.stack([self._flow_at(most[..., side]) for side in (0, 1)], axis=2)
-        self.most_flow[most < 0] = -1
-        self.convex_from = np.zeros(self.is_closed.shape)
-        if network.formula == Formula.DARCY_WEISBACH:
-            turbulent = headloss.TURBULENT / headloss.reynolds_per_flow(network, self._diameter)
-            self.convex_from = self._flow_at(
-                (self._part_loss(turbulent) * self._carries).max(axis=2)
-            )
+        ends = np.column_stack([self.start, self.end])
+        self.room = self.highest[ends] - self.lowest[ends[:, ::-1]]
+        self.most_flow = self._most_flow(cases)
+        self.convex_from = self._convex_from()
 
     def loss(self, corridor: Ints, option: Ints, flow: Floats) -> Floats:
         """For flows by [row, point] that are not negative. A closed option gives 0."""
@@ -102,6 +69,46 @@ class Curves:
                 break
             weight = share * ratio**0.25
         return (loss * carries).max(axis=2) * (flow > 0)
+
+    def _tabulate_costs(self, choices: Choices) -> None:
+        """A corridor that is not decided gets a decision with one free option."""
+        decision, width = choices.decision_of[self._pipe], choices.sizes.max()
+        is_fixed = decision < 0
+        self.decision = np.where(is_fixed, len(choices.sizes) + np.cumsum(is_fixed) - 1, decision)
+        self.exists = np.arange(width) < np.append(choices.sizes, np.ones(is_fixed.sum()))[:, None]
+        self.cost = np.pad(choices.cost[:, :width], ((0, is_fixed.sum()), (0, 0))) * self.exists
+
+    def _tabulate_pipes(self, choices: Choices, cases: Sequence[LoadCase]) -> None:
+        """By [corridor, option, pipe or twin]."""
+        twin, width = choices.twin_of[self._pipe], self.cost.shape[1]
+        links = np.column_stack([self._pipe, np.where(twin < 0, self._pipe, twin)])
+        is_open = ~np.array([own.is_closed for own in cases])[self._case[:, None], links]
+        is_open[:, 1] &= twin >= 0
+        diameter = choices.diameter[links, :width].swapaxes(1, 2)
+        self._roughness = choices.roughness[links, :width].swapaxes(1, 2)
+        self._is_laid = choices.is_laid[links, :width].swapaxes(1, 2)
+        self._carries = (diameter > 0) & is_open[:, None]
+        self._diameter, self._links = np.where(diameter > 0, diameter, 1.0), links[:, None]
+        self.is_closed = ~self._carries.any(axis=2)
+
+    def _most_flow(self, cases: Sequence[LoadCase]) -> Floats:
+        """[corridor, option, forward or back]. It is -1 where the heads forbid that direction."""
+        speed = np.array([own.max_velocity for own in cases])[self._case, None, None]
+        slope = np.array([own.max_headloss for own in cases])[self._case, None, None]
+        by_speed = self._part_loss(np.minimum(speed * np.pi / 4 * self._diameter**2, _FLOWS[1]))
+        length = self.network.length[self._pipe, None, None]
+        by_slope = np.where(self._is_laid, slope * length, np.inf)
+        loss = np.where(self._carries, np.minimum(by_speed, by_slope), np.inf).min(axis=2)
+        loss = np.minimum(loss[..., None] * (1 + _RELATIVE_SLACK) + SLACK, self.room[:, None])
+        flow = np.stack([self._flow_at(loss[..., side]) for side in (0, 1)], axis=2)
+        return np.where(loss < 0, -1.0, flow)
+
+    def _convex_from(self) -> Floats:
+        """The flow above which a curve is convex. For Darcy-Weisbach, it must be turbulent."""
+        if self.network.formula != Formula.DARCY_WEISBACH:
+            return np.zeros(self.is_closed.shape)
+        turbulent = headloss.TURBULENT / headloss.reynolds_per_flow(self.network, self._diameter)
+        return self._flow_at((self._part_loss(turbulent) * self._carries).max(axis=2))
 
     def _joint_resistance(self) -> Floats | None:
         """Where every curve is a power of the flow, which is far quicker."""
@@ -131,10 +138,7 @@ class Curves:
         network, lowest, highest = self.network, heads.copy(), heads.copy()
         is_always_open = ~(self.is_closed & self.exists[self.decision]).any(axis=1)
         for number, (case, low, high) in enumerate(zip(cases, lowest, highest)):
-            own, count = (
-                slice(number * self.per_scenario, (number + 1) * self.per_scenario),
-                network.junctions,
-            )
+            own, count = self._case == number, network.junctions
             least, most = case.min_head - SLACK, case.max_head + SLACK
             may_be_dry = unsupplied(network, np.pad(is_always_open[own], (0, network.twins)))
             may_be_dry = may_be_dry[case.demand[may_be_dry] == 0]

@@ -4,6 +4,7 @@ import heapq
 import itertools
 import threading
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from wdn_opt import deadline
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.proof.boxes import Box, Continuity, whole_box
 from wdn_opt.proof.branched import cheapest_tree, is_branched
-from wdn_opt.proof.branching import Branching, Split
+from wdn_opt.proof.branching import NARROWEST, Branching, Split
 from wdn_opt.proof.certificate import Certificate
 from wdn_opt.proof.curves import Curves
 from wdn_opt.proof.incumbent import Incumbent
@@ -23,7 +24,9 @@ from wdn_opt.proof.tightening import tightened
 _MOST_BYTES = 400e6  # of waiting nodes. Beyond that, each node's subtree is finished first
 _WORTH_A_ROUND = 0.02  # of the gap: what a round of tightening must close for another to follow
 _TURN = 0.25  # s between two reports
-_STEPS = 2000, 100_000  # of dynamic programming: for a good design, and then for a bound
+_STEPS_FOR_A_DESIGN, _STEPS_FOR_A_BOUND = 2000, 100_000  # of dynamic programming
+_OVERHEAD = 1000  # bytes, of a node's Python objects
+_ROUNDED_UP_FROM = 0.7  # of a decision's weights: a guess leans to the larger sizes, so it holds
 
 
 class _Node(NamedTuple):
@@ -74,18 +77,8 @@ class Tree:
     def _tighten_the_root(self) -> None:
         """Each round ends with new columns, since many pieces are then gone."""
         (root,), ceiling = self._waiting, self._incumbent.ceiling
-        box = root.box.copy()
-        if root.split:
-            looped = np.flatnonzero(box.high - box.low > 1e-7)
-            shares = np.array_split(looped, self._workers.count)
-            found = self._workers.map(
-                lambda own: tightened(self._curves, box, ceiling, own), shares
-            )
-            box = Box(
-                box.allowed,
-                np.max([x.low for x in found], axis=0),
-                np.min([x.high for x in found], axis=0),
-            )
+        is_first = not root.split
+        box = root.box.copy() if is_first else self._tightened(root.box, ceiling)
         node = None
         if self._continuity.narrow(box) and ceiling > 0:
             self._pieces = Pieces(self._curves, box)
@@ -93,25 +86,33 @@ class Tree:
             self._programs = [Program(self._curves, self._pieces, ceiling) for _ in self._dives]
             node = self._examined(self._programs[0], box, root.bound, None)
         self._waiting = [node] if node else []
-        if node and not root.split and is_branched(self._curves):
+        if node and is_first and is_branched(self._curves):
             self._solve_branched(node)
         gain = (node.bound - root.bound) / (ceiling - root.bound or 1) if node else 0
-        self._is_root = bool(node) and (not root.split or gain > _WORTH_A_ROUND)
+        self._is_root = bool(node) and (is_first or gain > _WORTH_A_ROUND)
+
+    def _tightened(self, box: Box, ceiling: float) -> Box:
+        """Each thread takes a share of the flows that are still open."""
+        unknown = np.flatnonzero(box.high - box.low > NARROWEST)
+        shares = np.array_split(unknown, self._workers.count)
+        found = self._workers.map(partial(tightened, self._curves, box, ceiling), shares)
+        _, lows, highs = zip(*found)
+        return Box(box.allowed.copy(), np.max(lows, axis=0), np.min(highs, axis=0))
 
     def _solve_branched(self, root: _Node) -> None:
-        curves, box = self._curves, root.box
+        """First roughly, for a good design. That rules out most options before the bound."""
+        scenarios = range(len(self._curves.start) // self._curves.per_scenario)
         with suppress(deadline.OutOfTime):
-            for steps, scenario in itertools.product(
-                _STEPS, range(len(curves.start) // curves.per_scenario)
-            ):
-                if not (
-                    node := self._examined(self._programs[0], box.copy(), root.bound, root.basis)
-                ):
+            for is_bound, scenario in itertools.product((False, True), scenarios):
+                node = self._examined(self._programs[0], root.box.copy(), root.bound, root.basis)
+                if not node:
                     return
+                steps = _STEPS_FOR_A_BOUND if is_bound else _STEPS_FOR_A_DESIGN
                 cost, design = cheapest_tree(
-                    curves, node.box, scenario, steps, is_bound=steps == _STEPS[1]
+                    self._curves, node.box, scenario, steps, is_bound=is_bound
                 )
-                self._floor = max(self._floor, cost * (steps == _STEPS[1]))
+                if is_bound:
+                    self._floor = max(self._floor, cost)
                 self._incumbent.offer(design[None, : self._decisions])
 
     def _work(self, number: int, turn: deadline.Deadline) -> None:
@@ -123,17 +124,18 @@ class Tree:
             if not dive:
                 return
             children = self._children(program, dive[-1])
-            size = (
-                sum(array.nbytes for array in dive.pop().box)
-                + self._pieces.corners * len(self._pieces.sign)
-                + 1000
-            )
+            size = self._bytes_of(dive.pop())
             with self._lock:
                 if len(self._waiting) * size > _MOST_BYTES:
                     dive += sorted(children, reverse=True)
                     continue
                 for child in children:
                     heapq.heappush(self._waiting, child)
+
+    def _bytes_of(self, node: _Node) -> int:
+        """Its basis has one for each column."""
+        basis = self._pieces.corners * len(self._pieces.sign)
+        return sum(array.nbytes for array in node.box) + basis + _OVERHEAD
 
     def _children(self, program: Program, node: _Node) -> list[_Node]:
         ceiling = self._incumbent.ceiling
@@ -165,7 +167,7 @@ class Tree:
             incumbent.offer(box.allowed[None, : self._decisions].argmax(axis=2).astype(np.uint8))
             return None
         weights = self._branching.options(answer)[: self._decisions]
-        incumbent.guess((weights.cumsum(axis=1) > 0.7).argmax(axis=1).astype(np.uint8))
+        incumbent.guess((weights.cumsum(axis=1) > _ROUNDED_UP_FROM).argmax(axis=1).astype(np.uint8))
         split = self._branching.choose(box, polygons, answer, found)
         return _Node(max(bound, found.bound), next(self._numbers), box, split, answer.basis)
 
