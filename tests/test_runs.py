@@ -231,7 +231,7 @@ def test_edited_designs_are_not_passed_off_as_confirmed(tmp_path):
 
 @pytest.mark.parametrize(
     ("version", "kind"),
-    [*product([1, 2, 3], ["cost", "front", "nsga2"]), (4, "cost"), (4, "front")],
+    [*product([1, 2, 3], ["cost", "front", "nsga2"]), *product([4, 5], ["cost", "front"])],
 )
 def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
     folder = shutil.copytree(DATA / f"checkpoint-format-{version}-{kind}", tmp_path / "run")
@@ -248,7 +248,7 @@ def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
             assert (is_as_good & (front.cost <= old.cost)).any()
 
 
-@pytest.mark.parametrize("version", [3, 4])
+@pytest.mark.parametrize("version", [3, 4, 5])
 def test_an_older_checkpoint_keeps_its_equipment(tmp_path, version):
     folder = shutil.copytree(DATA / f"checkpoint-format-{version}-equipment", tmp_path / "run")
     saved = pd.read_csv(folder / "front.csv")
