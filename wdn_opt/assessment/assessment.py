@@ -323,10 +323,10 @@ class Assessment:
             )
         if self.built.is_existing:
             return
-        if when_newly_built(problem):
+        if cases := when_newly_built(problem):
             yield (
                 "the years before its demand has grown",
-                lambda: other_days.before_the_growth(solutions, design, name),
+                lambda: other_days.before_the_growth(solutions, design, cases, name),
             )
         if side_effects.may_raise_pressure(problem):
             yield (

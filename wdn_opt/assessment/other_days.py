@@ -12,7 +12,7 @@ from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase
-from wdn_opt.problem.variants import following_days, other_starts, when_newly_built, with_only
+from wdn_opt.problem.variants import following_days, other_starts, with_only
 from wdn_opt.progress import stage
 
 _MISPRICED = 0.03  # of the bill
@@ -37,9 +37,10 @@ def from_other_starts(solutions: Solutions, design: Designs, name: str) -> Itera
         )
 
 
-def before_the_growth(solutions: Solutions, design: Designs, name: str) -> Iterator[Reservation]:
+def before_the_growth(
+    solutions: Solutions, design: Designs, cases: list[LoadCase], name: str
+) -> Iterator[Reservation]:
     """With less demand, pressures are higher, pipes slower, and pumps switch at other times."""
-    cases = when_newly_built(solutions.problem)
     if faults := _faults(solutions, design, cases, solutions.quick_engine):
         yield Reservation(
             "It fails until the demand has grown",

@@ -13,7 +13,7 @@ def stage_summary(run: Run, number: int) -> pd.DataFrame:
         return pd.DataFrame()
     stages = (run.whole or run).problem.stages
     table = run.stages[run.stages.design == number].drop(columns="design").reset_index(drop=True)
-    table.insert(1, "growth", [1.0 if x.keys.growth is None else x.keys.growth for x in stages])
+    table.insert(1, "growth", [x.keys.general_growth for x in stages])
     table.insert(3, "budget", table.pop("budget"))
     if "first_limit" in table:
         table["first_limit"] = table.first_limit.fillna("").map(_plain_limit)

@@ -43,14 +43,9 @@ def _stage(
             problem.config.model_copy(update=changes), network, notes, problem.segments
         )
     growth = growth_by_junction(keys.growth, at, network)
-    before = (problem.config.stages or [keys])[max(number - 1, 0)]
-    first_share = _general(before) / _general(keys) if _general(before) * _general(keys) else 1.0
+    before = (problem.config.stages or [keys])[max(number - 1, 0)].general_growth
+    first_share = before / keys.general_growth if before and keys.general_growth else 1.0
     return Stage(number, years, keys, growth, first_share, changes, built)
-
-
-def _general(keys: LoadCaseKeys | StageKeys) -> float:
-    """The growth of the junctions that have none of their own."""
-    return 1.0 if keys.growth is None else keys.growth
 
 
 def _energy(energy: Energy | None, years: tuple[float, ...]) -> Energy | None:
@@ -80,7 +75,7 @@ def _load_cases(problem: Problem, stage: StageKeys) -> Iterator[LoadCaseKeys]:
 
 
 def _grown(keys: LoadCaseKeys, stage: StageKeys) -> LoadCaseKeys:
-    own, more = _general(keys), _general(stage)
+    own, more = 1.0 if keys.growth is None else keys.growth, stage.general_growth
     at = {
         name: keys.growth_at.get(name, own) * stage.growth_at.get(name, more)
         for name in keys.growth_at | stage.growth_at

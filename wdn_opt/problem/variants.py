@@ -38,11 +38,9 @@ def when_newly_built(problem: Problem) -> list[LoadCase]:
     """A stage's load cases before its growth has come: those that less demand could make fail."""
     if not problem.stage or problem.stage.first_share >= 1:
         return []
-    return [
-        replace(case, name=f"{case.name}, before the growth")
-        for case in grown(problem, problem.stage.first_share).load_cases
-        if not case.sweep and (case.is_period or case.fails_when_idle)
-    ]
+    cases = (x for x in problem.load_cases if not x.sweep and (x.is_period or x.fails_when_idle))
+    earlier = grown(with_only(problem, cases), problem.stage.first_share)
+    return [replace(case, name=f"{case.name}, before the growth") for case in earlier.load_cases]
 
 
 def following_days(problem: Problem) -> list[LoadCase]:

@@ -44,8 +44,7 @@ def with_headroom(run: Run, stages: pd.DataFrame) -> pd.DataFrame:
     number, growth, limit = min(run.headlines.values()), [], []
     for view, stage in zip(run.in_stages, run.problem.stages):
         found = view.assessment(number).headroom
-        general = 1.0 if stage.keys.growth is None else stage.keys.growth
-        growth.append(np.floor(1000 * general * found.factor + 1e-9) / 1000)
+        growth.append(np.floor(1000 * stage.keys.general_growth * found.factor + 1e-9) / 1000)
         limit.append(found.limit)
     rows = stages.index[stages.design == number]
     return stages.assign(

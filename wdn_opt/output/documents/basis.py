@@ -89,10 +89,7 @@ def _network(problem: Problem, digest: str) -> str:
 
 def _stages(plan: Problem, shown: Stage) -> str:
     def words(keys: StageKeys) -> str:
-        parts = [
-            f"growth {1 if keys.growth is None else keys.growth:g}",
-            _by_id(keys.growth_at, ""),
-        ]
+        parts = [f"growth {keys.general_growth:g}", _by_id(keys.growth_at, "")]
         parts += [] if keys.budget is None else [f"a budget of {money(plan, keys.budget)}"]
         parts += [f"only load case {', '.join(keys.load_cases)}"] if keys.load_cases else []
         return f"year {keys.year:g}: {', '.join(filter(None, parts))}"

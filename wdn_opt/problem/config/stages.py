@@ -34,3 +34,8 @@ class StageKeys(Keys):
     growth_at: NonNegativeById = {}
     budget: NonNegative | None = None
     load_cases: Annotated[Ids, Field(min_length=1)] | None = None
+
+    @property
+    def general_growth(self) -> float:
+        """Of the junctions that have none of their own."""
+        return 1.0 if self.growth is None else self.growth
