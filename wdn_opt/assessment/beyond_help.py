@@ -7,12 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
 from wdn_opt.errors import listing
 from wdn_opt.network.headloss import head_loss
 from wdn_opt.network.topology import pump_suctions
 from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
 
 _FEW = 25  # junctions; more that fail without proof are no local accident

@@ -41,8 +41,7 @@ class States(NamedTuple):
     when: Ints  # the time, or the scenario's number in its sweep, or NONE
     extremes: Extremes
     last_head: Floats  # infinite before the end
-    is_stranded: Bools  # by node: no open link joins it to a source
-    is_thirsty: Bools  # by node: it is stranded, and draws water
+    is_thirsty: Bools  # by junction: it draws water, and no open link joins it to a source
 
 
 class _Worst:
@@ -77,10 +76,10 @@ class Breaches:
         self._worst: dict[int, dict[str, _Worst]] = {}  # by load case and kind
 
     def note(self, number: int, case: LoadCase, first_head: Floats, states: States) -> None:
-        """Nothing but the tanks counts while demand is cut off, and a dry zone has no pressure."""
+        """Nothing but the tanks counts while demand is cut off."""
         built, (low, high, slow, fast) = self._built, states.extremes
         is_void = states.is_thirsty.any(axis=1, keepdims=True)
-        heads = (np.where(is_void | states.is_stranded, np.nan, head) for head in (low, high))
+        heads = (np.where(is_void, np.nan, head) for head in (low, high))
         flows = (np.where(is_void, np.nan, flow) for flow in (slow, fast))
         found = [
             _grave("cut_off", built.network.node_ids, states.is_thirsty),
@@ -88,6 +87,12 @@ class Breaches:
             *tank_measures(built, case, first_head, low, states.last_head),
         ]
         self._add(number, states.when, found)
+
+    def excuse(self, number: int, is_dry: Bools) -> None:
+        """Only the end of a period shows which nodes were dry throughout."""
+        for worst in self._worst.get(number, {}).values():
+            if worst.noun == "node" and worst.unit:
+                worst.excess[is_dry[: len(worst.excess)]] = 0
 
     def note_unsolved(self, number: int, when: int) -> None:
         self._add(number, np.array([when]), [_grave("unsolved", ("",), np.ones((1, 1), bool))])
@@ -159,7 +164,8 @@ class Breaches:
         is_sweep = self._built.problem.load_cases[number].sweep is not None
         is_repeated = not is_sweep and self._built.load_cases[number].conditions.is_repeated
         for kind in [grave for grave in ("unsolved", "cut_off") if grave in kinds][:1] or kinds:
-            worst = kinds[kind]
+            if not ((worst := kinds[kind]).excess > NOTICEABLE).any():
+                continue
             item = int(np.lexsort((worst.when, -worst.excess))[0])
             place, label = f"{worst.noun} {worst.ids[item]}", self._label(number, worst.when[item])
             scenario = f" (at worst in {label})" * bool(is_sweep and label)

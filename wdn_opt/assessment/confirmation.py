@@ -12,17 +12,15 @@ from wdn_opt.assessment.breaches import NOTICEABLE, Breaches, States
 from wdn_opt.assessment.measures import Extremes
 from wdn_opt.assessment.trace import Trace
 from wdn_opt.compiled.blocks import by_design
-from wdn_opt.evaluation.evaluator import Evaluator, Piece
+from wdn_opt.evaluation import feasibility
+from wdn_opt.evaluation.evaluator import CUT_OFF_WEIGHT, Evaluator, Piece
 from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, Engine, Solution, Steps
 from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.metrics.storage import unaccounted_water
 from wdn_opt.network.conditions import demands_of, tanks_under
-from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.problem.model import NONE, LoadCase, Problem
-
-TOLERANCE = 1e-6  # m: the accuracy of the solution
+from wdn_opt.problem.model import NONE, Problem
 
 
 class Details:
@@ -85,11 +83,11 @@ class Confirmed:
 
     @property
     def meets_other_limits(self) -> Bools:
-        return self.is_solved & (self.scores[:, EXCESS] <= TOLERANCE)
+        return feasibility.meets_other_limits(self.scores)
 
     @property
     def is_feasible(self) -> Bools:
-        return self.meets_other_limits & (self.scores[:, DEFICIT] <= TOLERANCE)
+        return feasibility.is_feasible(self.scores)
 
     def only(self, rows: Ints | slice) -> "Confirmed":
         return Confirmed(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -120,10 +118,12 @@ def confirm(
         law="fixed",
         closing_engine=closing_engine,
     )
-    tally = _Tally(problem, designs, len(scenarios))
+    tally = _Tally(evaluator, designs, len(scenarios))
     evaluator.each(designs, scenarios, tally.add, watcher=tally.add_steps)
     found, (case, incident) = tally.confirmed, scenarios.T
     found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
+    # Only EPANET's steps show a junction that is cut off for a while, or water that it has made.
+    found.scores[~found.is_solved, EXCESS] += CUT_OFF_WEIGHT
     for number in np.unique(case):
         is_sweep = problem.load_cases[number].sweep is not None
         limited = tally.by_scenario[:, (case == number) & ((incident != NONE) == is_sweep)]
@@ -143,28 +143,17 @@ def spare_head(problem: Problem, confirmed: Confirmed) -> Floats:
     return confirmed.lowest_head[..., : problem.network.junctions] - least
 
 
-class _Stranded:
-    """Finds the junctions that closed links part from every source. Only they carry exactly 0."""
-
-    def __init__(self, network: Network) -> None:
-        self._network = network
-        self._known: dict[bytes, Ints] = {}
-
-    def __call__(self, flow: Floats) -> Bools:
-        """By node."""
-        is_open, is_stranded = flow != 0, np.zeros(len(self._network.node_ids), bool)
-        if (key := np.packbits(is_open).tobytes()) not in self._known:
-            self._known[key] = unsupplied(self._network, is_open)
-        is_stranded[self._known[key]] = True
-        return is_stranded
-
-
 class _Tally:
     """Gathers the pieces, in any order and from any thread."""
 
-    def __init__(self, problem: Problem, designs: Designs, scenarios: int) -> None:
+    def __init__(self, evaluator: Evaluator, designs: Designs, scenarios: int) -> None:
+        problem = evaluator.problem
         shape, network = (len(designs), len(problem.load_cases)), problem.network
-        self._problem, self._stranded, self._lock = problem, _Stranded(network), threading.Lock()
+        self._problem, self._stranded, self._lock = (
+            problem,
+            evaluator.supply.stranded,
+            threading.Lock(),
+        )
         nodes, links = (*shape, len(network.node_ids)), (*shape, len(network.link_ids))
         self.by_scenario = np.empty((len(designs), scenarios, COLUMNS))
         self._worst: dict[tuple[int, int], tuple[Any, ...]] = {}
@@ -193,14 +182,11 @@ class _Tally:
         details, found = self.confirmed.details[row], self.confirmed
         network, case = details.built.network, details.built.load_cases[number]
         timing, (time, head, flow) = self._problem.timings[number], steps
-        is_stranded = np.array(list(map(self._stranded, flow)))
-        is_thirsty = is_stranded.copy()
-        for step in np.flatnonzero(is_stranded.any(axis=1)):
-            is_thirsty[step, : network.junctions] &= (
-                demands_of(network, case.conditions, time[step]) != 0
-            )
+        is_thirsty = self._stranded(flow)
+        for step in np.flatnonzero(is_thirsty.any(axis=1)):
+            is_thirsty[step] &= demands_of(network, case.conditions, time[step]) != 0
         last = np.where((time >= timing.end + timing.offset)[:, None], head, np.inf)
-        states = States(time, Extremes(head, head, flow, flow), last, is_stranded, is_thirsty)
+        states = States(time, Extremes(head, head, flow, flow), last, is_thirsty)
         with self._lock:
             if number not in details.traces:
                 found.first_head[row, number] = head[0, network.tank_nodes]
@@ -234,22 +220,19 @@ class _Tally:
             self._add_tanks(at, solution)
         if scores[EXCESS] > NOTICEABLE and solution.converged:
             details.breaches.note_period(at[1], case, incident, solution)
-        is_stranded = self._stranded(solution.tight_flow)
-        is_thirsty = is_stranded.copy()
-        is_thirsty[: len(case.demand)] &= case.demand != 0
-        if solution.converged and not case.conditions.extended:
-            solution = _without_dry(case, is_stranded & ~is_thirsty, scores, solution)
+        is_thirsty = self._stranded(solution.tight_flow[None])[0] & (case.demand != 0)
         is_traced = at[1] in details.traces
         if not solution.converged:
             when = details.traces[at[1]].series.time[-1] if is_traced else incident
             details.breaches.note_unsolved(at[1], when)
-        elif not is_traced and (scores[DEFICIT] + scores[EXCESS] > NOTICEABLE or is_thirsty.any()):
+        elif is_traced:
+            details.breaches.excuse(at[1], np.isinf(solution.lowest_head))
+        elif scores[DEFICIT] + scores[EXCESS] > NOTICEABLE or is_thirsty.any():
             extremes = Extremes._make(getattr(solution, name)[None] for name in Extremes._fields)
             states = States(
                 np.array([incident]),
                 extremes,
                 solution.last_head[None],
-                is_stranded[None],
                 is_thirsty[None],
             )
             details.breaches.note(at[1], case, solution.storage[FIRST_HEAD], states)
@@ -284,15 +267,3 @@ class _Tally:
         old = abs(found.slowest_flow[at])
         is_slower = (slowest != 0) & ((old == 0) | (abs(slowest) < old))
         np.copyto(found.slowest_flow[at], slowest, where=is_slower)
-
-
-def _without_dry(case: LoadCase, is_dry: Bools, scores: Floats, solution: Solution) -> Solution:
-    """A junction that is shut off and draws nothing has no pressure. This corrects `scores` too."""
-    if not len(dry := np.flatnonzero(is_dry)):
-        return solution
-    lowest, highest = solution.lowest_head.copy(), solution.highest_head.copy()
-    scores[EXCESS] = max(scores[EXCESS] - (highest[dry] - case.max_head[dry]).clip(0).sum(), 0)
-    lowest[dry], highest[dry] = np.inf, -np.inf
-    short = (case.min_head - lowest[: len(case.min_head)]).clip(0)
-    scores[DEFICIT], scores[SHORTFALL] = short.max(), short.sum()
-    return solution._replace(lowest_head=lowest, highest_head=highest)

@@ -12,13 +12,14 @@ from wdn_opt.assessment.beyond_help import (
     lines_to_paste,
     short_of_supply,
 )
-from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.assessment.remedies import any_of, remedy
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.supply import ShortZone, lost_tanks, short_zones
 from wdn_opt.deadline import OutOfTime
 from wdn_opt.errors import listing
 from wdn_opt.problem.decisions import generous_designs
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.tanks import TankLimits
 
 

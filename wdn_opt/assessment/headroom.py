@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.confirmation import TOLERANCE, confirm
+from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.evaluation.evaluator import Evaluator
-from wdn_opt.metrics.scores import DEFICIT, EXCESS
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.problem.variants import grown, other_starts, with_only
 from wdn_opt.progress import stage
 
@@ -34,7 +34,7 @@ def headroom(solutions: Solutions, design: Designs) -> Headroom:
             law="fixed",
             from_other_starts=True,
         )
-        return bool(evaluator(design[None])[0, [DEFICIT, EXCESS]].max() <= TOLERANCE)
+        return bool(is_feasible(evaluator(design[None]))[0])
 
     low, high = 1.0, 1 + _FIRST_STEP
     while holds(high):

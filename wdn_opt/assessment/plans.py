@@ -8,7 +8,7 @@ from wdn_opt.arrays import Bools, Designs
 from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.assessment.second_opinions import Opinion
 from wdn_opt.assessment.solutions import Solutions
-from wdn_opt.metrics.plans import plan_scores
+from wdn_opt.metrics.plans import overspending_excess, plan_scores
 from wdn_opt.metrics.scores import EXCESS
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import Plan
@@ -59,11 +59,10 @@ class PlanSolutions(Solutions):
 
 
 def joined_stages(plan: Plan, plans: Designs, stages: list[Confirmed]) -> Confirmed:
-    """A plan that overspends, or has a stage without a solution, misses a limit."""
     if not len(plans):
         return replace(stages[-1], designs=plans)
     scores, overspent = plan_scores(
         plan, plan.by_stage(plans), np.array([x.scores for x in stages])
     )
-    scores[:, EXCESS] += (overspent > 0) | ~np.all([own.is_solved for own in stages], axis=0)
+    scores[:, EXCESS] += overspending_excess(overspent)
     return replace(stages[-1], designs=plans, scores=scores)

@@ -11,7 +11,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.assessment.breaches import volume
-from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
 from wdn_opt.assessment.remedies import any_of
 from wdn_opt.assessment.trace import Trace
@@ -21,6 +21,7 @@ from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.network.topology import islands
 from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.units import DAY
 

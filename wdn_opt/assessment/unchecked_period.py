@@ -5,12 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.confirmation import TOLERANCE, spare_head
+from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import clock, usual_period
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY

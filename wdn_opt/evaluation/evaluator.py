@@ -15,6 +15,7 @@ from wdn_opt.compiled.blocks import by_design, scatter
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.closures import Closures
 from wdn_opt.evaluation.engine_choice import open_engine
+from wdn_opt.evaluation.supply import Supply
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.hydraulics.engine import DemandLaw, Engine, Solution, Steps, Watcher
 from wdn_opt.hydraulics.native.engine import NativeEngine
@@ -30,13 +31,13 @@ from wdn_opt.metrics.scores import (
     Scorer,
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
-from wdn_opt.metrics.unconnected import Unconnected, without_pressure
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.variants import other_starts, with_only
 
 Result = TypeVar("Result")
 # Sizes are links times steady solutions.
 _LARGEST_PIECE = 60_000  # its solution stays in the processor's cache
+CUT_OFF_WEIGHT = 0.01  # m for each such junction. As a rule its pressure counts far more
 _NEARLY_FEASIBLE = 3.0  # m
 _SAMPLES = 12  # of a period: enough to follow a day's pumping, and within one block of lanes
 _PROMPT = 0.3  # s: a batch that ends within this is never cut short
@@ -104,7 +105,7 @@ class Evaluator:
         self.forgives_deadline = False
         objectives = objectives or problem.config.objectives
         self.scorer, self.closures = Scorer(problem, objectives), None
-        self._unconnected = Unconnected(problem)
+        self.supply = Supply(problem)
         self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
         if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
             self.closures = Closures(problem, closing_engine or self.engine.name)
@@ -292,11 +293,11 @@ class Evaluator:
         solution = self.engine.solve(
             chunk, piece.cases, incidents, samples, watcher if is_watched else None
         )
-        if self._unconnected.apply:
-            solution = without_pressure(solution, self._unconnected(chunk, piece.cases))
-        if incidents and len(incidents.shutdowns.junctions):
-            solution = without_pressure(solution, incidents.is_dry(solution.head.shape[2])[:, None])
-        return self.scorer.by_case(chunk, solution, piece.cases, incidents), solution
+        solution, cut_off = self.supply.without_dry(solution, piece.cases, incidents)
+        scores = self.scorer.by_case(chunk, solution, piece.cases, incidents)
+        if cut_off is not None:
+            scores[..., EXCESS] += CUT_OFF_WEIGHT * by_design(cut_off, len(chunk))
+        return scores, solution
 
     def sensitivities(self) -> Sensitivities:
         problem, engine = self.problem, self.engine

@@ -5,7 +5,7 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.evaluation.evaluator import Evaluator
-from wdn_opt.metrics.plans import OVERSPENDING, plan_scores
+from wdn_opt.metrics.plans import overspending_excess, plan_scores
 from wdn_opt.metrics.scores import EXCESS
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import Plan
@@ -20,5 +20,5 @@ class PlanEvaluator:
         designs = self._plan.by_stage(plans)
         by_stage = np.array([evaluate(own) for evaluate, own in zip(self._stages, designs)])
         scores, overspent = plan_scores(self._plan, designs, by_stage)
-        scores[:, EXCESS] += OVERSPENDING * overspent
+        scores[:, EXCESS] += overspending_excess(overspent)
         return scores

@@ -12,6 +12,7 @@ from wdn_opt.metrics.scores import (
     UNSOLVED,
     columns_of,
 )
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.plan import Plan
 
 OVERSPENDING = 100.0  # m of violation, for spending twice the budgets
@@ -42,3 +43,8 @@ def plan_scores(plan: Plan, designs: Designs, by_stage: Floats) -> tuple[Floats,
 def energy_bills(plan: Plan, capital: Floats, by_stage: Floats) -> Floats:
     """[stage, plan]: the present worth of each stage's pumping."""
     return (by_stage[..., COST] - capital) * plan.energy_discounts[:, None]
+
+
+def overspending_excess(overspent: Floats, weight: float = OVERSPENDING) -> Floats:
+    """As a violation. The least overspending is a breach, however large the budget."""
+    return np.where(overspent > 0, weight * overspent + 2 * TOLERANCE, 0.0)

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.assessment.confirmation import TOLERANCE, Confirmed, spare_head
+from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import CARBON
 from wdn_opt.output.maps.geometry import changed_options
 from wdn_opt.problem.equipment.model import Row
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
 from wdn_opt.runs.tables import energy_use
 

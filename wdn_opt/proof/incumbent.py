@@ -25,10 +25,6 @@ class Incumbent:
         self._guesses, self._seen = list[Designs](), set[bytes]()
         self.design: Designs | None = None
         self.cost, self._most = np.inf, float(problem.choices.cost.max(axis=1).sum())
-        self._may_leave_dry = bool(
-            (problem.choices.diameter[: problem.network.links_in_file] == 0).any()
-        )
-        self._may_leave_dry |= any(case.sweep for case in problem.load_cases)
 
     @property
     def ceiling(self) -> float:
@@ -63,7 +59,7 @@ class Incumbent:
                 self._quick(designs)[:, [DEFICIT, EXCESS]].max(axis=1),
                 self._problem.choices.capital(designs),
             )
-            is_unsure = is_decisive & ((missed >= UNSOLVED) | self._may_leave_dry)
+            is_unsure = is_decisive & (missed >= UNSOLVED)
             for row in np.argsort(cost, kind="stable"):
                 if cost[row] < self.ceiling and (missed[row] < _CLEARLY_FAILS or is_unsure[row]):
                     self._confirm(designs[row], float(cost[row]))

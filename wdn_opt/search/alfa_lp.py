@@ -7,11 +7,12 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.evaluator import Simulation
+from wdn_opt.evaluation.feasibility import is_feasible, violation_of
 from wdn_opt.maxent.linear_design import SplitDesign, split_pipe_design
 from wdn_opt.maxent.targets import maximum_entropy_flows
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
-from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.base import Search, soundest
 from wdn_opt.search.ledger import Ledger
 
@@ -32,7 +33,7 @@ class AlfaLp(Search):
     def step(self) -> None:
         self.design = self._repaired() if len(self.design) else self._designed()
         scores = self.ledger.score(self.design)
-        if violation_of(scores)[0] <= TOLERANCE:
+        if is_feasible(scores)[0]:
             self.ledger.archive.hold_only(self.design, scores)  # the others were only trials
             self.is_finished = True
 

@@ -5,12 +5,12 @@ import numpy as np
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel
 from wdn_opt.metrics.fronts import non_dominated, thinned
-from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, SHORTFALL, columns_of
+from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, columns_of
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import design_sizes
 from wdn_opt.search.resumable import Resumable
 
-TOLERANCE = 1e-9  # m
 _DEFAULT_LIMIT = 2000
 _DEFAULT_LIMIT_CELLS = 2_000_000  # designs times links, which is what the run folder grows with
 _CONFIRMING_CELLS = 12_000_000  # times the solutions of each, which EPANET must repeat
@@ -129,10 +129,6 @@ class Archive(Resumable):
         near = self.least_violation * _NEARLY + _NEARLY_BY * (self.least_violation > TOLERANCE)
         best = np.where(offers[:, 1] <= near, offers[:, 0], np.inf).argmin()
         self.closest, self.closest_at = designs[[best]], offers[best]
-
-
-def violation_of(scores: Floats) -> Floats:
-    return scores[..., SHORTFALL] + scores[..., EXCESS]
 
 
 @kernel

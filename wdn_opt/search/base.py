@@ -5,10 +5,10 @@ from typing import ClassVar
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
+from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.plan import Plan
-from wdn_opt.search.archive import violation_of
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 

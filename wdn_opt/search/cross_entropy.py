@@ -8,8 +8,9 @@ import math
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
+from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.metrics.scores import COLUMNS, COST, EXCESS, UNSOLVED
-from wdn_opt.search.archive import TOLERANCE, violation_of
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.search.base import Search
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.nsga2 import best_ranked

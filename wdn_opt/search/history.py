@@ -5,7 +5,8 @@ import numpy as np
 from wdn_opt.arrays import Floats
 from wdn_opt.metrics.fronts import thinned
 from wdn_opt.metrics.scores import COST, DEFICIT
-from wdn_opt.search.archive import TOLERANCE, Archive
+from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.search.archive import Archive
 from wdn_opt.search.resumable import Resumable
 
 _SPACING = 1.12

@@ -7,9 +7,10 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.metrics.scores import COST, EXCESS, UNSOLVED
 from wdn_opt.problem.plan import design_sizes
-from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
+from wdn_opt.search.archive import Archive
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.pacing import Pacing
 from wdn_opt.search.resumable import Resumable
@@ -197,7 +198,7 @@ class Ledger(Resumable):
         is_due, tracked = self.archive.would_take(scores), len(self.tracking.added)
         if sure_below is not None and not self.tracking.is_complete:
             is_cheap = scores[:, COST] < sure_below[: len(scores)]
-            is_due |= is_cheap & (violation_of(scores) <= TOLERANCE)
+            is_due |= is_cheap & (is_feasible(scores))
         if is_due.any() and not self.tracking.is_complete:
             scores[is_due] = self.tracking.in_full(designs[is_due], by_scenario[is_due])
         if is_due.any() and self._judge:

@@ -10,7 +10,7 @@ from pymoo.util.nds.non_dominated_sorting import NonDominatedSorting
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.metrics.scores import COLUMNS, DEFICIT, EXCESS
-from wdn_opt.search.archive import TOLERANCE
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.search.base import Search
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.operators import BinaryOperators, Operators, OrderedOperators

@@ -7,6 +7,7 @@ from pymoo.core.problem import Problem
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.evaluation.plans import PlanEvaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, columns_of
 from wdn_opt.problem.plan import design_sizes
@@ -42,7 +43,7 @@ class PymooProblem(Problem):
     def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         scores, problem = self.evaluator(self.designs(x)), self.evaluator.problem
         out["F"] = scores[:, columns_of(problem, self.objectives)] * problem.signs(self.objectives)
-        out["G"] = scores[:, self._constraints]
+        out["G"] = scores[:, self._constraints] * ~is_feasible(scores)[:, None]
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "PymooProblem":
         return self  # pymoo copies its problem into each history entry; open engines cannot be

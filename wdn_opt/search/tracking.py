@@ -5,12 +5,12 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.search.resumable import Resumable
 
 _FEW = 8  # so many scenarios are all solved every time
 _CONSIDERED = 400  # of a design's failing scenarios, at one time
-_TOLERANCE = 1e-9  # m
 
 
 def always_solved(problem: Problem) -> Ints:
@@ -59,7 +59,7 @@ class Tracking(Resumable):
         """One scenario for each part of the network that runs short."""
         problem, tracked = self._problem, np.append(self._first, self.added)
         worst = np.argsort(-missed, kind="stable")[
-            : min(_CONSIDERED, int((missed > _TOLERANCE).sum()))
+            : min(_CONSIDERED, int((missed > TOLERANCE).sum()))
         ]
         is_new = ~np.isin(worst, tracked)
         if not is_new.any():

@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.assessment.assessment import Assessment
-from wdn_opt.assessment.confirmation import TOLERANCE, spare_head
+from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.network.model import LinkKind
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.geometry import (
@@ -32,6 +32,7 @@ from wdn_opt.output.style import (
     stage_colour,
 )
 from wdn_opt.output.tables import case_number
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.runs.run import Run
 
 _UNSEEN = ["control", "schedule"]  # kinds of equipment that have no place on a map

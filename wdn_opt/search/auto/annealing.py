@@ -8,7 +8,8 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, UNSOLVED, columns_of
-from wdn_opt.search.archive import TOLERANCE, Archive
+from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.search.archive import Archive
 from wdn_opt.search.auto import moves, tuning
 from wdn_opt.search.auto.metropolis import Chains, advance, draw_thresholds
 from wdn_opt.search.auto.neighbourhood import Neighbourhood

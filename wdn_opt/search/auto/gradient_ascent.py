@@ -14,10 +14,11 @@ from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Simulation
+from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.hydraulics.sensitivity.slopes import Derivatives
 from wdn_opt.metrics.entropy_gradient import EntropyGradient
 from wdn_opt.metrics.scores import COST, DEFICIT, ENTROPY, EXCESS, UNSOLVED
-from wdn_opt.search.archive import Archive, violation_of
+from wdn_opt.search.archive import Archive
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.ascent_kernels import adam_step, lay_mains, nearest, steer_multipliers
 from wdn_opt.search.auto.linearisation.step import Linearisation

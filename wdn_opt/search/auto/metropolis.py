@@ -8,7 +8,7 @@ from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import copy_row
 from wdn_opt.compiled.random import uniform
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, SHORTFALL
-from wdn_opt.search.archive import TOLERANCE
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.search.penalty import steered
 
 

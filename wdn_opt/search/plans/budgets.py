@@ -3,8 +3,8 @@
 import numpy as np
 
 from wdn_opt.arrays import Designs, Ints
+from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.problem.plan import Plan
-from wdn_opt.search.archive import violation_of
 from wdn_opt.search.plans.ledger import PlanLedger
 
 _SHARE_AT_ONCE = 0.5  # of the overspending: then the jobs are judged again, as they interact

@@ -7,10 +7,11 @@ import numpy as np
 from wdn_opt.arrays import Bools, Designs, Floats
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
-from wdn_opt.metrics.plans import OVERSPENDING, plan_scores
+from wdn_opt.evaluation.feasibility import is_feasible
+from wdn_opt.metrics.plans import OVERSPENDING, overspending_excess, plan_scores
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.problem.plan import Plan
-from wdn_opt.search.archive import TOLERANCE, Archive, violation_of
+from wdn_opt.search.archive import Archive
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.stage_scores import StageScores
 
@@ -121,12 +122,12 @@ class PlanLedger(Ledger):
             if (is_its := is_its & is_sure).any():
                 archive.add(plans[is_its], its_scores[is_its])
         self.solves += sum(stage.take_solves() for stage in self.stages)
-        scores[:, EXCESS] += overspending * overspent
+        scores[:, EXCESS] += overspending_excess(overspent, overspending)
         return scores
 
     def _would_take(self, scores: Floats, overspent: Floats, sure_below: Floats | float) -> Bools:
         """Also the next best, which take no longer, since they fill the lanes."""
-        is_sound = (violation_of(scores) <= TOLERANCE) & (overspent == 0)
+        is_sound = (is_feasible(scores)) & (overspent == 0)
         record = self.archive.scores[:, COST].min(initial=np.inf)
         is_due = is_sound & (scores[:, COST] < np.maximum(sure_below, record))
         is_due[np.argsort(np.where(is_due, scores[:, COST], np.inf))[LANES:]] = False

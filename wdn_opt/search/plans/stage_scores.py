@@ -5,8 +5,8 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.metrics.scores import COST, UNSOLVED
-from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto.equipment.horizons import horizons
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.ledger import judge_of
@@ -62,7 +62,7 @@ class StageScores(Resumable):
     def in_full(self, designs: Designs) -> Floats:
         tracked, quick, self.surcharge = len(self.tracking.added), self.quick(designs, 0), 0
         scores = self.cache.through(designs, self._solved_in_full, len(designs), _FULL)
-        is_comparable = (violation_of(scores) <= TOLERANCE) & (quick[:, COST] < UNSOLVED)
+        is_comparable = (is_feasible(scores)) & (quick[:, COST] < UNSOLVED)
         if self.horizon.evaluator is not self._whole and is_comparable.any():
             self.mispricing += float((scores - quick)[is_comparable, COST].mean())
         if len(self.tracking.added) > tracked:

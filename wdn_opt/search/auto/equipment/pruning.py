@@ -4,10 +4,10 @@ import numpy as np
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Ints
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import Choices
-from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.ledger import Ledger
 
@@ -18,7 +18,7 @@ Cut = tuple[slice, Ints]  # some decisions, and their cheaper options
 def prune(ledger: Ledger, changes: Changes) -> None:
     """It goes round all cuts, and ends after a whole round without a gain."""
     archive = ledger.archive
-    has_gained = bool((violation_of(archive.scores) <= TOLERANCE).any())
+    has_gained = bool((is_feasible(archive.scores)).any())
     while has_gained:
         best = archive.designs[_cheapest_row(ledger)]
         cuts = _cuts(ledger.problem.choices, changes, best)
@@ -41,13 +41,13 @@ def _restore_operation(ledger: Ledger) -> None:
         if not item.is_purchase and (archive.designs[0, own] != existing[own]).any():
             design = _applied([(own, existing[own])], archive.designs[0])
             scores = ledger.score_in_full(design)
-            if violation_of(scores[0]) <= TOLERANCE and scores[0, COST] <= archive.scores[0, COST]:
+            if is_feasible(scores[0]) and scores[0, COST] <= archive.scores[0, COST]:
                 archive.hold_only(design, scores)
 
 
 def _cheapest_row(ledger: Ledger) -> int:
     """Of the feasible designs in the archive."""
-    return int((violation_of(ledger.archive.scores) <= TOLERANCE).argmax())
+    return int((is_feasible(ledger.archive.scores)).argmax())
 
 
 def _cuts(choices: Choices, changes: Changes, design: Designs) -> list[Cut]:
@@ -73,7 +73,7 @@ def _try(ledger: Ledger, cuts: list[Cut]) -> None:
     design, cost = ledger.archive.designs[row], ledger.archive.scores[row, COST]
     designs = _applied(cuts, design)
     scores = ledger.score_thoroughly(designs)
-    held = np.flatnonzero((violation_of(scores) <= TOLERANCE) & (scores[:, COST] < cost))
+    held = np.flatnonzero((is_feasible(scores)) & (scores[:, COST] < cost))
     joined = [design]
     for row in held[np.argsort(scores[held, COST], kind="stable")]:
         joined.append(np.where(joined[-1] == design, designs[row], joined[-1]))

@@ -9,8 +9,8 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.compiled.lanes import LANES
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.metrics.scores import COST
-from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.base import GuidedSearch
 from wdn_opt.search.auto.equipment.changes import Changes
@@ -137,7 +137,7 @@ class EquipmentSearch(GuidedSearch):
             return
         tried, archive = Tried(*map(np.concatenate, zip(*batches))), self.ledger.archive
         self.ledger.offer(*tried, tuning.OFFERS)
-        if (is_sound := violation_of(tried.scores) <= TOLERANCE).any() and len(archive.designs):
+        if (is_sound := is_feasible(tried.scores)).any() and len(archive.designs):
             archive.reserve(tried.designs[is_sound], tried.scores[is_sound, COST])
 
     def _was_rejected(self, walk: _Ended) -> bool:
@@ -145,7 +145,7 @@ class EquipmentSearch(GuidedSearch):
         archive, elite = self.ledger.archive, self.elites[-1]
         if walk.horizon < len(self.elites) - 1 or not len(archive.designs):
             return False
-        is_sound = violation_of(walk.scores) <= TOLERANCE
+        is_sound = is_feasible(walk.scores)
         if is_rejected := is_sound and walk.scores[COST] < archive.scores[0, COST]:
             elite.add(archive.designs[0], archive.scores[0])
         return bool(is_rejected)

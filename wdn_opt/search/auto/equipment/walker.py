@@ -10,9 +10,10 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats
 from wdn_opt.evaluation.evaluator import Simulation
+from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, UNSOLVED
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
-from wdn_opt.search.archive import TOLERANCE, violation_of
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.equipment.horizons import Horizon

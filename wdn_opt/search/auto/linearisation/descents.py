@@ -5,8 +5,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.metrics.scores import COST
-from wdn_opt.search.archive import TOLERANCE, violation_of
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.step import Request, Step
 from wdn_opt.search.auto.perturbations import Perturbed
