@@ -16,7 +16,7 @@ from verdicts import ROUNDING, worst_breach
 import wdn_opt
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.problem.model import Problem
-from wdn_opt.search.allowances import with_allowances
+from wdn_opt.problem.scenarios import with_allowances
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 

@@ -22,8 +22,8 @@ from wdn_opt.hydraulics.native.engine import NativeEngine
 from wdn_opt.metrics.scores import DEFICIT
 from wdn_opt.output.report.content import report_content
 from wdn_opt.problem.model import NONE
+from wdn_opt.problem.scenarios import with_allowances
 from wdn_opt.runs import execution, forecast
-from wdn_opt.search.allowances import with_allowances
 
 TOWN = """\
 [JUNCTIONS]

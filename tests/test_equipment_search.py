@@ -49,9 +49,7 @@ def test_no_purchase_can_be_left_out_or_made_smaller(tmp_path, seed):
 def test_it_resumes_exactly_on_any_number_of_threads(tmp_path, case):
     keys = GROWN | {"load_cases": [DAY | {"multiplier": 1.8} | case]}
     problem = village(tmp_path, DECISIONS["all"], **keys, search={"evaluations": 2500})
-    whole, resumed = (
-        Runner(Evaluator(problem, "native", threads=n, from_other_starts=True)) for n in (1, 2)
-    )
+    whole, resumed = (Runner(Evaluator(problem, "native", threads=n)) for n in (1, 2))
     states = []
     whole.run(after_step=lambda: states.append(copy.deepcopy(whole.state())))
     resumed.restore(states[len(states) // 2])

@@ -22,8 +22,8 @@ from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.output.report.content import report_content
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.plan import Plan
+from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.budgets import fitted_to_budgets
-from wdn_opt.search.plans.ledger import PlanLedger
 from wdn_opt.search.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not all curves")
@@ -284,7 +284,7 @@ DEAD_ENDS = SMALL.replace(
 def test_the_job_that_cures_least_for_its_price_waits_for_money(tmp_path, later, years):
     stages = [{"year": 0, "budget": 9500}, {"year": 10, "budget": later}]
     problem = problem_of(tmp_path, DEAD_ENDS, **REINFORCING, stages=stages)
-    ledger, both = PlanLedger(Evaluator(problem)), [3, 6]  # SHORT costs 5,000, and LONG 9,000
+    ledger, both = Ledger(Evaluator(problem)), [3, 6]  # SHORT costs 5,000, and LONG 9,000
     design = np.isin(range(7), both).astype(np.uint8)
     fitted = fitted_to_budgets(ledger, ledger.plan.all_now(design[None])[0])
     assert ledger.plan.years_of(fitted[None])[0, both] == pytest.approx(years, nan_ok=True)

@@ -83,7 +83,7 @@ def _in_each_stage(solutions: Solutions, design: Designs, label: str | None) -> 
     """Without a label, it is the existing network."""
     if label is None:
         return [Assessment(own, design, EXISTING_NAME) for own in solutions.stages]
-    if not solutions.problem.stages:
+    if not solutions.problem.is_plan:
         return [Assessment(solutions, design, design_name(solutions.problem, label))]
     plan = Plan(solutions.problem)
     (years,), designs = plan.years_of(design[None]), plan.by_stage(design[None])[:, 0]

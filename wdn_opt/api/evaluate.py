@@ -86,8 +86,8 @@ def evaluate(
     objectives = [*COLUMN_OF, *problem.own_objectives]
     how = {"threads": threads, "engine": name, "objectives": objectives, "closing_engine": closing}
     number = -1 if year is None else stage_in(problem, year)
-    problems, by_stage = problem.in_stages or (problem,), options[None]
-    if is_plan := problem.stages and labels != [EXISTING_NAME]:
+    problems, by_stage = problem.in_stages, options[None]
+    if is_plan := problem.is_plan and labels != [EXISTING_NAME]:
         by_stage = Plan(problem).by_stage(options)
     else:
         problems, number = (problems[number],), 0

@@ -34,7 +34,7 @@ def cases() -> "pd.DataFrame":
             "decisions": len(problem.choices.sizes),
             "load_cases": len(problem.load_cases),
             "description": problem.network.inp.rows("TITLE")[0].data
-            + ", in stages" * bool(problem.stages),
+            + ", in stages" * bool(problem.is_plan),
         }
 
     return pd.DataFrame(map(describe, bundled_cases()))

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from wdn_opt.api.problems import load_problem
-from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.evaluation.plans import PlanEvaluator
 from wdn_opt.runs.problems import Source, require_decisions, require_functions
 from wdn_opt.search.pymoo_problem import PymooProblem
@@ -21,5 +20,4 @@ def pymoo_problem(
     problem = load_problem(source, settings=settings)
     require_decisions(problem)
     require_functions(problem)
-    kind = PlanEvaluator if problem.stages else Evaluator
-    return PymooProblem(kind(problem, problem.config.search.engine, threads=threads))
+    return PymooProblem(PlanEvaluator(problem, problem.config.search.engine, threads=threads))

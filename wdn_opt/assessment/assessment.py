@@ -1,7 +1,7 @@
 """Everything that an engineer asks about one design: its verdict, its tables, and the reasons."""
 
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain
 from typing import TypeVar
 
@@ -10,7 +10,8 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.assessment import endurance, other_days, side_effects
+from wdn_opt.assessment import endurance, side_effects
+from wdn_opt.assessment.advisory import advisory_findings
 from wdn_opt.assessment.beyond_help import Hopeless
 from wdn_opt.assessment.breaches import Breach, volume
 from wdn_opt.assessment.bursts import Bursts, bursts
@@ -21,10 +22,9 @@ from wdn_opt.assessment.headroom import Headroom, headroom
 from wdn_opt.assessment.hydrants import HYDRANT_COLUMNS, Hydrants, available_flows
 from wdn_opt.assessment.priorities import PRIORITY_COLUMNS, priorities
 from wdn_opt.assessment.projects import Project, projects_of, purposes, violations
-from wdn_opt.assessment.reservations import evident_reservations
+from wdn_opt.assessment.reservations import evident_reservations, mispriced_energy
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.trace import Trace
-from wdn_opt.assessment.unchecked_period import leaves_period_unchecked, unchecked_period
 from wdn_opt.assessment.verdict import Reservation, Verdict
 from wdn_opt.assessment.water_age import (
     AGE,
@@ -42,7 +42,11 @@ from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.variants import following_days, other_starts, when_newly_built
+from wdn_opt.problem.scenarios import (
+    OTHER_HOURS,
+    PREVIOUS_DEMAND,
+    advisory_cases,
+)
 from wdn_opt.units import HOUR
 
 EXISTING_NAME = "as drawn"  # the existing network, in tables that programs read
@@ -87,7 +91,7 @@ class Assessment:
         if self.is_feasible and not self.built.is_existing:
             found += staleness(*self._ages, name)
         found += side_effects.throttles(self.built, name)
-        found += other_days.mispriced_energy(self.built, self.confirmed, name)
+        found += mispriced_energy(self.built, self.confirmed, name)
         if unmade and self.is_feasible:
             finding = f"{name} has not been checked for {' or '.join(unmade)}"
             found.append(Reservation(UNCHECKED, finding, "`wdn-opt check` does that"))
@@ -142,7 +146,7 @@ class Assessment:
     def equipment(self) -> pd.DataFrame:
         """Its rows of equipment.csv."""
         table = pd.DataFrame(self.built.equipment, columns=list(Row._fields))
-        if not (stage := self.problem.stage):
+        if not (stage := self.problem.stage).is_dated:
             return table
         return table.assign(year=np.nan_to_num(self.years[self._first_decisions], nan=stage.year))
 
@@ -201,7 +205,7 @@ class Assessment:
     def priorities(self) -> pd.DataFrame:
         """Of its projects; in a plan, of those of this stage."""
         stage, nothing = self.problem.stage, pd.DataFrame(columns=PRIORITY_COLUMNS)
-        due = {n: x for n, x in enumerate(self.projects, 1) if not (stage and x.year < stage.year)}
+        due = {n: x for n, x in enumerate(self.projects, 1) if not x.year < stage.year}
         if not due:
             return nothing
 
@@ -295,6 +299,7 @@ class Assessment:
 
     def _for_trials(self) -> tuple[Evaluator, BuiltDesign, Callable[[], Floats]]:
         evaluator, built = self.solutions.quick_evaluator, self.built
+        built = BuiltDesign(evaluator.problem, built.options)
 
         def own() -> Floats:
             return self.solutions.kept(
@@ -311,38 +316,15 @@ class Assessment:
             return
         if problem.network.features:
             yield "other solutions", lambda: self._other_solution(name)
-        if following_days(problem):
-            yield (
-                "the following days",
-                lambda: other_days.on_following_days(solutions, design, name),
-            )
-        if other_starts(problem):
-            yield (
-                "other first levels",
-                lambda: other_days.from_other_starts(solutions, design, name),
-            )
-        if self.built.is_existing:
-            return
-        if cases := when_newly_built(problem):
-            yield (
-                "the years before its demand has grown",
-                lambda: other_days.before_the_growth(solutions, design, cases, name),
-            )
-        if side_effects.may_raise_pressure(problem):
-            yield (
-                "raised pressure",
-                lambda: side_effects.raised_pressure(
-                    problem,
-                    solutions.confirmed(problem.choices.existing[None]),
-                    self.confirmed,
-                    name,
-                ),
-            )
-        if leaves_period_unchecked(problem):
-            yield (
-                "the hours that no load case covers",
-                lambda: unchecked_period(solutions, design, name),
-            )
+        for role, cases in advisory_cases(problem).items():
+            if not (self.built.is_existing and role in (PREVIOUS_DEMAND, OTHER_HOURS)):
+                yield role.subject, partial(advisory_findings, solutions, design, cases, role, name)
+        if side_effects.may_raise_pressure(problem) and not self.built.is_existing:
+            yield "raised pressure", partial(self._raised_pressure, name)
+
+    def _raised_pressure(self, name: str) -> Iterator[Reservation]:
+        existing = self.solutions.confirmed(self.problem.choices.existing[None])
+        return side_effects.raised_pressure(self.problem, existing, self.confirmed, name)
 
     def _as_exported(self, name: str) -> Iterator[Reservation]:
         """Of the many designs of a front, it is enough that they ran under the file's options."""
@@ -441,7 +423,7 @@ class Assessment:
 
 
 def design_name(problem: Problem, label: object) -> str:
-    return f"design {label}" + (f" in year {problem.stage.year:g}" if problem.stage else "")
+    return f"design {label}{problem.stage.when()}"
 
 
 def least_sound(stages: list[Assessment]) -> Assessment:

@@ -1,6 +1,7 @@
 """Every limit that one design misses, each at the time or in the scenario where it is worst."""
 
 from collections.abc import Iterable, Iterator
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -93,6 +94,16 @@ class Breaches:
         for worst in self._worst.get(number, {}).values():
             if worst.noun == "node" and worst.unit:
                 worst.excess[is_dry[: len(worst.excess)]] = 0
+
+    def beyond(self, other: "Breaches | None") -> "Breaches":
+        """Without those that the other design has too."""
+        rest = Breaches(self._built)
+        rest._worst = deepcopy(self._worst)
+        for number, kinds in rest._worst.items():
+            for kind, theirs in other._worst.get(number, {}).items() if other else ():
+                if kind in kinds:
+                    kinds[kind].excess[theirs.excess > NOTICEABLE] = 0
+        return rest
 
     def note_unsolved(self, number: int, when: int) -> None:
         self._add(number, np.array([when]), [_grave("unsolved", ("",), np.ones((1, 1), bool))])

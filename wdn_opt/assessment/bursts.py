@@ -17,7 +17,7 @@ from wdn_opt.network.conditions import demands_of, peak_of, tanks_under
 from wdn_opt.network.segments import CutOff, Segments
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase, Problem
-from wdn_opt.problem.variants import with_only
+from wdn_opt.problem.scenarios import with_only
 from wdn_opt.progress import stage
 from wdn_opt.units import DAY
 

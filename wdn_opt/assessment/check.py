@@ -90,7 +90,7 @@ class Check:
     @property
     def year(self) -> float | None:
         """Of its stage, in a plan."""
-        return self.problem.stage and self.problem.stage.year
+        return self.problem.stage.year if self.problem.stage.is_dated else None
 
     @property
     def endurance(self) -> pd.DataFrame:

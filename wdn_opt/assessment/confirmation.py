@@ -33,10 +33,8 @@ class Details:
     @property
     def dated_breaches(self) -> list[str]:
         """In words; in a plan, each with its year."""
-        stage = self.built.problem.stage
-        return [
-            (f"from year {stage.year:g}, " if stage else "") + x for x in self.breaches.in_words()
-        ]
+        since = self.built.problem.stage.when("from year {}, ")
+        return [since + words for words in self.breaches.in_words()]
 
     def trace(self, number: int) -> Trace:
         if number not in self.traces:
@@ -210,7 +208,7 @@ class _Tally:
         """The `solution` is of one design in one scenario."""
         problem, found, details = self._problem, self.confirmed, self.confirmed.details[at[0]]
         case = details.built.load_cases[at[1]]
-        if incident == NONE:
+        if incident == NONE and at[1] in problem.ordinary_cases:
             found.power[at] = solution.pumping[POWER]
             found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = solution.flow
             if case.sweep:

@@ -8,7 +8,7 @@ from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.evaluation.feasibility import is_feasible
-from wdn_opt.problem.variants import grown, other_starts, with_only
+from wdn_opt.problem.scenarios import as_sought, grown
 from wdn_opt.progress import stage
 
 _FIRST_STEP, _MOST = 0.01, 4.0  # the steps double, so that an early failure is not jumped over
@@ -28,11 +28,10 @@ def headroom(solutions: Solutions, design: Designs) -> Headroom:
     def holds(factor: float) -> bool:
         deadline.current().check()
         evaluator = Evaluator(
-            grown(solutions.problem, factor),
+            as_sought(grown(solutions.problem, factor)),
             engine,
             threads=threads,
             law="fixed",
-            from_other_starts=True,
         )
         return bool(is_feasible(evaluator(design[None]))[0])
 
@@ -48,17 +47,12 @@ def headroom(solutions: Solutions, design: Designs) -> Headroom:
 
 
 def _first_limit(solutions: Solutions, design: Designs, factor: float) -> str:
-    """The worst breach under that growth, which may show only from other first levels."""
-    problem = grown(solutions.problem, factor)
-    for cases in filter(None, (problem.load_cases, other_starts(problem))):
-        found = confirm(
-            with_only(problem, cases),
-            design[None],
-            threads=solutions.threads,
-            engine=solutions.quick_engine,
-            objectives=["cost"],
-        )
-        for case, kind, name, *_, when in found.details[0].breaches.rows():
-            scenario = when if when.startswith(f"{case}:") else case
-            return f"{kind}{f' at {name}' * bool(name)}, in {scenario}"
+    """The worst breach under that growth, in the first load case that has any."""
+    problem, engine = as_sought(grown(solutions.problem, factor)), solutions.quick_engine
+    found = confirm(
+        problem, design[None], threads=solutions.threads, engine=engine, objectives=["cost"]
+    )
+    for case, kind, name, *_, when in found.details[0].breaches.rows():
+        scenario = when if when.startswith(f"{case}:") else case
+        return f"{kind}{f' at {name}' * bool(name)}, in {scenario}"
     return ""

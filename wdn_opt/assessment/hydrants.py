@@ -46,7 +46,7 @@ def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bo
             least, failing = fires.weakest(is_feasible), fires.is_set_aside.any(axis=0)
             set_aside |= set(np.flatnonzero(failing).tolist())
         lost = case.sweep.cut_off
-        for node, flow, segment in zip(lost.hydrant, lost.flow, lost.segment):
+        for node, flow, segment in zip(lost.hydrant, lost.flow, lost.shutdown):
             if segment == NONE or node not in least:  # every hydrant is shut off by some segment
                 least[node] = flow, 0.0, node, 0.0 if case.conditions.extended else np.nan
         rows += [
@@ -68,7 +68,7 @@ class _Fires:
         self._design, self._case = built.options, built.load_cases[number]
         self._least = least_heads(built, number)
         _, rows, self._unlit_of = np.unique(
-            np.column_stack([fires.outage, fires.time, fires.segment]), True, True, axis=0
+            np.column_stack([fires.outage, fires.time, fires.shutdown]), True, True, axis=0
         )
         unlit = fires.only(rows)._replace(
             hydrant=np.full(len(rows), NONE), flow=np.zeros(len(rows))

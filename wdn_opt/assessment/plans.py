@@ -21,7 +21,7 @@ def solutions_of(
     *,
     with_own: bool = False,
 ) -> Solutions:
-    kind = PlanSolutions if problem.stages else Solutions
+    kind = PlanSolutions if problem.is_plan else Solutions
     return kind(problem, threads, engine, with_own=with_own)
 
 

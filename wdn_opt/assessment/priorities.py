@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Bools, Designs, Floats, Ints
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.assessment.projects import Project
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Piece
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.hydraulics.engine import Solution
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import NONE
-from wdn_opt.problem.variants import other_starts, with_only
 from wdn_opt.progress import stage
 
 PRIORITY_COLUMNS = [
@@ -43,12 +43,13 @@ def priorities(evaluator: Evaluator, design: Designs, projects: dict[int, Projec
     for project in projects.values():
         start[project.decisions] = undone[project.decisions]
     scenarios = problem.scenarios[problem.sets_limits]
-    designs, order = _greedy(evaluator, start, design, projects, scenarios)
-    junctions, hydrants, others = (
-        x > _NOTICEABLE for x in _breaches(evaluator, designs, scenarios)
-    )
+    is_required = np.array([not problem.load_cases[case].advisory for case in scenarios[:, 0]])
+    required, advisory = scenarios[is_required], scenarios[~is_required]
+    designs, order = _greedy(evaluator, start, design, projects, required)
+    junctions, hydrants, others = (x > _NOTICEABLE for x in _breaches(evaluator, designs, required))
     holds = np.hstack([junctions, hydrants, others]).sum(axis=1) == 0
-    holds[holds] = _holds_from_other_starts(evaluator, designs[holds])
+    if len(advisory):  # or the projects that make it last would seem needless
+        holds[holds] = is_feasible(evaluator(designs[holds], advisory), _NOTICEABLE)
     cost = [0.0, *(projects[number].cost for number in order)]
     columns = (
         pd.array([None, *order], "Int64"),
@@ -60,17 +61,6 @@ def priorities(evaluator: Evaluator, design: Designs, projects: dict[int, Projec
         holds,
     )
     return pd.DataFrame(dict(zip(PRIORITY_COLUMNS, columns)))
-
-
-def _holds_from_other_starts(evaluator: Evaluator, designs: Designs) -> Bools | bool:
-    """Or the table would call the last projects needless, where they are what makes it last."""
-    if not (len(designs) and (cases := other_starts(evaluator.problem))):
-        return True
-    problem, threads = with_only(evaluator.problem, cases), evaluator.workers.count
-    other = Evaluator(
-        problem, evaluator.engine.name, threads=threads, objectives=["cost"], law="fixed"
-    )
-    return other(designs)[:, [DEFICIT, EXCESS]].max(axis=1) <= _NOTICEABLE
 
 
 def _greedy(

@@ -21,7 +21,6 @@ from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.decisions import leaving_option, nearest_to_existing
 from wdn_opt.problem.equipment.model import Item, Row
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.variants import other_starts, with_only
 from wdn_opt.progress import stage
 
 _NOTICEABLE = 1e-3  # m: more than the engines differ by
@@ -111,11 +110,6 @@ def _served(
         return []
     problem, designs = built.problem, np.array([trial.design for trial in trials])
     missed = _limits_missed(evaluator, built, own(), designs)
-    if not all(missed) and (cases := other_starts(problem)):
-        other = BuiltDesign(with_only(problem, cases), built.options)
-        evaluator = Evaluator(other.problem, evaluator.engine.name, threads=evaluator.workers.count)
-        more = _limits_missed(evaluator, other, violations(evaluator, other), designs)
-        missed = [first or second for first, second in zip(missed, more)]
     aims = " or ".join(
         problem.config.objectives[1:] or ["pumping cost"] * bool(problem.config.energy)
     )

@@ -9,10 +9,12 @@ from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.model import NONE
 from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
 from wdn_opt.units import figure
 
 _UNREFILLED = 0.1  # of a tank's range, lost in a period: more than a cycle's usual drift
+_MISPRICED = 0.03  # of the bill
 _NO_FLOW = 1e-5  # m3/s, in a pump: a hundredth of the smallest that a town has
 
 
@@ -121,3 +123,23 @@ def _strained_pumps(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iter
                 meaning="At constant power its head is then arbitrary, and EPANET 2.3 may never "
                 "restart it",
             )
+
+
+def mispriced_energy(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[Reservation]:
+    """What the tanks gain in a single period is pumped on top of the demand, and only once."""
+    network, number = built.network, built.problem.energy_case
+    if number == NONE or not (trace := confirmed.details[0].traces.get(number)):
+        return
+    if built.load_cases[number].conditions.period or not confirmed.is_feasible[0]:
+        return
+    inflow = network.net_inflow(trace.passed)
+    gained, drawn = inflow[network.is_tank].sum(), inflow[: network.junctions].clip(0).sum()
+    pumped = min(trace.passed[[pump.link for pump in network.pumps]].sum(), drawn + gained)
+    if abs(gained) > _MISPRICED * (pumped - gained) > 0:
+        verb, side = ("gain", "high") if gained > 0 else ("lose", "low")
+        yield Reservation(
+            "The energy bill is inexact",
+            f"the energy of {name} is priced on a period in which its tanks {verb} water, so it is "
+            f"about {np.abs(gained) / (pumped - gained):.0%} too {side} for the long run",
+            f"Add repeat = true to load case {built.load_cases[number].name}",
+        )

@@ -17,6 +17,7 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
 from wdn_opt.metrics.scores import COLUMN_OF
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.scenarios import as_sought
 from wdn_opt.progress import stage
 
 Result = TypeVar("Result")
@@ -56,8 +57,13 @@ class Solutions:
 
     @cached_property
     def quick_evaluator(self) -> Evaluator:
+        """Under all that a search designs for."""
         return Evaluator(
-            self.problem, self.quick_engine, threads=self.threads, objectives=["cost"], law="fixed"
+            as_sought(self.problem),
+            self.quick_engine,
+            threads=self.threads,
+            objectives=["cost"],
+            law="fixed",
         )
 
     def kept(self, question: Hashable, design: Designs, answer: Callable[[], Result]) -> Result:

@@ -67,7 +67,7 @@ def check(
             print(
                 f"\n{found.verdict.sentence}." if found.verdict.warnings else "\nEvery limit holds."
             )
-        if found.problem.stage and year is None:
+        if found.problem.stage.is_dated and year is None:
             print(
                 "\nOf the plan's stages, this is the first to fail or have a warning, or the last."
             )
@@ -141,7 +141,9 @@ def _print_load_cases(found: "Assessment") -> None:
     )
     stage = found.problem.stage
     when = (
-        f", under the demands of year {stage.year:g}" if stage and found.built.is_existing else ""
+        f", under the demands of year {stage.year:g}"
+        if stage.is_dated and found.built.is_existing
+        else ""
     )
     print(f"{found.problem.name}, {found.title}{when}{of_many}:\n")
     formats = dict.fromkeys([*names.values(), "times average"], ",.2f")

@@ -209,6 +209,8 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 
 def _print_run(result: "wdn_opt.Run") -> None:
+    from wdn_opt.problem.scenarios import terms_of_search
+
     info, rows = result.info, result.front.to_dict("records")
     tell_notes(info["notes"][len(result.problem.notes) :])
     print(f"Engine: {info['engine']} ({info['engine_reason']}).")
@@ -247,7 +249,9 @@ def _print_run(result: "wdn_opt.Run") -> None:
         command = shlex.join(["wdn-opt", "check", str(result.folder)])
         print(f"\nLeft out for lack of time: {', '.join(left_out)}. To get that, run: {command}")
     if info.get("tried_every_design") and result.is_feasible:
-        print("\nEvery design was tried, so there is none better.")
+        terms = " and ".join(terms_of_search(result.problem))
+        among = f" among those that hold with {terms}" if terms else ""
+        print(f"\nEvery design was tried, so there is none better{among}.")
     if "proof" in info and result.is_feasible:
         print(f"\nThe cheapest design is {result.optimality}.")
     if info["status"] != "complete":
@@ -295,7 +299,7 @@ def _print_work(result: "wdn_opt.Run", number: int) -> None:
 
 def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
     units = problem.config.units
-    cost = ("present worth" if problem.stages else "cost") + f" ({problem.money})" * bool(
+    cost = ("present worth" if problem.is_plan else "cost") + f" ({problem.money})" * bool(
         problem.money
     )
     spare = f"spare ({units.pressure})"

@@ -93,7 +93,7 @@ class Closures:
         if segments := self.problem.segments:
             segment = np.append(segments.of_link, NONE)[closed]
             incidents = Incidents.none(len(closed))._replace(
-                segment=segment, shutdowns=self._shutdowns
+                shutdown=segment, shutdowns=self._shutdowns
             )
         return self.engine.solve(designs, None, incidents)
 

@@ -32,7 +32,6 @@ from wdn_opt.metrics.scores import (
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.variants import other_starts, with_only
 
 Result = TypeVar("Result")
 # Sizes are links times steady solutions.
@@ -90,12 +89,8 @@ class Evaluator:
         objectives: Collection[str] | None = None,
         law: DemandLaw | None = None,
         closing_engine: str | None = None,
-        from_other_starts: bool = False,
     ) -> None:
-        """`closing_engine` solves for failure tolerance. By default the same engine does.
-
-        With `from_other_starts`, a repeated case must also hold from lower and higher tanks.
-        """
+        """`closing_engine` solves for failure tolerance. By default the same engine does."""
         law = law or ("power" if problem.config.search.pressure_driven_entropy else "fixed")
         self.problem = problem
         self.engine = open_engine(problem, engine, law) if isinstance(engine, str) else engine
@@ -109,9 +104,6 @@ class Evaluator:
         self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
         if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
             self.closures = Closures(problem, closing_engine or self.engine.name)
-        self.other_starts: Evaluator | None = None
-        if from_other_starts and (cases := other_starts(problem)):
-            self.other_starts = Evaluator(with_only(problem, cases), self.engine.name)
 
     def __call__(self, designs: Designs, scenarios: Ints | None = None) -> Floats:
         scenarios = self.problem.scenarios if scenarios is None else scenarios
@@ -120,15 +112,8 @@ class Evaluator:
     def joined(
         self, designs: Designs, by_scenario: Floats, scenarios: Ints, *, tolerance: bool = True
     ) -> Floats:
-        """Other starts and failure tolerance are slow, so designs far from feasible skip them."""
+        """Failure tolerance is slow, so designs far from feasible skip it."""
         scores = self.scorer.joined(designs, by_scenario, scenarios)
-        if self.other_starts:
-            rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < _NEARLY_FEASIBLE)
-            other = copy(self.other_starts)
-            other.workers, other.forgives_deadline = self.workers, self.forgives_deadline
-            missed = other.by_scenario(designs[rows], other.problem.scenarios)
-            scores[rows, EXCESS] += missed[..., [DEFICIT, EXCESS]].sum(axis=2).max(axis=1)
-            self._solves += other.take_solves()
         rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < self._worth_closing)
         if self.closures and tolerance and len(rows):
             with deadline.lifted():  # these designs have been paid for
@@ -309,10 +294,11 @@ class Evaluator:
         (cases, incidents), steps = scenarios.T, self.problem.steps
         links, whole = len(self.problem.network.link_ids), np.flatnonzero(incidents == NONE)
         together = max(1, _LARGEST_PIECE // (LANES * links)) if self.engine.name == "native" else 1
-        if self.scorer.own.names:  # their functions see all load cases at once
-            together = len(self.problem.load_cases)
-        for first in range(0, len(whole), together):
-            places = whole[first : first + together]
+        groups = np.split(whole, range(together, len(whole), together))
+        if self.scorer.own.names:  # their functions see all ordinary load cases at once
+            is_ordinary = np.isin(cases[whole], self.problem.ordinary_cases)
+            groups = [whole[is_ordinary], whole[~is_ordinary]]
+        for places in filter(len, groups):
             for rows in self._split(count, links * int(steps[cases[places]].sum())):
                 yield Piece(rows, cases[places], None, places[None])
         for case in np.unique(cases[incidents != NONE]) if len(whole) < len(cases) else ():

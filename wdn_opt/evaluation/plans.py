@@ -1,4 +1,4 @@
-"""Many plans to their scores, for algorithms that keep no ledger."""
+"""Many rows to their scores, over all stages and budgets, for algorithms that keep no ledger."""
 
 import numpy as np
 

@@ -1,5 +1,6 @@
 """`tanks_recover` as limits on each tank. They depend on how the existing network behaves."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -12,12 +13,10 @@ from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
 
 def with_recovery_limits(problem: Problem) -> Problem:
     """Never empty, and as full at the end; or else no worse than in the existing network."""
-    if problem.stages:
-        stages = tuple(
-            stage._replace(load_cases=with_recovery_limits(own).load_cases)
-            for stage, own in zip(problem.stages, problem.in_stages)
-        )
-        return replace(problem, load_cases=stages[-1].load_cases, stages=stages)
+    return problem.with_load_cases(_limited)
+
+
+def _limited(problem: Problem) -> Iterator[LoadCase]:
     engine, nodes = EpanetEngine(problem), problem.network.tank_nodes
 
     def limited(number: int, case: LoadCase) -> LoadCase:
@@ -32,8 +31,5 @@ def with_recovery_limits(problem: Problem) -> Problem:
             case, tanks=case.tanks._replace(tank_empty=empty, tanks_recover=fall + LEVEL_NOISE)
         )
 
-    cases = (
-        limited(n, case) if case.tanks_recover else case
-        for n, case in enumerate(problem.load_cases)
-    )
-    return replace(problem, load_cases=tuple(cases))
+    for number, case in enumerate(problem.load_cases):
+        yield limited(number, case) if case.tanks_recover else case

@@ -30,7 +30,7 @@ class EntropyGradient:
     """A pipe and its twin count as one link, whose flow then splits by their sizes."""
 
     def __init__(self, problem: Problem) -> None:
-        network, choices = problem.network, problem.choices
+        self._problem, network, choices = problem, problem.network, problem.choices
         pipes = np.flatnonzero(choices.twin_of >= 0)
         doubled = np.column_stack([pipes, choices.twin_of[pipes]])
         diameter, length = choices.diameter[doubled], network.length[doubled, None]
@@ -50,7 +50,7 @@ class EntropyGradient:
         Entropy has a crease at zero flow. Each design's `smoothing`, a share of its total flow,
         rounds that off. Both results are multiplied by its `price`.
         """
-        layout, moments = self._layout, ordinary_moments(scenarios)
+        layout, moments = self._layout, ordinary_moments(self._problem, scenarios)
         moments = moments[:1] if self._how == "first" else moments
         by_flow, entropy = np.zeros(flow.shape), np.zeros((len(designs), len(moments)))
         carried = np.zeros((*entropy.shape, len(layout.doubled)))
@@ -70,10 +70,12 @@ class EntropyGradient:
         return out
 
 
-def ordinary_moments(scenarios: Ints) -> Ints:
+def ordinary_moments(problem: Problem, scenarios: Ints) -> Ints:
     """The moments that benefits come from: the first of each load case, with no incident."""
     is_first = np.append(True, scenarios[1:, 0] != scenarios[:-1, 0])
-    return np.flatnonzero(is_first & (scenarios[:, 1] == NONE))
+    return np.flatnonzero(
+        is_first & (scenarios[:, 1] == NONE) & (scenarios[:, 0] <= problem.ordinary_cases[-1])
+    )
 
 
 @kernel

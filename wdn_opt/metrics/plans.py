@@ -23,6 +23,8 @@ def plan_scores(plan: Plan, designs: Designs, by_stage: Floats) -> tuple[Floats,
 
     The cost is a present worth, and each benefit is that of the worst stage.
     """
+    if not plan.problem.is_plan:
+        return by_stage[0], np.zeros(designs.shape[1])
     problem, capital = plan.problem, plan.capital(designs)
     spending, scores = plan.spending(capital), by_stage.min(axis=0)
     scores[:, COST] = np.einsum("s,sp->p", plan.discounts, spending)

@@ -95,6 +95,7 @@ class Scorer:
             self._codes.apply or problem.guards_tanks.any() or energy or self._limits_pumps
         )
         self._is_sweep = np.array([case.sweep is not None for case in problem.load_cases])
+        self._is_ordinary = np.isin(np.arange(len(self._is_sweep)), problem.ordinary_cases)
         self._per_thread = threading.local()
 
     def by_case(
@@ -138,7 +139,7 @@ class Scorer:
             equipment.counted(designs),
             by_scenario,
             sets_limits,
-            is_whole,
+            is_whole & self._is_ordinary[scenarios[:, 0]],
             how,
             scores,
         )

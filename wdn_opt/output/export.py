@@ -13,7 +13,7 @@ from wdn_opt.runs.run import Run
 def export(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:
     """Returns notes for the user, among them any reservations about the design."""
     notes = _write(run, number, path, load_case, crs)
-    if stage := run.problem.stage:
+    if (stage := run.problem.stage).is_dated:
         notes.append(
             f"this is the network as it stands from year {stage.year:g}, under those demands"
         )

@@ -63,7 +63,7 @@ def priority_table(run: Run, number: int) -> pd.DataFrame:
         if len(table := own.assessment(number).priorities.copy()):
             table["capital_so_far"] += spent
             spent = table.capital_so_far.iloc[-1]
-            if own.problem.stage:
+            if own.problem.stage.is_dated:
                 table.insert(0, "year", own.problem.stage.year)
             tables.append(table)
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
@@ -95,7 +95,7 @@ def other_stages_in_words(run: Run, number: int) -> str:
     years = [
         f"{own.problem.stage.year:g}"
         for own in stages
-        if own.problem.stage and own.assessment(number).verdict.reservations
+        if own.assessment(number).verdict.reservations
     ]
     words = f"There are warnings on year{'s' * (len(years) > 1)} {listing(years)}"
     return failing_years(run, number) or words * bool(years)

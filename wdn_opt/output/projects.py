@@ -17,7 +17,7 @@ def project_table(found: Assessment) -> pd.DataFrame:
     problem, projects = found.problem, found.projects
     columns = {
         "project": range(1, len(projects) + 1),
-        **({"year": [x.year for x in projects]} if problem.stage else {}),
+        **({"year": [x.year for x in projects]} if problem.stage.is_dated else {}),
         "work": [x.work for x in projects],
         "pipes": [len(x.pipes) or np.nan for x in projects],
         f"length ({problem.config.units.length})": [

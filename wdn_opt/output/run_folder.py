@@ -22,7 +22,7 @@ def illustrate(run: Run, folder: Path, *, with_report: bool) -> None:
     with deadline.expired():
         if len(table := priority_table(run, number)):
             write_frame(folder / "priorities.csv", table)
-        if run.problem.stages:
+        if run.problem.is_plan:
             save_figure(plot_stages(run, number), folder / "stages.png")
     if with_report:
         with deadline.expired():  # the run has solved all that there was time for

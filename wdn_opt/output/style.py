@@ -88,7 +88,7 @@ def stage_colour(number: int) -> str:
 
 def cost_in_words(found: Assessment) -> str:
     """Of a plan's stage, what has been built by then. Empty if it costs nothing."""
-    if found.problem.stage:
+    if found.problem.stage.is_dated:
         capital = found.problem.choices.capital(found.built.options)
         return f"{money(found.problem, float(capital))} built so far" * bool(capital)
     return money(found.problem, cost) if (cost := found.confirmed.scores[0, 0]) else ""

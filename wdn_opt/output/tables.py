@@ -58,7 +58,7 @@ class Tables:
             "from": nodes[network.start[links]],
             "to": nodes[network.end[links]],
             "action": self._chosen(action),
-            **({"year": self._years[:, decisions]} if self.problem.stage else {}),
+            **({"year": self._years[:, decisions]} if self.problem.stage.is_dated else {}),
             **self._column("length", "length", network.length[links]),
             **self._column(
                 "old diameter", "diameter", np.where(is_new, np.nan, network.diameter[links])
@@ -157,13 +157,13 @@ class Tables:
         cost, capital = confirmed.scores[:, 0], problem.choices.capital(confirmed.designs)
         currency = f" ({name})" if (name := problem.money) else ""
         is_work, length = self.pipes["action"] != "none", problem.network.length[self.links]
-        first, amount = ("Capital so far", capital) if problem.stage else ("Cost", cost)
+        first, amount = ("Capital so far", capital) if problem.stage.is_dated else ("Cost", cost)
         totals = {f"{first}{currency}": amount}
-        if problem.config.energy and not problem.stage:
+        if problem.config.energy and not problem.stage.is_dated:
             totals[f"Capital{currency}"] = capital
         totals |= {f"Of which {name}{currency}": x for name, x in self.other_costs.items()}
         if problem.config.energy:
-            bill = "Pumping in this stage" if problem.stage else "Pumping energy"
+            bill = "Pumping in this stage" if problem.stage.is_dated else "Pumping energy"
             names = f"{bill}{currency}", "Pumping (kWh a day)", f"Mean price of a kWh{currency}"
             totals |= zip(names, (cost - capital, *energy_use(problem, confirmed)))
         carbon = {f"Carbon (t CO2{problem.per})": confirmed.scores[:, CARBON] / 1000}

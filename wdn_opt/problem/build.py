@@ -67,7 +67,7 @@ def build_problem(
         )
         _check_energy(problem)
         problem = with_stages(problem)
-        for number, own in enumerate(problem.in_stages, 1):
+        for number, own in enumerate(problem.in_stages if problem.is_plan else (), 1):
             with blaming(f"stages[{number}]: "):
                 _check_energy(own)
     return problem

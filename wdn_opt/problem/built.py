@@ -93,7 +93,7 @@ class BuiltDesign:
             absent = set(unlaid).intersection(network.link_ids[network.links_in_file :])
             conditions = conditions.with_equipment(absent, ())
             inp = with_conditions(inp, network, conditions)
-        elif self.problem.stage:
+        elif self.problem.stage.growth:
             inp = with_growth(inp, network, self.problem.stage.growth)
         return as_exported(inp, network).in_reading_order()
 

@@ -80,7 +80,7 @@ def read_designs(
     By default, `equipment` is the equipment.csv beside a file of `pipes`.
     """
     choices = problem.choices
-    if problem.stages:
+    if problem.is_plan:
         return _read_plans(problem, pipes, equipment, notes)
     if not choices.equipment.items:
         if equipment is not None:
@@ -138,7 +138,7 @@ def _read_pipes(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     known: dict[tuple[str, str, float, str], tuple[int, int]] = {}
     rows = zip(table.text("pipe"), table.text("action"), diameters, table.text("size"))
     for row, (label, year, entry) in enumerate(zip(label_of_row, years_in(table, stage), rows)):
-        if stage and not stage.has_built(year):
+        if not stage.has_built(year):
             continue
         try:
             decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))

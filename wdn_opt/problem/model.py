@@ -1,6 +1,6 @@
 """A design problem, ready to solve: everything is checked, indexed and in SI units."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -85,7 +85,7 @@ class Choices:
 
 
 class Shutdowns(NamedTuple):
-    """By segment, one after another: the links that close, and the junctions that go dry."""
+    """One after another: links that close together, and junctions that then draw nothing."""
 
     first_link: Ints
     links: Ints
@@ -99,11 +99,11 @@ class Shutdowns(NamedTuple):
 
         return cls(*listed(links), *listed(junctions))
 
-    def closed(self, segment: int) -> Ints:
-        return self.links[self.first_link[segment] : self.first_link[segment + 1]]
+    def closed(self, shutdown: int) -> Ints:
+        return self.links[self.first_link[shutdown] : self.first_link[shutdown + 1]]
 
-    def dry(self, segment: int) -> Ints:
-        return self.junctions[self.first_junction[segment] : self.first_junction[segment + 1]]
+    def dry(self, shutdown: int) -> Ints:
+        return self.junctions[self.first_junction[shutdown] : self.first_junction[shutdown + 1]]
 
 
 class Incident(NamedTuple):
@@ -113,17 +113,17 @@ class Incident(NamedTuple):
     flow: float = 0.0
     outage: int = NONE  # a link
     time: int = NONE  # s: the onset, in a case that starts from several times
-    segment: int = NONE
+    shutdown: int = NONE  # that of the segment with this number
 
 
 class Incidents(NamedTuple):
-    """The same by row, and what shutting each segment off does."""
+    """The same by row, and what each shutdown does."""
 
     hydrant: Ints
     flow: Floats
     outage: Ints
     time: Ints
-    segment: Ints
+    shutdown: Ints
     shutdowns: Shutdowns = Shutdowns.of([], [])
 
     @classmethod
@@ -134,12 +134,12 @@ class Incidents(NamedTuple):
     @classmethod
     def of(cls, rows: Sequence[Incident]) -> "Incidents":
         hydrant, flow, *others = np.reshape(rows, (-1, len(Incident._fields))).T
-        outage, time, segment = (column.astype(int) for column in others)
-        return cls(hydrant.astype(int), flow.astype(float), outage, time, segment)
+        outage, time, shutdown = (column.astype(int) for column in others)
+        return cls(hydrant.astype(int), flow.astype(float), outage, time, shutdown)
 
     @property
     def closes_links(self) -> bool:
-        return bool((self.outage != NONE).any() or (self.segment != NONE).any())
+        return bool((self.outage != NONE).any() or (self.shutdown != NONE).any())
 
     def at(self, row: int) -> Incident:
         return Incident._make(column[row] for column in self[:-1])
@@ -149,9 +149,9 @@ class Incidents(NamedTuple):
 
     def is_dry(self, nodes: int) -> Bools:
         """[row, node]"""
-        found = np.zeros((len(self.segment), nodes), bool)
-        for row in np.flatnonzero(self.segment != NONE):
-            found[row, self.shutdowns.dry(self.segment[row])] = True
+        found = np.zeros((len(self.shutdown), nodes), bool)
+        for row in np.flatnonzero(self.shutdown != NONE):
+            found[row, self.shutdowns.dry(self.shutdown[row])] = True
         return found
 
 
@@ -160,6 +160,17 @@ class Sweep(NamedTuple):
     min_head: Floats  # by junction, while it burns
     max_head: Floats
     cut_off: Incidents  # no incidents, since the outage parts the fire from every source
+
+
+class Advisory(NamedTuple):
+    """The role of a load case that the config does not state. To fail in it is a warning."""
+
+    subject: str  # what it checks
+    heading: str  # of that warning
+    finding: str  # after the design's name
+    advice: str
+    is_sought: bool = False  # whether searches design for it
+    excuses_existing: bool = False  # what the existing network misses too is no finding
 
 
 @dataclass(frozen=True, eq=False)
@@ -181,6 +192,7 @@ class LoadCase:
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
     sweep: Sweep | None = None
+    advisory: Advisory | None = None  # without that role, it is required
 
     @property
     def hydrants(self) -> Ints:
@@ -201,19 +213,9 @@ class LoadCase:
         return ~self.may_run_empty & self.conditions.until_settled
 
     @property
-    def has_other_starts(self) -> bool:
-        """Whether it should also hold from tanks that start a little lower and higher."""
-        return self.conditions.until_settled and not self.sweep and len(self.may_run_empty) > 0
-
-    @property
     def is_period(self) -> bool:
         """Whether it is one run through time, whose every step can be followed."""
         return self.conditions.extended and not self.sweep
-
-    @property
-    def fails_when_idle(self) -> bool:
-        """Whether it has a limit that less demand can break."""
-        return bool(self.min_velocity or np.isfinite(self.max_head).any())
 
     @property
     def shares_run_up(self) -> bool:
@@ -241,7 +243,7 @@ class LoadCase:
         return self.with_incident(network, self.sweep.incidents, number)
 
     def with_incident(self, network: Network, incidents: Incidents, row: int) -> "LoadCase":
-        conditions, (node, flow, link, time, segment) = self.conditions, incidents.at(row)
+        conditions, (node, flow, link, time, shutdown) = self.conditions, incidents.at(row)
         extra, closed = dict(conditions.extra_demand), conditions.closed
         words = [self.name]
         changed = ("demand", "min_head", "max_head", "is_closed")
@@ -258,9 +260,9 @@ class LoadCase:
         if link != NONE:
             words.append(network.link_ids[link])
             closed, arrays["is_closed"][link] = (*closed, words[-1]), True
-        if segment != NONE:
-            words.append(f"segment {segment + 1}")
-            links, dry = incidents.shutdowns.closed(segment), incidents.shutdowns.dry(segment)
+        if shutdown != NONE:
+            words.append(f"segment {shutdown + 1}")
+            links, dry = incidents.shutdowns.closed(shutdown), incidents.shutdowns.dry(shutdown)
             closed = (*closed, *(network.link_ids[k] for k in links[~self.is_closed[links]]))
             conditions = replace(conditions, dry=tuple(dry.tolist()))
             arrays["is_closed"][links], arrays["demand"][dry] = True, 0
@@ -271,19 +273,27 @@ class LoadCase:
 
 
 class Stage(NamedTuple):
-    """What sets one stage of a plan apart."""
+    """What sets one stage apart. A problem that is no plan has one stage, without a year."""
 
-    number: int  # from 0
-    years: tuple[float, ...]  # of all stages
-    keys: StageKeys
-    growth: tuple[float, ...]  # by junction; or nothing
-    first_share: float  # of its demand, when its works are built: that of the stage before
-    config: Mapping[str, Any]  # the keys that differ from the plan's
-    load_cases: tuple[LoadCase, ...]
+    number: int = 0
+    years: tuple[float, ...] = (np.nan,)  # of all stages
+    keys: StageKeys = StageKeys(year=0)
+    growth: tuple[float, ...] = ()  # by junction; or nothing
+    previous_growth: tuple[float, ...] = ()  # the same as its works are built; nothing is today's
+    config: Mapping[str, Any] = {}  # the keys that differ from the plan's
+    load_cases: tuple[LoadCase, ...] = ()
 
     @property
     def year(self) -> float:
         return self.years[self.number]
+
+    @property
+    def is_dated(self) -> bool:
+        return not np.isnan(self.year)
+
+    def when(self, words: str = " in year {}") -> str:
+        """The words with its year, or else nothing."""
+        return words.format(f"{self.year:g}") if self.is_dated else ""
 
     def has_built(self, year: float) -> bool:
         """Whether a job of this year is done. One without a year is done at once."""
@@ -302,30 +312,39 @@ class Problem:
     price_lists: tuple[str, ...] = ()  # the catalogues that were read from files
     functions: Mapping[str, Function] = field(default_factory=dict)  # of own objectives
     segments: "Segments | None" = None  # if it has isolation valves
-    stages: tuple[Stage, ...] = ()  # of a plan, whose own load cases are those of the last
-    stage: Stage | None = None  # if it is itself one of those
+    stages: tuple[Stage, ...] = (Stage(),)  # a plan's own load cases are those of its last
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {len(self.choices.sizes)} decisions>"
 
+    @property
+    def is_plan(self) -> bool:
+        """One of a plan's stages is none."""
+        return bool(self.config.stages)
+
+    @property
+    def stage(self) -> Stage:
+        return self.stages[-1]
+
     @cached_property
     def in_stages(self) -> tuple["Problem", ...]:
         """An ordinary problem for each stage. They share one network and its choices."""
+        if not self.is_plan:
+            return (self,)
         return tuple(
             replace(
                 self,
                 config=self.config.model_copy(update=stage.config),
                 load_cases=stage.load_cases,
-                stages=(),
-                stage=stage,
+                stages=(stage,),
             )
             for stage in self.stages
         )
 
-    def with_each_case(self, change: Callable[[LoadCase], LoadCase]) -> "Problem":
-        """Those of its stages too."""
-        stages = (x._replace(load_cases=tuple(map(change, x.load_cases))) for x in self.stages)
-        return replace(self, load_cases=tuple(map(change, self.load_cases)), stages=tuple(stages))
+    def with_load_cases(self, of: Callable[["Problem"], Iterable[LoadCase]]) -> "Problem":
+        """With other load cases in each stage, made from that stage's problem."""
+        stages = tuple(own.stage._replace(load_cases=tuple(of(own))) for own in self.in_stages)
+        return replace(self, load_cases=stages[-1].load_cases, stages=stages)
 
     @cached_property
     def unit(self) -> dict[str, float]:
@@ -441,9 +460,9 @@ class Problem:
 
     @cached_property
     def ordinary_cases(self) -> Ints:
-        """Where entropy and resilience come from: the cases that are no sweeps, if any."""
-        plain = [number for number, case in enumerate(self.load_cases) if not case.sweep]
-        return np.array(plain or range(len(self.load_cases)))
+        """Where entropy and resilience come from: required cases, and if possible no sweeps."""
+        ranks = [(bool(case.advisory), bool(case.sweep)) for case in self.load_cases]
+        return np.flatnonzero([rank == min(ranks) for rank in ranks])
 
     @cached_property
     def without_sweeps(self) -> "Problem":
@@ -453,11 +472,13 @@ class Problem:
 
     @cached_property
     def scenarios(self) -> Ints:
-        """Rows of a load case and an incident: first the ordinary cases, then the sweeps."""
+        """Rows of a load case and an incident: first the ordinary cases, then the others."""
         rows = [(number, NONE) for number in self.ordinary_cases]
         for number, case in enumerate(self.load_cases):
             if case.sweep:
                 rows += [(number, incident) for incident in range(len(case.sweep.incidents.flow))]
+            elif number not in self.ordinary_cases:
+                rows.append((number, NONE))
         return np.array(rows)
 
     @cached_property

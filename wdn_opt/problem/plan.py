@@ -12,12 +12,12 @@ _ROUNDING = 1e-6  # of money
 
 def design_sizes(problem: Problem) -> Ints:
     """The options of each column of a design, or of a plan."""
-    return Plan(problem).sizes if problem.stages else problem.choices.sizes
+    return Plan(problem).sizes
 
 
 def stage_in(problem: Problem, year: float | None) -> int:
     """The number of the stage that is under way in that year, or else of the last."""
-    if not problem.stages:
+    if not problem.is_plan:
         raise InputError(f"{problem.origin}: it has no [[stages]]. Leave out the year.")
     years = problem.stages[0].years
     if year is not None and not year >= years[0]:
@@ -31,16 +31,18 @@ class Plan:
     """A row holds the last stage's design, each job's stage, and the earlier stages' operation.
 
     A job is a decision on pipes, or a purchase. It is done at most once, and then stays.
+    Where the config has no stages, a row is just the design.
     """
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.stages = problem, problem.in_stages
         choices, config, count = problem.choices, problem.config, len(problem.stages)
-        self.years = np.array(problem.stages[0].years)
+        self.years = np.array([stage.year for stage in problem.stages])
         self.budgets = np.array([stage.keys.budget for stage in problem.stages], float)
+        self.has_budgets = bool(np.isfinite(self.budgets).any())
         # What a unit of money in each stage's year is worth now.
         self.discounts, self.energy_discounts = (
-            (1 + (keys.discount_rate if keys else 0)) ** -self.years
+            (1 + (keys.discount_rate if keys else 0)) ** -np.nan_to_num(self.years)
             for keys in (config.plan, config.energy)
         )
         self.pipes, self.job_of = len(choices.decisions), _job_numbers(problem)
@@ -52,12 +54,15 @@ class Plan:
             self.may_wait[number], self.lowest[number] = bool(waiting), options[0].is_interim
             self.undone[number] = waiting[0] if waiting else choices.existing[number]
         operating = np.tile(choices.sizes[self.operation], count - 1)
-        self.sizes = np.concatenate([choices.sizes, np.where(self.may_wait, count, 1), operating])
+        timings = np.where(self.may_wait, count, 1)[: None if problem.is_plan else 0]
+        self.sizes = np.concatenate([choices.sizes, timings, operating])
         self.final = slice(len(choices.sizes))
-        self.when = slice(self.final.stop, self.final.stop + len(self.may_wait))
+        self.when = slice(self.final.stop, self.final.stop + len(timings))
 
     def by_stage(self, plans: Designs) -> Designs:
         """[stage, plan, decision]"""
+        if not self.problem.is_plan:
+            return plans[None]
         final, count = np.maximum(plans[:, self.final], self.lowest), len(self.stages)
         is_there = self.by_decision(plans[:, self.when]) <= np.arange(count)[:, None, None]
         designs = np.where(is_there, final, self.undone)
@@ -67,6 +72,8 @@ class Plan:
 
     def of_stages(self, designs: Designs) -> Designs:
         """The reverse. Each job is taken from the last stage, and done in the first that has it."""
+        if not self.problem.is_plan:
+            return designs[0]
         when = np.array([self.is_done(own) for own in designs]).argmax(axis=0)
         earlier = (own[:, self.operation] for own in designs[:-1])
         final = np.maximum(designs[-1], self.lowest)
@@ -91,6 +98,8 @@ class Plan:
 
     def years_of(self, plans: Designs) -> Floats:
         """[plan, decision]: when its job is done. NaN if never, and for operation."""
+        if not self.problem.is_plan:
+            return np.full(plans.shape, np.nan)
         is_done = self.by_decision(self.is_done(self.by_stage(plans)[-1]))
         return np.where(is_done, self.years[self.by_decision(plans[:, self.when])], np.nan)
 

@@ -42,10 +42,14 @@ def _stage(
         built = build_load_cases(
             problem.config.model_copy(update=changes), network, notes, problem.segments
         )
-    growth = growth_by_junction(keys.growth, at, network)
-    before = (problem.config.stages or [keys])[max(number - 1, 0)].general_growth
-    first_share = before / keys.general_growth if before and keys.general_growth else 1.0
-    return Stage(number, years, keys, growth, first_share, changes, built)
+    previous = _growth(problem, number - 1) if number else ()
+    return Stage(number, years, keys, _growth(problem, number), previous, changes, built)
+
+
+def _growth(problem: Problem, number: int) -> tuple[float, ...]:
+    keys = (problem.config.stages or [])[number]
+    at = without_zones(keys, problem.config, f"stages[{number + 1}]").growth_at
+    return growth_by_junction(keys.growth, at, problem.network)
 
 
 def _energy(energy: Energy | None, years: tuple[float, ...]) -> Energy | None:

@@ -80,9 +80,11 @@ def bursts(fires: dict[int, float], shutdowns: Shutdowns) -> tuple[Incidents, In
     _check_count(fires, count)
     for segment in range(count):
         dry = set(shutdowns.dry(segment).tolist() if fires else ())
-        burning = [Incident(node, flow, segment=segment) for node, flow in fires.items()]
+        burning = [Incident(node, flow, shutdown=segment) for node, flow in fires.items()]
         cut_off += [fire for fire in burning if fire.hydrant in dry]
-        rows += [fire for fire in burning if fire.hydrant not in dry] or [Incident(segment=segment)]
+        rows += [fire for fire in burning if fire.hydrant not in dry] or [
+            Incident(shutdown=segment)
+        ]
     return Incidents.of(rows)._replace(shutdowns=shutdowns), Incidents.of(cut_off)
 
 

@@ -17,7 +17,7 @@ def require_provable(problem: Problem) -> None:
     tanks = (tank for case in cases for tank in tanks_under(network, case.conditions))
     is_at_limit = any(min(x.first - x.empty, x.full - x.first) < _AT_LIMIT for x in tanks)
     found = [
-        *["stages"] * bool(problem.stages),
+        *["stages"] * bool(problem.is_plan),
         *["decisions on equipment"] * problem.has_equipment,
         *network.features,
         *["a full or empty tank"] * is_at_limit,

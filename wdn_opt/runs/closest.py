@@ -80,13 +80,11 @@ class ClosestSearch:
         evaluator = Evaluator(
             problem.with_search(evaluations=ledger.remaining), engine, threads=threads
         )
-        second = Runner(evaluator, is_judged=ledger.is_judged)
+        second = Runner(evaluator, is_judged=ledger.is_judged, payer=ledger)
         self.was_interrupted = (
             second.run(self._deadline, "Finding the closest design") == "interrupted"
         )
-        ledger.evaluations += second.ledger.evaluations
-        ledger.solves += second.ledger.solves
         first.seconds += second.seconds
         with Deadline(_LAST_LOOK).enforced():
-            second.adopt(known, 0, 0, 0.0)
+            second.ledger.make_sure(known)
         return second

@@ -16,6 +16,7 @@ from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.metrics.scores import COST, FIRST_OWN
 from wdn_opt.problem.model import Problem
+from wdn_opt.problem.scenarios import terms_of_search
 from wdn_opt.runs.plan_conclusion import budget_reasons, comparisons, with_headroom
 from wdn_opt.runs.plan_tables import joined_tables, stage_table
 from wdn_opt.runs.record import Record
@@ -116,7 +117,9 @@ def with_verdicts(run: Run, *, for_report: bool = False) -> Run:
 def _reasons(run: Run, closest: Assessment) -> list[str]:
     reasons, record = closest.diagnosis.reasons, run.info
     if record.get("tried_every_design"):
-        return [*reasons, "Every design was tried, and none meets the limits. Offer more choices"]
+        terms = " and ".join(terms_of_search(run.problem))
+        limits = f"the limits with {terms}" if terms else "the limits"
+        return [*reasons, f"Every design was tried, and none meets {limits}. Offer more choices"]
     if reasons:  # they hold only for this design's equipment
         return [*reasons, *[_OTHER_EQUIPMENT] * run.problem.has_equipment]
     stop = "used its budget" if record["status"] == "complete" else "was stopped"

@@ -21,7 +21,7 @@ def salvaged(
     """EPANET confirms the designs, but the function's values are those that the search got."""
     problem = solutions.problem
     archive = runner.ledger.archive
-    if not len(archive.designs) or problem.stages:
+    if not len(archive.designs) or problem.is_plan:
         return None
     known = {design.tobytes(): scores for design, scores in zip(archive.designs, archive.scores)}
 

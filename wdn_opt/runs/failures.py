@@ -22,7 +22,7 @@ _DECIMALS = 6  # smaller differences are the solver's noise, and must not decide
 def failures_of(
     run: Run, law: str, engine: str, workers: Workers, progress: OnProgress
 ) -> Failures:
-    if run.problem.stages:
+    if run.problem.is_plan:
         return _in_worst_stage(
             run, [failures_of(own, law, engine, workers, progress) for own in run.in_stages]
         )

@@ -49,9 +49,7 @@ def read_problem(source: Source, settings: Mapping[str, Any] | None = None) -> P
 def posed(config: Config, name: str, origin: str, network: Network | None) -> Problem:
     """With every limit known, even those that depend on solving the existing network."""
     problem = build_problem(config, name, origin, network)
-    if not any(
-        case.tanks_recover for own in problem.in_stages or [problem] for case in own.load_cases
-    ):
+    if not any(case.tanks_recover for own in problem.in_stages for case in own.load_cases):
         return problem
     from wdn_opt.evaluation.recovery import with_recovery_limits  # slow to import
 
@@ -76,7 +74,7 @@ def check_searchable(problem: Problem) -> None:
             )
     if problem.config.search.algorithm == "alfa-lp" and problem.has_equipment:
         raise InputError(f"{problem.origin}: alfa-lp sizes only pipes. Choose another algorithm.")
-    if problem.config.search.algorithm == "alfa-lp" and problem.stages:
+    if problem.config.search.algorithm == "alfa-lp" and problem.is_plan:
         raise InputError(f"{problem.origin}: alfa-lp knows no stages. Choose another algorithm.")
     if "carbon" in problem.config.objectives and not problem.counts_carbon:
         raise InputError(

@@ -15,7 +15,7 @@ from wdn_opt.errors import InputError
 from wdn_opt.files.reading import read_text
 from wdn_opt.problem.model import Problem
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 Record = dict[str, Any]
 RECORD, NETWORK = "run.json", "network.inp"
 _PACKAGE = Path(__file__).parent.parent

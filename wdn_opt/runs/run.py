@@ -22,6 +22,7 @@ from wdn_opt.problem.design_table import design_header, design_rows
 from wdn_opt.problem.equipment.table import HEADER, equipment_rows
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import Plan, stage_in
+from wdn_opt.problem.scenarios import terms_of_search
 from wdn_opt.runs.plan_tables import equipment_with_years, pipes_with_years
 
 _PICKS = ("cheapest", "knee", "best")
@@ -62,7 +63,7 @@ class Run:
 
     @cached_property
     def designs(self) -> pd.DataFrame:
-        if self.problem.stages:
+        if self.problem.is_plan:
             return pipes_with_years(Plan(self.problem), self.options)
         return pd.DataFrame(
             design_rows(self.problem, self.options), columns=list(design_header(self.problem))
@@ -70,7 +71,7 @@ class Run:
 
     @cached_property
     def equipment(self) -> pd.DataFrame:
-        if self.problem.stages:
+        if self.problem.is_plan:
             return equipment_with_years(Plan(self.problem), self.options)
         rows = equipment_rows(self.problem.choices.equipment, self.options)
         return pd.DataFrame(rows, columns=list(HEADER))
@@ -78,7 +79,7 @@ class Run:
     @cached_property
     def in_stages(self) -> list["Run"]:
         """A plan as one ordinary run for each stage, all with its own `front`. Or else itself."""
-        if not self.problem.stages:
+        if not self.problem.is_plan:
             return [self]
         stages = zip(self.solutions.stages, Plan(self.problem).by_stage(self.options))
         return [
@@ -93,7 +94,7 @@ class Run:
     @cached_property
     def years(self) -> Floats:
         """[design, decision]: when its job is done. NaN if it is not, or if there is no plan."""
-        if not (self.whole and self.problem.stage):
+        if not self.whole:
             return np.full(self.options.shape, np.nan)
         years = Plan(self.whole.problem).years_of(self.whole.options)
         return np.where(years <= self.problem.stage.year, years, np.nan)
@@ -125,8 +126,11 @@ class Run:
         """What is known of the cheapest design, in words."""
         if "proof" in self.info:
             return self.info["proof"]["words"]
-        is_proven = self.info.get("tried_every_design") and self.is_feasible
-        return "proven cheapest, as every design was tried" if is_proven else "not proven cheapest"
+        if not (self.info.get("tried_every_design") and self.is_feasible):
+            return "not proven cheapest"
+        if terms := terms_of_search(self.problem):
+            return f"the cheapest that holds with {' and '.join(terms)}, as every design was tried"
+        return "proven cheapest, as every design was tried"
 
     @property
     def benefit(self) -> str | None:
@@ -211,7 +215,7 @@ class Run:
 
     def assessment(self, number: int) -> Assessment:
         """Of one design, or with 0 of the existing network."""
-        if self.problem.stages:
+        if self.problem.is_plan:
             return self.in_year(None).assessment(number)
         if not number:
             return Assessment(self.solutions, self.problem.choices.existing, EXISTING_NAME)

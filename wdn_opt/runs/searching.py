@@ -15,10 +15,10 @@ from wdn_opt.errors import InputError
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import UNSOLVED
 from wdn_opt.problem.decisions import nearest_to_existing
+from wdn_opt.problem.scenarios import with_allowances
 from wdn_opt.problem.tanks import LEVEL_NOISE
 from wdn_opt.runs import folder as folders
 from wdn_opt.runs.closest import ClosestSearch
-from wdn_opt.search.allowances import with_allowances
 from wdn_opt.search.runner import Ending, Runner
 
 CHECKPOINT_SECONDS = 2.0
@@ -35,9 +35,7 @@ class Findings(NamedTuple):
 def new_runner(solutions: Solutions, budget: int | None = None) -> Runner:
     problem = with_allowances(solutions.problem)
     problem = problem.with_search(evaluations=budget) if budget else problem
-    evaluator = Evaluator(
-        problem, solutions.quick_engine, threads=solutions.threads, from_other_starts=True
-    )
+    evaluator = Evaluator(problem, solutions.quick_engine, threads=solutions.threads)
     return Runner(evaluator, is_judged=_needs_judging(evaluator, solutions.stages[-1]))
 
 
@@ -56,7 +54,7 @@ def with_closest(
     runner: Runner, ending: Ending, solutions: Solutions, deadline: Deadline
 ) -> Findings:
     archive, problem = runner.ledger.archive, solutions.problem
-    if problem.stages:
+    if problem.is_plan:
         return Findings(runner, ending, runner.ledger.closest)
     if archive.least_violation >= UNSOLVED:
         return Findings(runner, ending, nearest_to_existing(problem)[None])

@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wdn_opt.arrays import Designs, Floats
 from wdn_opt.assessment.plans import solutions_of
 from wdn_opt.errors import InputError
 from wdn_opt.files.frames import read_frame
@@ -15,7 +14,6 @@ from wdn_opt.files.writing import write_frame, write_json
 from wdn_opt.network.reader import read_network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.design_table import read_designs, write_designs
-from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import Plan
 from wdn_opt.problem.toml import validated
 from wdn_opt.runs.folder import CHECKPOINT
@@ -29,7 +27,7 @@ _FRONT_TEXT = ("critical_node", "critical_load_case")
 
 def save_run(run: Run, folder: Path) -> None:
     """run.json goes last: until it says otherwise, the run counts as unfinished."""
-    if run.problem.stages:
+    if run.problem.is_plan:
         write_frame(folder / "designs.csv", run.designs)
     else:
         write_designs(run.problem, run.options, folder / "designs.csv")
@@ -68,8 +66,8 @@ def load_run(folder: str | Path) -> Run:
     needed = "design", "cost", "feasible", "entropy", *own
     front = read_frame(folder / "front.csv", needed, _FRONT_TEXT)
     numbers = list(range(1, len(labels) + 1))
-    cost, stages = _capital(problem, options), None
-    if problem.stages:
+    cost, stages = Plan(problem).present_worth(options), None
+    if problem.is_plan:
         stages = read_frame(folder / "stages.csv", STAGE_COLUMNS, ["first_limit"])
     is_numbered = list(front.design) == numbers and labels == list(map(str, numbers))
     if not (
@@ -83,12 +81,6 @@ def load_run(folder: str | Path) -> Run:
     solutions = solutions_of(problem, engine=record.get("engine"))
     failures = _load_failures(folder)
     return Run(problem, options, front, history, record, solutions, folder, failures, stages)
-
-
-def _capital(problem: Problem, designs: Designs) -> Floats:
-    return (
-        Plan(problem).present_worth(designs) if problem.stages else problem.choices.capital(designs)
-    )
 
 
 def save_failures(failures: Failures, folder: Path) -> None:

@@ -40,7 +40,7 @@ class AlfaLp(Search):
     def _designed(self) -> Designs:
         """Directions and supplies come from the cheapest sound design of one size throughout."""
         uniform = self.plain_designs()[:-1]
-        simulation = self.ledger.simulate(uniform)
+        _, (simulation,) = self.ledger.simulate(uniform)
         best = soundest(simulation.scores)
         if simulation.scores[best, EXCESS] >= UNSOLVED:
             return uniform[:1]

@@ -8,7 +8,6 @@ from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
-from wdn_opt.problem.plan import Plan
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
@@ -60,7 +59,7 @@ class Search(Resumable):
         """From all-largest pipes to all-smallest, with ample equipment."""
         designs, pipes = generous_designs(self.problem)[[-1] * count], self.problem.choices.of_pipes
         designs[:, pipes] = np.rint(np.linspace(1, 0, count)[:, None] * designs[:, pipes])
-        return Plan(self.problem).all_now(designs) if self.problem.stages else designs
+        return self.ledger.plan.all_now(designs)
 
     def plain_designs(self) -> Designs:
         """The uniform designs, and last the one nearest to the existing network."""

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from wdn_opt import deadline
-from wdn_opt.search.ledger import Ledger
+from wdn_opt.search.ledger import EVERY_TRY, Ledger
 from wdn_opt.search.resumable import Resumable
 
 _SHARE_IN_A_STEP = 0.01  # of the budget, so that a step is short
@@ -27,5 +27,7 @@ class Enumeration(Resumable):
         batch = min(max(int(_SHARE_IN_A_STEP * ledger.budget), ledger.pacing.least_batch), before)
         numbers = np.arange(self.tried, min(self.tried + batch, self.count))
         place_values = np.cumprod([1, *self._sizes[:-1]])
-        ledger.score_thoroughly((numbers[:, None] // place_values % self._sizes).astype(np.uint8))
+        ledger.score(
+            (numbers[:, None] // place_values % self._sizes).astype(np.uint8), tries=EVERY_TRY
+        )
         self.tried += 0 if deadline.current().is_overdue else len(numbers)

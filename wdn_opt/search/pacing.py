@@ -7,8 +7,8 @@ import numpy as np
 
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.variants import first_days
-from wdn_opt.search.tracking import always_solved
+from wdn_opt.problem.scenarios import first_days
+from wdn_opt.search.ladder import always_solved
 
 _SLOWNESS = {"native": 1, "epanet": 16}
 _DEFAULT_WORK = 400_000_000  # about half a minute of one core
@@ -36,7 +36,7 @@ class Pacing:
         first, count = len(always_solved(problem)), len(problem.scenarios)
         self._tracked = first + min(count - first, round(3 * (count - first) ** 0.5))  # a guess
         sweeps = (case.sweep.incidents for case in problem.load_cases if case.sweep)
-        bursts = sum(len({*own.segment.tolist()} - {NONE}) for own in sweeps)
+        bursts = sum(len({*own.shutdown.tolist()} - {NONE}) for own in sweeps)
         self._tracked = max(self._tracked, round(_BURSTS_TRACKED * bursts))
         steps = float(np.mean(problem.steps[problem.scenarios[:, 0]]))
         steps = 1 + (steps - 1) * _LATER_STEP

@@ -6,7 +6,6 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.evaluation.plans import PlanEvaluator
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, columns_of
@@ -22,7 +21,7 @@ class PymooProblem(Problem):
     pressure deficit, unless that is an objective, and the breach of all other limits.
     """
 
-    def __init__(self, evaluator: Evaluator | PlanEvaluator) -> None:
+    def __init__(self, evaluator: PlanEvaluator) -> None:
         self.evaluator = evaluator
         self.objectives = list(evaluator.problem.config.objectives)
         self._constraints = [EXCESS] if "deficit" in self.objectives else [DEFICIT, EXCESS]

@@ -15,35 +15,35 @@ class Resumable:
     def state(self, prefix: str = "") -> dict[str, np.ndarray]:
         state: dict[str, np.ndarray] = {}
         for name in self.saved:
-            value = getattr(self, name)
+            value, key = getattr(self, name), prefix + name.lstrip("_")
             if isinstance(value, list):
                 for number, member in enumerate(value):
-                    state |= member.state(f"{prefix}{name}.{number}.")
+                    state |= member.state(f"{key}.{number}.")
             elif isinstance(value, Resumable):
-                state |= value.state(f"{prefix}{name}.")
+                state |= value.state(f"{key}.")
             elif isinstance(value, np.random.Generator):
-                state[prefix + name] = np.array(json.dumps(value.bit_generator.state))
+                state[key] = np.array(json.dumps(value.bit_generator.state))
             else:
-                state[prefix + name] = np.asarray(value)
+                state[key] = np.asarray(value)
         return state
 
     def restore(self, state: Mapping[str, np.ndarray], prefix: str = "") -> None:
         for name in self.saved:
-            value = getattr(self, name)
+            value, key = getattr(self, name), prefix + name.lstrip("_")
             if isinstance(value, list):
                 for number, member in enumerate(value):
-                    member.restore(state, f"{prefix}{name}.{number}.")
+                    member.restore(state, f"{key}.{number}.")
             elif isinstance(value, Resumable):
-                value.restore(state, f"{prefix}{name}.")
+                value.restore(state, f"{key}.")
             elif isinstance(value, np.random.Generator):
-                value.bit_generator.state = json.loads(state[prefix + name].item())
+                value.bit_generator.state = json.loads(state[key].item())
             else:
-                old, new = np.asarray(value), state[prefix + name]
+                old, new = np.asarray(value), state[key]
                 fixed = slice(1 if old.size == 0 else 0, None)  # only what starts empty grows
                 if (new.dtype, new.shape[fixed], new.ndim) != (
                     old.dtype,
                     old.shape[fixed],
                     old.ndim,
                 ):
-                    raise ValueError(f"{prefix}{name} does not fit this search")
+                    raise ValueError(f"{key} does not fit this search")
                 setattr(self, name, new if isinstance(value, np.ndarray) else new.item())

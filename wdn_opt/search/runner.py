@@ -39,15 +39,22 @@ _STEPS_TO_FINISH, _MOST_TO_FINISH = 3, 0.25  # the time kept back; at most that 
 class Runner(Resumable):
     saved = ("search", "enumeration", "history", "seconds", "idle_steps")
 
-    def __init__(self, evaluator: Evaluator, *, is_judged: bool = False, effort: float = 1) -> None:
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        *,
+        is_judged: bool = False,
+        payer: Ledger | None = None,
+        effort: float = 1,
+    ) -> None:
         """One of several searches for one result has only a share of the usual `effort`."""
         config = evaluator.problem.config
         kind = "least cost" if config.objectives == ["cost"] else "front"
         kind = "tolerance" if "failure_tolerance" in config.objectives else kind
-        self.ledger = _ledger(evaluator, is_judged=is_judged)
+        self.ledger = Ledger(evaluator, is_judged=is_judged, payer=payer)
         self.ledger.effort = effort
         kind = "equipment" if self.ledger.pacing.is_by_trial else kind
-        kind = "plan" if evaluator.problem.stages else kind
+        kind = "plan" if evaluator.problem.is_plan else kind
         module, name = _ALGORITHMS.get(config.search.algorithm, _ALGORITHMS[kind])
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.enumeration, self.history = Enumeration(self.ledger), History(self.ledger.archive)
@@ -55,7 +62,7 @@ class Runner(Resumable):
 
     def adopt(self, designs: Designs, evaluations: int, solves: int, seconds: float) -> None:
         """Go on from what another search had found and spent."""
-        self.ledger.adopt(designs, evaluations, solves)
+        self.ledger.adopt(designs, (evaluations, solves))
         self.seconds = seconds
 
     @property
@@ -131,14 +138,6 @@ class Runner(Resumable):
         self.search.finish()
         if deadlines.current().is_overdue:
             self.ledger.forget()
-
-
-def _ledger(evaluator: Evaluator, *, is_judged: bool) -> Ledger:
-    if not evaluator.problem.stages:
-        return Ledger(evaluator, is_judged=is_judged)
-    from wdn_opt.search.plans.ledger import PlanLedger  # slow to import
-
-    return PlanLedger(evaluator, is_judged=is_judged)
 
 
 @contextmanager

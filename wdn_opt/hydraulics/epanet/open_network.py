@@ -70,7 +70,7 @@ class OpenNetwork:
     ) -> None:
         """These rows of the designs, which have its equipment."""
         edited = np.where(self._needs_edit[incidents.outage], incidents.outage, NONE)[rows]
-        kinds = np.column_stack([edited, incidents.time[rows], incidents.segment[rows]])
+        kinds = np.column_stack([edited, incidents.time[rows], incidents.shutdown[rows]])
         groups = {
             key: rows[(kinds == key).all(axis=1)] for key in sorted({*map(tuple, kinds.tolist())})
         }
@@ -107,19 +107,19 @@ class OpenNetwork:
     def _opened(self, case: LoadCase, incident: Incidents) -> Iterator[Model]:
         """A load case that no other thread is using, at the time of this one incident.
 
-        Its segment is shut off. Its outage is left to the compiled loop, unless that needs an edit.
+        It has the shutdown. An outage is left to the compiled loop, unless it needs an edit.
         """
-        network, (_, _, link, time, segment) = self._built.network, incident.at(0)
-        links = incident.shutdowns.closed(segment) if segment != NONE else np.zeros(0, int)
+        network, (_, _, link, time, shutdown) = self._built.network, incident.at(0)
+        links = incident.shutdowns.closed(shutdown) if shutdown != NONE else np.zeros(0, int)
         links = links[~network.is_absent[links]]
         in_text = (
             self._needs_edit[link],
             (self._needs_edit[links] & ~self._is_plain_throttle[links]).any(),
         )
         edit = Incident(
-            outage=link if in_text[0] else NONE, segment=segment if in_text[1] else NONE
+            outage=link if in_text[0] else NONE, shutdown=shutdown if in_text[1] else NONE
         )
-        key = case, edit.outage, edit.segment
+        key = case, edit.outage, edit.shutdown
         with self._lock:
             places = [place for place, entry in enumerate(self._idle) if entry[0] == key]
             entry = self._idle.pop(places[-1]) if places else None
@@ -134,10 +134,10 @@ class OpenNetwork:
         _, project, model = entry
         if time != NONE:
             model = model._replace(onset=time, end=time + model.end - model.onset)
-        if segment == NONE:
+        if shutdown == NONE:
             yield model
         else:
-            with shut_off(project, model, network, links, incident.shutdowns.dry(segment)) as shut:
+            with shut_off(project, model, network, links, incident.shutdowns.dry(shutdown)) as shut:
                 yield shut
         with self._lock:  # not after an error, which may have left a link closed
             self._idle.append(entry)

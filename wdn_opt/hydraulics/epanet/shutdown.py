@@ -1,4 +1,4 @@
-"""Shut a segment off in an open project, and bring it back. That is far quicker than a new file."""
+"""Shut links off in an open project, and bring them back. That is far quicker than a new file."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

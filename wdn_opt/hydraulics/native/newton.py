@@ -201,9 +201,9 @@ def _add_incidents(
             demand[incidents.hydrant[row], lane] += incidents.flow[row]
         if incidents.outage[row] != NONE:
             _take_out(incidents.outage[row], lane, resistance, status, devices)
-        if incidents.segment[row] != NONE:
+        if incidents.shutdown[row] != NONE:
             first, links = incidents.shutdowns.first_link, incidents.shutdowns.links
-            for entry in range(first[incidents.segment[row]], first[incidents.segment[row] + 1]):
+            for entry in range(first[incidents.shutdown[row]], first[incidents.shutdown[row] + 1]):
                 _take_out(links[entry], lane, resistance, status, devices)
             stop_dry_demands(incidents, row, lane, demand)
 
@@ -220,8 +220,8 @@ def _take_out(
 
 @part
 def stop_dry_demands(incidents: Incidents, row: int, lane: int, demand: Floats) -> None:
-    segment, first = incidents.segment[row], incidents.shutdowns.first_junction
-    for junction in incidents.shutdowns.junctions[first[segment] : first[segment + 1]]:
+    shutdown, first = incidents.shutdown[row], incidents.shutdowns.first_junction
+    for junction in incidents.shutdowns.junctions[first[shutdown] : first[shutdown + 1]]:
         demand[junction, lane] = 0.0
 
 

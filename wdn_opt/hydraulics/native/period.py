@@ -239,5 +239,5 @@ def _draw(
         row = min(block * LANES + lane, len(incidents.flow) - 1)
         if incidents.hydrant[row] != NONE:
             demand[incidents.hydrant[row], lane] += incidents.flow[row] * factors[0, lane]
-        if incidents.segment[row] != NONE:
+        if incidents.shutdown[row] != NONE:
             stop_dry_demands(incidents, row, lane, demand)

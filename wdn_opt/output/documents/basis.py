@@ -33,7 +33,9 @@ def design_basis(run: Run) -> pd.DataFrame:
     problem = run.in_year(None).problem
     config, rows = problem.config, [("Network", _network(problem, run.info["network_sha256"]))]
     rows += (
-        [("Stages", _stages((run.whole or run).problem, problem.stage))] if problem.stage else []
+        [("Stages", _stages((run.whole or run).problem, problem.stage))]
+        if problem.stage.is_dated
+        else []
     )
     for keys, case in zip(config.load_cases or [LoadCaseKeys()], problem.load_cases):
         rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))

@@ -45,7 +45,7 @@ def first_page(handover: Handover) -> dict[str, Any]:
     problem, found, verdict = handover.problem, handover.after, handover.verdict
     keys, versions = problem.config.document, handover.run.info["versions"]
     people = [("Prepared for", keys.client), ("Prepared by", keys.author)] if keys else []
-    shown = f", with the details of year {problem.stage.year:g}" if problem.stage else ""
+    shown = problem.stage.when(", with the details of year {}")
     is_all_new = bool((handover.pipes.action == "size").all())
     doubts = [*handover.failures[:2], *(each.kind for each in merged(verdict.reservations))]
     return {
@@ -84,7 +84,7 @@ def chapters(handover: Handover) -> Iterator[Block]:
 def _without_work(handover: Handover) -> str:
     for stage in (handover.run.whole or handover.run).in_stages:
         if not stage.assessment(0).is_feasible:
-            when = f" from year {stage.problem.stage.year:g}" if stage.problem.stage else ""
+            when = stage.problem.stage.when(" from year {}")
             return f"The existing network misses its limits{when}."
     return "The existing network meets them too."
 
@@ -94,9 +94,9 @@ def _work(handover: Handover) -> pd.DataFrame:
     rows: list[dict[str, object]] = []
     for found in handover.stages:
         stage = found.problem.stage
-        due = [x for x in found.projects if not stage or x.year == stage.year]
+        due = [x for x in found.projects if not x.year < stage.year]
         words = capitalised(work_in_words(found, due)) or "Nothing"
-        when: dict[str, object] = {"when": f"Year {stage.year:g}"} if stage else {}
+        when: dict[str, object] = {"when": f"Year {stage.year:g}"} if stage.is_dated else {}
         rows.append(
             when | {"work": words, "projects": len(due), "capital": sum(x.cost for x in due)}
         )
@@ -108,7 +108,7 @@ def _costs(handover: Handover) -> list[tuple[str, str]]:
     problem, last, energy = handover.problem, handover.stages[-1], handover.problem.config.energy
     capital = float(problem.choices.capital(last.built.options))
     rows = [("Capital", capital)]
-    if problem.stage:
+    if problem.stage.is_dated:
         stages = handover.planning["Stages"]
         rows = [("Capital, in all stages", capital)]
         rows += [("The same in present worth", stages["present worth"].sum())]
@@ -122,19 +122,23 @@ def _costs(handover: Handover) -> list[tuple[str, str]]:
         rows += [(f"Pumping energy, {span}", last.confirmed.scores[0, 0] - capital)]
     if energy:
         total = "Total, a year" if energy.yearly else "Total, in present worth"
-        rows += [(total, rows[-1][1] + rows[-2][1])] if len(rows) > 1 + bool(problem.stage) else []
+        rows += (
+            [(total, rows[-1][1] + rows[-2][1])]
+            if len(rows) > 1 + bool(problem.stage.is_dated)
+            else []
+        )
     return [(words, money(problem, cost)) for words, cost in rows]
 
 
 def _projects(handover: Handover) -> Iterator[Block]:
     projects = handover.projects.rename(columns={"serves": "needed for"})
     yield blocks.chapter("Projects")
-    if stage := handover.problem.stage:
+    if (stage := handover.problem.stage).is_dated:
         yield blocks.paragraph(
             f"the projects and their quantities are those up to year {stage.year:g}"
         )
     if projects.empty:
-        yield blocks.paragraph("nothing is to be built" + " by then" * bool(stage))
+        yield blocks.paragraph("nothing is to be built" + " by then" * bool(stage.is_dated))
     yield from _titled(handover, "What each project is for", projects, total_in="work")
     for title, table in handover.planning.items():
         if title != "What comes first" or len(handover.stages[-1].projects) > 1:
@@ -159,7 +163,7 @@ def _drawings(handover: Handover) -> Iterator[Block]:
 def _evidence(handover: Handover) -> Iterator[Block]:
     found, stage = handover.after, handover.problem.stage
     yield blocks.chapter("Evidence")
-    if stage:
+    if stage.is_dated:
         yield blocks.paragraph(
             f"before and after are both under the demands of year {stage.year:g}"
         )

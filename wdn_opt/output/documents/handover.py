@@ -82,7 +82,7 @@ class Handover:
     @property
     def equipment(self) -> pd.DataFrame:
         """In a plan, also how things are run in the earlier stages."""
-        earlier = self.stages[: self.problem.stage.number] if self.problem.stage else []
+        earlier = self.stages[: self.problem.stage.number]
         settings = (_settings(found) for found in earlier)
         own = equipment_table(self.after).assign(project=self.after.equipment_projects)
         table = pd.concat([own, *(x for x in settings if len(x))], ignore_index=True)
@@ -132,7 +132,7 @@ class Handover:
         table = frame(self.tables.quantities, 0).query("pipes > 0")
         rows, total = table.to_dict("records"), self.after.confirmed.scores[0, 0]
         rows += [{"action": name, "cost": x[0]} for name, x in self.tables.other_costs.items()]
-        if self.problem.config.energy and not self.problem.stage:
+        if self.problem.config.energy and not self.problem.stage.is_dated:
             rows.append({"action": "pumping energy", "cost": total - sum(r["cost"] for r in rows)})
         return pd.DataFrame(rows, columns=table.columns)
 
@@ -166,7 +166,7 @@ class Handover:
         figures = self.tables.summary
         figures["Meets every limit"][0] = self.verdict.word
         rows = [(name, *values) for name, values in figures.items()]
-        if self.problem.stage:
+        if self.problem.stage.is_dated:
             currency = f" ({self.problem.money})" * bool(self.problem.money)
             worth = self.run.front.cost[self.number - 1]
             rows.insert(0, (f"Present worth of the whole plan{currency}", worth, np.nan))

@@ -276,7 +276,7 @@ class Drawing:
 
     def _works(self) -> list[tuple[str, Bools, str]]:
         """In a plan, one for each year."""
-        if not (stage := self._problem.stage):
+        if not (stage := self._problem.stage).is_dated:
             return [("changed pipe", self._is_changed, ORANGE)]
         return [
             (f"year {year:g}", self._is_changed & (self._years == year), stage_colour(number))

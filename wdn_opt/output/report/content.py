@@ -69,7 +69,9 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
     scale, cost_label = style.cost_axis(problem.money, run.front.cost.max())
     spare = spare_head(problem, tables.confirmed) / problem.unit["pressure"]
     bill = tables.confirmed.scores[:, 0] - problem.choices.capital(tables.confirmed.designs)
-    energy = {"pumping energy": bill} if problem.config.energy and not problem.stage else {}
+    energy = (
+        {"pumping energy": bill} if problem.config.energy and not problem.stage.is_dated else {}
+    )
     words = [found.verdict.word for found in designs]
     return {
         "front": as_lists(front),
@@ -129,7 +131,7 @@ def _most_tolerant(run: Run) -> dict[str, int]:
 
 
 def _plan(run: Run, shown: Ints) -> dict[str, Any] | None:
-    if not (stage := run.problem.stage):
+    if not (stage := run.problem.stage).is_dated:
         return None
     return {
         "years": stage.years,

@@ -35,9 +35,7 @@ def unchanged(equipment: Equipment) -> Designs:
     return np.array([part.drawn for part in equipment.parts], np.uint8)
 
 
-def read_equipment(
-    equipment: Equipment, source: Any, stage: "Stage | None" = None
-) -> dict[str, Designs]:
+def read_equipment(equipment: Equipment, source: Any, stage: "Stage") -> dict[str, Designs]:
     """By label: its columns of the design. What is not listed stays nearest to what exists.
 
     A purchase stays from its year on. A way to run things holds for its own stage alone.
@@ -57,8 +55,8 @@ def read_equipment(
             raise table.error(
                 row, f"the config decides nothing for {kind} '{name}' in that way. Check the row."
             )
-        is_past = stage and years[row] < stage.year and not named[0][0].is_purchase
-        if is_past or (stage and not stage.has_built(years[row])):
+        is_past = years[row] < stage.year and not named[0][0].is_purchase
+        if is_past or not stage.has_built(years[row]):
             continue
         if (label, named[0][1].start) in seen:
             raise table.error(row, f"{kind} {name} is decided in an earlier row. Keep one.")
@@ -72,9 +70,9 @@ def read_equipment(
     return found
 
 
-def years_in(table: Table, stage: "Stage | None") -> list[float]:
+def years_in(table: Table, stage: "Stage") -> list[float]:
     """By row; NaN where there is none. Without stages, years mean nothing."""
-    if not stage:
+    if not stage.is_dated:
         return [np.nan] * len(table.lines)
     years, known = table.numbers("year", optional=True), listing(f"{x:g}" for x in stage.years)
     is_known = np.isnan(years) | np.isin(years, stage.years)

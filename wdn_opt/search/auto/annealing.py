@@ -13,7 +13,8 @@ from wdn_opt.search.archive import Archive
 from wdn_opt.search.auto import moves, tuning
 from wdn_opt.search.auto.metropolis import Chains, advance, draw_thresholds
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
-from wdn_opt.search.ledger import BRANCHES, Ledger
+from wdn_opt.search.ladder import BRANCHES
+from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
 

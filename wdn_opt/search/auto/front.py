@@ -12,7 +12,8 @@ from wdn_opt.search.auto.base import AutoSearch
 from wdn_opt.search.auto.gradient_ascent import GradientAscent
 from wdn_opt.search.auto.pareto_local_search import explore
 from wdn_opt.search.auto.weighted_sum import WeightedSum
-from wdn_opt.search.ledger import BRANCHES, Ledger
+from wdn_opt.search.ladder import BRANCHES
+from wdn_opt.search.ledger import Ledger
 
 _MOST_STEPS = 0.1  # of each kind, for each evaluation of the budget
 
@@ -46,7 +47,7 @@ class FrontSearch(AutoSearch):
         """Along the front if there is one, or else from the cheapest designs to the largest."""
         shape, search = self.annealing.designs.shape, self.local_search
         front = (self.ascent.front if self.ascent.waves else self.ledger.archive).designs
-        if (self.ledger.adopted or self.ascent.waves) and len(front) >= tuning.CHAINS[0]:
+        if (self.ledger.has_adopted or self.ascent.waves) and len(front) >= tuning.CHAINS[0]:
             return front[np.linspace(0, len(front) - 1, shape[0]).astype(int)]
         cheap = np.resize(search.designs[np.argsort(search.merit, kind="stable")], shape)
         growth = np.linspace(-0.1, 1, shape[0]).clip(0)[:, None]

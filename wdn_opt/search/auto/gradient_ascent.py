@@ -23,7 +23,8 @@ from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.ascent_kernels import adam_step, lay_mains, nearest, steer_multipliers
 from wdn_opt.search.auto.linearisation.step import Linearisation
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
-from wdn_opt.search.ledger import BRANCHES, Ledger
+from wdn_opt.search.ladder import BRANCHES
+from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
 

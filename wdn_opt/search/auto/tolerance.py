@@ -28,18 +28,16 @@ class ToleranceSearch(FrontSearch):
         stand_in = Evaluator(
             replace(problem, config=config), evaluator.engine.name, threads=evaluator.workers.count
         )
-        self.first, self.handovers = FrontSearch(Ledger(stand_in)), 0
+        self.first, self.handovers = FrontSearch(Ledger(stand_in, payer=ledger)), 0
 
     def step(self) -> None:
         ledger, quick = self.ledger, self.first.ledger
-        if self.handovers >= _HANDOVERS or (ledger.adopted and not quick.evaluations):
+        if self.handovers >= _HANDOVERS or (ledger.has_adopted and not quick.evaluations):
             super().step()
             return
-        before = quick.evaluations, quick.solves
+        before = quick.evaluations
         self.first.step()
-        ledger.evaluations += quick.evaluations - before[0]
-        ledger.solves += quick.solves - before[1]
-        is_stuck = self.first.annealing.is_placed and quick.evaluations == before[0]
+        is_stuck = self.first.annealing.is_placed and quick.evaluations == before
         is_over = (
             quick.remaining <= 0
             or ledger.remaining <= 2 * _FEW
@@ -51,4 +49,5 @@ class ToleranceSearch(FrontSearch):
             rows = thinned(quick.archive.points, _MANY if is_over else _FEW)
             ledger.score(np.vstack([quick.archive.designs[rows], quick.archive.closest]))
             self.handovers = _HANDOVERS if is_over else self.handovers + 1
-            ledger.adopted = ledger.evaluations if is_over else 0
+            if is_over:
+                ledger.adopt(quick.archive.designs[:0])

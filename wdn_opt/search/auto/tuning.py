@@ -63,7 +63,6 @@ WALK_LENGTHS = 0.5, 2.0  # times that
 WALK_TEMPERATURES, WALK_PENALTIES = (0.001, 0.008), (0.005, 0.03)  # at first; lower, tanks empty
 FRONT_SHARE, LEAST_SPAN = 0.85, 0.1  # of a front's walks, which are short; and of a benefit's size
 BENEFIT_PRICES = 0.3, 8.0  # times the front's mean slope, from its cheap end to beyond the other
-OFFERS = 2  # in a step: EPANET and the untracked scenarios are slow
 
 # One walk
 PIPE_MOVES = "narrow", "narrow", "relay", "trade", "shift"  # linearisation sees to the widening
@@ -78,7 +77,6 @@ GUIDED_EVERY, PARTIAL_STEPS = 2, 2  # rounds, for a third of the time; and child
 GUIDED_SAFETY, LENIENCY = (0.02, 0.4), (0.1, 1.0)  # high, as two moments of a period miss much
 
 # Repeated days
-SHORT_HORIZON, LEAST_SHORTENING = 4, 2  # days: in two or three, draining a tank seems a saving
 WHOLE_SHARES = 0.35, 0.6  # of the time, at most: as a rule, and while a far better design waits
 FAR_BETTER = 0.2  # cheaper by more than the short horizon's error
 POLISHING = 0.2  # the odds of a walk on all days, when nothing new is waiting

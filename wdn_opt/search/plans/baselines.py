@@ -7,7 +7,7 @@ import numpy as np
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs
 from wdn_opt.evaluation.evaluator import Evaluator
-from wdn_opt.search.plans.ledger import PlanLedger
+from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.turns import ALL_NOW, NAMES, PUT_OFF, WAYS, problem_of_turn, turns_of
 from wdn_opt.search.resumable import Resumable
 from wdn_opt.search.runner import Runner
@@ -20,10 +20,11 @@ class Baselines(Resumable):
 
     saved = ("designs", "turn", "budget", "offered_at")
 
-    def __init__(self, ledger: PlanLedger) -> None:
+    def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._plan = ledger, ledger.plan
         self._turns = turns_of(self._plan, is_by_trial=ledger.pacing.is_by_trial)
-        self.designs = np.tile(self._plan.undone, (len(WAYS), len(ledger.stages), 1))
+        self.designs = np.tile(self._plan.undone, (len(WAYS), len(ledger.ladders), 1))
+        self.are_all = len(ledger.ladders) == 1 and not self._plan.has_budgets  # that is needed
         self.turn = self.budget = self.offered_at = 0
         self._runner: Runner | None = None
         self._end: deadline.Deadline | None = None
@@ -51,19 +52,16 @@ class Baselines(Resumable):
     def step(self) -> None:
         ledger, runner = self._ledger, self._runner or self._begin()
         self._end = self._end or deadline.current().share(self._share_of_the_rest)
-        before = runner.ledger.evaluations, runner.ledger.solves
         if not runner.is_finished:
             runner.step()
         is_over = runner.is_finished or runner.idle_steps > _MOST_IDLE_STEPS or not self._end.left
         if is_over and runner.search.budget_to_finish:
             runner.finish()
-        ledger.evaluations += min(runner.ledger.evaluations - before[0], ledger.remaining)
-        ledger.solves += runner.ledger.solves - before[1]
         if is_over or not ledger.remaining:
             self._end_turn(runner)
         elif not self.turn and runner.ledger.evaluations > 2 * self.offered_at:
             self.offered_at = runner.ledger.evaluations  # so that a run cut short has a plan
-            ledger.take_in(self._plan.all_now(self._found(runner)[:1]))
+            ledger.make_sure(self._plan.all_now(self._found(runner)[:1]))
 
     def state(self, prefix: str = "") -> dict[str, np.ndarray]:
         own = self._runner.state(f"{prefix}runner.") if self._runner else {}
@@ -72,16 +70,16 @@ class Baselines(Resumable):
     def restore(self, state: Mapping[str, np.ndarray], prefix: str = "") -> None:
         super().restore(state, prefix)
         if self.budget:
-            self._begin().restore(state, f"{prefix}runner.")
+            self._begin(is_fresh=False).restore(state, f"{prefix}runner.")
 
     @property
     def _share_of_the_rest(self) -> float:
-        if self._ledger.is_ordinary:
+        if self.are_all:
             return 1.0
         spent = sum(turn.share for turn in self._turns[: self.turn])
         return self._turns[self.turn].share / (1 - spent)
 
-    def _begin(self) -> Runner:
+    def _begin(self, *, is_fresh: bool = True) -> Runner:
         ledger, turn = self._ledger, self._turns[self.turn]
         self.budget = self.budget or max(int(self._share_of_the_rest * ledger.remaining), 1)
         self._restriction, start = problem_of_turn(self._plan, turn, self.designs)
@@ -89,12 +87,11 @@ class Baselines(Resumable):
             self._restriction.problem.with_search(evaluations=self.budget, time_limit=None),
             ledger.evaluator.engine.name,
             threads=ledger.evaluator.workers.count,
-            from_other_starts=True,
         )
-        effort = 1 if ledger.is_ordinary else turn.share
-        self._runner = Runner(evaluator, is_judged=ledger.is_judged, effort=effort)
-        if start is not None:
-            self._runner.adopt(self._restriction.reduced(start)[None], 0, 0, 0.0)
+        effort = 1 if self.are_all else turn.share
+        self._runner = Runner(evaluator, is_judged=ledger.is_judged, payer=ledger, effort=effort)
+        if start is not None and is_fresh:
+            self._runner.ledger.adopt(self._restriction.reduced(start)[None])
         return self._runner
 
     def _found(self, runner: Runner) -> Designs:
@@ -108,8 +105,8 @@ class Baselines(Resumable):
         self.designs[turn.way, turn.stage] = found[0]
         if not self.turn:
             self.designs[[ALL_NOW, PUT_OFF]] = found[0]
-            ledger.take_in(self._plan.all_now(found))
+            ledger.make_sure(self._plan.all_now(found))
         self.turn, self.budget, self._runner, self._end = self.turn + 1, 0, None, None
         if turn.way in self.plans:
-            ledger.take_in(self.plans[turn.way][None])
-        ledger.adopted = ledger.evaluations
+            ledger.make_sure(self.plans[turn.way][None])
+        ledger.adopt(ledger.archive.designs[:0])

@@ -5,22 +5,23 @@ import numpy as np
 from wdn_opt.arrays import Designs, Ints
 from wdn_opt.evaluation.feasibility import violation_of
 from wdn_opt.problem.plan import Plan
-from wdn_opt.search.plans.ledger import PlanLedger
+from wdn_opt.search.ladder import SHORT
+from wdn_opt.search.ledger import Ledger
 
 _SHARE_AT_ONCE = 0.5  # of the overspending: then the jobs are judged again, as they interact
 
 
-def fitted_to_budgets(ledger: PlanLedger, row: Designs) -> Designs:
+def fitted_to_budgets(ledger: Ledger, row: Designs) -> Designs:
     """A job that no stage can afford is given up. One that must be built may still overspend."""
-    for stage in range(len(ledger.stages)):
+    for stage in range(len(ledger.ladders)):
         while len(jobs := _least_useful(ledger, row, stage)):
             row = _postponed(ledger.plan, row, jobs, stage)
     return row
 
 
-def _least_useful(ledger: PlanLedger, row: Designs, stage: int) -> Ints:
+def _least_useful(ledger: Ledger, row: Designs, stage: int) -> Ints:
     """Some of this stage's jobs, or none if it is within its budget."""
-    plan, scores = ledger.plan, ledger.stages[stage]
+    plan, ladder = ledger.plan, ledger.ladders[stage]
     excess = plan.overspending(plan.spent(row[None]))[stage, 0]
     is_done = plan.is_done(plan.by_stage(row[None])[stage])[0]
     jobs = np.flatnonzero(is_done & plan.may_wait & (row[plan.when] == stage))
@@ -29,9 +30,9 @@ def _least_useful(ledger: PlanLedger, row: Designs, stage: int) -> Ints:
     without_each = [_postponed(plan, row, job, stage) for job in jobs[:, None]]
     rows = np.array([row, *without_each, _postponed(plan, row, jobs, stage)])
     designs = plan.by_stage(rows)[stage]
-    scores.in_full(designs[-1:])  # so that the scenarios which need these jobs are tracked
-    violation = violation_of(scores.quick(designs[:-1], len(designs)))
-    ledger.evaluations += min(len(designs), ledger.remaining)
+    ladder.sure(designs[-1:])  # so that the scenarios which need these jobs are tracked
+    violation = violation_of(ladder.score(designs[:-1], SHORT, len(designs))[0])
+    ledger.charge(len(designs))
     capital = plan.problem.choices.capital(designs[:-1])
     harm, saving = violation[1:] - violation[0], capital[0] - capital[1:]
     order = np.argsort(harm / saving.clip(1e-9), kind="stable")

@@ -14,9 +14,10 @@ from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.knapsack import Knapsack
 from wdn_opt.search.auto.linearisation.knapsack_passes import solved_knapsack
 from wdn_opt.search.auto.linearisation.margins import Solved
-from wdn_opt.search.auto.linearisation.step import Request, Step, Watch, most_binding
+from wdn_opt.search.auto.linearisation.step import Linearisation, Request, Step, Watch, most_binding
 from wdn_opt.search.auto.linearisation.table import Changes
-from wdn_opt.search.plans.ledger import PlanLedger
+from wdn_opt.search.ladder import SHORT, WHOLE
+from wdn_opt.search.ledger import Ledger
 
 _STAGES_OFFERED = 3  # for each pipe, so that the columns do not grow with the stages
 _SPARE_MONEY = 1e-6  # of the capital: the knapsack adds up in single precision
@@ -39,9 +40,10 @@ class _Columns(NamedTuple):
 class PlanLinearisation:
     """May be called from several threads at once."""
 
-    def __init__(self, ledger: PlanLedger) -> None:
+    def __init__(self, ledger: Ledger) -> None:
         plan, choices = ledger.plan, ledger.problem.choices
-        self._plan, self._models = plan, [stage.horizon.model for stage in ledger.stages]
+        self._plan, self._rung = plan, WHOLE if ledger.problem.benefits else SHORT
+        self._models = [Linearisation(ladder.rungs[self._rung]) for ladder in ledger.ladders]
         pipes, self._cost = slice(plan.pipes), choices.cost
         self._options = np.arange(choices.cost.shape[1])
         self._exists = (self._options < choices.sizes[pipes, None]) & (
@@ -51,9 +53,10 @@ class PlanLinearisation:
         self._reach = np.where(may_leave, len(self._options), tuning.REACH)[:, None]
 
     def solve(
-        self, ledger: PlanLedger, designs: Designs, sure_below: Floats
+        self, ledger: Ledger, designs: Designs, sure_below: Floats
     ) -> tuple[Floats, dict[int, SolvedPlan]]:
-        scores, simulations = ledger.simulate_stages(designs, sure_below)
+        scores, simulations = ledger.simulate(designs, rung=self._rung, sure_below=sure_below)
+        ledger.charge(len(scores))  # for their sensitivities
         stages = list(zip(self._plan.by_stage(designs), simulations))
         return scores, {
             row: SolvedPlan(designs[row], scores[row, COST], [Solved.of(*x, row) for x in stages])

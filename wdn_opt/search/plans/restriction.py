@@ -31,7 +31,7 @@ class Restriction:
     ) -> None:
         self._plan, self._design, choices = plan, design, problem.choices
         self._is_fixed, self._is_either = is_fixed, is_either
-        is_last = problem.stage is None or problem.stage.number == len(plan.stages) - 1
+        is_last = not problem.stage.is_dated or problem.stage.number == len(plan.stages) - 1
         # [decision, option here]: the option in the plan.
         self._table = np.minimum(np.arange(choices.cost.shape[1]), choices.sizes[:, None])
         sizes, decisions = choices.sizes.copy(), []

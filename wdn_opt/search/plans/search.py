@@ -6,22 +6,22 @@ Descents by sensitivities and walks of annealing take turns, and share their bes
 import numpy as np
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Designs
 from wdn_opt.metrics.plans import OVERSPENDING
 from wdn_opt.metrics.scores import COST
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.starts import aimed_along_front, usual_start
-from wdn_opt.search.auto.equipment.trials import Trials
 from wdn_opt.search.auto.equipment.walker import Start, Walker
 from wdn_opt.search.auto.iterated_local_search import IteratedLocalSearch
 from wdn_opt.search.auto.least_cost import first_steps
 from wdn_opt.search.auto.linearisation.descents import merit
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 from wdn_opt.search.base import Search
+from wdn_opt.search.ladder import SHORT, WHOLE
+from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.baselines import Baselines
 from wdn_opt.search.plans.budgets import fitted_to_budgets
 from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbations
-from wdn_opt.search.plans.ledger import PlanLedger
 from wdn_opt.search.plans.linearisation import PlanLinearisation
 
 _MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
@@ -29,23 +29,10 @@ _MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a 
 _LEAST_COUNTED = 0.5  # of a round's batch: new plans take time even if all their stages are known
 
 
-class _PlanTrials(Trials):
-    """A walker's way to the ledger."""
-
-    def __init__(self, ledger: PlanLedger, batch: int, overspending: float) -> None:
-        self._ledger, self._overspending, self.batch = ledger, overspending, batch
-        self.horizons, self.work, self.last = [ledger.stages[-1].horizon], np.zeros(1), None
-
-    def score(
-        self, designs: Designs, horizon: int, most: int, *, in_detail: bool = False
-    ) -> Floats:
-        return self._ledger.score(designs, most, self._overspending)
-
-
 class PlanSearch(Search):
     saved = (*Search.saved, "baselines", "local_search", "walker", "overspending")
 
-    def __init__(self, ledger: PlanLedger) -> None:
+    def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         self._ledger, self.baselines, pacing = ledger, Baselines(ledger), ledger.pacing
         plan, near = ledger.plan, Neighbourhood.of(self.problem)
@@ -61,7 +48,7 @@ class PlanSearch(Search):
             ledger, PlanLinearisation(ledger), perturbations, planned
         )
         seed = int(self.random.integers(2**63))
-        self.walker = Walker(self.problem, PlanChanges(plan, near), 1, seed)
+        self.walker = Walker(self.problem, PlanChanges(plan, near), (), seed)
         self._batch = (tuning.QUICK_PLAN_BATCH if pacing.is_quick else 2) * pacing.batch
         self.overspending = OVERSPENDING  # as the walk under way weighs it
 
@@ -71,17 +58,17 @@ class PlanSearch(Search):
 
     @property
     def baselines_found(self) -> dict[str, Designs]:
-        return self.baselines.to_report if len(self._ledger.stages) > 1 else {}
+        return self.baselines.to_report if len(self._ledger.ladders) > 1 else {}
 
     def step(self) -> None:
         ledger, search = self._ledger, self.local_search
         if not self.baselines.are_done:
             self.baselines.step()
-            self.is_finished = self.baselines.are_done and bool(ledger.is_ordinary)
+            self.is_finished = self.baselines.are_done and self.baselines.are_all
         elif not search.has_begun:
             starts = np.array(list(self.baselines.plans.values()))[::-1]
             if not len(ledger.archive.designs):
-                ledger.take_in(np.array([fitted_to_budgets(ledger, row) for row in starts[:2]]))
+                ledger.make_sure(np.array([fitted_to_budgets(ledger, row) for row in starts[:2]]))
             search.begin(np.vstack([self._best(), starts[:2]]), self.random)
             self.walker.begin(self._next_start())
         elif search.steps < max(min(self._first, search.planned), search.planned * ledger.progress):
@@ -91,11 +78,10 @@ class PlanSearch(Search):
 
     def _walk(self) -> None:
         ledger, walker, tracked = self._ledger, self.walker, self._ledger.tracked
-        trials = _PlanTrials(ledger, self._batch, self.overspending)
         for _ in range(tuning.ROUNDS if ledger.pacing.is_quick else 1):
-            least = min(ledger.evaluations + int(_LEAST_COUNTED * self._batch), ledger.budget)
-            walker.round(trials)
-            ledger.evaluations = max(ledger.evaluations, least)
+            least = ledger.evaluations + int(_LEAST_COUNTED * self._batch)
+            walker.round(ledger, self._batch, self.overspending)
+            ledger.charge(max(least - ledger.evaluations, 0))
             if walker.is_over:
                 walker.begin(self._next_start())
             if walker.is_over or not ledger.remaining or deadline.current().is_overdue:
@@ -128,6 +114,7 @@ class PlanSearch(Search):
         mending = 1 if self._ledger.pacing.is_quick else tuning.PLAN_MENDING
         unlocked = np.zeros(len(design), bool)
         start = usual_start(self.problem, design, unlocked, to_beat, random, mending)
+        start = start._replace(horizon=WHOLE if self.problem.benefits else SHORT)
         is_front = len(self.problem.config.objectives) > 1 and len(archive.designs)
         if is_front and random.random() < tuning.FRONT_SHARE:
             return aimed_along_front(self.problem, archive, start, random)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs
-from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.problem.model import LoadCase, Problem, Stage
 from wdn_opt.problem.plan import Plan
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.plans.restriction import Restriction
@@ -85,8 +85,11 @@ def _in_every_stage(problem: Problem) -> Problem:
 
     for stage in problem.stages[:-1]:
         for case in stage.load_cases:
-            may_be_idle = case.fails_when_idle and not (stage.number or problem.has_equipment)
+            may_be_idle = (case.min_velocity or np.isfinite(case.max_head).any()) and not (
+                stage.number or problem.has_equipment
+            )
             is_covered = case.name in last and (growth(case) <= growth(last[case.name])).all()
             if may_be_idle or not is_covered:
                 cases.append(replace(case, name=f"{case.name} in year {stage.year:g}"))
-    return replace(problem, load_cases=tuple(cases), stages=())
+    config = problem.config.model_copy(update={"stages": None})
+    return replace(problem, config=config, load_cases=tuple(cases), stages=(Stage(),))

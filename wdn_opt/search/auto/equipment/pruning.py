@@ -9,7 +9,7 @@ from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import Choices
 from wdn_opt.search.auto.equipment.changes import Changes
-from wdn_opt.search.ledger import Ledger
+from wdn_opt.search.ledger import EVERY_TRY, Ledger
 
 _AT_ONCE = 64  # cuts: a few blocks for each thread, after which the gains are joined
 Cut = tuple[slice, Ints]  # some decisions, and their cheaper options
@@ -40,7 +40,8 @@ def _restore_operation(ledger: Ledger) -> None:
             return
         if not item.is_purchase and (archive.designs[0, own] != existing[own]).any():
             design = _applied([(own, existing[own])], archive.designs[0])
-            scores = ledger.score_in_full(design)
+            scores = ledger.make_sure(design)
+            ledger.charge(1)
             if is_feasible(scores[0]) and scores[0, COST] <= archive.scores[0, COST]:
                 archive.hold_only(design, scores)
 
@@ -72,13 +73,13 @@ def _try(ledger: Ledger, cuts: list[Cut]) -> None:
     row = _cheapest_row(ledger)
     design, cost = ledger.archive.designs[row], ledger.archive.scores[row, COST]
     designs = _applied(cuts, design)
-    scores = ledger.score_thoroughly(designs)
+    scores = ledger.score(designs, tries=EVERY_TRY)
     held = np.flatnonzero((is_feasible(scores)) & (scores[:, COST] < cost))
     joined = [design]
     for row in held[np.argsort(scores[held, COST], kind="stable")]:
         joined.append(np.where(joined[-1] == design, designs[row], joined[-1]))
     if len(joined) > 2:
-        ledger.score_thoroughly(np.array(joined[2:]))
+        ledger.score(np.array(joined[2:]), tries=EVERY_TRY)
 
 
 def _applied(cuts: list[Cut], design: Designs) -> Designs:

@@ -4,31 +4,32 @@ Each round solves a batch of changes to one design. A town's zones hardly affect
 changes that gained are tried together in the next round, beside a step of sequential linearisation.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats
-from wdn_opt.evaluation.evaluator import Simulation
+from wdn_opt.evaluation.evaluator import Evaluator, Simulation
 from wdn_opt.evaluation.feasibility import violation_of
+from wdn_opt.metrics.plans import OVERSPENDING
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.changes import Changes
-from wdn_opt.search.auto.equipment.horizons import Horizon
-from wdn_opt.search.auto.equipment.trials import Trials
 from wdn_opt.search.auto.linearisation.descents import INFEASIBLE
 from wdn_opt.search.auto.linearisation.margins import Solved
-from wdn_opt.search.auto.linearisation.step import Request
-from wdn_opt.search.cache import Cache
+from wdn_opt.search.auto.linearisation.objectives import Benefits
+from wdn_opt.search.auto.linearisation.step import Linearisation, Request
+from wdn_opt.search.ladder import SHORT
+from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.penalty import steered
 from wdn_opt.search.resumable import Resumable
 
 _MERGED = 2, 3, 5, 8  # the best so many changes, in each of these children; and all in one more
 _SPARE_DRAWS = 4  # times a batch, since many changes are known already or cost too much
 _LEAST_PENALTY = 1e-4  # of the cost for a metre: with less, a walk would give up everything
-_REMEMBERED = 2000  # designs, on each horizon
 _STATE = np.dtype(
     [
         *((name, np.int64) for name in ("horizon", "planned", "rounds", "last_gain")),
@@ -54,13 +55,28 @@ class Start(NamedTuple):
     others: Designs | None = None  # to be tried beside it
 
 
-class Walker(Resumable):
-    saved = ("now", "design", "best", "is_locked", "proposals", "watched", "cache", "random")
+class Guide(NamedTuple):
+    """The sensitivities of one rung."""
 
-    def __init__(self, problem: Problem, changes: Changes, horizons: int, seed: int) -> None:
+    model: Linearisation
+    benefits: Benefits
+
+    @classmethod
+    def of(cls, evaluator: Evaluator) -> "Guide":
+        model = Linearisation(evaluator)
+        return cls(model, Benefits(evaluator, model.sensitivities.corridors))
+
+
+class Walker(Resumable):
+    saved = ("now", "design", "best", "is_locked", "proposals", "watched", "random")
+
+    def __init__(
+        self, problem: Problem, changes: Changes, guides: Sequence[Guide], seed: int
+    ) -> None:
+        """It has a guide for each rung, or none at all."""
+        self._guides = guides
         self._choices, self._changes = problem.choices, changes
         self.random, decisions = np.random.default_rng(seed), len(changes.sizes)
-        self.cache = Cache(decisions, _REMEMBERED, horizons)
         self.now = np.zeros((), _STATE)
         self.design, self.best = np.zeros((2, decisions), np.uint8)
         self.is_locked = np.zeros(decisions, bool)
@@ -77,7 +93,6 @@ class Walker(Resumable):
 
     def forget(self) -> None:
         """More scenarios are tracked, so earlier scores do not compare with later ones."""
-        self.cache.forget()
         self.now["least_merit"] = self.now["to_beat"] = np.inf
 
     @property
@@ -89,26 +104,31 @@ class Walker(Resumable):
         """It goes beyond its planned rounds while it gains, and ends early if it is hopeless."""
         now, rounds, planned = self.now, self.now["rounds"], self.now["planned"]
         above = (self._value(now["scores"]) - now["to_beat"]) / max(now["scale"], 1e-9)
-        if self.horizon and above > tuning.PROMOTED_WITHIN and rounds >= tuning.PATIENCE:
+        if self.horizon > 0 and above > tuning.PROMOTED_WITHIN and rounds >= tuning.PATIENCE:
             return True
         is_stalled = rounds >= now["last_gain"] + tuning.PATIENCE
         is_stalled |= rounds >= tuning.LONGEST_WALK * planned
         return bool(is_stalled and rounds >= (planned / 2 if above > tuning.HOPELESS else planned))
 
-    def round(self, trials: Trials) -> None:
-        now, horizon = self.now, self.horizon
-        is_guided = bool(self._choices.decisions) and now["rounds"] % tuning.GUIDED_EVERY == 0
-        designs = self._candidates(trials.batch)
-        if horizon and now["rounds"]:
-            designs = self._screened(designs, trials)
-        scores = trials.score(designs, horizon, trials.batch, in_detail=is_guided)
-        trials.work[horizon] += trials.horizons[horizon].steps
+    def round(self, ledger: Ledger, batch: int, overspending: float = OVERSPENDING) -> None:
+        now, rung = self.now, self.horizon
+        is_guided = bool(self._choices.decisions and self._guides)
+        is_guided &= bool(now["rounds"] % tuning.GUIDED_EVERY == 0)
+        designs = self._candidates(batch)
+        if rung > 0 and now["rounds"]:
+            designs = self._screened(designs, ledger, batch)
+        if is_guided:
+            _, first = np.unique(designs, axis=0, return_index=True)
+            designs = designs[np.sort(first)[:batch]][: ledger.remaining]
+            scores, (found,) = ledger.simulate(designs, rung=rung)
+        else:
+            scores = ledger.score(designs, rung=rung, most=batch, overspending=overspending)
         now["rounds"] += 1
-        if (is_solved := scores[:, COST] < UNSOLVED)[0]:  # it is not, once the deadline has passed
+        if (is_solved := scores[:, COST] < UNSOLVED)[:1].any():  # none is, after the deadline
             self._move(designs[is_solved], scores[is_solved])
-        if trials.last and trials.remaining:
-            trials.evaluations += 1
-            guided = self._guided(trials.horizons[horizon], *trials.last)
+        if is_guided and ledger.remaining:
+            ledger.charge(1)
+            guided = self._guided(self._guides[rung], designs, found)
             self.proposals = np.vstack([guided, self.proposals])
         self.is_locked = self.is_locked & (2 * now["rounds"] < now["planned"])
 
@@ -128,10 +148,9 @@ class Walker(Resumable):
         may_pay &= capital <= max(capital[0], now["to_beat"] * (1 + tuning.MOST_ABOVE_BEST) - bill)
         return designs[may_pay]
 
-    def _screened(self, designs: Designs, trials: Trials) -> Designs:
+    def _screened(self, designs: Designs, ledger: Ledger, batch: int) -> Designs:
         """Those that may still pay after the short horizon come first."""
-        scores = trials.score(designs, 0, tuning.SCREENED * trials.batch)
-        trials.work[self.now["horizon"]] += tuning.SCREENED * trials.horizons[0].steps
+        scores = ledger.score(designs, rung=SHORT, most=tuning.SCREENED * batch)
         least = self._choices.capital(designs) + self._fine(scores)
         bill = self.now["scores"][COST] - self._choices.capital(designs[0])
         is_lost = least + (1 - tuning.BILL_SAVING) * bill > self._energy(self.now["scores"])
@@ -168,9 +187,9 @@ class Walker(Resumable):
             children += [merged] * (count in _MERGED)
         return np.array([*children, merged])
 
-    def _guided(self, horizon: Horizon, designs: Designs, found: Simulation) -> Designs:
+    def _guided(self, guide: Guide, designs: Designs, found: Simulation) -> Designs:
         """Refit the pipes of the best design just solved, with its breaches taken more lightly."""
-        model, benefits, now, random = horizon.model, horizon.benefits, self.now, self.random
+        (model, benefits), now, random = guide, self.now, self.random
         leniency = tuning.log_uniform(tuning.LENIENCY, random)
         row = int((self._value(found.scores) + leniency * self._fine(found.scores)).argmin())
         if found.scores[row, EXCESS] >= UNSOLVED:

@@ -30,7 +30,7 @@ class Benefits:
 
     def _effects(self, name: str, solved: Solved, estimates: Estimates) -> Floats:
         design, head, flow, _, scenarios, *_ = solved
-        moments = ordinary_moments(scenarios)
+        moments = ordinary_moments(self._problem, scenarios)
         if self._tolerance and name == "failure_tolerance":
             return self._tolerance(design)
         if name in self._problem.own_objectives:  # it has no gradient, so annealing sees to it

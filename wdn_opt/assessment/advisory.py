@@ -1,0 +1,35 @@
+"""Whether a design that is feasible also holds in the advisory scenarios."""
+
+from collections.abc import Iterator
+
+from wdn_opt.arrays import Designs
+from wdn_opt.assessment.breaches import Breaches
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.assessment.second_opinions import ROUNDING
+from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.verdict import Reservation
+from wdn_opt.metrics.scores import DEFICIT, EXCESS
+from wdn_opt.problem.model import Advisory, LoadCase
+from wdn_opt.problem.scenarios import with_only
+from wdn_opt.progress import stage
+
+
+def advisory_findings(
+    solutions: Solutions, design: Designs, cases: list[LoadCase], role: Advisory, name: str
+) -> Iterator[Reservation]:
+    """Those that a search designs for are solved by its engine, and the others by EPANET."""
+
+    @stage(f"Checking {role.subject}")
+    def breaches(design: Designs) -> Breaches | None:
+        engine = solutions.quick_engine if role.is_sought else "epanet"
+        problem, threads = with_only(solutions.problem, cases), solutions.threads
+        found = confirm(problem, design[None], threads=threads, engine=engine, objectives=["cost"])
+        holds = found.is_solved[0] and found.scores[0, [DEFICIT, EXCESS]].max() <= ROUNDING
+        return None if holds else found.details[0].breaches
+
+    existing = solutions.problem.choices.existing
+    if missed := solutions.kept(role, design, lambda: breaches(design)):
+        if role.excuses_existing:
+            missed = missed.beyond(solutions.kept(role, existing, lambda: breaches(existing)))
+        if words := "; ".join(missed.in_words()[:2]):
+            yield Reservation(role.heading, f"{name} {role.finding}: {words}", role.advice)

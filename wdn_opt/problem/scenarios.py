@@ -1,0 +1,205 @@
+"""The scenarios that the config does not state, and the same problem under other scenarios.
+
+The config's load cases are required: they decide what is feasible. Advisory ones are derived from
+them here. A design that fails in one of those is still feasible, and gets a warning.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from wdn_opt.arrays import Floats
+from wdn_opt.network.conditions import clock, demands_of, tanks_under, timing_of, usual_period
+from wdn_opt.network.model import Network
+from wdn_opt.problem.conditions import can_repeat, lasting_count
+from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
+from wdn_opt.problem.load_cases import build_load_cases
+from wdn_opt.problem.model import Advisory, LoadCase, Problem
+from wdn_opt.units import DAY, HOUR
+
+SHIFTS = {"lower": -0.1, "higher": 0.1}  # of each tank's range: less than a day's usual swing
+_CLEAR_OF_LIMIT = 0.02  # of its range: no start is moved to within this of a tank's reserve
+
+
+LATER_DAYS = Advisory(
+    "the following days",
+    "It fails on later days",
+    "holds for one period, but fails when that comes again",
+    "Add repeat = true to that load case",
+)
+OTHER_LEVELS = Advisory(
+    "other first levels",
+    "It depends on the tanks' first levels",
+    "depends on where its tanks start",
+    "Search for longer, or add a load case with those first_levels",
+    is_sought=True,
+)
+PREVIOUS_DEMAND = Advisory(
+    "the previous stage's demand",
+    "It fails under the previous stage's demand",
+    "fails under the demand that it meets first, that of today or of the stage before",
+    "Add a stage between the two, or a load case with less demand",
+)
+OTHER_HOURS = Advisory(
+    "the hours that no load case covers",
+    "It fails at other hours",
+    "fails through the period, where the existing network does not",
+    "The config does not check that period: add a load case with extended = true",
+    excuses_existing=True,
+)
+
+
+def advisory_cases(
+    problem: Problem, *, only_sought: bool = False
+) -> dict[Advisory, list[LoadCase]]:
+    """Only the roles that have any."""
+    makers = {
+        LATER_DAYS: _later_days,
+        OTHER_LEVELS: _other_levels,
+        PREVIOUS_DEMAND: _previous_demand,
+        OTHER_HOURS: _other_hours,
+    }
+    cases = {
+        role: [replace(x, advisory=role) for x in make(problem)]
+        for role, make in makers.items()
+        if role.is_sought or not only_sought
+    }
+    return {role: own for role, own in cases.items() if own}
+
+
+def as_sought(problem: Problem) -> Problem:
+    """With the advisory cases that a search designs for."""
+    sought = [x for cases in advisory_cases(problem, only_sought=True).values() for x in cases]
+    return replace(problem, load_cases=(*problem.load_cases, *sought)) if sought else problem
+
+
+def with_allowances(problem: Problem) -> Problem:
+    """With the longer `time_step`, and `spare_pressure` and `spare_level` to cover its error."""
+    search, network = problem.config.search, problem.network
+    spare = (search.spare_pressure or 0) * problem.unit["pressure"]
+    level = (search.spare_level or 0) * network.length_unit
+    if search.time_step:
+        step = min(round(60 * search.time_step), network.report_step, network.loading.step)
+        inp = network.inp.with_setting("TIMES", "HYDRAULIC TIMESTEP", clock(step))
+        network = replace(network, inp=inp, hydraulic_step=step)
+
+    def stricter(case: LoadCase) -> LoadCase:
+        sweep = case.sweep and case.sweep._replace(min_head=case.sweep.min_head + spare)
+        tanks = case.tanks.stricter(level)
+        return replace(case, min_head=case.min_head + spare, sweep=sweep, tanks=tanks)
+
+    return replace(problem, network=network).with_load_cases(
+        lambda stage: map(stricter, stage.load_cases)
+    )
+
+
+def terms_of_search(problem: Problem) -> list[str]:
+    """In words: whatever a search asks beyond the limits. Its claims hold only on these terms."""
+    search = problem.config.search
+    keys = [key for key in ("spare_pressure", "spare_level", "time_step") if getattr(search, key)]
+    roles = (role for own in problem.in_stages for role in advisory_cases(own, only_sought=True))
+    return [*keys, *dict.fromkeys(role.subject for role in roles)]
+
+
+def with_only(problem: Problem, cases: Iterable[LoadCase]) -> Problem:
+    """To see whether a design holds in these load cases."""
+    config = problem.config.model_copy(update={"energy": None, "objectives": ["cost"]})
+    return replace(problem, config=config, load_cases=tuple(cases))
+
+
+def grown(problem: Problem, factor: float) -> Problem:
+    """With this times as much water drawn everywhere. Fires stay as they are."""
+    return with_only(problem, (_grown(x, problem.network, factor) for x in problem.load_cases))
+
+
+def _grown(case: LoadCase, network: Network, factor: Floats | float) -> LoadCase:
+    growth = np.broadcast_to(case.conditions.growth or 1.0, network.junctions) * factor
+    conditions = replace(case.conditions, growth=tuple(growth.tolist()))
+    return replace(
+        case, conditions=conditions, demand=demands_of(network, conditions, conditions.time)
+    )
+
+
+def _previous_demand(problem: Problem) -> Iterator[LoadCase]:
+    """With less demand, pressures are higher, pipes slower, and pumps switch at other times."""
+    stage = problem.stage
+    before, after = np.array(stage.previous_growth or 1.0), np.array(stage.growth or 1.0)
+    share = np.where(before < after, before / after.clip(1e-30), 1.0)
+    is_rated = np.isfinite(problem.choices.rating).any()
+    for case in problem.load_cases if (share < 1).any() else ():
+        is_capped = is_rated or np.isfinite(case.max_head).any()
+        if not case.sweep and (case.is_period or case.min_velocity or is_capped):
+            earlier = _grown(case, problem.network, share)
+            yield replace(earlier, name=f"{case.name}, before the growth")
+
+
+def _later_days(problem: Problem) -> Iterator[LoadCase]:
+    """Each ordinary period of a day or more that runs only once, as if it had `repeat = true`."""
+    network = problem.network
+    for case, timing in zip(problem.load_cases, problem.timings):
+        conditions, period = case.conditions, timing.end
+        is_single = case.is_period and conditions.is_ordinary and not conditions.period
+        if is_single and network.tanks and period >= DAY and can_repeat(period, network):
+            duration = lasting_count(period) * period
+            conditions = replace(conditions, period=period, duration=duration, until_settled=True)
+            unlimited = np.full(len(network.tanks), np.inf)
+            tanks = case.tanks._replace(tank_drawdown=unlimited, tanks_recover=unlimited)
+            yield replace(case, conditions=conditions, tanks=tanks)
+
+
+def _other_levels(problem: Problem) -> Iterator[LoadCase]:
+    """Each case that is repeated until it settles, from tanks a little lower and a little higher.
+
+    Their pumps then meet the peaks in other states, so a design that was only lucky fails.
+    """
+    for case in problem.load_cases if problem.network.tanks else ():
+        if case.conditions.until_settled and not case.sweep:
+            yield from (shifted(case, problem.network, word) for word in SHIFTS)
+
+
+def _other_hours(problem: Problem) -> Iterator[LoadCase]:
+    """Where the config checks only moments: the minimum pressures and the tanks, through a day."""
+    network, config = problem.network, problem.config
+    has_period = any(c.conditions.extended and c.conditions.is_ordinary for c in problem.load_cases)
+    if has_period or not (network.tanks or network.loading.varies):
+        return
+    first = config.load_cases[problem.ordinary_cases[0]] if config.load_cases else LoadCaseKeys()
+    minima = {"min_pressure", "min_pressure_at", "exempt", "pressure_nodes"}
+    stated = first.model_dump(include=minima)
+    stated |= problem.stage.keys.model_dump(include={"growth", "growth_at"})
+    hours = usual_period(network) / HOUR
+    keys = LoadCaseKeys(**stated, name="day", extended=True, duration=hours, tank_reserve=0)
+    limits = Limits(**config.limits.model_dump(include={*minima, "min_pressure_elsewhere"}))
+    changes = {"load_cases": [keys], "limits": limits}
+    yield from build_load_cases(config.model_copy(update=changes), network, [])
+
+
+def shifted(case: LoadCase, network: Network, word: str) -> LoadCase:
+    shift = SHIFTS[word]
+    tanks = tanks_under(network, case.conditions)
+    empty, first, full = np.transpose([(tank.empty, tank.first, tank.full) for tank in tanks])
+    share, least = ((x - empty) / (full - empty).clip(1e-9) for x in (first, case.tanks.least_head))
+    lowest = np.minimum(share, least.clip(0) + _CLEAR_OF_LIMIT)
+    levels = dict(zip(network.tank_ids, (share + shift).clip(lowest, 1).tolist()))
+    name = f"{case.name}, from tanks {abs(shift):.0%} {word}"
+    return replace(case, name=name, conditions=replace(case.conditions, first_levels=levels))
+
+
+def first_days(problem: Problem, days: int) -> Problem:
+    """In whole periods, with the same scenarios. A later emergency comes in these instead."""
+
+    def shortened(case: LoadCase) -> LoadCase:
+        own, sweep = case.conditions, case.sweep
+        length = own.period and math.ceil(days * DAY / own.period) * own.period
+        if own.period and own.starts and sweep:
+            onsets = timing_of(problem.network, own).onsets
+            incidents = sweep.incidents._replace(time=sweep.incidents.time % length)
+            own = replace(own, starts=int((onsets < length).sum()))
+            return replace(case, conditions=own, sweep=sweep._replace(incidents=incidents))
+        if own.is_repeated and length < (own.duration or 0):
+            return replace(case, conditions=replace(own, duration=length, until_settled=False))
+        return case
+
+    return replace(problem, load_cases=tuple(map(shortened, problem.load_cases)))
