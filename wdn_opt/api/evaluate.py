@@ -106,7 +106,10 @@ def evaluate(
 
 def _breaches(stages: list[Confirmed], row: int) -> list[str]:
     found = [
-        x for own in stages if not own.is_feasible[row] for x in own.details[row].dated_breaches
+        x
+        for own in stages
+        if not own.is_feasible[row]
+        for x in own.details[row].breaches.with_years()
     ]
     return found or ["it exceeds a budget"] * all(own.is_feasible[row] for own in stages)
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.breaches import Breaches
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.second_opinions import ROUNDING
 from wdn_opt.assessment.solutions import Solutions
@@ -12,6 +11,7 @@ from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.model import Advisory, LoadCase
 from wdn_opt.problem.scenarios import with_only
 from wdn_opt.progress import stage
+from wdn_opt.results.breaches import Breaches
 
 
 def advisory_findings(
@@ -29,7 +29,9 @@ def advisory_findings(
 
     existing = solutions.problem.choices.existing
     if missed := solutions.kept(role, design, lambda: breaches(design)):
-        if role.excuses_existing:
-            missed = missed.beyond(solutions.kept(role, existing, lambda: breaches(existing)))
+        if role.excuses_existing and (
+            theirs := solutions.kept(role, existing, lambda: breaches(existing))
+        ):
+            missed = missed.beyond(theirs)
         if words := "; ".join(missed.in_words()[:2]):
             yield Reservation(role.heading, f"{name} {role.finding}: {words}", role.advice)

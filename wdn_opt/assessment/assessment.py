@@ -13,7 +13,6 @@ from wdn_opt.arrays import Designs, Floats
 from wdn_opt.assessment import endurance, side_effects
 from wdn_opt.assessment.advisory import advisory_findings
 from wdn_opt.assessment.beyond_help import Hopeless
-from wdn_opt.assessment.breaches import Breach, volume
 from wdn_opt.assessment.bursts import Bursts, bursts
 from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.assessment.diagnosis import Diagnosis
@@ -47,6 +46,7 @@ from wdn_opt.problem.scenarios import (
     PREVIOUS_DEMAND,
     advisory_cases,
 )
+from wdn_opt.results.breaches import Breach, volume
 from wdn_opt.units import HOUR
 
 EXISTING_NAME = "as drawn"  # the existing network, in tables that programs read

@@ -3,38 +3,38 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
-from wdn_opt.assessment.breaches import NOTICEABLE, Breaches, States
-from wdn_opt.assessment.measures import Extremes
 from wdn_opt.assessment.trace import Trace
+from wdn_opt.assessment.worst import NOTICEABLE, WorstBreaches
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.evaluation import feasibility
 from wdn_opt.evaluation.evaluator import CUT_OFF_WEIGHT, Evaluator, Piece
-from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, Engine, Solution, Steps
+from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, STORAGE_ROWS, Engine, Solution, Steps
+from wdn_opt.metrics.measures import Measure
 from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.metrics.storage import unaccounted_water
 from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.results.breaches import Breaches
 
 
 class Details:
     """What is noted of one design while it is solved."""
 
     def __init__(self, built: BuiltDesign) -> None:
-        self.built, self.breaches = built, Breaches(built)
+        self.built, self.worst = built, WorstBreaches(built)
         self.traces: dict[int, Trace] = {}  # by load case, of the periods that EPANET ran
 
-    @property
-    def dated_breaches(self) -> list[str]:
-        """In words; in a plan, each with its year."""
-        since = self.built.problem.stage.when("from year {}, ")
-        return [since + words for words in self.breaches.in_words()]
+    @cached_property
+    def breaches(self) -> Breaches:
+        return self.worst.breaches
 
     def trace(self, number: int) -> Trace:
         if number not in self.traces:
@@ -184,14 +184,18 @@ class _Tally:
         for step in np.flatnonzero(is_thirsty.any(axis=1)):
             is_thirsty[step] &= demands_of(network, case.conditions, time[step]) != 0
         last = np.where((time >= timing.end + timing.offset)[:, None], head, np.inf)
-        states = States(time, Extremes(head, head, flow, flow), last, is_thirsty)
+        arrays = {"lowest_head": head, "highest_head": head, "last_head": last}
+        arrays |= {"slowest_flow": flow, "fastest_flow": flow}
         with self._lock:
             if number not in details.traces:
                 found.first_head[row, number] = head[0, network.tank_nodes]
             if is_thirsty.any() and found.cut_off[row, number] == NONE:
                 found.cut_off[row, number] = np.argwhere(is_thirsty)[0, 1]
             details.trace(number).add(steps)
-            details.breaches.note(number, case, found.first_head[row, number], states)
+            arrays["storage"] = np.zeros((1, STORAGE_ROWS, len(network.tanks)))
+            arrays["storage"][0, FIRST_HEAD] = found.first_head[row, number]
+            stated = self._problem.load_cases[number]
+            details.worst.note_states(number, stated, time, arrays, is_thirsty, of_period=False)
 
     def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
         arrays = Solution._make(by_design(array, len(piece.rows)) for array in solution)
@@ -207,7 +211,7 @@ class _Tally:
     def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""
         problem, found, details = self._problem, self.confirmed, self.confirmed.details[at[0]]
-        case = details.built.load_cases[at[1]]
+        case = problem.load_cases[at[1]]
         if incident == NONE and at[1] in problem.ordinary_cases:
             found.power[at] = solution.pumping[POWER]
             found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = solution.flow
@@ -216,25 +220,17 @@ class _Tally:
         case = case.scenario(problem.network, incident)
         if problem.network.tanks and solution.converged:
             self._add_tanks(at, solution)
-        if scores[EXCESS] > NOTICEABLE and solution.converged:
-            details.breaches.note_period(at[1], case, incident, solution)
         is_thirsty = self._stranded(solution.tight_flow[None])[0] & (case.demand != 0)
         is_traced = at[1] in details.traces
         if not solution.converged:
             when = details.traces[at[1]].series.time[-1] if is_traced else incident
-            details.breaches.note_unsolved(at[1], when)
-        elif is_traced:
-            details.breaches.excuse(at[1], np.isinf(solution.lowest_head))
+            details.worst.note_grave(at[1], "unsolved", np.array([when]))
         elif scores[DEFICIT] + scores[EXCESS] > NOTICEABLE or is_thirsty.any():
-            extremes = Extremes._make(getattr(solution, name)[None] for name in Extremes._fields)
-            states = States(
-                np.array([incident]),
-                extremes,
-                solution.last_head[None],
-                is_thirsty[None],
-            )
-            details.breaches.note(at[1], case, solution.storage[FIRST_HEAD], states)
-
+            arrays = {name: array[None] for name, array in solution._asdict().items()}
+            states = case, np.array([incident]), arrays, is_thirsty[None] & (not is_traced)
+            details.worst.note_states(at[1], *states, of_period=is_traced or None)
+        if is_traced:
+            details.worst.excuse(at[1], np.isinf(solution.lowest_head))
         spare = solution.lowest_head[: len(case.min_head)] - case.min_head
         rank = is_thirsty.any(), scores[DEFICIT] + scores[EXCESS], -spare.min(), -incident
         if at not in self._worst or rank > self._worst[at]:
@@ -252,7 +248,9 @@ class _Tally:
         made = unaccounted_water(tanks, network.is_tank_built, solution.storage, solution.last_head)
         if made.any():
             np.copyto(found.unaccounted[at], made, where=abs(made) > abs(found.unaccounted[at]))
-            details.breaches.note_unaccounted(at[1], made)
+            details.worst.note(
+                at[1], "unaccounted", np.array([NONE]), Measure(abs(made)[None], 0.0)
+            )
 
     def _widen(self, at: tuple[int, int], solution: Solution, is_unchecked: Bools) -> None:
         found, lowest = self.confirmed, solution.lowest_head.copy()

@@ -13,13 +13,14 @@ from wdn_opt.assessment.beyond_help import (
     short_of_supply,
 )
 from wdn_opt.assessment.confirmation import Confirmed, spare_head
-from wdn_opt.assessment.remedies import any_of, remedy
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.assessment.supply import ShortZone, lost_tanks, short_zones
 from wdn_opt.deadline import OutOfTime
 from wdn_opt.errors import listing
+from wdn_opt.problem import remedies
 from wdn_opt.problem.decisions import generous_designs
-from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.problem.limits import LIMITS, TOLERANCE
+from wdn_opt.problem.remedies import any_of
 from wdn_opt.problem.tanks import TankLimits
 
 
@@ -58,15 +59,19 @@ class Diagnosis:
         )
         explained = (*TankLimits._fields, "cut_off") if self._lost_tanks else ()
         missed = ((case, kind) for case, kind in kinds if kind not in explained)
-        remedies = list(dict.fromkeys(remedy(self._problem, *each) for each in missed))
+        advice = list(
+            dict.fromkeys(
+                remedies.in_words(LIMITS[kind].remedy, self._problem, case) for case, kind in missed
+            )
+        )
         if starved := short_of_supply(self.hopeless):
             network = self._problem.network
             present = [f"its {noun}" for noun in ("pumps", "tanks") if getattr(network, noun)]
             supply = "Check " + any_of(
                 ["its demand", *present, "the pipes that may not change"], "and"
             )
-            remedies.insert(0, f"Load case {listing(starved)} seems to lack supply. {supply}")
-        return remedies
+            advice.insert(0, f"Load case {listing(starved)} seems to lack supply. {supply}")
+        return advice
 
     @property
     def lines_to_paste(self) -> dict[str, list[str]]:

@@ -10,21 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.assessment.measures import Extremes, measures, tank_measures
+from wdn_opt.assessment.worst import WorstBreaches
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.errors import listing
 from wdn_opt.evaluation.evaluator import Evaluator, Piece
-from wdn_opt.hydraulics.engine import FIRST_HEAD, Solution
+from wdn_opt.hydraulics.engine import Solution
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.network.topology import islands
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.decisions import leaving_option, nearest_to_existing
 from wdn_opt.problem.equipment.model import Item, Row
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.limits import LIMITS
+from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.progress import stage
 
 _NOTICEABLE = 1e-3  # m: more than the engines differ by
-_IN_WORDS = {"tank_empty": "storage", "tanks_recover": "refilling"}
 
 
 class Trial(NamedTuple):
@@ -166,16 +166,17 @@ def _limits_missed(
 
 
 def _in_words(built: BuiltDesign, scenario: Ints, solution: Solution) -> str:
-    case = built.load_cases[scenario[0]].scenario(built.network, scenario[1])
-    if not solution.converged:
-        return f"a solution at all, in {case.name}"
-    state = Extremes._make(getattr(solution, name) for name in Extremes._fields)
-    heads = solution.storage[FIRST_HEAD], state.lowest_head, solution.last_head
-    tanks = list(tank_measures(built, case, *heads))
-    emptied = [each for each in tanks if each.kind == "tank_empty" and each.excess.max() > 0]
-    measure = max(
-        emptied or [*measures(built, case, state), *tanks], key=lambda each: each.excess.max()
+    """Once a tank is empty, the pressures that it held up mean little."""
+    problem, network = built.problem, built.problem.network
+    case = problem.load_cases[scenario[0]].scenario(network, scenario[1])
+    worst = WorstBreaches(built)
+    if solution.converged:
+        arrays = {name: array[None] for name, array in solution._asdict().items()}
+        worst.note_states(0, case, np.array([NONE]), arrays, np.zeros((1, 1), bool))
+    if not (missed := worst.breaches.missed):
+        return f"{LIMITS['cut_off' if solution.converged else 'unsolved'].name}, in {case.name}"
+    first = max(
+        missed, key=lambda x: (x.kind == "tank_empty", LIMITS[x.kind].weight * x.excess.max())
     )
-    limit = _IN_WORDS.get(measure.kind, measure.kind.removeprefix("tank_"))
-    limit = limit.replace("min_", "minimum ").replace("max_", "maximum ")
-    return f"{limit} at {measure.noun} {measure.ids[measure.excess.argmax()]}, in {case.name}"
+    limit = LIMITS[first.kind]
+    return f"{limit.name} at {limit.item} {first.ids[first.excess.argmax()]}, in {case.name}"

@@ -10,10 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.assessment.breaches import volume
 from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
-from wdn_opt.assessment.remedies import any_of
 from wdn_opt.assessment.trace import Trace
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import demands_of, tanks_under
@@ -22,7 +20,9 @@ from wdn_opt.network.operation import ValveKind
 from wdn_opt.network.topology import islands
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.problem.remedies import any_of
 from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.results.breaches import volume
 from wdn_opt.units import DAY
 
 _NOTICEABLE = 0.01  # of a zone's demand. Less may be where in their cycle its tanks happen to end

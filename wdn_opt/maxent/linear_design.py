@@ -114,7 +114,7 @@ def _equations(problem: Problem, case: int, flow: Floats, head: Floats, column: 
     columns = column[decision[pipe], option]
     entries = np.minimum(loss[pipe, option], _LARGEST_LOSS), (pipe_rows[pipe], columns)
     losses = sparse.coo_array(entries, (len(links), choices.sizes.sum()))
-    is_too_fast = velocity[pipe, option] > problem.load_cases[case].max_velocity
+    is_too_fast = velocity[pipe, option] > problem.load_cases[case].bounds["max_velocity"]
     return _Equations(
         heads, losses, fixed_loss, columns[is_too_fast & (option < size[pipe, 0] - 1)]
     )

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Collection, Iterable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,15 +11,15 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import by_design, lane_array, look_up
 from wdn_opt.compiled.lanes import LANES, load, store, where
-from wdn_opt.hydraulics.engine import MOST_STARTS, PEAK_POWER, POWER, Solution
-from wdn_opt.metrics.design_codes import DesignCodes
+from wdn_opt.hydraulics.engine import POWER, Solution
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
-from wdn_opt.metrics.limits import pressure_excess, pressure_shortfall, velocity_excess
+from wdn_opt.metrics.limit_kernels import pressure_excess, pressure_shortfall, velocity_excess
+from wdn_opt.metrics.measures import Outcome, measurings
 from wdn_opt.metrics.own_objectives import OwnObjectives
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
-from wdn_opt.metrics.storage import TankStates, storage_excess, tank_states
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.config import MAX_OWN_OBJECTIVES
+from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
 
 # The columns of a score matrix. SHORTFALL sums the pressure shortfalls of which DEFICIT is the
@@ -37,9 +38,8 @@ COLUMN_OF = {
 }
 UNSOLVED = 1e12  # each violation of a design that did not converge
 _JOINS = "sum", "min", "max", "first"  # of the load cases' entropies
-VELOCITY_WEIGHT = 10.0  # metres of head that count as much as 1 m/s
-_OVERLOAD_WEIGHT = 10.0  # and as much as generators that cover none of their load
-_START_WEIGHT = 0.5  # and as a start too many
+VELOCITY_WEIGHT = LIMITS["max_velocity"].weight
+_COMPILED = "min_pressure", "max_pressure", "min_velocity", "max_velocity"  # for speed
 
 
 def columns_of(problem: Problem, objectives: Iterable[str]) -> list[int]:
@@ -85,15 +85,15 @@ class Scorer:
     def __init__(self, problem: Problem, wanted: Collection[str] = tuple(COLUMN_OF)) -> None:
         self._problem = problem
         self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
-        self._codes, self.own = DesignCodes(problem), OwnObjectives(problem, wanted)
-        counts_starts = any(case.max_starts < np.inf for case in problem.load_cases)
-        self._limits_pumps = bool(counts_starts or problem.network.candidates.standby)
+        self.own = OwnObjectives(problem, wanted)
+        self._measurings = [
+            [each for each in measurings(problem, case) if each.limit.key not in _COMPILED]
+            for case in problem.load_cases
+        ]
         energy = problem.config.energy
         self._of_pumping = np.array([energy.hours, energy.carbon_per_kw] if energy else [])
         self._carbon = problem.choices.carbon[: None if problem.counts_carbon else 0]
-        self._has_more = bool(
-            self._codes.apply or problem.guards_tanks.any() or energy or self._limits_pumps
-        )
+        self._has_more = bool(energy or any(self._measurings))
         self._is_sweep = np.array([case.sweep is not None for case in problem.load_cases])
         self._is_ordinary = np.isin(np.arange(len(self._is_sweep)), problem.ordinary_cases)
         self._per_thread = threading.local()
@@ -110,18 +110,15 @@ class Scorer:
             if number == self._problem.energy_case and not incidents:
                 bill_and_power = by_design(solution.pumping[:, column, : POWER + 1], count)
                 scores[:, column, [COST, CARBON]] = np.nan_to_num(bill_and_power) * self._of_pumping
-            if self._problem.guards_tanks[number]:
-                excess = storage_excess(case, self._tank_states(designs, solution, column))
-                scores[:, column, EXCESS] += np.nan_to_num(excess)
-            if self._limits_pumps:
-                duty = by_design(solution.duty[:, column], count)
-                scores[:, column, EXCESS] += self._pump_excess(designs, case, duty)
             if case.sweep and incidents:
                 _check_burning(case, case.sweep, incidents.hydrant, solution, column, scores)
-            if self._codes.apply:
-                extremes = solution.highest_head[:, column], solution.fastest_flow[:, column]
-                excess = self._codes.excess(designs, case, *(by_design(x, count) for x in extremes))
-                scores[:, column, EXCESS] += np.nan_to_num(excess)
+            if self._measurings[number]:
+                outcome = Outcome(
+                    self._problem, case, designs, partial(_rows, solution, column, count)
+                )
+                for limit, measure, *_ in self._measurings[number]:
+                    excess = measure(outcome).severity(limit).sum(axis=1)
+                    scores[:, column, EXCESS] += np.nan_to_num(excess)
         if self.own.names and not incidents and np.array_equal(cases, self._problem.ordinary_cases):
             columns = columns_of(self._problem, self.own.names)
             scores[..., columns] = self.own(designs, solution)[:, None]
@@ -148,19 +145,6 @@ class Scorer:
             scores[:, EXCESS] += sum(size for _, size in equipment.conflicts(designs))
         return scores
 
-    def _pump_excess(self, designs: Designs, case: LoadCase, duty: Floats) -> Floats:
-        excess = _START_WEIGHT * (duty[:, MOST_STARTS] - case.max_starts).clip(0).sum(axis=1)
-        if self._problem.network.candidates.standby:
-            peaks = np.nan_to_num(duty[:, PEAK_POWER])
-            for _, drawn, capacity in self._problem.choices.equipment.loads(designs, peaks):
-                excess += _OVERLOAD_WEIGHT * (drawn - capacity).clip(0) / drawn.clip(1e-9)
-        return excess
-
-    def _tank_states(self, designs: Designs, solution: Solution, column: int) -> TankStates:
-        *heads, hours, falling = tank_states(self._problem.network, solution, column, len(designs))
-        heads = self._problem.choices.equipment.in_drawn_range(designs, *heads)
-        return TankStates._make([*heads, hours, falling])
-
     def _work(self) -> Work:
         if not hasattr(self._per_thread, "work"):
             network = self._problem.network
@@ -168,6 +152,10 @@ class Scorer:
             rows = len(network.link_ids), network.junctions, nodes, nodes
             self._per_thread.work = Work(*map(lane_array, rows))
         return self._per_thread.work
+
+
+def _rows(solution: Solution, column: int, count: int, name: str) -> Floats:
+    return by_design(getattr(solution, name)[:, column], count)
 
 
 def _check_burning(
@@ -205,12 +193,14 @@ def _criteria(problem: Problem, wanted: Collection[str]) -> Criteria:
     return Criteria(
         wants_entropy="entropy" in wanted,
         wants_resilience="resilience" in wanted or "todini" in wanted,
-        has_velocity_limits=any(c.min_velocity > 0 or c.max_velocity < np.inf for c in cases),
+        has_velocity_limits=any(
+            c.bounds["min_velocity"] > 0 or c.bounds["max_velocity"] < np.inf for c in cases
+        ),
         min_head=np.array([case.min_head for case in cases]),
         max_head=np.array([case.max_head for case in cases]),
         required_head=np.array([case.required_head for case in cases]),
-        min_velocity=np.array([case.min_velocity for case in cases]),
-        max_velocity=np.array([case.max_velocity for case in cases]),
+        min_velocity=np.array([case.bounds["min_velocity"] for case in cases]),
+        max_velocity=np.array([case.bounds["max_velocity"] for case in cases]),
         is_pipe=problem.network.is_pipe.astype(float),
         may_close=np.array([case.may_close for case in cases], float),
     )

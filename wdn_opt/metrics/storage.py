@@ -17,7 +17,6 @@ from wdn_opt.hydraulics.engine import (
     Solution,
 )
 from wdn_opt.network.model import Network, Tank
-from wdn_opt.problem.model import LoadCase
 
 _LEAST_DROP, _DYING_AWAY = 0.01, 0.5  # m in a quarter; and a share of the drop before
 
@@ -52,12 +51,6 @@ def steady_fall(storage: Floats) -> Floats:
     drops = -np.diff([tops, bottoms], axis=1)
     is_steady = (drops > _LEAST_DROP).all(axis=(0, 1)) & (drops[1, 1] > _DYING_AWAY * drops[1, 0])
     return np.where(is_steady & (tops[-1] != 0), drops[1, 1], 0.0)
-
-
-def storage_excess(case: LoadCase, states: TankStates) -> Floats:
-    """By design, in metres. An hour empty counts as one, which tells bad from worse."""
-    excess = case.tanks.excess(*states[:3]) + states.falling * case.must_settle
-    return (excess + states.hours_empty * np.isfinite(case.tanks.tank_empty)).sum(axis=1)
 
 
 def unaccounted_water(

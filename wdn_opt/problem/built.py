@@ -11,11 +11,11 @@ from wdn_opt.network.condition_edits import with_conditions, with_growth
 from wdn_opt.network.edits import with_pipes
 from wdn_opt.network.equipment_edits import as_exported
 from wdn_opt.network.fittings import Fittings, fitted
-from wdn_opt.network.headloss import head_loss
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import Network
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.problem.tanks import tank_ranges
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +57,6 @@ class BuiltDesign:
         return self.chosen(self.problem.choices.is_laid)
 
     @cached_property
-    def rating(self) -> Floats:
-        return self.chosen(self.problem.choices.rating)
-
-    @cached_property
     def equipment(self) -> list[Row]:
         return self.problem.choices.equipment.rows(self.options)
 
@@ -75,13 +71,6 @@ class BuiltDesign:
     def chosen(self, table: np.ndarray) -> np.ndarray:
         """Each link's entry in a [link, option] table."""
         return self.problem.choices.of(table, self.options)
-
-    def headloss(self, flow: Floats) -> Floats:
-        """Per unit of length in the pipes that are laid, and NaN in others."""
-        network, laid, slope = self.problem.network, np.flatnonzero(self.is_laid), flow * np.nan
-        loss = head_loss(network, laid, flow[..., laid], self.diameter[laid], self.roughness[laid])
-        slope[..., laid] = loss / network.length[laid]
-        return slope
 
     def inp(self, case: LoadCase | None = None) -> InpFile:
         """The user's file with this design in it, under a load case or its stage's growth."""
@@ -106,6 +95,7 @@ class BuiltDesign:
             return case
         network = self.network
         conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
+        empty, full = tank_ranges(network.tanks)
         is_closed = network.is_absent | np.isin(network.link_ids, conditions.closed)
         return replace(
             case,
@@ -113,7 +103,5 @@ class BuiltDesign:
             is_closed=case.is_closed | is_closed,
             may_close=case.may_close | is_closed,
             may_run_empty=case.may_run_empty | ~network.is_tank_built,
-            tanks=case.tanks.moved(
-                self.problem.network.tanks, network.tanks, network.is_tank_built
-            ),
+            tanks=case.tanks.moved(self.problem.network.tanks, empty, full, network.is_tank_built),
         )

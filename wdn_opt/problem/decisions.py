@@ -14,13 +14,13 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.catalogues import Catalogue
 from wdn_opt.problem.config.decisions import MAX_OPTIONS, PipeKeys
-from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.equipment.build import equipment_items
 from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.equipment.operation import Schedule
 from wdn_opt.problem.equipment.table import unchanged
 from wdn_opt.problem.equipment.tanks import NewTank
 from wdn_opt.problem.model import Choices, Decision, Option, Problem
+from wdn_opt.problem.values import repeated
 from wdn_opt.units import DIAMETER, LENGTH, PRESSURE
 
 LEAVE, UNBUILT = Option("none", None, None, 0.0), Option("none", 0.0, None, 0.0)

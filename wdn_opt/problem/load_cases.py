@@ -15,12 +15,13 @@ from wdn_opt.problem import sweeps
 from wdn_opt.problem.conditions import conditions_of
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
-from wdn_opt.problem.config.values import repeated
-from wdn_opt.problem.model import LoadCase, Sweep
+from wdn_opt.problem.limits import NUMBERED, Limit
+from wdn_opt.problem.model import LoadCase, Sweep, units_of
 from wdn_opt.problem.tanks import stated_tank_limits
 from wdn_opt.problem.toml import merged
+from wdn_opt.problem.values import repeated
 from wdn_opt.problem.zones import without_zones
-from wdn_opt.units import PRESSURE, VELOCITY
+from wdn_opt.units import PRESSURE
 
 if TYPE_CHECKING:
     from wdn_opt.network.segments import Segments
@@ -106,7 +107,6 @@ class _Builder:
         general = limits.min_pressure or 0.0
         floor = np.where(drawing, general, general if elsewhere is None else elsewhere)
         unchecked = np.where(drawing, self._elevation + CUT_OFF_PRESSURE, -np.inf)
-        speed = VELOCITY[str(config.units.velocity)]
         case = LoadCase(
             name=keys.name or f"case_{number}",
             conditions=conditions,
@@ -116,13 +116,10 @@ class _Builder:
             ),
             max_head=np.where(is_capped & ~is_ignored, most, np.inf),
             required_head=least,
-            min_velocity=(limits.min_velocity or 0.0) * speed,
-            max_velocity=(limits.max_velocity or np.inf) * speed,
-            max_headloss=(limits.max_headloss or np.inf) / 1000,
+            bounds={limit.key: self._bound(limit, limits) for limit in NUMBERED},
             tanks=stated_tank_limits(network, limits),
             tanks_recover=bool(limits.tanks_recover and keys.extended and network.tanks),
             may_run_empty=np.isin(network.tank_ids, limits.may_run_empty or ()),
-            max_starts=limits.max_starts or np.inf,
             is_checked=is_checked & ~is_ignored,
             is_closed=is_closed,
             may_close=is_closed | self._is_switching,
@@ -130,6 +127,10 @@ class _Builder:
         _check_limits(case, network, place)
         is_sweep = keys.hydrants or keys.outages or conditions.starts
         return self._with_sweep(case, keys, most, place) if is_sweep else case
+
+    def _bound(self, limit: Limit, limits: Limits) -> float:
+        factor, _ = units_of(self._config, self._network)[limit.quantity]
+        return factor * (getattr(limits, limit.key) or (0.0 if limit.is_least else np.inf))
 
     def _check_nodes(self, limits: Limits, place: str) -> None:
         tanks = dict.fromkeys((self._network.as_in_file or self._network).tank_ids)
@@ -261,5 +262,5 @@ def _check_limits(case: LoadCase, network: Network, place: str) -> None:
     if len(crossed := np.flatnonzero(case.min_head > case.max_head)):
         nodes = listing(network.node_ids[node] for node in crossed)
         raise InputError(f"{place}: min_pressure exceeds max_pressure at {nodes}. Correct one.")
-    if case.min_velocity > case.max_velocity:
+    if case.bounds["min_velocity"] > case.bounds["max_velocity"]:
         raise InputError(f"{place}: min_velocity exceeds max_velocity. Correct one.")

@@ -25,6 +25,18 @@ NONE = -1  # no node, link or incident
 _OF_REDUNDANCY = "entropy", "resilience", "todini", "failure_tolerance"
 
 
+def units_of(config: Config, network: Network) -> dict[str, tuple[float, str]]:
+    """By quantity: the factor to SI, and the name. Heights are in the file's unit."""
+    names = {quantity: getattr(config.units, quantity) for quantity in FACTORS}
+    return {quantity: (FACTORS[quantity][name], name) for quantity, name in names.items()} | {
+        "height": (network.length_unit, network.height_unit),
+        "slope": (0.001, "per 1,000"),
+        "starts": (1.0, "a day"),
+        "water": (1.0, "m3"),
+        "": (1.0, ""),
+    }
+
+
 class Option(NamedTuple):
     action: str  # size, duplicate, replace, clean or none
     diameter: float | None  # of the new pipe, m; 0 for one that is left unbuilt
@@ -73,6 +85,10 @@ class Choices:
     def embodied_carbon(self, designs: Designs) -> Floats:
         listed = self.carbon[np.arange(len(self.carbon)), self.equipment.counted(designs)]
         return listed.sum(axis=-1) + self.equipment.joint_costs(designs)[1]
+
+    @cached_property
+    def has_ratings(self) -> bool:
+        return bool(np.isfinite(self.rating).any())
 
     @property
     def of_pipes(self) -> slice:
@@ -181,13 +197,10 @@ class LoadCase:
     min_head: Floats  # by junction; -inf where pressure is not checked
     max_head: Floats
     required_head: Floats  # by junction, checked or not
-    min_velocity: float
-    max_velocity: float
-    max_headloss: float  # per unit of length
+    bounds: Mapping[str, float]  # by key, the limits that are one number. Unset is 0 or infinite
     tanks: TankLimits
     tanks_recover: bool  # which `evaluation.recovery` turns into limits
     may_run_empty: Bools  # by tank
-    max_starts: float  # of any pump in a day
     is_checked: Bools  # by junction
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
@@ -348,8 +361,15 @@ class Problem:
 
     @cached_property
     def unit(self) -> dict[str, float]:
-        """The factor to SI of each of the config's units."""
-        return {q: factors[getattr(self.config.units, q)] for q, factors in FACTORS.items()}
+        """By quantity: the factor to SI."""
+        return {quantity: factor for quantity, (factor, _) in self._units.items()}
+
+    def unit_name(self, quantity: str) -> str:
+        return self._units[quantity][1]
+
+    @cached_property
+    def _units(self) -> dict[str, tuple[float, str]]:
+        return units_of(self.config, self.network)
 
     @cached_property
     def timings(self) -> tuple[Timing, ...]:

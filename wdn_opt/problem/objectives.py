@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError
-from wdn_opt.problem.config.values import repeated
+from wdn_opt.problem.values import repeated
 
 
 @dataclass(frozen=True, eq=False)

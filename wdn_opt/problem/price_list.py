@@ -11,8 +11,8 @@ from wdn_opt.files.tables import BORE_WORDS, ROUGHNESS_WORDS, Column, Table, rea
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Units
 from wdn_opt.problem.config.catalogues import MAX_SIZES, Catalogue
-from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.rates import kilograms, per_length, refuse_multiples
+from wdn_opt.problem.values import repeated
 from wdn_opt.units import DIAMETER, PRESSURE, unit_named
 
 _NOMINAL = ("nominal diameter", "nominal size", "nominal bore", "nominal dia", "dn", "nps", "nb")

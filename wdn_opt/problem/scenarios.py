@@ -127,10 +127,9 @@ def _previous_demand(problem: Problem) -> Iterator[LoadCase]:
     stage = problem.stage
     before, after = np.array(stage.previous_growth or 1.0), np.array(stage.growth or 1.0)
     share = np.where(before < after, before / after.clip(1e-30), 1.0)
-    is_rated = np.isfinite(problem.choices.rating).any()
     for case in problem.load_cases if (share < 1).any() else ():
-        is_capped = is_rated or np.isfinite(case.max_head).any()
-        if not case.sweep and (case.is_period or case.min_velocity or is_capped):
+        is_capped = problem.choices.has_ratings or np.isfinite(case.max_head).any()
+        if not case.sweep and (case.is_period or case.bounds["min_velocity"] or is_capped):
             earlier = _grown(case, problem.network, share)
             yield replace(earlier, name=f"{case.name}, before the growth")
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Bools, Floats
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.model import Network, Tank
 from wdn_opt.problem.config.load_cases import Limits
 
 EMPTY = 0.001  # m above a tank's lowest level: EPANET shuts its outlet a little below this
 LEVEL_NOISE = 2e-4  # m: what two solutions of one design may differ by
+FALLS = "tank_drawdown", "tanks_recover"  # the limits on a fall, and not on a level
 
 
 class TankLimits(NamedTuple):
@@ -33,12 +34,12 @@ class TankLimits(NamedTuple):
     def apply(self) -> bool:
         return bool(np.isfinite(self).any())
 
-    def moved(self, old: Sequence[Tank], new: Sequence[Tank], is_built: Bools) -> "TankLimits":
+    def moved(
+        self, old: Sequence[Tank], empty: Floats, full: Floats, is_built: Bools
+    ) -> "TankLimits":
         """At the same shares of the ranges of tanks that now have other levels."""
-        (low, high), (empty, full) = (
-            np.reshape([(t.empty, t.full) for t in x], (-1, 2)).T for x in (old, new)
-        )
-        ratio = np.divide(full - empty, high - low, out=np.ones(len(low)), where=high > low)
+        low, high = tank_ranges(old)
+        ratio = np.where(high > low, (full - empty) / (high - low).clip(1e-30), 1.0)
         heads = (np.where(is_built, empty + (head - low) * ratio, -np.inf) for head in self[:2])
         return TankLimits(*heads, *(np.where(is_built, fall * ratio, np.inf) for fall in self[2:]))
 
@@ -48,10 +49,20 @@ class TankLimits(NamedTuple):
         )
         return tighter if by else self
 
+    def eased(self, kind: str, tanks: Ints, by: Floats | float) -> "TankLimits":
+        bounds = getattr(self, kind).copy()
+        bounds[tanks] += by if kind in FALLS else -by
+        return self._replace(**{kind: bounds})
+
     def excess(self, first: Floats, lowest: Floats, last: Floats) -> Floats:
         """In metres, from heads by [..., tank]. Running empty counts as one more."""
         short = (self.least_head - lowest).clip(0) + (lowest < self.tank_empty)
         return short + (first - last - self.greatest_fall).clip(0)
+
+
+def tank_ranges(tanks: Sequence[Tank]) -> Floats:
+    """[empty or full, tank]: heads."""
+    return np.reshape([(tank.empty, tank.full) for tank in tanks], (-1, 2)).T
 
 
 def stated_tank_limits(network: Network, limits: Limits) -> TankLimits:
@@ -60,7 +71,7 @@ def stated_tank_limits(network: Network, limits: Limits) -> TankLimits:
     def shares(general: float | None, at: Mapping[str, float]) -> Floats:
         return np.array([at.get(name, general) for name in network.tank_ids], float)
 
-    empty, full = np.reshape([(tank.empty, tank.full) for tank in network.tanks], (-1, 2)).T
+    empty, full = tank_ranges(network.tanks)
     reserve = shares(limits.tank_reserve, limits.tank_reserve_at)
     reserve[np.isin(network.tank_ids, limits.may_run_empty or ())] = np.nan
     drawdown = shares(limits.tank_drawdown, limits.tank_drawdown_at)

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.reading import LEGACY_ENCODINGS, LEGACY_NOTE, read_text
-from wdn_opt.problem.config.values import TypedFloat
+from wdn_opt.problem.values import TypedFloat
 
 Model = TypeVar("Model", bound=BaseModel)
 _PASTED = re.compile("[\u00a0\u2000-\u200b\u202f\u3000\ufeff\u2018\u2019\u201c\u201d\u2013\u2212]")

@@ -10,7 +10,7 @@ from wdn_opt.files.reading import read_text
 from wdn_opt.files.tables import Column, read_table
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config, ZoneSource
-from wdn_opt.problem.config.values import Keys
+from wdn_opt.problem.values import Keys
 
 Table = TypeVar("Table", bound=Keys)
 _LISTS = "exempt", "hydrants", "except_hydrants", "sites"

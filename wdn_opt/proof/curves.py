@@ -93,8 +93,8 @@ class Curves:
 
     def _most_flow(self, cases: Sequence[LoadCase]) -> Floats:
         """[corridor, option, forward or back]. It is -1 where the heads forbid that direction."""
-        speed = np.array([own.max_velocity for own in cases])[self._case, None, None]
-        slope = np.array([own.max_headloss for own in cases])[self._case, None, None]
+        speed = np.array([own.bounds["max_velocity"] for own in cases])[self._case, None, None]
+        slope = np.array([own.bounds["max_headloss"] for own in cases])[self._case, None, None]
         by_speed = self._part_loss(np.minimum(speed * np.pi / 4 * self._diameter**2, _FLOWS[1]))
         length = self.network.length[self._pipe, None, None]
         by_slope = np.where(self._is_laid, slope * length, np.inf)

@@ -1,7 +1,5 @@
 """Which problems have a bound, and which of their limits it leaves out."""
 
-import numpy as np
-
 from wdn_opt.errors import InputError, listing
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.problem.model import Problem
@@ -34,8 +32,8 @@ def left_out(problem: Problem) -> list[str]:
     """Notes on the limits that only the confirmation of a design sees."""
     count = int(problem.sets_limits.sum())
     limits = [
-        *["min_velocity"] * any(case.min_velocity for case in problem.load_cases),
-        *["pressure ratings"] * bool(np.isfinite(problem.choices.rating).any()),
+        *["min_velocity"] * any(case.bounds["min_velocity"] for case in problem.load_cases),
+        *["pressure ratings"] * problem.choices.has_ratings,
         *["limits on tanks"] * bool(problem.guards_tanks.any()),
         *[f"all but the tightest {MOST_SCENARIOS} of {count:,} scenarios"]
         * (count > MOST_SCENARIOS),

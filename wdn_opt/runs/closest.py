@@ -62,7 +62,6 @@ class ClosestSearch:
 
     def _eased(self, tried: Confirmed, *, is_first: bool) -> Problem:
         problem = self._runner.ledger.problem
-        tried = easing.in_drawn_ranges(problem, tried)
         if not is_first:
             return easing.with_limits_achieved(problem, tried)
         is_starved = (

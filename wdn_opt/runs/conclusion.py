@@ -91,7 +91,7 @@ def with_verdicts(run: Run, *, for_report: bool = False) -> Run:
         for found in failing:
             found.require_advancing_time()
         record["breaches"] = [
-            x for found in failing for x in found.confirmed.details[0].dated_breaches
+            x for found in failing for x in found.confirmed.details[0].breaches.with_years()
         ]
         record["breaches"] = record["breaches"] or [
             "the pipes that must be built exceed the budgets"

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
+from typing import Any
 
 import numpy as np
 
-from wdn_opt.arrays import Bools, Designs, Floats
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.metrics.design_codes import pressure_in_pipes
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS
+from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.load_cases import CUT_OFF_PRESSURE
 from wdn_opt.problem.model import LoadCase, Problem
 from wdn_opt.problem.tanks import TankLimits
@@ -24,28 +26,13 @@ def without_hopeless_limits(
 
     Nor on one that `is_starved`, by [load case, node]: it could hold only at another's expense.
     """
-    lowest, last = (np.where(is_starved, -np.inf, x) for x in (tried.lowest_head, tried.last_head))
-    tried = replace(tried, lowest_head=lowest, last_head=last)
-    return _eased(problem, tried, _set_aside)
+    is_starved = np.broadcast_to(is_starved, tried.lowest_head.shape[1:])
+    return _eased(problem, tried, is_starved, _set_aside)
 
 
 def with_limits_achieved(problem: Problem, closest: Confirmed) -> Problem:
     """Its cheapest design is nearly as close, without paying any price for the last centimetre."""
-    return _eased(problem, closest, _lowered)
-
-
-def in_drawn_ranges(problem: Problem, tried: Confirmed) -> Confirmed:
-    """With the heads of new tanks as the limits of their candidates measure them."""
-    nodes, lowest, last = (
-        problem.network.tank_nodes,
-        tried.lowest_head.copy(),
-        tried.last_head.copy(),
-    )
-    heads = tried.first_head, lowest[..., nodes], last[..., nodes]
-    first, lowest[..., nodes], last[..., nodes] = problem.choices.equipment.in_drawn_range(
-        tried.designs, *heads
-    )
-    return replace(tried, first_head=first, lowest_head=lowest, last_head=last)
+    return _eased(problem, closest, np.zeros(closest.lowest_head.shape[1:], bool), _lowered)
 
 
 def cheapest_of_the_closest(tried: Confirmed) -> Designs:
@@ -55,63 +42,66 @@ def cheapest_of_the_closest(tried: Confirmed) -> Designs:
     return tried.designs[[np.where(is_close, tried.scores[:, COST], np.inf).argmin()]]
 
 
-def _eased(problem: Problem, tried: Confirmed, ease: Easing) -> Problem:
-    choices, fixed = problem.choices, problem.load_cases
-    cases = tuple(_eased_case(problem, tried, n, case, ease) for n, case in enumerate(fixed))
-    pressure = pressure_in_pipes(problem.network, tried.highest_head.max(axis=1))
-    is_burst = np.min(pressure - choices.of(choices.rating, tried.designs), axis=0) > 0
-    rating = np.where(is_burst[:, None], np.inf, choices.rating)
-    return replace(problem, choices=replace(choices, rating=rating), load_cases=cases)
+def _eased(problem: Problem, tried: Confirmed, is_starved: Bools, ease: Easing) -> Problem:
+    """Each limit is eased by the least that any of the designs misses it by."""
+    cases = [
+        _with_heads_eased(case, tried, number, is_starved[number], ease)
+        for number, case in enumerate(problem.load_cases)
+    ]
+    choices = problem.choices
+    for (number, kind), (items, excess) in _least_missed(tried).items():
+        limit, case = LIMITS[kind], cases[number]
+        by = (1 + _SHARE) * excess if limit.is_eased else np.full(len(items), np.inf)
+        if limit.number:
+            bound = case.bounds[kind] + by.max() * (-1 if limit.is_least else 1)
+            cases[number] = replace(case, bounds={**case.bounds, kind: max(bound, 0.0)})
+        elif kind in TankLimits._fields:
+            by = by + (np.inf if ease is _set_aside else _HEAD)
+            cases[number] = replace(case, tanks=case.tanks.eased(kind, items, by))
+        elif kind == "pressure_rating":
+            is_waived = np.isin(np.arange(len(choices.rating)), items)[:, None]
+            choices = replace(choices, rating=np.where(is_waived, np.inf, choices.rating))
+    return replace(problem, choices=choices, load_cases=tuple(cases))
 
 
-def _eased_case(
-    problem: Problem, tried: Confirmed, number: int, case: LoadCase, ease: Easing
+def _least_missed(tried: Confirmed) -> dict[tuple[int, str], tuple[Ints, Floats]]:
+    """By load case and kind: the items that every design misses, and the least excess of each.
+
+    A limit that is one number has only the worst item of the design that does best.
+    """
+    by_design = [{(x.case, x.kind): x for x in each.breaches.missed} for each in tried.details]
+    least = {}
+    for key in set.intersection(*map(set, by_design)):
+        missed = [of_design[key] for of_design in by_design]
+        items = reduce(np.intersect1d, (x.items for x in missed))
+        least[key] = items, np.min([x.excess[np.isin(x.items, items)] for x in missed], axis=0)
+        if LIMITS[key[1]].number:
+            least[key] = (
+                np.zeros(1, int),
+                np.min([x.excess.max(keepdims=True) for x in missed], axis=0),
+            )
+    return least
+
+
+def _with_heads_eased(
+    case: LoadCase, tried: Confirmed, number: int, is_starved: Bools, ease: Easing
 ) -> LoadCase:
-    junctions, tanks = slice(problem.network.junctions), problem.network.tank_nodes
-    low, high = tried.lowest_head[:, number].max(axis=0), tried.highest_head[:, number].min(axis=0)
-    rise = (tried.last_head[:, number, tanks] - tried.first_head[:, number]).max(axis=0)
+    junctions, sweep, tanks = len(case.min_head), case.sweep, case.tanks
+    low = np.where(is_starved, -np.inf, tried.lowest_head[:, number].max(axis=0))[:junctions]
+    high = tried.highest_head[:, number].min(axis=0)[:junctions]
 
-    def heads(least: Floats, most: Floats) -> dict[str, Floats]:
-        return {"min_head": ease(least, low[junctions]), "max_head": -ease(-most, -high[junctions])}
+    def heads(least: Floats, most: Floats) -> dict[str, Any]:
+        return {"min_head": ease(least, low), "max_head": -ease(-most, -high)}
 
-    reserve, empty, drawdown, recovery = case.tanks
-    sweep = case.sweep
-    return replace(
-        _with_pipe_limits_achieved(problem, tried, number, case),
-        **heads(case.min_head, case.max_head),  # type: ignore[arg-type]
-        may_run_empty=np.ones_like(case.may_run_empty),
-        max_starts=np.inf,
-        tanks=TankLimits(
-            ease(reserve, low[tanks]),
-            np.where(low[tanks] < empty, -np.inf, empty),
-            -ease(-drawdown, rise),
-            -ease(-recovery, rise),
-        ),
-        sweep=sweep and sweep._replace(**heads(sweep.min_head, sweep.max_head)),  # type: ignore[arg-type]
-    )
-
-
-def _with_pipe_limits_achieved(
-    problem: Problem, tried: Confirmed, number: int, case: LoadCase
-) -> LoadCase:
-    """These limits are one number for all pipes, which becomes the best that any design has."""
-    network, choices = problem.network, problem.choices
-    diameter = choices.of(choices.diameter, tried.designs)
-    area = np.where(network.is_pipe & (diameter > 0), np.pi / 4 * diameter**2, np.inf)
-    fastest, slowest = (abs(x[:, number]) / area for x in (tried.fastest_flow, tried.slowest_flow))
-    slopes = (
-        each.built.headloss(flow)
-        for each, flow in zip(tried.details, tried.fastest_flow[:, number])
-    )
-    least = slowest.min(axis=1, where=slowest > 0, initial=np.inf).max()
-    most, steepest = fastest.max(axis=1).min(), min(np.nanmax(s, initial=0) for s in slopes)
+    starved_tanks = np.flatnonzero(is_starved[tried.details[0].built.network.tank_nodes])
+    for kind in TankLimits._fields:
+        tanks = tanks.eased(kind, starved_tanks, np.inf)
     return replace(
         case,
-        min_velocity=case.min_velocity if least >= case.min_velocity else (1 - _SHARE) * least,
-        max_velocity=case.max_velocity if most <= case.max_velocity else (1 + _SHARE) * most,
-        max_headloss=case.max_headloss
-        if steepest <= case.max_headloss
-        else (1 + _SHARE) * steepest,
+        **heads(case.min_head, case.max_head),
+        may_run_empty=np.ones_like(case.may_run_empty),
+        tanks=tanks,
+        sweep=sweep and sweep._replace(**heads(sweep.min_head, sweep.max_head)),
     )
 
 

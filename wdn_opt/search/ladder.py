@@ -19,7 +19,9 @@ from wdn_opt.problem.scenarios import as_sought, first_days
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.resumable import Resumable
 
-SHORT, WHOLE = 0, -1  # rungs: the first days, and all. They are one where that would save little
+# The rungs: the first days, and all. They are one where a short one would save little.
+SHORT = 0
+WHOLE = -1
 BRANCHES = 2  # whatever the number of threads, on which no result may depend
 _FEW = 8  # so many scenarios are all solved every time
 _CONSIDERED = 400  # of a design's failing scenarios, at one time

@@ -9,7 +9,6 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
 from wdn_opt.assessment.beyond_help import short_of_supply
-from wdn_opt.assessment.breaches import Breach
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.solutions import Solutions
 from wdn_opt.errors import listing
@@ -19,6 +18,7 @@ from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.conditions import can_repeat, lasting_count
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.results.breaches import Breach
 from wdn_opt.units import HOUR
 
 USUAL_PRESSURE = {"m": 20, "psi": 30}

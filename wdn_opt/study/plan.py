@@ -16,10 +16,10 @@ from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.files.tables import Column, read_table
 from wdn_opt.problem.config import Algorithm
-from wdn_opt.problem.config.values import Count, Keys, Positive, Seed, repeated
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated
+from wdn_opt.problem.values import Count, Keys, Positive, Seed, repeated
 from wdn_opt.proof.scope import require_provable
 from wdn_opt.runs.problems import check_searchable
 from wdn_opt.runs.record import digest, versions

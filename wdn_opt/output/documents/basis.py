@@ -11,6 +11,7 @@ from wdn_opt.output.style import capitalised, length_in_words, money, without_ad
 from wdn_opt.problem.config.decisions import DecisionKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.config.stages import StageKeys
+from wdn_opt.problem.limits import NUMBERED
 from wdn_opt.problem.load_cases import limits_of
 from wdn_opt.problem.model import NONE, LoadCase, Problem, Stage
 from wdn_opt.runs.run import Run
@@ -173,12 +174,11 @@ def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[st
     for words, value, unit in (
         ("elsewhere at least", own.min_pressure_elsewhere, units.pressure),
         ("pressure at most", own.max_pressure, units.pressure),
-        ("velocity at least", own.min_velocity, units.velocity),
-        ("velocity at most", own.max_velocity, units.velocity),
-        ("pumps start at most", own.max_starts, "times a day"),
-        ("head loss in new pipes at most", own.max_headloss, "per 1,000"),
     ):
         yield "" if value is None else f"{words} {value:g} {unit}"
+    for limit in NUMBERED:
+        if (value := getattr(own, limit.key)) is not None:
+            yield limit.basis.format(value=f"{value:g}", unit=problem.unit_name(limit.quantity))
     if has_tanks and own.tank_reserve is not None:
         kept = f", and keep {100 * own.tank_reserve:g}% of their range"
         yield "tanks never run empty" + kept * bool(own.tank_reserve)

@@ -199,7 +199,7 @@ class Handover:
     def failures(self) -> list[str]:
         """What it misses, and what no pipe can cure."""
         worst = least_sound(self.stages)
-        breaches = [] if worst.is_feasible else worst.confirmed.details[0].dated_breaches
+        breaches = [] if worst.is_feasible else worst.confirmed.details[0].breaches.with_years()
         return [
             *filter(None, [failing_years(self.run, self.number)]),
             *breaches[:_MOST_BREACHES],

@@ -11,18 +11,8 @@ from wdn_opt.problem.config.catalogues import Catalogue
 from wdn_opt.problem.config.decisions import AnyDecisionKeys, Kind
 from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
 from wdn_opt.problem.config.stages import MAX_STAGES, PlanKeys, Rate, StageKeys
-from wdn_opt.problem.config.values import (
-    ByNode,
-    Count,
-    Id,
-    Ids,
-    Keys,
-    NonNegative,
-    Number,
-    Positive,
-    Seed,
-)
 from wdn_opt.problem.config.valves import AnyIsolationValves
+from wdn_opt.problem.values import ByNode, Count, Id, Ids, Keys, NonNegative, Number, Positive, Seed
 from wdn_opt.units import FACTORS, unit_named
 
 MAX_POPULATION = 100_000

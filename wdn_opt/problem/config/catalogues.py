@@ -10,15 +10,7 @@ from pydantic import (
 )
 
 from wdn_opt.errors import listing
-from wdn_opt.problem.config.values import (
-    Id,
-    Keys,
-    NonNegative,
-    Number,
-    OneOrMore,
-    Positive,
-    repeated,
-)
+from wdn_opt.problem.values import Id, Keys, NonNegative, Number, OneOrMore, Positive, repeated
 
 MAX_SIZES = 250
 

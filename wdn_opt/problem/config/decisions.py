@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from wdn_opt.errors import listing
-from wdn_opt.problem.config.values import (
+from wdn_opt.problem.values import (
     Count,
     Id,
     Ids,

@@ -1,19 +1,20 @@
 """The keys of [limits] and [[load_cases]]."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
     Discriminator,
     Field,
     Tag,
+    create_model,
     model_validator,
 )
 
 from wdn_opt.errors import listing
-from wdn_opt.problem.config.values import (
+from wdn_opt.problem.limits import NUMBERED
+from wdn_opt.problem.values import (
     ByNode,
-    Count,
     Hours,
     Id,
     Ids,
@@ -37,22 +38,25 @@ def _as_repeats(value: Any) -> Any:
     return value
 
 
-class Limits(Keys):
+if TYPE_CHECKING:
+    _NumberedLimits = Keys
+else:
+    _fields = {limit.key: (limit.number | None, None) for limit in NUMBERED}
+    _NumberedLimits = create_model("NumberedLimits", __base__=Keys, **_fields)
+
+
+class Limits(_NumberedLimits):
     min_pressure: Number | None = None
     max_pressure: Number | None = None
     min_pressure_elsewhere: Number | None = None
     min_pressure_at: ByNode = {}
     max_pressure_at: ByNode = {}
-    min_velocity: NonNegative | None = None
-    max_velocity: Positive | None = None
-    max_headloss: Positive | None = None
     tank_reserve: Share | None = None
     tank_reserve_at: ShareByTank = {}
     tank_drawdown: Share | None = None
     tank_drawdown_at: ShareByTank = {}
     may_run_empty: Ids | None = None
     tanks_recover: bool | None = None
-    max_starts: Count | None = None
     exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
 

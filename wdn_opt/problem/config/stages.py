@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from wdn_opt.problem.config.values import Ids, Keys, NonNegative, NonNegativeById, Number
+from wdn_opt.problem.values import Ids, Keys, NonNegative, NonNegativeById, Number
 
 MAX_STAGES = 50
 

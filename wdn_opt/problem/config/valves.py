@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from wdn_opt.problem.config.values import Id, Ids, Keys, Seed
+from wdn_opt.problem.values import Id, Ids, Keys, Seed
 
 
 class IsolationValves(Keys):

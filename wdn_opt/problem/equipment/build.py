@@ -19,7 +19,6 @@ from wdn_opt.problem.config.decisions import (
     TankKeys,
     ValveKeys,
 )
-from wdn_opt.problem.config.values import repeated
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.levels import control_levels
 from wdn_opt.problem.equipment.model import Item
@@ -27,6 +26,7 @@ from wdn_opt.problem.equipment.operation import schedules, valve_settings
 from wdn_opt.problem.equipment.pumps import pump_choices
 from wdn_opt.problem.equipment.standby import Generators, standby_power
 from wdn_opt.problem.equipment.tanks import enlargements, new_tanks
+from wdn_opt.problem.values import repeated
 from wdn_opt.problem.zones import without_zones
 
 # In this order, since how a pump is run applies to its candidates too.

@@ -282,22 +282,3 @@ class Equipment:
             for (item, own), joint in zip(self.columns, self._joint_costs(design[None]))
             if (row := item.row(design[own].tolist(), fittings))
         ]
-
-    def in_drawn_range(self, designs: Designs, *heads: Floats) -> list[Floats]:
-        """Heads by [design, ..., tank], moved to the same share of each candidate's drawn range.
-
-        One set of limits then serves for all designs. A tank that is not built stands full.
-        """
-        if not self.network.candidates.tanks:
-            return list(heads)
-        f, drawn = self.fittings(designs), self._drawn
-        is_new = np.isin(self.network.tank_ids, list(self.network.candidates.tanks))
-
-        def moved(head: Floats) -> Floats:
-            empty, full, site = (
-                np.expand_dims(x, tuple(range(1, head.ndim - 1))) for x in (f.empty, f.full, f.site)
-            )
-            share = np.where(site >= 0, (head - empty) / (full - empty).clip(1e-9), 1.0)
-            return np.where(is_new, drawn.empty + share * (drawn.full - drawn.empty), head)
-
-        return list(map(moved, heads))

@@ -85,9 +85,9 @@ def _in_every_stage(problem: Problem) -> Problem:
 
     for stage in problem.stages[:-1]:
         for case in stage.load_cases:
-            may_be_idle = (case.min_velocity or np.isfinite(case.max_head).any()) and not (
-                stage.number or problem.has_equipment
-            )
+            may_be_idle = (
+                case.bounds["min_velocity"] or np.isfinite(case.max_head).any()
+            ) and not (stage.number or problem.has_equipment)
             is_covered = case.name in last and (growth(case) <= growth(last[case.name])).all()
             if may_be_idle or not is_covered:
                 cases.append(replace(case, name=f"{case.name} in year {stage.year:g}"))

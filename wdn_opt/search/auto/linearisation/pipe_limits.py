@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.metrics.design_codes import HEADLOSS_WEIGHT
 from wdn_opt.metrics.scores import VELOCITY_WEIGHT
 from wdn_opt.network.headloss import head_loss
+from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.model import NONE, Problem
 
 _NO_BOUND = 1e3  # m, for an option that is free of a limit
@@ -33,7 +33,7 @@ class PipeLimits(NamedTuple):
 def pipe_limits(problem: Problem) -> tuple[PipeLimits, Ints]:
     """The limits, and each load case's kind."""
     network, choices = problem.network, problem.choices
-    values = [[getattr(case, key) for key in _KEYS] for case in problem.load_cases]
+    values = [[case.bounds[key] for key in _KEYS] for case in problem.load_cases]
     kinds, kind_of = np.unique(values, axis=0, return_inverse=True)
     kinds = np.where((kinds > 0) & (kinds < np.inf), kinds, np.nan)
     pipes, starts, ends, bounds, weights = zip(*_by_key(problem, kinds))
@@ -61,7 +61,12 @@ def _by_key(problem: Problem, kinds: Floats) -> Iterator[tuple[Ints, Ints, Ints,
             yield pipes, *ends, bound, side * VELOCITY_WEIGHT * velocity / 2
     if not np.isnan(steepest).all():
         length = np.where(choices.is_laid[pipes], network.length[pipes, None], np.nan)
-        yield pipes, *ends, steepest[:, None, None] * length, np.full(len(kinds), HEADLOSS_WEIGHT)
+        yield (
+            pipes,
+            *ends,
+            steepest[:, None, None] * length,
+            np.full(len(kinds), LIMITS["max_headloss"].weight),
+        )
     rated = np.flatnonzero(np.isfinite(choices.rating).any(axis=1))
     both, nodes = np.tile(rated, 2), np.append(network.start[rated], network.end[rated])
     typical = np.median(choices.rating[np.isfinite(choices.rating)]) if len(rated) else 1.0

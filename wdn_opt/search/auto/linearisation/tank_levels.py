@@ -17,7 +17,7 @@ from wdn_opt.hydraulics.engine import QUARTERS
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.network.fittings import fitted_tanks
 from wdn_opt.network.model import Tank
-from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.problem.tanks import EMPTY, tank_ranges
 
 _MOST_SCENARIOS, _MOST_LIMITS = 3, 16  # the tightest; each scenario takes as long as a whole step
 _MOST_JUMP = 3.0  # times a change of level: the rates around a switch are known only roughly
@@ -60,8 +60,8 @@ class TankLevels:
         return own
 
     def _measure(self, tanks: Sequence[Tank], is_built: Bools) -> None:
-        self._tanks, self._is_built = tanks, is_built
-        self._empty, self._full = np.reshape([(t.empty, t.full) for t in tanks], (-1, 2)).T
+        self._is_built = is_built
+        self._empty, self._full = tank_ranges(tanks)
         area = [np.ptp(tank.shape[:, 1]) / np.ptp(tank.shape[:, 0]) for tank in tanks]
         self._rise = self._into / np.reshape(area, (-1, 1))  # [tank, link]: for a unit of flow
 
@@ -71,7 +71,9 @@ class TankLevels:
             self._problem.load_cases[course.case],
             course.tanks,
         )
-        limits = case.tanks.moved(self._problem.network.tanks, self._tanks, self._is_built)
+        limits = case.tanks.moved(
+            self._problem.network.tanks, self._empty, self._full, self._is_built
+        )
         lacking = (course.head[:, self._nodes] < self._empty + EMPTY).mean(axis=0)
         lacking += _BARELY_EMPTY * (lowest < self._empty + EMPTY)
         lowest = lowest - lacking * (self._full - self._empty)
