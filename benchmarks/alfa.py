@@ -14,7 +14,7 @@ from wdn_opt.arrays import Floats
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.maxent.alfa import alfa_flows
 from wdn_opt.maxent.graph import FlowGraph
-from wdn_opt.runs.tables import target_table
+from wdn_opt.results.front_tables import target_table
 
 
 def grid(side: int, sources: int) -> FlowGraph:

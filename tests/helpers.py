@@ -193,3 +193,10 @@ def pdf_pages(path):
         pytest.skip("needs poppler")
     text = subprocess.check_output(["pdftotext", "-layout", path, "-"], text=True)
     return [" ".join(page.split()) for page in text.split("\f")]
+
+
+def assessed_run(run):
+    """With all that its report shows, for a test that calls on `output` itself."""
+    run = run if isinstance(run, wdn_opt.Run) else wdn_opt.load_run(run)
+    run.assess_for_report()
+    return run

@@ -8,13 +8,12 @@ from collections import Counter
 import numpy as np
 import openpyxl
 import pytest
-from helpers import SIZING, cheapest_by_enumeration, pdf_pages, problem_of
+from helpers import SIZING, assessed_run, cheapest_by_enumeration, pdf_pages, problem_of
 from spreadsheets import Recalculated
 
 import wdn_opt
 from wdn_opt import deadline
-from wdn_opt.assessment import assessment, water_age
-from wdn_opt.assessment.verdict import Reservation, merged
+from wdn_opt.assessment import water_age
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
@@ -23,6 +22,7 @@ from wdn_opt.metrics.scores import DEFICIT
 from wdn_opt.output.report.content import report_content
 from wdn_opt.problem.model import NONE
 from wdn_opt.problem.scenarios import with_allowances
+from wdn_opt.results.verdict import Reservation, merged
 from wdn_opt.runs import execution, forecast
 
 TOWN = """\
@@ -91,7 +91,7 @@ def test_every_output_gives_the_same_verdict_and_warnings(tmp_path, cli):
     assert "with reservations" in verdict and "with reservations" in run.outcome
     assert json.loads(cli("check", "run", "--json").out)["warnings"] == warnings
     assert f"{verdict}." in cli("check", "run").out
-    shown = report_content(wdn_opt.load_run(tmp_path / "run"))[-1]["verdicts"][0]
+    shown = report_content(assessed_run(tmp_path / "run"))[-1]["verdicts"][0]
     assert (shown["text"], shown["isSound"]) == (verdict, False)
     assert [words for _, words in shown["warnings"]] == warnings
 
@@ -163,12 +163,14 @@ def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path,
         count(NativeEngine, lambda _: "native")
         return conclude(*arguments)
 
+    age_of = water_age.water_age
+
     def aged(built):
         solves["age", built.options.tobytes(), 0, NONE] += 1
-        return water_age.water_age(built)
+        return age_of(built)
 
     monkeypatch.setattr(execution, "conclude", after_the_search)
-    monkeypatch.setattr(assessment, "water_age", aged)
+    monkeypatch.setattr(water_age, "water_age", aged)
     run = wdn_opt.run(problem, out=tmp_path / "run")
     for name in ("a.inp", "a.xlsx", "a.geojson", "a.pdf"):
         run.export(1, tmp_path / name)
@@ -207,7 +209,7 @@ def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
 
     saved = []
     with monkeypatch.context() as patch:
-        patch.setattr(assessment, "water_age", endless)
+        patch.setattr(water_age, "water_age", endless)
         run = wdn_opt.run(problem_of(tmp_path, TOWN, **KEYS), out="run", time_limit=60)
     assert saved[0]["status"] == "complete"
     assert "design 1 has not been checked for other solutions" in saved[0]["warnings"][-1]

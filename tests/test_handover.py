@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import wntr
-from helpers import PRICES, SIZING, SMALL, TOWN, TOWN_KEYS, pdf_pages, problem_of
+from helpers import PRICES, SIZING, SMALL, TOWN, TOWN_KEYS, assessed_run, pdf_pages, problem_of
 from matplotlib.font_manager import findSystemFonts
 from matplotlib.ft2font import FT2Font
 from spreadsheets import Recalculated
@@ -295,7 +295,7 @@ def test_the_basis_and_each_project_with_the_limit_that_it_serves(fork, tmp_path
 
 
 def test_the_plan_has_a_true_scale_bar(fork):
-    handover = Handover(fork, 1)
+    handover = Handover(assessed_run(fork), 1)
     axes = plan(handover).axes[0]
     bar, north = axes.child_axes
     stated = float(bar.texts[0].get_text().removesuffix(" m").replace(",", ""))
@@ -315,7 +315,7 @@ def test_ids_in_another_script_print_or_a_note_says_why_not(fork, tmp_path):
 
 
 def test_a_tank_chart_shows_empty_reserve_and_full(fork):
-    found = fork.assessment(1)
+    found = fork.check(1).assessment
     axes = plot_period(found.built, "day", found.timelines["day"]).axes[1]
     marks = {text.get_text(): text.get_position()[1] for text in axes.texts}
     assert marks == {"empty": 0, "reserve": 20, "full": 100}
@@ -336,7 +336,9 @@ def test_a_new_district_and_its_lowest_pressure_where_water_is_drawn(tmp_path):
     keys = SIZING | {"objectives": ["cost"], "load_cases": [{"extended": True, "duration": 2}]}
     keys["decisions"] = [{"pipes": ["IN"], "optional": True}, {"pipes": ["ON"]}]
     keys["limits"] = {"min_pressure": 20, "min_pressure_elsewhere": 0}
-    handover = Handover(wdn_opt.run(problem_of(tmp_path, text, **keys), evaluations=100), 1)
+    handover = Handover(
+        assessed_run(wdn_opt.run(problem_of(tmp_path, text, **keys), evaluations=100)), 1
+    )
     assert list(handover.projects.serves) == ["supply to its junctions, at the smallest size"]
     (timeline,) = handover.after.timelines.values()
     assert set(timeline.at_node) == {"J2"} and (timeline.lowest_pressure > timeline.minimum).all()

@@ -8,7 +8,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SIZING, SMALL, pdf_pages, problem_of, simulate
+from helpers import SIZING, SMALL, assessed_run, pdf_pages, problem_of, simulate
 from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import load_workbook
@@ -353,7 +353,7 @@ def test_a_plans_documents_say_what_to_build_when(tmp_path):
 
 def test_a_saved_plans_report_invents_no_warning(tmp_path):
     wdn_opt.run("new-york-stages", evaluations=600, out=tmp_path, report=False)
-    stages = report_content(wdn_opt.load_run(tmp_path))
+    stages = report_content(assessed_run(tmp_path))
     assert [stage["plan"]["otherStages"] for stage in stages] == [[""]] * 3
     assert len({str(stage["priorities"]) for stage in stages}) == 1
 

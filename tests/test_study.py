@@ -16,7 +16,7 @@ from helpers import ROOT, third_party
 
 import wdn_opt
 from wdn_opt import deadline
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.runs import record
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.study.plan import read_plan
@@ -154,7 +154,7 @@ def test_a_run_of_equal_time_gets_the_budget_that_fills_it(monkeypatch, each):
     monkeypatch.setattr(Ledger, "score", timed)
     monkeypatch.setattr(deadline, "time", SimpleNamespace(perf_counter=lambda: clock[0]))
     problem = wdn_opt.load_problem("hanoi", settings={"search": {"algorithm": "nsga2"}})
-    ledger = _in_time(Solutions(problem, 1, "native"), 100).runner.ledger
+    ledger = _in_time(Examiner(problem, 1, "native"), 100).runner.ledger
     assert (ledger.budget, ledger.evaluations) == pytest.approx([100 / each] * 2, rel=0.11)
 
 

@@ -12,7 +12,7 @@ from helpers import DATA, SIZING, epanet_steps, problem_of, third_party
 
 import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.evaluation.engine_choice import choose_engine
 
 FAULTS = DATA / "faults"
@@ -92,7 +92,7 @@ def test_many_designs_are_judged_as_their_files_would_be(tmp_path):
     for copies in (1, 30):
         confirmed = confirm(problem, np.array([[1], [2]] * copies, np.uint8))
         assert (
-            Solutions(problem, 1).holds_as_exported(confirmed.designs).tolist()
+            Examiner(problem, 1).holds_as_exported(confirmed.designs).tolist()
             == [False, True] * copies
         )
 

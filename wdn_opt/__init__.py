@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from wdn_opt.analysis.maximum_entropy import MaxEntropy
     from wdn_opt.api.check import check
     from wdn_opt.api.evaluate import Evaluation, evaluate
+    from wdn_opt.api.figures import plot_design, write_report
     from wdn_opt.api.init import init
     from wdn_opt.api.maximum_entropy import calibrate, max_entropy
     from wdn_opt.api.problems import cases, load_problem
@@ -23,7 +24,6 @@ if TYPE_CHECKING:
     from wdn_opt.api.reliability import reliability
     from wdn_opt.api.report import report
     from wdn_opt.api.run import run
-    from wdn_opt.assessment.check import Check
     from wdn_opt.output.figures.plots import (
         plot_case_entropies,
         plot_convergence,
@@ -31,12 +31,12 @@ if TYPE_CHECKING:
         plot_fronts,
         save_figure,
     )
-    from wdn_opt.output.maps.design_map import plot_design
-    from wdn_opt.output.report import write_report
     from wdn_opt.problem.objectives import Batch, Objective
     from wdn_opt.progress import Progress
     from wdn_opt.proof.bounding import Proof
-    from wdn_opt.runs.run import Failures, Run
+    from wdn_opt.results.check import Check
+    from wdn_opt.results.result import Failures
+    from wdn_opt.runs.run import Run
     from wdn_opt.runs.storage import load_run
     from wdn_opt.study.run import Study, run_study
 
@@ -47,9 +47,10 @@ _MODULES = {
     "api.run": ("run",),
     "api.evaluate": ("evaluate", "Evaluation"),
     "api.check": ("check",),
-    "assessment.check": ("Check",),
+    "results.check": ("Check",),
     "api.pymoo_adapter": ("pymoo_problem",),
-    "runs.run": ("Run", "Failures"),
+    "runs.run": ("Run",),
+    "results.result": ("Failures",),
     "runs.storage": ("load_run",),
     "output.figures.plots": (
         "plot_front",
@@ -62,12 +63,11 @@ _MODULES = {
     "analysis.maximum_entropy": ("MaxEntropy",),
     "analysis.calibration": ("Calibration",),
     "api.init": ("init",),
-    "output.maps.design_map": ("plot_design",),
+    "api.figures": ("plot_design", "write_report"),
     "api.reliability": ("reliability",),
     "api.prove": ("prove",),
     "proof.bounding": ("Proof",),
     "api.report": ("report",),
-    "output.report": ("write_report",),
     "study.run": ("run_study", "Study"),
 }
 __all__ = [

@@ -5,17 +5,13 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from wdn_opt.api.problems import load_problem
-from wdn_opt.arrays import Designs
-from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment, design_name, least_sound
-from wdn_opt.assessment.check import Check
-from wdn_opt.assessment.plans import solutions_of
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.assess import checked, unassessed
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.output.run_folder import save_check
-from wdn_opt.problem.plan import Plan, stage_in
+from wdn_opt.results.assessment import EXISTING_NAME
+from wdn_opt.results.check import Check
 from wdn_opt.runs.given_designs import GivenDesigns, given_designs
 from wdn_opt.runs.problems import Source
 from wdn_opt.runs.run import Run
@@ -68,28 +64,11 @@ def check(
             raise InputError(f"{problem.origin}: there is no design '{design}'. {advice}")
         row = 0 if design is None else known.index(str(design))
         label, options = known[row] if is_given else None, rows[row]
-    solutions = solutions_of(problem, threads)
-    if isinstance(source, Run) and problem is source.problem and not threads:
-        solutions = source.solutions
-    stages = _in_each_stage(solutions, options, label)
-    found = least_sound(stages) if year is None else stages[stage_in(problem, year)]
-    found.require_advancing_time()
+    if isinstance(source, Run) and problem is source.problem and not (threads or is_given):
+        found = source.check(int(label or 0), year=year).assessment
+    else:
+        examiner = Examiner(problem, threads)
+        found = checked(examiner, unassessed(examiner, options, label), year)
     if out is not None:
         save_check(found, Path(out))
     return Check(found)
-
-
-def _in_each_stage(solutions: Solutions, design: Designs, label: str | None) -> list[Assessment]:
-    """Without a label, it is the existing network."""
-    if label is None:
-        return [Assessment(own, design, EXISTING_NAME) for own in solutions.stages]
-    if not solutions.problem.is_plan:
-        return [Assessment(solutions, design, design_name(solutions.problem, label))]
-    plan = Plan(solutions.problem)
-    (years,), designs = plan.years_of(design[None]), plan.by_stage(design[None])[:, 0]
-    return [
-        Assessment(
-            own, row, design_name(own.problem, label), np.where(years <= year, years, np.nan)
-        )
-        for own, row, year in zip(solutions.stages, designs, plan.years)
-    ]

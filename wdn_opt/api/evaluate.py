@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.api.problems import load_problem
-from wdn_opt.assessment.assessment import EXISTING_NAME
-from wdn_opt.assessment.confirmation import Confirmed, confirm
+from wdn_opt.arrays import Floats
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.assessment.examiner import joined_stages
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.metrics.scores import COLUMN_OF
 from wdn_opt.problem.load_cases import CUT_OFF_PRESSURE
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.plan import Plan, stage_in
+from wdn_opt.results.assessment import EXISTING_NAME, overspending_in_words
+from wdn_opt.results.confirmed import Confirmed
+from wdn_opt.results.front_tables import own_columns, summary_table
+from wdn_opt.results.plan_tables import joined_tables
 from wdn_opt.runs.given_designs import GivenDesigns, given_designs
-from wdn_opt.runs.plan_tables import joined_tables
 from wdn_opt.runs.problems import Source
-from wdn_opt.runs.tables import own_columns, summary_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,22 +99,26 @@ def evaluate(
         summary_table(own, found, labels).assign(**own_columns(own, found))
         for own, found in zip(problems, stages)
     ]
-    summary = joined_tables(Plan(problem), options, stages, tables) if is_plan else tables[0]
+    summary, plan = tables[0], Plan(problem)
+    overspending = np.zeros((len(stages), len(labels)))
+    if is_plan:
+        summary = joined_tables(plan, joined_stages(plan, options, stages), stages, tables)
+        overspending = plan.overspending(plan.spent(options))
     breaches = {
-        labels[row]: _breaches(stages, row) for row in np.flatnonzero(~summary.feasible).tolist()
+        labels[row]: _breaches(stages, row, overspending[:, row])
+        for row in np.flatnonzero(~summary.feasible).tolist()
     }
     pressure, flow = _pressures_and_flows(problems[number], stages[number], labels)
     return Evaluation(summary, pressure, flow, breaches, name, tuple(notes))
 
 
-def _breaches(stages: list[Confirmed], row: int) -> list[str]:
-    found = [
-        x
-        for own in stages
-        if not own.is_feasible[row]
-        for x in own.details[row].breaches.with_years()
-    ]
-    return found or ["it exceeds a budget"] * all(own.is_feasible[row] for own in stages)
+def _breaches(stages: list[Confirmed], row: int, overspending: Floats) -> list[str]:
+    words = []
+    for stage, amount in zip(stages, overspending):
+        built, breaches, _ = stage.details[row]
+        words += overspending_in_words(built.problem, amount)
+        words += [] if stage.is_feasible[row] else breaches.with_years()
+    return words
 
 
 def _pressures_and_flows(

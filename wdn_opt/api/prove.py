@@ -9,7 +9,6 @@ from wdn_opt.api.run import run as search
 from wdn_opt.deadline import Deadline
 from wdn_opt.errors import InputError
 from wdn_opt.network.topology import in_branches
-from wdn_opt.output.report import write_report
 from wdn_opt.output.run_folder import illustrate
 from wdn_opt.progress import OnProgress, quietly, reporting_to
 from wdn_opt.proof.bounding import Proof
@@ -57,9 +56,12 @@ def prove(
         with folders.locked(run.folder):
             after, proof = proven(run, deadline.left, threads)
             if run.folder:
-                (save_verdicts if after.options is run.options else save_run)(after, run.folder)
-                illustrate(after, run.folder, with_report=False)
-                write_report(after, run.folder / "report.html")
+                after.assess_for_report()
+                if after.options is run.options:
+                    save_verdicts(after, run.folder)
+                else:
+                    save_run(after, run.folder, ends_search=False)
+                illustrate(after, run.folder, with_report=True)
     return proof
 
 

@@ -3,11 +3,12 @@
 from dataclasses import replace
 from pathlib import Path
 
+from wdn_opt.api.figures import write_report
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.evaluation.workers import Workers
-from wdn_opt.output.report import write_report
 from wdn_opt.progress import OnProgress, quietly
 from wdn_opt.runs.failures import failures_of
+from wdn_opt.runs.folder import locked
 from wdn_opt.runs.run import Run
 from wdn_opt.runs.storage import load_run, save_failures
 
@@ -34,6 +35,7 @@ def reliability(
     failures = failures_of(run, law, engine, Workers(threads), progress)
     run = replace(run, failures=failures)
     if run.folder:
-        save_failures(failures, run.folder)
-        write_report(run, run.folder / "report.html")
+        with locked(run.folder):
+            save_failures(failures, run.folder)
+            write_report(run, run.folder / "report.html")
     return run

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from wdn_opt.api.figures import plot_design, write_report
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.files.writing import make_folder
 from wdn_opt.output.figures import plots
-from wdn_opt.output.maps.design_map import plot_design
-from wdn_opt.output.report import write_report
 from wdn_opt.runs.storage import load_run
 
 

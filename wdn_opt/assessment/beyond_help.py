@@ -3,31 +3,23 @@
 import json
 import math
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
 from wdn_opt.errors import listing
+from wdn_opt.findings import Finding
 from wdn_opt.network.headloss import head_loss
 from wdn_opt.network.topology import pump_suctions
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.results.confirmed import Confirmed, spare_head
+from wdn_opt.results.parts import Hopeless
 
 _FEW = 25  # junctions; more that fail without proof are no local accident
 _BRISK = 1.5  # m/s: a pipe that runs faster loses head that a wider one would keep
 _NARROW = "short even with the largest pipes on offer"
-
-
-class Hopeless(NamedTuple):
-    load_case: str
-    id: str
-    best_pressure: float  # of the designs tried, in the config's unit
-    is_proven: bool
-    draws_water: bool
-    reason: str
 
 
 def beyond_help(built: BuiltDesign, tried: Confirmed) -> list[Hopeless]:
@@ -71,7 +63,9 @@ def in_words(hopeless: list[Hopeless]) -> list[str]:
     for junction in hopeless:
         groups.setdefault((junction.is_proven, junction.reason), {})[junction.id] = None
     return [
-        f"Junction {listing(ids)} is {reason}. Offer larger sizes, or let more pipes change"
+        Finding(
+            f"Junction {listing(ids)} is {reason}", "Offer larger sizes, or let more pipes change"
+        )
         if reason == _NARROW
         else f"{'No' if is_proven else 'It is likely that no'} pipe can help {listing(ids)}: "
         + reason

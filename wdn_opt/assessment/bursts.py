@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import StageExaminer
 from wdn_opt.evaluation.closures import Closures
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.metrics.reliability import failure_odds
@@ -19,31 +18,20 @@ from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, LoadCase, Problem
 from wdn_opt.problem.scenarios import with_only
 from wdn_opt.progress import stage
+from wdn_opt.results.parts import SEGMENT_COLUMNS, VALVE_COLUMNS, Bursts
 from wdn_opt.units import DAY
 
-SEGMENT_COLUMNS = [
-    *("segment", "pipes", "valves", "length", "demand_inside", "demand_cut_off", "delivered"),
-    *("takes_out", "valves_to_shut"),
-]
-VALVE_COLUMNS = ["link", "node", "segment", "saved_per_year"]
 _BEST_PLACES = 10
 _MOST_TRACING = 1e8  # places times links, about ten seconds
 
 
-class Bursts(NamedTuple):
-    """In the config's units."""
-
-    segments: pd.DataFrame = pd.DataFrame(columns=SEGMENT_COLUMNS)
-    next_valves: pd.DataFrame = pd.DataFrame(columns=VALVE_COLUMNS)
-
-
 @stage("Shutting each segment off")
-def bursts(solutions: Solutions, built: BuiltDesign, segments: Segments) -> Bursts:
+def bursts(examiner: StageExaminer, built: BuiltDesign, segments: Segments) -> Bursts:
     problem, network, case = built.problem, built.network, _at_the_peak(built.problem)
     is_built = ((built.diameter > 0) | ~network.is_pipe) & ~network.is_absent
     beyond, demand = CutOff(segments, is_built & ~case.is_closed), case.demand.clip(0)
-    closures = Closures(with_only(problem, [case]), solutions.quick_engine, "power")
-    found = closures.deliveries(built.options[None], Workers(solutions.threads))
+    closures = Closures(with_only(problem, [case]), examiner.quick_engine, "power")
+    found = closures.deliveries(built.options[None], Workers(examiner.threads))
     delivered, valves = np.empty(segments.count), segments.valves(is_built)
     delivered[segments.of_link[found.pipes]] = found.failed[0, 0]
     inside = np.bincount(segments.of_node[: len(demand)], demand, segments.count)[: segments.count]

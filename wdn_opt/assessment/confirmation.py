@@ -1,99 +1,27 @@
-"""EPANET's solution of designs under every scenario, on which each verdict rests."""
+"""Solve designs under every scenario, and keep what a verdict needs."""
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
-from wdn_opt.assessment.trace import Trace
+from wdn_opt.assessment.trace import Tracer
 from wdn_opt.assessment.worst import NOTICEABLE, WorstBreaches
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.evaluation import feasibility
 from wdn_opt.evaluation.evaluator import CUT_OFF_WEIGHT, Evaluator, Piece
 from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, STORAGE_ROWS, Engine, Solution, Steps
 from wdn_opt.metrics.measures import Measure
-from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL, UNSOLVED
+from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL
 from wdn_opt.metrics.storage import unaccounted_water
 from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.results.breaches import Breaches
-
-
-class Details:
-    """What is noted of one design while it is solved."""
-
-    def __init__(self, built: BuiltDesign) -> None:
-        self.built, self.worst = built, WorstBreaches(built)
-        self.traces: dict[int, Trace] = {}  # by load case, of the periods that EPANET ran
-
-    @cached_property
-    def breaches(self) -> Breaches:
-        return self.worst.breaches
-
-    def trace(self, number: int) -> Trace:
-        if number not in self.traces:
-            network, case = self.built.network, self.built.load_cases[number]
-            is_dry = np.zeros(network.junctions, bool)
-            is_dry[unsupplied(network, ~network.is_pipe | (self.built.diameter > 0))] = True
-            self.traces[number] = Trace(network, case, is_dry & (case.demand == 0))
-        return self.traces[number]
-
-
-@dataclass(frozen=True, eq=False)
-class Confirmed:
-    """Arrays by design. After the first three, the second axis is the load case.
-
-    A sweep's `head` and `flow` are its worst scenario's, and its extremes are over all of them.
-    """
-
-    designs: Designs
-    details: np.ndarray  # of `Details`
-    scores: Floats
-    case_scores: Floats
-    incident: Ints  # the worst
-    cut_off: Ints  # a junction whose demand no open link can serve, or NONE
-    unaccounted: Floats  # by tank: the m3 that it gained beyond what flowed in, or 0
-    head: Floats
-    flow: Floats
-    lowest_head: Floats  # infinite where it was never checked
-    highest_head: Floats
-    slowest_flow: Floats
-    fastest_flow: Floats
-    first_head: Floats  # by tank
-    last_head: Floats
-    power: Floats  # the pumps' mean kW, where energy is priced
-    ordinary_flow: Floats  # by the cases of `Problem.without_sweeps`
-
-    @property
-    def has_converged(self) -> Bools:
-        return self.scores[:, DEFICIT] < UNSOLVED
-
-    @property
-    def is_solved(self) -> Bools:
-        is_sound = self.has_converged & ~self.unaccounted.any(axis=(1, 2))
-        return is_sound & (self.cut_off == NONE).all(axis=1)
-
-    @property
-    def meets_other_limits(self) -> Bools:
-        return feasibility.meets_other_limits(self.scores)
-
-    @property
-    def is_feasible(self) -> Bools:
-        return feasibility.is_feasible(self.scores)
-
-    def only(self, rows: Ints | slice) -> "Confirmed":
-        return Confirmed(*(getattr(self, field.name)[rows] for field in fields(self)))
-
-    @staticmethod
-    def joined(parts: Sequence["Confirmed"]) -> "Confirmed":
-        columns = ([getattr(part, field.name) for part in parts] for field in fields(Confirmed))
-        return Confirmed(*map(np.concatenate, columns))
+from wdn_opt.results.confirmed import Confirmed, Details
 
 
 def confirm(
@@ -122,6 +50,8 @@ def confirm(
     found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
     # Only EPANET's steps show a junction that is cut off for a while, or water that it has made.
     found.scores[~found.is_solved, EXCESS] += CUT_OFF_WEIGHT
+    for row, notes in enumerate(tally.notes):
+        found.details[row] = notes.details
     for number in np.unique(case):
         is_sweep = problem.load_cases[number].sweep is not None
         limited = tally.by_scenario[:, (case == number) & ((incident != NONE) == is_sweep)]
@@ -132,13 +62,37 @@ def confirm(
     found.case_scores[:, case[incident == NONE], ENTROPY:] = tally.by_scenario[
         :, incident == NONE, ENTROPY:
     ]
-    return found
+    return judged(found, found.scores)
 
 
-def spare_head(problem: Problem, confirmed: Confirmed) -> Floats:
-    """[design, load case, junction]: head above the minimum; infinite where it is not checked."""
-    least = np.array([case.least_head for case in problem.load_cases])
-    return confirmed.lowest_head[..., : problem.network.junctions] - least
+def judged(confirmed: Confirmed, scores: Floats) -> Confirmed:
+    return replace(
+        confirmed,
+        scores=scores,
+        is_feasible=feasibility.is_feasible(scores),
+        meets_other_limits=feasibility.meets_other_limits(scores),
+    )
+
+
+class _Notes:
+    """What is noted of one design while it is solved."""
+
+    def __init__(self, built: BuiltDesign) -> None:
+        self.built, self.worst = built, WorstBreaches(built)
+        self.tracers: dict[int, Tracer] = {}
+
+    @property
+    def details(self) -> Details:
+        traces = {number: tracer.trace for number, tracer in self.tracers.items()}
+        return Details(self.built, self.worst.breaches, traces)
+
+    def tracer(self, number: int) -> Tracer:
+        if number not in self.tracers:
+            network, case = self.built.network, self.built.load_cases[number]
+            is_dry = np.zeros(network.junctions, bool)
+            is_dry[unsupplied(network, ~network.is_pipe | (self.built.diameter > 0))] = True
+            self.tracers[number] = Tracer(network, case, is_dry & (case.demand == 0))
+        return self.tracers[number]
 
 
 class _Tally:
@@ -155,10 +109,13 @@ class _Tally:
         nodes, links = (*shape, len(network.node_ids)), (*shape, len(network.link_ids))
         self.by_scenario = np.empty((len(designs), scenarios, COLUMNS))
         self._worst: dict[tuple[int, int], tuple[Any, ...]] = {}
+        self.notes = [_Notes(BuiltDesign(problem, design)) for design in designs]
         self.confirmed = Confirmed(
             designs=designs,
-            details=np.array([Details(BuiltDesign(problem, design)) for design in designs]),
+            details=np.empty(len(designs), object),
             scores=np.empty((len(designs), COLUMNS)),
+            is_feasible=np.zeros(len(designs), bool),
+            meets_other_limits=np.zeros(len(designs), bool),
             case_scores=np.full((*shape, COLUMNS), np.nan),
             incident=np.full(shape, NONE),
             cut_off=np.full(shape, NONE),
@@ -177,8 +134,8 @@ class _Tally:
 
     def add_steps(self, row: int, number: int, steps: Steps) -> None:
         """Of a period, as it runs."""
-        details, found = self.confirmed.details[row], self.confirmed
-        network, case = details.built.network, details.built.load_cases[number]
+        notes, found = self.notes[row], self.confirmed
+        network, case = notes.built.network, notes.built.load_cases[number]
         timing, (time, head, flow) = self._problem.timings[number], steps
         is_thirsty = self._stranded(flow)
         for step in np.flatnonzero(is_thirsty.any(axis=1)):
@@ -187,15 +144,15 @@ class _Tally:
         arrays = {"lowest_head": head, "highest_head": head, "last_head": last}
         arrays |= {"slowest_flow": flow, "fastest_flow": flow}
         with self._lock:
-            if number not in details.traces:
+            if number not in notes.tracers:
                 found.first_head[row, number] = head[0, network.tank_nodes]
             if is_thirsty.any() and found.cut_off[row, number] == NONE:
                 found.cut_off[row, number] = np.argwhere(is_thirsty)[0, 1]
-            details.trace(number).add(steps)
+            notes.tracer(number).add(steps)
             arrays["storage"] = np.zeros((1, STORAGE_ROWS, len(network.tanks)))
             arrays["storage"][0, FIRST_HEAD] = found.first_head[row, number]
             stated = self._problem.load_cases[number]
-            details.worst.note_states(number, stated, time, arrays, is_thirsty, of_period=False)
+            notes.worst.note_states(number, stated, time, arrays, is_thirsty, of_period=False)
 
     def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
         arrays = Solution._make(by_design(array, len(piece.rows)) for array in solution)
@@ -210,7 +167,7 @@ class _Tally:
 
     def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""
-        problem, found, details = self._problem, self.confirmed, self.confirmed.details[at[0]]
+        problem, found, notes = self._problem, self.confirmed, self.notes[at[0]]
         case = problem.load_cases[at[1]]
         if incident == NONE and at[1] in problem.ordinary_cases:
             found.power[at] = solution.pumping[POWER]
@@ -221,16 +178,16 @@ class _Tally:
         if problem.network.tanks and solution.converged:
             self._add_tanks(at, solution)
         is_thirsty = self._stranded(solution.tight_flow[None])[0] & (case.demand != 0)
-        is_traced = at[1] in details.traces
+        is_traced = at[1] in notes.tracers
         if not solution.converged:
-            when = details.traces[at[1]].series.time[-1] if is_traced else incident
-            details.worst.note_grave(at[1], "unsolved", np.array([when]))
+            when = notes.tracers[at[1]].trace.series.time[-1] if is_traced else incident
+            notes.worst.note_grave(at[1], "unsolved", np.array([when]))
         elif scores[DEFICIT] + scores[EXCESS] > NOTICEABLE or is_thirsty.any():
             arrays = {name: array[None] for name, array in solution._asdict().items()}
             states = case, np.array([incident]), arrays, is_thirsty[None] & (not is_traced)
-            details.worst.note_states(at[1], *states, of_period=is_traced or None)
+            notes.worst.note_states(at[1], *states, of_period=is_traced or None)
         if is_traced:
-            details.worst.excuse(at[1], np.isinf(solution.lowest_head))
+            notes.worst.excuse(at[1], np.isinf(solution.lowest_head))
         spare = solution.lowest_head[: len(case.min_head)] - case.min_head
         rank = is_thirsty.any(), scores[DEFICIT] + scores[EXCESS], -spare.min(), -incident
         if at not in self._worst or rank > self._worst[at]:
@@ -241,16 +198,14 @@ class _Tally:
         self._widen(at, solution, (case.min_head < case.required_head) & (incident != NONE))
 
     def _add_tanks(self, at: tuple[int, int], solution: Solution) -> None:
-        found, details = self.confirmed, self.confirmed.details[at[0]]
+        found, notes = self.confirmed, self.notes[at[0]]
         found.first_head[at] = solution.storage[FIRST_HEAD]
-        network, case = details.built.network, details.built.load_cases[at[1]]
+        network, case = notes.built.network, notes.built.load_cases[at[1]]
         tanks = tanks_under(network, case.conditions)
         made = unaccounted_water(tanks, network.is_tank_built, solution.storage, solution.last_head)
         if made.any():
             np.copyto(found.unaccounted[at], made, where=abs(made) > abs(found.unaccounted[at]))
-            details.worst.note(
-                at[1], "unaccounted", np.array([NONE]), Measure(abs(made)[None], 0.0)
-            )
+            notes.worst.note(at[1], "unaccounted", np.array([NONE]), Measure(abs(made)[None], 0.0))
 
     def _widen(self, at: tuple[int, int], solution: Solution, is_unchecked: Bools) -> None:
         found, lowest = self.confirmed, solution.lowest_head.copy()

@@ -5,15 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from wdn_opt.assessment.beyond_help import (
-    Hopeless,
-    beyond_help,
-    in_words,
-    lines_to_paste,
-    short_of_supply,
-)
-from wdn_opt.assessment.confirmation import Confirmed, spare_head
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.beyond_help import beyond_help, in_words, lines_to_paste, short_of_supply
+from wdn_opt.assessment.examiner import StageExaminer
 from wdn_opt.assessment.supply import ShortZone, lost_tanks, short_zones
 from wdn_opt.deadline import OutOfTime
 from wdn_opt.errors import listing
@@ -22,19 +15,26 @@ from wdn_opt.problem.decisions import generous_designs
 from wdn_opt.problem.limits import LIMITS, TOLERANCE
 from wdn_opt.problem.remedies import any_of
 from wdn_opt.problem.tanks import TankLimits
+from wdn_opt.results.confirmed import Confirmed, spare_head
+from wdn_opt.results.parts import Diagnosis, Hopeless
 
 
-class Diagnosis:
-    """It compares the design with others that have large pipes, if there is time to solve them."""
+def diagnosis(examiner: StageExaminer, confirmed: Confirmed) -> Diagnosis:
+    found = _Comparison(examiner, confirmed)
+    return Diagnosis(found.tried, found.reasons, found.advice, found.lines_to_paste, found.hopeless)
 
-    def __init__(self, solutions: Solutions, confirmed: Confirmed) -> None:
-        self._built, self._problem = confirmed.details[0].built, solutions.problem
+
+class _Comparison:
+    """The design beside others that have large pipes, if there is time to solve them."""
+
+    def __init__(self, examiner: StageExaminer, confirmed: Confirmed) -> None:
+        self._built, self._problem = confirmed.details[0].built, examiner.problem
         self.tried, self._is_feasible = confirmed, bool(confirmed.is_feasible[0])
         if not self._is_feasible and self._problem.choices.decisions:
             designs, first = generous_designs(self._problem), self._problem.choices.equipment.first
             designs[:, first:] = self._built.options[first:]
             with suppress(OutOfTime):
-                found = solutions.confirmed(designs)
+                found = examiner.confirmed(designs)
                 self.tried = Confirmed.joined(
                     [confirmed, found.only(np.flatnonzero(found.has_converged))]
                 )

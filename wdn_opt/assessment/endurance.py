@@ -13,9 +13,9 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Incidents, Problem
 from wdn_opt.progress import stage
+from wdn_opt.results.parts import ENDURANCE_COLUMNS
 from wdn_opt.units import HOUR
 
-COLUMNS = ["load_case", "start_hour", "needed_hours", "lasts_hours", "limiting_node"]
 _LOOKING_AHEAD = 12 * HOUR  # or twice the duration: longer than most repairs take
 
 
@@ -71,7 +71,7 @@ def timed_cases(problem: Problem) -> list[int]:
 def endurance(built: BuiltDesign, threads: int | None) -> pd.DataFrame:
     """With no limiting node, it lasts longer."""
     rows = [row for n in timed_cases(built.problem) for row in _by_hour(built, n, threads)]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    return pd.DataFrame(rows, columns=ENDURANCE_COLUMNS)
 
 
 def _varies_only_in_time(incidents: Incidents) -> bool:

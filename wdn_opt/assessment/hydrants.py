@@ -1,7 +1,6 @@
 """The fire flow that each hydrant can draw, and how long a fire that is too large holds."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,22 +14,10 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Incidents
 from wdn_opt.progress import stage
+from wdn_opt.results.parts import HYDRANT_COLUMNS, Hydrants
 
-HYDRANT_COLUMNS = [
-    "load_case",
-    "id",
-    "needed_flow",
-    "available_flow",
-    "limiting_node",
-    "holds_minutes",
-]
 _PRECISION, _NO_FLOW, _MOST = 1e-3, 1e-4, 1024.0  # the last two in needed flows
 _AT_ONCE = {"native": 64, "epanet": 8}  # fires, between which Ctrl-C is heard
-
-
-class Hydrants(NamedTuple):
-    table: pd.DataFrame  # in the config's unit of flow
-    set_aside: list[str]  # the nodes that miss their limit without any fire
 
 
 def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bool) -> Hydrants:

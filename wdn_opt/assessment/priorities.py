@@ -7,7 +7,6 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.assessment.projects import Project
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Piece
@@ -17,16 +16,9 @@ from wdn_opt.metrics.scores import DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import NONE
 from wdn_opt.progress import stage
+from wdn_opt.results.parts import PRIORITY_COLUMNS
+from wdn_opt.results.projects import Project
 
-PRIORITY_COLUMNS = [
-    "project",
-    "work",
-    "cost",
-    "capital_so_far",
-    "junctions_failing",
-    "hydrants_failing",
-    "all_limits_met",
-]
 _NOTICEABLE = 1e-3  # m: more than the engines differ by
 _SEVERE = 10.0  # m: so large a breach counts half as much again as the slightest
 _AFFORDABLE = 2e8  # links times solutions, a few seconds. Beyond that only the likeliest are tried

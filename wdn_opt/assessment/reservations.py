@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE
 from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
+from wdn_opt.results.confirmed import Confirmed
+from wdn_opt.results.verdict import Reservation
 from wdn_opt.units import figure
 
 _UNREFILLED = 0.1  # of a tank's range, lost in a period: more than a cycle's usual drift

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.results.confirmed import Confirmed
 
 ROUNDING = 0.005  # m: less than EPANET's two decimals show
 _OTHER_SOLUTION = 1.0  # m between two solutions: far more than any accuracy explains

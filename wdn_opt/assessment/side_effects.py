@@ -9,11 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from wdn_opt.arrays import Bools
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.verdict import Reservation
 from wdn_opt.errors import listing
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
+from wdn_opt.results.confirmed import Confirmed
+from wdn_opt.results.verdict import Reservation
 
 BURSTING = 250.0  # m: beyond the rating of ordinary mains
 _NARROW = 0.8  # of the old bore; a plastic pipe of the same nominal size is wider than this

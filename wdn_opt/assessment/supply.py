@@ -10,10 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.assessment.head_bounds import highest_heads
-from wdn_opt.assessment.trace import Trace
 from wdn_opt.errors import listing
+from wdn_opt.findings import Finding
 from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import ValveKind
@@ -23,6 +22,7 @@ from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.remedies import any_of
 from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.results.breaches import volume
+from wdn_opt.results.confirmed import Confirmed, Trace, spare_head
 from wdn_opt.units import DAY
 
 _NOTICEABLE = 0.01  # of a zone's demand. Less may be where in their cycle its tanks happen to end
@@ -85,8 +85,9 @@ def short_zones(built: BuiltDesign, tried: Confirmed) -> list[ShortZone]:
             continue
         zone = islands(network, (network.kind != LinkKind.PUMP) & ~case.is_closed)
         failing = [set(zone[nodes]) for nodes in _run_short(built, tried, number)]
-        if labels := sorted(set.intersection(*failing)) if failing else []:
-            volumes = _volumes(built, tried.details[-1].trace(number), number)
+        labels = sorted(set.intersection(*failing)) if failing else []
+        if labels and number in tried.details[-1].traces:
+            volumes = _volumes(built, tried.details[-1].traces[number], number)
             found += [_zone(built, number, zone == label, volumes) for label in labels]
     found = [zone for zone in found if zone.shortfall > _NOTICEABLE * zone.drawn]
     is_evidence = len(tried.designs) > 1 or not len(built.problem.choices.sizes)
@@ -122,9 +123,9 @@ def lost_tanks(built: BuiltDesign, tried: Confirmed, explained: list[ShortZone])
         )
         begins_low &= not built.load_cases[number].conditions.is_emergency
         if begins_low.any():
-            yield (
-                f"No pipe can help tank {listing(ids[begins_low])}: it begins below its reserve. "
-                "Lower that with tank_reserve_at, or list the tank under may_run_empty"
+            yield Finding(
+                f"No pipe can help tank {listing(ids[begins_low])}: it begins below its reserve",
+                "Lower that with tank_reserve_at, or list the tank under may_run_empty",
             )
         is_lost = _tank_fails(built, tried, number).all(axis=0) & ~begins_low
         is_lost &= ~np.isin(ids, [t for z in explained if z.load_case == name for t in z.tanks])
@@ -133,9 +134,10 @@ def lost_tanks(built: BuiltDesign, tried: Confirmed, explained: list[ShortZone])
             aspects[1] += " beside the other tanks" * (len(network.built_tanks) > 1)
             if any(network.is_switching[pump.link] for pump in network.pumps):
                 aspects.append("at when its pumps run")
-            yield (
+            yield Finding(
                 f"In load case {name}, tank {listing(ids[is_lost])} misses its limit even with "
-                f"much larger pipes. Look {any_of(aspects, 'and')}"
+                "much larger pipes",
+                f"Look {any_of(aspects, 'and')}",
             )
 
 

@@ -1,37 +1,26 @@
 """How stale a design makes the water, through its first ordinary period."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.verdict import Reservation
-from wdn_opt.errors import InputError
+from wdn_opt.errors import InputError, listing
 from wdn_opt.hydraulics.epanet.age import hourly_ages
 from wdn_opt.network.edits import with_stub
 from wdn_opt.network.inp import InpFile
-from wdn_opt.network.model import Network
+from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.progress import stage
+from wdn_opt.results.confirmed import Confirmed
+from wdn_opt.results.parts import WaterAge
+from wdn_opt.results.verdict import Reservation
 from wdn_opt.units import DAY, HOUR
 
 AGE = "Water age"
 _SETTLED = 0.05  # of the mean age, gained from one day to the next: pumps' cycles move it as much
 _MUCH_WORSE, _MUCH_OLDER = 1.25, 3.0  # times the existing age, and hours more: beyond a day's swing
-
-
-class WaterAge(NamedTuple):
-    """In hours, over the last day of the period, where water is drawn."""
-
-    load_case: str
-    mean: float  # weighted by demand
-    oldest: float
-    at_node: str
-    period: float
-    has_settled: bool
 
 
 @stage("Finding the water's age")
@@ -53,7 +42,23 @@ def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterat
         )
 
 
-def age_remark(own: WaterAge, drawn: WaterAge | None, *, is_repeated: bool) -> Reservation:
+def remark_on_spilling(tanks: list[str]) -> Reservation:
+    return Reservation(
+        AGE,
+        f"Water age is not given: tank {listing(tanks)} spills, and EPANET 2.2 then works out far "
+        "too high an age. EPANET 2.3 does not",
+    )
+
+
+def age_remark(built: BuiltDesign, own: WaterAge, drawn: WaterAge | None) -> Reservation:
+    remark = _age_remark(own, drawn, built.problem.load_case(own.load_case).conditions.is_repeated)
+    if not (built.network.kind == LinkKind.CHECK_VALVE_PIPE).any():
+        return remark
+    lower = "EPANET alone shows less, since it gives a pipe with a check valve no volume"
+    return remark._replace(finding=f"{remark.finding}. {lower}")
+
+
+def _age_remark(own: WaterAge, drawn: WaterAge | None, is_repeated: bool) -> Reservation:
     mean, oldest = (f" ({x:.1f} now)" for x in drawn[1:3]) if drawn else ("", "")
     words = (
         f"Water is {own.mean:.1f} hours old on average{mean}, and at most "

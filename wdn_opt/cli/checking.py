@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import wdn_opt
-from wdn_opt.assessment.verdict import merged
 from wdn_opt.cli import printing
 from wdn_opt.cli.arguments import AsJson, EquipmentTable, Threads, Year, option
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell_notes
 from wdn_opt.errors import listing
+from wdn_opt.results.verdict import merged
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from wdn_opt.assessment.assessment import Assessment
     from wdn_opt.problem.model import Problem
+    from wdn_opt.results.assessment import Assessment
 
 _MOST_ROWS, _MOST_CASES, _MOST_PROJECTS = 8, 12, 15
 
@@ -44,7 +44,7 @@ def check(
             out=out,
             threads=threads,
         )
-        record, found = checked.record(), checked.assessment  # all the slow work
+        record, found = checked.record(), checked.assessment
     tell_notes([*found.problem.notes, *found.hydrant_notes])
     if as_json:
         print_json(record)

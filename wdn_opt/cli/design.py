@@ -10,8 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import wdn_opt
-from wdn_opt import deadline
-from wdn_opt.assessment.verdict import Reservation, merged
 from wdn_opt.cli import printing
 from wdn_opt.cli.arguments import (
     AsJson,
@@ -37,6 +35,7 @@ from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell, 
 from wdn_opt.errors import listing
 from wdn_opt.files.writing import DiskFull
 from wdn_opt.progress import stage
+from wdn_opt.results.verdict import Reservation, merged
 from wdn_opt.units import figure
 
 if TYPE_CHECKING:
@@ -99,8 +98,7 @@ def run(
             overwrite=overwrite,
             report=not no_report,
         )
-    with deadline.expired():
-        _print_run(result)
+    _print_run(result)
     if result.info["status"] == "interrupted":
         raise typer.Exit(printing.INTERRUPTED)
     if not result.is_feasible:
@@ -210,6 +208,7 @@ def _resumable(folder: Path) -> Iterator[None]:
 
 def _print_run(result: "wdn_opt.Run") -> None:
     from wdn_opt.problem.scenarios import terms_of_search
+    from wdn_opt.results.assessment import least_sound
 
     info, rows = result.info, result.front.to_dict("records")
     tell_notes(info["notes"][len(result.problem.notes) :])
@@ -234,7 +233,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
     for name, words in list(info.get("water_age", {}).items())[:1]:
         print(f"\nIn {name}, {words[0].lower()}{words[1:]}.")
     if not result.is_feasible:
-        closest = result.check(result.headlines["closest"]).assessment
+        closest = least_sound(result.assessments[result.headlines["closest"]])
         tell(
             f"\nNo feasible design. In the closest, {'; '.join(info['breaches'][:_MOST_BREACHES])}."
         )

@@ -5,6 +5,7 @@ import errno
 import io
 import json
 import os
+import tempfile
 import time
 import uuid
 from collections.abc import Iterable, Iterator
@@ -14,6 +15,8 @@ from typing import Any, BinaryIO
 
 from wdn_opt.errors import InputError
 
+_FULL = errno.ENOSPC, errno.EDQUOT
+DRAFT = ".part"  # the ending of what is not yet complete
 # A spreadsheet runs a cell that starts with one of these, unless an apostrophe comes first.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -21,13 +24,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """A stream whose content takes the place of `path` only once it is complete."""
-    draft = path.parent / f".{uuid.uuid4().hex[:12]}.part"
+    draft = path.parent / f".{uuid.uuid4().hex[:12]}{DRAFT}"
     try:
         with draft.open("wb") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        _move(draft, path)
+        move(draft, path)
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
@@ -35,7 +38,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def _move(draft: Path, path: Path) -> None:
+def move(draft: Path, path: Path) -> None:
     """On Windows, a virus scanner or a backup may hold the old file for a moment."""
     for pause in (0.05, 0.2, 0.5, 1.0) if os.name == "nt" else ():
         with suppress(PermissionError):
@@ -50,11 +53,26 @@ class DiskFull(InputError):
 
 
 def unwritable(path: Path, error: OSError) -> InputError:
-    if error.errno in (errno.ENOSPC, errno.EDQUOT):
+    if error.errno in _FULL:
         return DiskFull(f"{path}: cannot be written, since the disk is full. Free some space.")
     return InputError(
         f"{path}: cannot be written ({error.strerror}). Choose a folder that you can write to."
     )
+
+
+@contextmanager
+def in_scratch_space() -> Iterator[None]:
+    """For work that writes temporary files."""
+    try:
+        yield
+    except OSError as error:
+        place = tempfile.tempdir or "the temporary folder"  # there is none, if all are full
+        if error.errno in _FULL or not tempfile.tempdir:
+            raise DiskFull(
+                f"{place}: cannot be written, since the disk is full. Free some space, or name "
+                "another temporary folder in TMPDIR."
+            ) from None
+        raise unwritable(Path(place), error) from None
 
 
 def make_folder(path: Path) -> None:

@@ -20,6 +20,7 @@ import numpy as np
 
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
+from wdn_opt.files.writing import in_scratch_space
 from wdn_opt.network.inp import HYDRAULIC_SECTIONS, InpFile, Line
 from wdn_opt.network.solver_input import (
     misread_demands,
@@ -77,10 +78,11 @@ class Project:
         whole = solver_input(inp, also)
         self.inp = without_misread_demands(whole)
         self.handle = ctypes.c_void_p()
-        folder = tempfile.TemporaryDirectory(prefix="wdn-opt-", ignore_cleanup_errors=True)
-        self._folder = Path(folder.name)
-        source, report = self._folder / "model.inp", self._folder / "model.rpt"
-        source.write_bytes(self.inp.encoded())
+        with in_scratch_space():
+            folder = tempfile.TemporaryDirectory(prefix="wdn-opt-", ignore_cleanup_errors=True)
+            self._folder = Path(folder.name)
+            source, report = self._folder / "model.inp", self._folder / "model.rpt"
+            source.write_bytes(self.inp.encoded())
         with _parser_lock, _decimal_points():
             library().EN_createproject(ctypes.byref(self.handle))
             code = library().EN_open(self.handle, _c_path(source), _c_path(report), b"")

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.errors import listing
+from wdn_opt.results.assessment import Assessment
 
 _WORST = 15  # segments of each of the two networks
 

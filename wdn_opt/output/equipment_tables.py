@@ -6,7 +6,6 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.network.model import Tank
 from wdn_opt.network.operation import ValveKind
@@ -14,6 +13,7 @@ from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.levels import level_controls
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import Problem
+from wdn_opt.results.assessment import Assessment
 from wdn_opt.units import WATER_POWER, figure
 
 _NAMED_NUMBER = re.compile(r"(?:^|\b([a-z]+) )(-?[\d.]+(?:e[+-]\d+)?)(?=$|;)")

@@ -2,15 +2,17 @@
 
 from pathlib import Path
 
-from wdn_opt.assessment.verdict import merged
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.plans import other_stages_in_words
-from wdn_opt.runs.run import Run
+from wdn_opt.results.result import Result
+from wdn_opt.results.verdict import merged
 
 
-def export(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:
+def export(
+    run: Result, number: int, path: Path, load_case: str | None, crs: str | None
+) -> list[str]:
     """Returns notes for the user, among them any reservations about the design."""
     notes = _write(run, number, path, load_case, crs)
     if (stage := run.problem.stage).is_dated:
@@ -26,7 +28,9 @@ def export(run: Run, number: int, path: Path, load_case: str | None, crs: str | 
     return [*notes, *found.diagnosis.reasons, *warnings]
 
 
-def _write(run: Run, number: int, path: Path, load_case: str | None, crs: str | None) -> list[str]:
+def _write(
+    run: Result, number: int, path: Path, load_case: str | None, crs: str | None
+) -> list[str]:
     """Each writer is slow to import."""
     kind = path.suffix.lower()
     if crs and kind != ".geojson":
@@ -50,7 +54,7 @@ def _write(run: Run, number: int, path: Path, load_case: str | None, crs: str | 
     return []
 
 
-def _write_network(run: Run, number: int, path: Path, load_case: str | None) -> None:
+def _write_network(run: Result, number: int, path: Path, load_case: str | None) -> None:
     problem = run.problem
     if run.folder and path.resolve() == (run.folder / "network.inp").resolve():
         raise InputError(f"{path}: the run needs this copy of its network. Choose another name.")
@@ -60,3 +64,8 @@ def _write_network(run: Run, number: int, path: Path, load_case: str | None) -> 
         worst = found.confirmed.incident[0, problem.load_cases.index(case)]
         case = case.scenario(problem.network, worst)
     write_bytes(path, found.built.inp(case).encoded())
+
+
+def needs_evidence(path: Path) -> bool:
+    """Whether it is a document, which says more of a design than its verdict."""
+    return path.suffix.lower() in (".geojson", ".xlsx", ".pdf")

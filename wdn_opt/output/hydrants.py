@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from wdn_opt.assessment.assessment import Assessment
+from wdn_opt.results.assessment import Assessment
 
 
 def short_hydrants(found: Assessment) -> int:

@@ -4,19 +4,20 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.errors import listing
-from wdn_opt.runs.run import Run
+from wdn_opt.results.result import Result
 
 
-def stage_summary(run: Run, number: int) -> pd.DataFrame:
+def stage_summary(run: Result, number: int) -> pd.DataFrame:
     """Empty without a plan. Columns that say nothing are left out."""
     if run.stages is None:
         return pd.DataFrame()
-    stages = (run.whole or run).problem.stages
+    stages = run.whole.problem.stages
     table = run.stages[run.stages.design == number].drop(columns="design").reset_index(drop=True)
     table.insert(1, "growth", [x.keys.general_growth for x in stages])
     table.insert(3, "budget", table.pop("budget"))
     if "first_limit" in table:
-        table["first_limit"] = table.first_limit.fillna("").map(_plain_limit)
+        headrooms = (found.headroom for found in run.assessments[number])
+        table["first_limit"] = [each.first_limit(in_plain_words=True) for each in headrooms]
     table["feasible"] = np.where(table.feasible, "yes", "no")
     is_blank = (table.isna() | (table == "")).all() | (
         (table.columns == "energy") & (table == 0).all()
@@ -24,17 +25,7 @@ def stage_summary(run: Run, number: int) -> pd.DataFrame:
     return table.loc[:, ~is_blank].rename(columns=lambda name: name.replace("_", " "))
 
 
-def _plain_limit(words: str) -> str:
-    """It begins with the limit's key."""
-    key, space, place = words.partition(" ")
-    return (
-        key.replace("min_", "minimum ").replace("max_", "maximum ").replace("_", " ")
-        + space
-        + place
-    )
-
-
-def baseline_summary(run: Run) -> pd.DataFrame:
+def baseline_summary(run: Result) -> pd.DataFrame:
     """Beside the cheapest plan."""
     if not (baselines := run.info.get("baselines")):
         return pd.DataFrame()
@@ -56,10 +47,10 @@ def baseline_summary(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["way to plan", "present worth", "feasible"])
 
 
-def priority_table(run: Run, number: int) -> pd.DataFrame:
+def priority_table(run: Result, number: int) -> pd.DataFrame:
     """In a plan: stage by stage, with the capital counted from the first."""
     tables, spent = [], 0.0
-    for own in (run.whole or run).in_stages:
+    for own in run.whole.in_stages:
         if len(table := own.assessment(number).priorities.copy()):
             table["capital_so_far"] += spent
             spent = table.capital_so_far.iloc[-1]
@@ -80,7 +71,7 @@ def readable(priorities: pd.DataFrame) -> pd.DataFrame:
     return table.rename(columns=lambda name: name.replace("_", " "))
 
 
-def failing_years(run: Run, number: int) -> str:
+def failing_years(run: Result, number: int) -> str:
     """In words. Empty if there is no plan, or it holds."""
     if run.stages is None:
         return ""
@@ -89,9 +80,9 @@ def failing_years(run: Run, number: int) -> str:
     return words * bool(len(years))
 
 
-def other_stages_in_words(run: Run, number: int) -> str:
+def other_stages_in_words(run: Result, number: int) -> str:
     """A stage that is sound may belong to a plan that is not. Empty if there is nothing to say."""
-    stages = (own for own in (run.whole or run).in_stages if own.problem is not run.problem)
+    stages = (own for own in run.whole.in_stages if own.problem is not run.problem)
     years = [
         f"{own.problem.stage.year:g}"
         for own in stages

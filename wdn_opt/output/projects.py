@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.assessment import Assessment
-from wdn_opt.assessment.projects import Project
 from wdn_opt.output.style import length_in_words
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.projects import Project
 
 _VERBS = {"size": "lay", "standby": "give standby power to", "set": "change"}
 
@@ -26,7 +26,7 @@ def project_table(found: Assessment) -> pd.DataFrame:
         ],
         "cost": [x.cost for x in projects],
     }
-    return pd.DataFrame(columns).assign(serves=found.purposes)
+    return pd.DataFrame(columns).assign(serves=list(found.purposes) or "")
 
 
 def work_in_words(found: Assessment, projects: list[Project]) -> str:

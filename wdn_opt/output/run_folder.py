@@ -2,31 +2,30 @@
 
 from pathlib import Path
 
-from wdn_opt import deadline
-from wdn_opt.assessment.assessment import Assessment
+from wdn_opt.files.changes import changing
 from wdn_opt.files.writing import make_folder, write_frame
 from wdn_opt.output.bursts import with_lists_as_text
 from wdn_opt.output.plans import priority_table
-from wdn_opt.output.report import write_report
+from wdn_opt.output.report import write_page
 from wdn_opt.progress import stage
-from wdn_opt.runs.run import Run
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.result import Result
 
 
 @stage("Drawing")
-def illustrate(run: Run, folder: Path, *, with_report: bool) -> None:
+def illustrate(run: Result, folder: Path, *, with_report: bool) -> None:
     from wdn_opt.output.figures.plots import plot_front, save_figure  # matplotlib is slow to import
     from wdn_opt.output.figures.stages import plot_stages
 
-    save_figure(plot_front(run), folder / "front.png")
     number = min(run.headlines.values())
-    with deadline.expired():
+    with changing(folder) as draft:
+        save_figure(plot_front(run), draft / "front.png")
         if len(table := priority_table(run, number)):
-            write_frame(folder / "priorities.csv", table)
+            write_frame(draft / "priorities.csv", table)
         if run.problem.is_plan:
-            save_figure(plot_stages(run, number), folder / "stages.png")
-    if with_report:
-        with deadline.expired():  # the run has solved all that there was time for
-            write_report(run, folder / "report.html")
+            save_figure(plot_stages(run, number), draft / "stages.png")
+        if with_report:
+            write_page(run, draft / "report.html")
 
 
 def save_check(found: Assessment, folder: Path) -> None:

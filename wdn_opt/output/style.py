@@ -1,14 +1,13 @@
 """Colours, units and wording that every format shares."""
 
-import re
 import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.problem.model import Problem
+from wdn_opt.results.assessment import Assessment
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
@@ -17,7 +16,6 @@ BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
 GREY = "#8A8A8A"
 SERIES = (BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY, "#000000")
 STAGE_COLOURS = (VERMILION, ORANGE, SKY, GREEN, PURPLE, BLUE, "#000000")
-_ADVICE = re.compile(r"\. (?:Add|Check|Give|If|Lower|Offer|See|Set|With|Write) ")
 _LABELS = {
     "resilience": "Network resilience (dimensionless)",
     "todini": "Todini's index (dimensionless)",
@@ -70,11 +68,6 @@ def document_title(problem: Problem) -> str:
 
 def capitalised(words: str) -> str:
     return words[:1].upper() + words[1:]
-
-
-def without_advice(note: str) -> str:
-    """A note says what was found, and may end with advice, which is not for a client."""
-    return _ADVICE.split(note)[0]
 
 
 def length_in_words(problem: Problem, metres: float) -> str:

@@ -3,20 +3,22 @@
 A column is [row] where it is the same for all designs, and else [design, row].
 """
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Floats, Ints
-from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import CARBON
 from wdn_opt.output.maps.geometry import changed_options
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
-from wdn_opt.runs.tables import energy_use
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.confirmed import Confirmed, spare_head
+from wdn_opt.results.front_tables import energy_use
 
 Columns = dict[str, np.ndarray]
 _COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
@@ -25,12 +27,13 @@ _COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
 class Tables:
     """Flows are those of load case number `case`: by default the first that is no sweep."""
 
-    def __init__(
-        self, problem: Problem, confirmed: Confirmed, case: int | None, years: Floats
-    ) -> None:
-        """The last design is the existing network. `years` is by [other design, decision]."""
-        self.problem, self.confirmed = problem, confirmed
-        self._years = np.pad(years, ((0, 1), (0, 1)), constant_values=np.nan)
+    def __init__(self, designs: Sequence[Assessment], case: int | None = None) -> None:
+        """The last is the existing network."""
+        self.problem = problem = designs[0].problem
+        self.confirmed = Confirmed.joined([found.confirmed for found in designs])
+        self._is_feasible = [found.is_feasible for found in designs]
+        years = np.array([found.years for found in designs])
+        self._years = np.pad(years, ((0, 0), (0, 1)), constant_values=np.nan)
         self.case = int(problem.ordinary_cases[0]) if case is None else case
         self.rate_header = f"rate (per {problem.config.units.length})"
         network = problem.network
@@ -176,7 +179,7 @@ class Tables:
         return {
             **totals,
             **(carbon if problem.counts_carbon else {}),
-            "Meets every limit": np.where(confirmed.is_feasible, "yes", "no").astype(object),
+            "Meets every limit": np.where(self._is_feasible, "yes", "no").astype(object),
             "Pipes with work": is_work.sum(axis=1),
             **({"Pipes replaced by narrower ones": narrowed} if narrowed.any() else {}),
             **self._column("Length of work", "length", is_work @ length),

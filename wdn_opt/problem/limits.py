@@ -52,6 +52,7 @@ _ALL = (
         "EPANET has made or lost water in that tank. Try a shorter hydraulic time step",
         breach="the water in {place} does not add up, by {volume}",
     ),
+    Limit("budget", "budget", "", "", "Raise that stage's budget, or let more of its work wait"),
     Limit("equipment", "a rule", "", "", "Keep to the rules that the config's decisions set"),
     Limit(
         "min_pressure",

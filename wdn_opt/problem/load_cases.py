@@ -8,6 +8,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, blaming, listing, suggestion
+from wdn_opt.findings import Finding
 from wdn_opt.network.conditions import demands_of, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
@@ -197,10 +198,14 @@ class _Builder:
         lost = beyond.demand(draws.astype(float)).round().astype(int)
         if len(worst := np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]):
             self._notes.append(
-                f"load case {case.name} excuses the demand that {len(worst):,} segments cut off "
-                "whatever is built: segment "
-                + listing(f"{n + 1} ({lost[n]:,} junction{'s' * int(lost[n] > 1)})" for n in worst)
-                + ". See `wdn-opt check` for them all"
+                Finding(
+                    f"load case {case.name} excuses the demand that {len(worst):,} segments cut "
+                    "off whatever is built: segment "
+                    + listing(
+                        f"{n + 1} ({lost[n]:,} junction{'s' * int(lost[n] > 1)})" for n in worst
+                    ),
+                    "See `wdn-opt check` for them all",
+                )
             )
         may_close = case.may_close.copy()
         may_close[incidents.shutdowns.links] = True

@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from wdn_opt.errors import listing
+from wdn_opt.findings import Finding
 from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.model import Formula, Network
 from wdn_opt.problem.config import Config
@@ -33,9 +34,10 @@ def _prices_rise_with_size(config: Config, network: Network) -> Iterator[str]:
         sizes = sorted(zip(ratings, catalogue.diameter, catalogue.cost))
         for (rating, small, higher), (same, large, lower) in pairwise(sizes):
             if rating == same and small < large and lower < higher:
-                yield (
+                yield Finding(
                     f"catalogues.{name}: the larger size {large:g} is cheaper, at {lower:g}, than "
-                    f"{small:g} at {higher:g}. Check those prices"
+                    f"{small:g} at {higher:g}",
+                    "Check those prices",
                 )
 
 
@@ -99,18 +101,19 @@ def _demand_is_delivered(config: Config, network: Network) -> Iterator[str]:
 def _periods_have_length(config: Config, network: Network) -> Iterator[str]:
     extended = [case for case in config.load_cases if case.extended]
     if not network.duration and any(not (case.duration or case.repeat) for case in extended):
-        yield (
-            "the network's DURATION is 0, so an extended load case is a single moment. "
-            "Give it a duration"
+        yield Finding(
+            "the network's DURATION is 0, so an extended load case is a single moment",
+            "Give it a duration",
         )
     limits, periods = config.limits, [case for case in extended if not case.is_emergency]
     if limits.tanks_recover and not periods:
         yield "tanks_recover has no effect, since no load case is extended from the start"
     has_drawdown = limits.tank_drawdown is not None or limits.tank_drawdown_at
     if has_drawdown and all(case.hydrants for case in periods):
-        yield (
+        yield Finding(
             "tank_drawdown under [limits] has no effect, since no load case runs the ordinary "
-            "period. Add one with extended = true"
+            "period",
+            "Add one with extended = true",
         )
 
 
@@ -119,9 +122,9 @@ def _inflows_do_not_grow(config: Config, network: Network) -> Iterator[str]:
     inflows = dict.fromkeys(network.node_ids[node] for node in loading.node[loading.base < 0])
     numbers = [n for n, case in enumerate(config.load_cases, 1) if case.multiplier != 1]
     if inflows and numbers:
-        yield (
-            f"load_cases[{numbers[0]}].multiplier also scales the inflow at {listing(inflows)}. "
-            "If only the water that is drawn should change, write growth instead"
+        yield Finding(
+            f"load_cases[{numbers[0]}].multiplier also scales the inflow at {listing(inflows)}",
+            "If only the water that is drawn should change, write growth instead",
         )
 
 
@@ -131,10 +134,11 @@ def _price_is_not_scaled_twice(config: Config, network: Network) -> Iterator[str
     patterns = [network.loading.patterns[pump.pattern] for pump in pump_energy(network)]
     if scaling := [factors for factors in patterns if (factors != 1).any()]:
         low, high = (price * end(np.concatenate(scaling)) for end in (np.min, np.max))
-        yield (
+        yield Finding(
             f"energy.price is multiplied by the network's tariff pattern, so a kWh costs {low:.3g} "
-            f"to {high:.3g}, not {price:g}. If that pattern holds the prices themselves, set price "
-            "to what one of its units is worth, or leave price out"
+            f"to {high:.3g}, not {price:g}",
+            "If that pattern holds the prices themselves, set price "
+            "to what one of its units is worth, or leave price out",
         )
 
 

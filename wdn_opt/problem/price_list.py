@@ -8,6 +8,7 @@ import numpy as np
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError, listing
 from wdn_opt.files.tables import BORE_WORDS, ROUGHNESS_WORDS, Column, Table, read_table
+from wdn_opt.findings import Finding
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Units
 from wdn_opt.problem.config.catalogues import MAX_SIZES, Catalogue
@@ -108,8 +109,10 @@ def _bores(table: Table, unit: str, notes: list[str]) -> tuple[Floats, str | Non
         )
     if plain[0] != "diameter":
         notes.append(
-            f"{table.path}: the nominal size is taken as the bore. "
-            "If they differ, add a column bore"
+            Finding(
+                f"{table.path}: the nominal size is taken as the bore",
+                "If they differ, add a column bore",
+            )
         )
     return metres(plain[0]), None if label == plain[0] else label
 
@@ -125,8 +128,11 @@ def _question_outside_diameter(table: Table, column: str, unit: str, notes: list
             "across. Add a column bore or outside diameter."
         )
     notes.append(
-        f"{table.path}: '{table.headings[column]}' is taken as the outside diameter, as for "
-        "plastic pipe. If it is not, add a column bore"
+        Finding(
+            f"{table.path}: '{table.headings[column]}' is taken as the outside diameter, as for "
+            "plastic pipe",
+            "If it is not, add a column bore",
+        )
     )
 
 
@@ -186,8 +192,11 @@ def _ratings(table: Table, units: Units, notes: list[str]) -> Floats | None:
     if is_pn or all(unit_named(word, "pressure") for word in table.row_units("pn")):
         return table.numbers("pn") * table.factor("pn", "pressure", "bar") / PRESSURE[own]
     notes.append(
-        f"{table.path}: no rating is taken from class {listing(dict.fromkeys(table.text('pn')))}. "
-        "Write it as PN10, or add a column max pressure"
+        Finding(
+            f"{table.path}: no rating is taken from class "
+            f"{listing(dict.fromkeys(table.text('pn')))}",
+            "Write it as PN10, or add a column max pressure",
+        )
     )
     return None
 

@@ -7,6 +7,7 @@ import numpy as np
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import InputError
 from wdn_opt.files.tables import Table
+from wdn_opt.findings import Finding
 from wdn_opt.units import FOOT, LENGTH, unit_named
 
 _MULTIPLE = re.compile(
@@ -42,8 +43,11 @@ def per_length(table: Table, column: str, unit: str, notes: list[str]) -> Floats
         stated = _in_remarks(table, notes)
         if "length" in table.cells and stated is None:
             notes.append(
-                f"{table.path}: the cost is taken as per {unit}, not for the length in "
-                f"'{table.headings['length']}'. If it is for that, head it 'cost each'"
+                Finding(
+                    f"{table.path}: the cost is taken as per {unit}, not for the length in "
+                    f"'{table.headings['length']}'",
+                    "If it is for that, head it 'cost each'",
+                )
             )
         metres = {text: stated if own is None else own for text, own in metres.items()}
     each = np.array([metres[text] or LENGTH[unit] for text in written])
@@ -81,7 +85,9 @@ def _metres(table: Table, column: str, written: str, notes: list[str]) -> float 
         is_a_piece = "length" in table.cells and "unit" not in per[1].lower()
         if not is_a_piece and "unit" not in per[1].lower():
             notes.append(
-                f"{table.path}: '{written}' is not taken as per stick. If it is, say how long"
+                Finding(
+                    f"{table.path}: '{written}' is not taken as per stick", "If it is, say how long"
+                )
             )
     elif metres is None and per and not is_a_piece:
         raise InputError(

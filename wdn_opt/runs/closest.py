@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.assessment.supply import starved_nodes
 from wdn_opt.deadline import Deadline, OutOfTime
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import UNSOLVED
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.model import Problem
+from wdn_opt.results.confirmed import Confirmed
 from wdn_opt.runs import easing
 from wdn_opt.search.runner import Runner
 
@@ -25,8 +25,8 @@ class ClosestSearch:
     First the hopeless limits are set aside. If that is not enough, the rest are eased too.
     """
 
-    def __init__(self, runner: Runner, solutions: Solutions, deadline: Deadline) -> None:
-        self._runner, self._solutions, self._deadline = runner, solutions, deadline
+    def __init__(self, runner: Runner, examiner: Examiner, deadline: Deadline) -> None:
+        self._runner, self._examiner, self._deadline = runner, examiner, deadline
         self.was_interrupted = False
 
     def design(self) -> Designs:
@@ -53,7 +53,7 @@ class ClosestSearch:
     def _converged(self, designs: Designs) -> Confirmed | None:
         try:
             with self._deadline.enforced():
-                found = self._solutions.confirmed(designs)
+                found = self._examiner.confirmed(designs)
         except OutOfTime:
             return None
         return (

@@ -9,21 +9,23 @@ import pandas as pd
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Bools
-from wdn_opt.assessment.assessment import Assessment
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.plans import PlanSolutions
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
+from wdn_opt.findings import Finding
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.metrics.scores import COST, FIRST_OWN
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.scenarios import terms_of_search
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.confirmed import Confirmed
+from wdn_opt.results.front_tables import front_table
+from wdn_opt.results.parts import VERDICT, Part
+from wdn_opt.results.plan_tables import joined_tables, stage_table
 from wdn_opt.runs.plan_conclusion import budget_reasons, comparisons, with_headroom
-from wdn_opt.runs.plan_tables import joined_tables, stage_table
 from wdn_opt.runs.record import Record
 from wdn_opt.runs.run import Run
 from wdn_opt.runs.searching import Findings
-from wdn_opt.runs.tables import history_table, own_columns, recent_gain, summary_table, target_table
 from wdn_opt.search.archive import Archive
+from wdn_opt.search.history import history_table, recent_gain
 
 _OTHER_EQUIPMENT = "That is with this design's equipment. Offer larger, or search for longer"
 _DECIMALS = 6  # a gain smaller than this is the solver's noise, and no reason to pay more
@@ -32,25 +34,24 @@ _WORTH_PAYING = (
 )
 
 
-def conclude(findings: Findings, solutions: Solutions, record: Record, folder: Path | None) -> Run:
+def conclude(findings: Findings, examiner: Examiner, record: Record, folder: Path | None) -> Run:
     """The confirmed result. Its verdicts rest on what has been solved so far."""
-    problem, runner, ledger = solutions.problem, findings.runner, findings.runner.ledger
+    problem, runner, ledger = examiner.problem, findings.runner, findings.runner.ledger
     with deadline.lifted():
-        confirmed, rejected = _accepted(ledger.archive, solutions)
+        confirmed, rejected = _accepted(ledger.archive, examiner)
     if len(confirmed.designs):
-        confirmed = _sturdiest(ledger.archive, solutions, confirmed)
+        confirmed = _sturdiest(ledger.archive, examiner, confirmed, findings.reported_cost)
     else:
         with deadline.lifted():
-            confirmed = solutions.confirmed(findings.closest)
-            solutions.holds_as_exported(confirmed.designs[confirmed.is_feasible])
-    labels, stages = range(1, len(confirmed.designs) + 1), None
-    if isinstance(solutions, PlanSolutions):
-        by_stage = solutions.plan, confirmed.designs, solutions.by_stage(confirmed.designs)
-        tables = [front_table(own, x, labels) for own, x in zip(problem.in_stages, by_stage[2])]
-        front, stages = joined_tables(*by_stage, tables), stage_table(*by_stage)
-        record = record | comparisons(runner, solutions)
-    else:
-        front = front_table(problem, confirmed, labels)
+            confirmed = examiner.confirmed(findings.closest)
+            examiner.holds_as_exported(confirmed.designs[confirmed.is_feasible])
+    plan, labels = examiner.plan, range(1, len(confirmed.designs) + 1)
+    by_stage = examiner.by_stage(confirmed.designs)
+    tables = [front_table(own, found, labels) for own, found in zip(problem.in_stages, by_stage)]
+    front, stages = joined_tables(plan, confirmed, by_stage, tables), None
+    if problem.is_plan:
+        stages = stage_table(plan, confirmed.designs, by_stage)
+        record = record | comparisons(runner, examiner)
     runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
     history = history_table(problem, runner.history)
     record = record | {
@@ -68,49 +69,37 @@ def conclude(findings: Findings, solutions: Solutions, record: Record, folder: P
         record["tried_every_design"] = True
     elif findings.ending != "interrupted" and (gain := recent_gain(history)):
         record["still_improving"] = gain
+    rows = confirmed.designs
+    run = Run(problem, rows, front, history, record, folder, stages=stages, examiner=examiner)
     with deadline.expired():
-        return with_verdicts(
-            Run(
-                problem, confirmed.designs, front, history, record, solutions, folder, stages=stages
-            )
-        )
-
-
-def front_table(problem: Problem, confirmed: Confirmed, labels: range) -> pd.DataFrame:
-    summary = summary_table(problem, confirmed, labels).assign(**own_columns(problem, confirmed))
-    return pd.concat([summary, target_table(problem, confirmed)], axis=1)
+        return with_verdicts(run)
 
 
 def with_verdicts(run: Run, *, for_report: bool = False) -> Run:
     """With the warnings on its headline designs, and why none may be feasible."""
-    headlines = [own.assessment(n) for n in run.headlines.values() for own in run.in_stages]
+    numbers, first = list(dict.fromkeys(run.headlines.values())), min(run.headlines.values())
+    run.assess(numbers, VERDICT)
+    run.assess([first], {Part.HEADROOM} if run.problem.is_plan else ())
+    run.assess([first], {Part.PRIORITIES} if run.folder else ())
+    if for_report:
+        run.assess_for_report()
+    headlines = [found for number in numbers for found in run.assessments[number]]
     warnings = [warning for found in headlines for warning in found.verdict.warnings]
     record = run.info | {"warnings": list(dict.fromkeys(warnings))}
     if not run.is_feasible:
-        failing = [found for found in headlines if not found.is_feasible]
+        failing = [found for found in headlines if not found.is_feasible] or headlines
         for found in failing:
             found.require_advancing_time()
-        record["breaches"] = [
-            x for found in failing for x in found.confirmed.details[0].breaches.with_years()
-        ]
-        record["breaches"] = record["breaches"] or [
-            "the pipes that must be built exceed the budgets"
-        ]
-        record["reasons"] = budget_reasons(run) or _reasons(run, (failing or headlines)[0])
-    if ages := {
-        found.name: found.water_age_in_words for found in headlines if found.water_age_in_words
-    }:
+        record["breaches"] = [words for found in failing for words in found.breaches_in_words]
+        record["reasons"] = budget_reasons(run) or _reasons(run, failing[0])
+    if ages := {x.name: x.water_age_in_words for x in headlines if x.water_age_in_words}:
         record["water_age"] = ages
-    left_out = {extra for found in headlines for extra in found.left_out}
+    assessed = (found for stages in run.assessments.values() for found in stages)
+    record["left_out"] = sorted({str(part) for found in assessed for part in found.left_out})
+    holds = [all(opinion.holds for opinion in run.examiner.on_export(row)) for row in run.options]
+    known = run.front.get("holds_as_exported", run.front.feasible)
+    front = run.front.assign(holds_as_exported=np.array(holds) & known)
     stages = run.stages if run.stages is None else with_headroom(run, run.stages)
-    for own in run.in_stages:
-        first = own.assessment(min(run.headlines.values()))
-        _ = first.priorities if run.folder else None, first.headroom if own.whole else None
-        left_out |= first.left_out | (own.prepare_report() if for_report else set())
-    record["left_out"] = sorted(left_out)
-    opinions = map(run.solutions.on_export, run.options)
-    holds = np.array([all(opinion.holds for opinion in known) for known in opinions])
-    front = run.front.assign(holds_as_exported=holds & run.front.feasible)
     return replace(run, front=front, info=record, stages=stages)
 
 
@@ -129,11 +118,11 @@ def _reasons(run: Run, closest: Assessment) -> list[str]:
     ]
 
 
-def _accepted(archive: Archive, solutions: Solutions) -> tuple[Confirmed, int]:
+def _accepted(archive: Archive, examiner: Examiner) -> tuple[Confirmed, int]:
     """The archive's designs that EPANET accepts, or else a reserve. Also how many it rejected."""
     rejected = 0
     for designs in (archive.designs[archive.within_limit()], *archive.reserves[:, None]):
-        confirmed = solutions.confirmed(designs)
+        confirmed = examiner.confirmed(designs)
         is_accepted = _is_accepted(archive, confirmed)
         rejected += int((~is_accepted).sum())
         if is_accepted.any():
@@ -145,23 +134,29 @@ def _is_accepted(archive: Archive, confirmed: Confirmed) -> Bools:
     return confirmed.meets_other_limits if archive.allows_deficit else confirmed.is_feasible
 
 
-def _sturdiest(archive: Archive, solutions: Solutions, confirmed: Confirmed) -> Confirmed:
-    """The front. Designs that hold as exported are preferred, and sought while there is time."""
+def _sturdiest(
+    archive: Archive, examiner: Examiner, confirmed: Confirmed, reported: float
+) -> Confirmed:
+    """The front. Designs that hold as exported are preferred, and sought while there is time.
+
+    They may not cost more than the least that an earlier sitting has `reported`.
+    """
     with deadline.lifted():
-        holds = solutions.holds_as_exported(confirmed.designs)
-    ceiling = _WORTH_PAYING * confirmed.scores[:, COST].min()
+        holds = examiner.holds_as_exported(confirmed.designs)
+    least = confirmed.scores[:, COST].min()
+    ceiling = min(_WORTH_PAYING * least, max(reported, least))
     with suppress(deadline.OutOfTime):
         for reserve in archive.reserves[archive.reserve_cost <= ceiling, None]:
             if holds[confirmed.scores[:, COST] <= ceiling].any():
                 break
-            found = solutions.confirmed(reserve)
-            if _is_accepted(archive, found)[0] and solutions.holds_as_exported(reserve)[0]:
+            found = examiner.confirmed(reserve)
+            if _is_accepted(archive, found)[0] and examiner.holds_as_exported(reserve)[0]:
                 confirmed, holds = Confirmed.joined([confirmed, found]), np.append(holds, True)
     points = archive.points_of(confirmed.scores)
     is_own = np.array(archive.columns) >= FIRST_OWN  # and so on a scale that may be tiny
     points[:, is_own] /= np.abs(points[:, is_own]).max(axis=0).clip(1e-300, 1)
     points = points.round(_DECIMALS)
-    points[~holds, 0] *= _WORTH_PAYING
+    points[~holds, 0] *= ceiling / least if least > 0 else 1
     rows = non_dominated(points)
     return confirmed.only(rows[np.argsort(confirmed.scores[rows, COST], kind="stable")])
 
@@ -173,10 +168,15 @@ def _notes(problem: Problem, solved: pd.DataFrame, rejected: int, engine: str) -
     is_tolerant = "failure_tolerance" in problem.config.objectives
     if is_tolerant and engine == "native":
         notes.append(
-            "failure_tolerance is not EPANET's figure but the native engine's, by the logistic "
-            "law, which EPANET lacks. With --engine epanet it is EPANET's, by its power law"
+            Finding(
+                "failure_tolerance is not EPANET's figure but the native engine's, by the "
+                "logistic law, which EPANET lacks",
+                "With --engine epanet it is EPANET's, by its power law",
+            )
         )
     if rejected:
         note = f"EPANET rejected {rejected:,} of the designs that the search had accepted"
-        notes.append(note + ". If that leaves a gap, try --engine epanet" * (engine == "native"))
+        notes.append(
+            Finding(note, "If that leaves a gap, try --engine epanet" if engine == "native" else "")
+        )
     return notes

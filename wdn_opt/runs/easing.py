@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
-from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS
 from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.load_cases import CUT_OFF_PRESSURE
 from wdn_opt.problem.model import LoadCase, Problem
 from wdn_opt.problem.tanks import TankLimits
+from wdn_opt.results.confirmed import Confirmed
 
 _SHARE, _HEAD = 0.02, 0.1  # given up beyond each breach: a share of it, and metres
 Easing = Callable[[Floats, Floats], Floats]  # from least values and the best achieved, to new ones

@@ -7,11 +7,8 @@ Confirmation is never skipped. What follows it is left out once as long again ha
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from wdn_opt.assessment.plans import solutions_of
-from wdn_opt.assessment.solutions import Solutions
-from wdn_opt.deadline import Deadline, lifted
+from wdn_opt.assessment.examiner import Examiner
+from wdn_opt.deadline import Deadline
 from wdn_opt.errors import ObjectiveError
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.problem.model import Problem
@@ -58,39 +55,42 @@ def execute(
         if folder and earlier:
             resumption.check_unchanged(folder, earlier, record)
             if earlier["status"] == "complete" and not resumption.is_taken_further(earlier, record):
-                return _reopened(folder, for_report=for_report)
-            folders.write_inputs(folder, problem, earlier)  # so that a read-only folder shows now
+                return _reopened(folder, limit, for_report=for_report)
         elif folder:
             folders.claim(folder, problem, record, overwrite=overwrite or resume)
-        solutions = solutions_of(problem, threads, record["engine"], with_own=True)
+        examiner = Examiner(problem, threads, record["engine"], with_own=True)
         announce_confirming(problem)
-        runner = new_runner(solutions)
+        runner = new_runner(examiner)
     if folder and earlier:
         resumption.resume(runner, folder, earlier, record)
     try:
-        findings = search(runner, solutions, deadline, folder)
-        is_hurried = limit or findings.ending == "interrupted"
-        with Deadline(max(limit or 0, _LEAST_AFTERWARDS) if is_hurried else None).enforced():
-            run = conclude(findings, solutions, record, folder)
+        findings = search(runner, examiner, deadline, folder)
+        if folder and earlier:
+            findings = findings._replace(reported_cost=resumption.reported_cost(folder, record))
+        is_hurried = bool(limit) or findings.ending == "interrupted"
+        with _afterwards(limit, is_hurried=is_hurried).enforced():
+            run = conclude(findings, examiner, record, folder)
             if folder:
                 save_run(run, folder)
             run = with_verdicts(run, for_report=for_report)
     except ObjectiveError as error:
-        _keep_what_was_found(error, runner, solutions, record, folder)
+        _keep_what_was_found(error, runner, examiner, record, folder)
         raise
     if folder:
         save_verdicts(run, folder)
     return run
 
 
-def _reopened(folder: Path, *, for_report: bool) -> Run:
-    run = load_run(folder)
-    if for_report:
-        with lifted():
-            for own in run.in_stages:
-                own.beside_existing(np.arange(len(run.front)))
-                own.prepare_report()
+def _reopened(folder: Path, limit: float | None, *, for_report: bool) -> Run:
+    """With any checks that were cut short."""
+    with _afterwards(limit, is_hurried=bool(limit)).enforced():
+        run = with_verdicts(load_run(folder), for_report=for_report)
+    save_verdicts(run, folder)
     return run
+
+
+def _afterwards(limit: float | None, *, is_hurried: bool) -> Deadline:
+    return Deadline(max(limit or 0, _LEAST_AFTERWARDS) if is_hurried else None)
 
 
 def _engine(problem: Problem, earlier: Record | None) -> tuple[str, str]:
@@ -101,12 +101,12 @@ def _engine(problem: Problem, earlier: Record | None) -> tuple[str, str]:
 
 
 def _keep_what_was_found(
-    error: ObjectiveError, runner: Runner, solutions: Solutions, record: Record, folder: Path | None
+    error: ObjectiveError, runner: Runner, examiner: Examiner, record: Record, folder: Path | None
 ) -> None:
     runner.ledger.forget()
     if folder:
         folders.save_checkpoint(folder, runner)
         error.args = (f"{error} The run so far is in {folder}: go on with resume=True.",)
-    error.run = salvaged(runner, solutions, record, folder)
+    error.run = salvaged(runner, examiner, record, folder)
     if folder and error.run:
         save_run(error.run, folder)

@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.errors import ObjectiveError, listing
 from wdn_opt.metrics.scores import columns_of
 from wdn_opt.problem.objectives import Function
@@ -15,11 +15,9 @@ from wdn_opt.runs.searching import Findings
 from wdn_opt.search.runner import Runner
 
 
-def salvaged(
-    runner: Runner, solutions: Solutions, record: Record, folder: Path | None
-) -> Run | None:
+def salvaged(runner: Runner, examiner: Examiner, record: Record, folder: Path | None) -> Run | None:
     """EPANET confirms the designs, but the function's values are those that the search got."""
-    problem = solutions.problem
+    problem = examiner.problem
     archive = runner.ledger.archive
     if not len(archive.designs) or problem.is_plan:
         return None
@@ -33,8 +31,8 @@ def salvaged(
     archive.reserves, archive.reserve_cost = archive.reserves[:0], archive.reserve_cost[:0]
     note = f"a function failed, so the values of {listing(names)} are the search's, not EPANET's"
     record = record | {"notes": [*record["notes"], note]}
-    recalling = Solutions(
-        replace(problem, functions=functions), solutions.threads, record["engine"], with_own=True
+    recalling = Examiner(
+        replace(problem, functions=functions), examiner.threads, record["engine"], with_own=True
     )
     with suppress(ObjectiveError):  # if EPANET rejects them all, no value is known
         run = conclude(Findings(runner, "interrupted", archive.closest), recalling, record, folder)
@@ -42,7 +40,8 @@ def salvaged(
             replace(
                 run,
                 problem=problem,
-                solutions=Solutions(problem, solutions.threads, record["engine"]),
+                assessments={},
+                examiner=Examiner(problem, examiner.threads, record["engine"]),
             )
         )
     return None

@@ -14,13 +14,13 @@ from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, full_flow_pressur
 from wdn_opt.metrics.correlation import rank_correlation
 from wdn_opt.metrics.fronts import STAND_INS
 from wdn_opt.progress import OnProgress, Progress
-from wdn_opt.runs.run import Failures, Run
+from wdn_opt.results.result import Failures, Result
 
 _DECIMALS = 6  # smaller differences are the solver's noise, and must not decide ranks
 
 
 def failures_of(
-    run: Run, law: str, engine: str, workers: Workers, progress: OnProgress
+    run: Result, law: str, engine: str, workers: Workers, progress: OnProgress
 ) -> Failures:
     if run.problem.is_plan:
         return _in_worst_stage(
@@ -60,7 +60,7 @@ def failures_of(
     )
 
 
-def _in_worst_stage(run: Run, stages: list[Failures]) -> Failures:
+def _in_worst_stage(run: Result, stages: list[Failures]) -> Failures:
     tables = pd.concat([own.table for own in stages], ignore_index=True)
     by_design = tables.groupby("design")
     table = tables.loc[by_design.failure_tolerance.idxmin()].reset_index(drop=True)
@@ -69,7 +69,7 @@ def _in_worst_stage(run: Run, stages: list[Failures]) -> Failures:
     return replace(stages[-1], table=table, correlations=_correlations(run, table), notes=notes)
 
 
-def _table(run: Run, found: Deliveries, reliable: Floats, tolerant: Floats) -> pd.DataFrame:
+def _table(run: Result, found: Deliveries, reliable: Floats, tolerant: Floats) -> pd.DataFrame:
     problem, choices = run.problem.without_sweeps, run.problem.choices
     diameter = choices.of(choices.diameter, run.options)[:, found.pipes]
     delivered = np.where(
@@ -88,7 +88,7 @@ def _table(run: Run, found: Deliveries, reliable: Floats, tolerant: Floats) -> p
     )
 
 
-def _correlations(run: Run, table: pd.DataFrame) -> pd.DataFrame:
+def _correlations(run: Result, table: pd.DataFrame) -> pd.DataFrame:
     tolerance, cost = table.failure_tolerance.round(_DECIMALS), run.front.cost
     rows = [
         (

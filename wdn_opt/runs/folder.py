@@ -14,19 +14,22 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from wdn_opt.errors import InputError
-from wdn_opt.files.writing import replacing, unwritable, write_bytes, write_json
+from wdn_opt.files.changes import changing, finish_change, remove_drafts
+from wdn_opt.files.writing import replacing, unwritable, write_bytes
+from wdn_opt.hydraulics.native.system import Record
 from wdn_opt.problem.model import Problem
-from wdn_opt.runs.record import NETWORK, RECORD, read_record
+from wdn_opt.runs.record import NETWORK, RECORD, read_record, write_record
 from wdn_opt.search.resumable import Resumable
 
 CHECKPOINT = "checkpoint.npz"
+_UNFINISHED = "unfinished.json"  # the record of a search that is to replace the result there
 _LOCK = ".lock"
 _RUNS = Path("runs")
 _FIGURE = re.compile(r"(fronts?|convergence|entropy-by-load-case|design-\d+)\.(png|svg|pdf)")
 _RESULTS = (
     *(CHECKPOINT, "front.csv", "designs.csv", "history.csv", "front.png", "report.html"),
     *("equipment.csv", "reliability.csv", "reliability.json"),
-    *("stages.csv", "stages.png", "priorities.csv"),
+    *("stages.csv", "stages.png", "priorities.csv", "assessments.npz", _UNFINISHED),
 )
 
 
@@ -65,7 +68,8 @@ def _latest_folder(parent: Path, name: str) -> Path:
     unfinished = [
         p
         for p in records
-        if p.with_name(CHECKPOINT).exists() or not p.with_name("front.csv").exists()
+        if any(p.with_name(x).exists() for x in (CHECKPOINT, _UNFINISHED))
+        or not _has_result(p.parent)
     ]
     return max(unfinished or records, key=lambda path: path.stat().st_mtime).parent
 
@@ -88,6 +92,8 @@ def locked(folder: Path | None) -> Iterator[None]:
     except OSError as error:
         raise unwritable(folder, error) from None
     try:
+        finish_change(folder)
+        remove_drafts(folder)
         yield
     finally:
         with suppress(OSError):
@@ -113,15 +119,10 @@ def claim(folder: Path, problem: Problem, record: dict[str, Any], *, overwrite: 
     """Start a run in `folder`. Creating run.json is atomic, so two runs cannot both succeed."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        if overwrite and (folder / RECORD).exists():
-            for name in (*_RESULTS, NETWORK, RECORD):
-                (folder / name).unlink(missing_ok=True)
-            for figure in folder.glob("figures/*"):
-                if _FIGURE.fullmatch(figure.name):
-                    figure.unlink()
-        if any((folder / name).exists() for name in (*_RESULTS, NETWORK)):
-            raise FileExistsError
-        (folder / RECORD).touch(exist_ok=False)
+        if not (overwrite and (folder / RECORD).exists()):
+            if any((folder / name).exists() for name in (*_RESULTS, NETWORK)):
+                raise FileExistsError
+            (folder / RECORD).touch(exist_ok=False)
     except OSError as error:
         if not (isinstance(error, FileExistsError) and folder.is_dir()):
             raise unwritable(folder, error) from None
@@ -133,19 +134,36 @@ def claim(folder: Path, problem: Problem, record: dict[str, Any], *, overwrite: 
         raise InputError(
             f"{folder}: holds files that a run would replace. Choose another --out."
         ) from None
-    write_inputs(folder, problem, record)
+    begin(folder, problem, record)
 
 
-def write_inputs(folder: Path, problem: Problem, record: dict[str, Any]) -> None:
-    write_json(folder / RECORD, record)
-    write_bytes(folder / NETWORK, problem.network.source)
+def begin(folder: Path, problem: Problem, record: Record, search: Resumable | None = None) -> None:
+    """Note what is being searched, and from which state. An earlier result stays until it ends."""
+    with changing(folder, [CHECKPOINT]) as draft:
+        if search:
+            save_checkpoint(draft, search)
+        if _has_result(folder):
+            write_record(draft / _UNFINISHED, record)
+        else:
+            write_record(draft / RECORD, record)
+            write_bytes(draft / NETWORK, problem.network.source)
 
 
-def earlier_record(folder: Path) -> dict[str, Any] | None:
+def earlier_record(folder: Path) -> Record | None:
     """What is to be resumed; None if that run was killed before it wrote anything."""
     if folder.is_dir() and not any(f.stat().st_size for f in folder.glob("[!.]*")):
         return None
-    return read_record(folder / RECORD)
+    return read_record(folder / (_UNFINISHED if (folder / _UNFINISHED).exists() else RECORD))
+
+
+def outdated_files(folder: Path, *, with_search: bool) -> list[str]:
+    """All that a new result replaces. With `with_search`, also what is there of a search."""
+    figures = (f"figures/{x.name}" for x in folder.glob("figures/*") if _FIGURE.fullmatch(x.name))
+    return [x for x in (*_RESULTS, *figures) if with_search or x not in (CHECKPOINT, _UNFINISHED)]
+
+
+def _has_result(folder: Path) -> bool:
+    return (folder / "front.csv").exists()
 
 
 def save_checkpoint(folder: Path, search: Resumable) -> None:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.assessment import EXISTING_NAME
 from wdn_opt.errors import InputError
 from wdn_opt.problem.design_table import read_designs
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import design_sizes
+from wdn_opt.results.assessment import EXISTING_NAME
 from wdn_opt.runs.problems import require_decisions
 
 GivenDesigns: TypeAlias = str | Path | pd.DataFrame | np.ndarray | None

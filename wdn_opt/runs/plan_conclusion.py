@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.plans import PlanSolutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.deadline import OutOfTime
 from wdn_opt.metrics.scores import COST
 from wdn_opt.runs.record import Record
@@ -14,18 +14,18 @@ from wdn_opt.runs.run import Run
 from wdn_opt.search.runner import Runner
 
 
-def comparisons(runner: Runner, solutions: PlanSolutions) -> Record:
+def comparisons(runner: Runner, examiner: Examiner) -> Record:
     """The baselines; and the budgets that a plan needs, if none fits. EPANET confirms them."""
-    plan, ledger, record = solutions.plan, runner.ledger, dict[str, Any]()
+    plan, ledger, record = examiner.plan, runner.ledger, dict[str, Any]()
     with suppress(OutOfTime):
         spent = ledger.beyond_budgets
-        for found in (solutions.confirmed(spent[[n]]) for n in range(len(spent))):
-            if all(own.is_feasible[0] for own in solutions.by_stage(found.designs)):
+        for found in (examiner.confirmed(spent[[n]]) for n in range(len(spent))):
+            if all(own.is_feasible[0] for own in examiner.by_stage(found.designs)):
                 spending = plan.spent(found.designs)
                 record["more_needed"] = plan.overspending(spending)[:, 0].tolist()
                 break
         for name, row in runner.search.baselines_found.items():
-            found, stages = solutions.confirmed(row[None]), solutions.by_stage(row[None])
+            found, stages = examiner.confirmed(row[None]), examiner.by_stage(row[None])
             failing = [year for year, own in zip(plan.years, stages) if not own.is_feasible[0]]
             spending = plan.spent(row[None])
             record.setdefault("baselines", []).append(
@@ -42,10 +42,10 @@ def comparisons(runner: Runner, solutions: PlanSolutions) -> Record:
 def with_headroom(run: Run, stages: pd.DataFrame) -> pd.DataFrame:
     """For the first headline design: the growth that each stage's works can bear."""
     number, growth, limit = min(run.headlines.values()), [], []
-    for view, stage in zip(run.in_stages, run.problem.stages):
-        found = view.assessment(number).headroom
+    for assessment, stage in zip(run.assessments[number], run.problem.stages):
+        found = assessment.headroom
         growth.append(np.floor(1000 * stage.keys.general_growth * found.factor + 1e-9) / 1000)
-        limit.append(found.limit)
+        limit.append(found.first_limit(in_plain_words=False))
     rows = stages.index[stages.design == number]
     return stages.assign(
         bears_growth=pd.Series(growth, rows),

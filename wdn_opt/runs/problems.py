@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from wdn_opt.errors import InputError
+from wdn_opt.files.writing import in_scratch_space
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network
 from wdn_opt.problem.build import build_problem
@@ -122,7 +123,7 @@ def _from_wntr(model: "WaterNetworkModel") -> Network:
 
     if not isinstance(model, WaterNetworkModel):
         raise TypeError(f"expected a config or a WaterNetworkModel, not {type(model).__name__}")
-    with tempfile.TemporaryDirectory() as folder:
+    with in_scratch_space(), tempfile.TemporaryDirectory() as folder:
         path = Path(folder, NETWORK)
         write_inpfile(model, str(path), units=model.options.hydraulic.inpfile_units)
         lines = path.read_bytes().splitlines(keepends=True)

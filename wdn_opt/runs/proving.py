@@ -9,7 +9,8 @@ from wdn_opt.arrays import Designs
 from wdn_opt.deadline import Deadline
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.proof.bounding import Proof, bounded
-from wdn_opt.runs.conclusion import front_table, with_verdicts
+from wdn_opt.results.front_tables import front_table
+from wdn_opt.runs.conclusion import with_verdicts
 from wdn_opt.runs.run import Run
 from wdn_opt.search.runner import deferred_interrupt
 
@@ -30,7 +31,7 @@ def proven(run: Run, time_limit: float, threads: int | None) -> tuple[Run, Proof
 def _with_design(run: Run, design: Designs) -> Run:
     """In the place of those that it dominates. An own objective's value is not known for it."""
     problem, objectives = run.problem, run.problem.config.objectives
-    new = front_table(problem, run.solutions.confirmed(design[None]), range(1))
+    new = front_table(problem, run.examiner.confirmed(design[None]), range(1))
     front, options = (
         pd.concat([new, run.front], ignore_index=True),
         np.vstack([design, run.options]),
@@ -40,9 +41,12 @@ def _with_design(run: Run, design: Designs) -> Run:
     rows = rows[non_dominated(points[rows])]
     rows = rows[np.argsort(front.cost.to_numpy()[rows], kind="stable")]
     front = front.iloc[rows].reset_index(drop=True).assign(design=range(1, len(rows) + 1))
+    front = front.drop(columns="holds_as_exported", errors="ignore")
     outdated = "breaches", "reasons", "water_age", "still_improving"
     info = {key: value for key, value in run.info.items() if key not in outdated}
     info["notes"] = list(
         dict.fromkeys([*info["notes"], "the cheapest design was found by `prove`"])
     )
-    return with_verdicts(replace(run, options=options[rows], front=front, info=info, failures=None))
+    return with_verdicts(
+        replace(run, options=options[rows], front=front, info=info, failures=None, assessments={})
+    )

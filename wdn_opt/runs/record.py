@@ -12,7 +12,10 @@ from typing import Any
 
 import wdn_opt
 from wdn_opt.errors import InputError
+from wdn_opt.files.changes import finish_change
 from wdn_opt.files.reading import read_text
+from wdn_opt.files.writing import write_json
+from wdn_opt.findings import Finding
 from wdn_opt.problem.model import Problem
 
 FORMAT_VERSION = 6
@@ -75,7 +78,15 @@ def new_record(
     }
 
 
+def write_record(path: Path, record: Record) -> None:
+    """`advised` has each note that ends with advice, in its two parts."""
+    findings = (note for note in record["notes"] if isinstance(note, Finding) and note.advice)
+    advised = {note: [note.statement, note.advice] for note in findings}
+    write_json(path, record | {"advised": advised} if advised else record)
+
+
 def read_record(path: Path) -> dict[str, Any]:
+    finish_change(path.parent)
     if not path.is_file():
         raise InputError(
             f"{path.parent}: no {path.name} here. Name a folder that `wdn-opt run` made."
@@ -85,8 +96,9 @@ def read_record(path: Path) -> dict[str, Any]:
         if record["format_version"] > FORMAT_VERSION:
             raise InputError(f"{path}: saved by a newer wdn-opt. Upgrade to open it.")
         if all(isinstance(record[key], kind) for key, kind in _ESSENTIALS.items()):
-            return record
-    except (json.JSONDecodeError, KeyError, TypeError, RecursionError):
+            advised = {words: Finding(*parts) for words, parts in record.get("advised", {}).items()}
+            return record | {"notes": [advised.get(note, note) for note in record.get("notes", ())]}
+    except (json.JSONDecodeError, KeyError, TypeError, AttributeError, RecursionError):
         pass
     raise InputError(f"{path}: damaged, or not written by wdn-opt. Restore it, or run again.")
 

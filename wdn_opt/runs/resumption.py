@@ -1,16 +1,17 @@
 """Take up a run that stopped, or that is to have a larger budget."""
 
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from wdn_opt.errors import InputError, listing
-from wdn_opt.files.writing import write_json
+from wdn_opt.files.frames import read_frame
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.design_table import read_designs
 from wdn_opt.problem.toml import validated
 from wdn_opt.runs import folder as folders
-from wdn_opt.runs.record import RECORD, Record, differences
+from wdn_opt.runs.record import RECORD, Record, differences, read_record
 from wdn_opt.search.runner import Runner
 
 _LEDGER = "search.ledger."
@@ -65,5 +66,15 @@ def resume(runner: Runner, folder: Path, earlier: Record, record: Record) -> Non
             solves = earlier.get("solves", earlier["evaluations"] * int(problem.steps.sum()))
             runner.adopt(designs, earlier["evaluations"], solves, earlier["search_seconds"])
     if not is_same_search:
-        folders.save_checkpoint(folder, runner)
-        write_json(folder / RECORD, record)
+        folders.begin(folder, problem, record, runner)
+
+
+def reported_cost(folder: Path, record: Record) -> float:
+    """The least of the feasible designs that are in the folder, if they are of this search."""
+    with suppress(InputError):
+        check_unchanged(folder, read_record(folder / RECORD), record)
+        front = read_frame(
+            folder / "front.csv", ("cost", "feasible"), ("critical_node", "critical_load_case")
+        )
+        return float(np.min(front.cost[front.feasible].to_numpy(float), initial=np.inf))
+    return np.inf

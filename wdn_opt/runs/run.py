@@ -1,188 +1,32 @@
-"""The result of a run."""
+"""A run: its result, and the means to find out more about its designs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-import pandas as pd
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment, design_name, least_sound
-from wdn_opt.assessment.check import Check
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.solutions import Solutions
-from wdn_opt.errors import InputError, suggestion
-from wdn_opt.metrics.fronts import knee
-from wdn_opt.problem.design_table import design_header, design_rows
-from wdn_opt.problem.equipment.table import HEADER, equipment_rows
-from wdn_opt.problem.model import Problem
-from wdn_opt.problem.plan import Plan, stage_in
-from wdn_opt.problem.scenarios import terms_of_search
-from wdn_opt.runs.plan_tables import equipment_with_years, pipes_with_years
-
-_PICKS = ("cheapest", "knee", "best")
-
-
-@dataclass(frozen=True, eq=False)
-class Failures:
-    """What closing each pipe in turn does to a run's designs."""
-
-    table: pd.DataFrame  # reliability.csv
-    correlations: pd.DataFrame  # of each measure with failure tolerance
-    law: str
-    engine: str
-    notes: tuple[str, ...]
+from wdn_opt.assessment.assess import assessed, checked, unassessed
+from wdn_opt.assessment.examiner import Examiner
+from wdn_opt.errors import InputError
+from wdn_opt.results.check import Check
+from wdn_opt.results.parts import BEFORE_AND_AFTER, EVERYTHING, VERDICT, Part
+from wdn_opt.results.result import Result
+from wdn_opt.runs.saved_assessments import save_assessments
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Run:
+class Run(Result):
     """A front of designs, all confirmed by EPANET.
 
     `front`, `designs`, `equipment` and `history` are the run folder's CSV files, and `info` is its
     run.json. `failures` is there once `reliability` has analysed the run. A plan has `stages`.
     """
 
-    problem: Problem
-    options: Designs  # [design, decision]
-    front: pd.DataFrame
-    history: pd.DataFrame
-    info: dict[str, Any]
-    solutions: Solutions
-    folder: Path | None = None
-    failures: Failures | None = None
-    stages: pd.DataFrame | None = None
-    whole: "Run | None" = None  # the plan, if this is one of its stages
+    examiner: Examiner = field(kw_only=True)
 
     def __repr__(self) -> str:
         return f"<Run of {self.problem.name}: {len(self.front)} designs>"
-
-    @cached_property
-    def designs(self) -> pd.DataFrame:
-        if self.problem.is_plan:
-            return pipes_with_years(Plan(self.problem), self.options)
-        return pd.DataFrame(
-            design_rows(self.problem, self.options), columns=list(design_header(self.problem))
-        )
-
-    @cached_property
-    def equipment(self) -> pd.DataFrame:
-        if self.problem.is_plan:
-            return equipment_with_years(Plan(self.problem), self.options)
-        rows = equipment_rows(self.problem.choices.equipment, self.options)
-        return pd.DataFrame(rows, columns=list(HEADER))
-
-    @cached_property
-    def in_stages(self) -> list["Run"]:
-        """A plan as one ordinary run for each stage, all with its own `front`. Or else itself."""
-        if not self.problem.is_plan:
-            return [self]
-        stages = zip(self.solutions.stages, Plan(self.problem).by_stage(self.options))
-        return [
-            replace(self, problem=own.problem, options=designs, solutions=own, whole=self)
-            for own, designs in stages
-        ]
-
-    def in_year(self, year: float | None) -> "Run":
-        """The stage that is under way then, or else the last."""
-        return self.in_stages[-1 if year is None else stage_in(self.problem, year)]
-
-    @cached_property
-    def years(self) -> Floats:
-        """[design, decision]: when its job is done. NaN if it is not, or if there is no plan."""
-        if not self.whole:
-            return np.full(self.options.shape, np.nan)
-        years = Plan(self.whole.problem).years_of(self.whole.options)
-        return np.where(years <= self.problem.stage.year, years, np.nan)
-
-    @property
-    def is_feasible(self) -> bool:
-        """Whether any design meets every limit. If not, the front holds the closest."""
-        return bool(self.front.feasible.any())
-
-    @property
-    def needs_no_work(self) -> bool:
-        """Whether the cheapest design is feasible, and leaves everything as it is."""
-        choices, design = self.problem.choices, self.in_year(None).options[0]
-        is_left = all(d.options[n].action == "none" for d, n in zip(choices.decisions, design))
-        return bool(self.front.feasible[0]) and is_left and not choices.equipment.rows(design)
-
-    @property
-    def outcome(self) -> str:
-        count = len(self.front)
-        if not self.is_feasible:
-            return "no feasible design"
-        reserved = ", with reservations" * bool(self.info.get("warnings"))
-        if self.needs_no_work and count == 1:
-            return f"no work is needed, as EPANET confirms{reserved}"
-        return f"{count:,} design{'s' * (count > 1)} confirmed by EPANET{reserved}"
-
-    @property
-    def optimality(self) -> str:
-        """What is known of the cheapest design, in words."""
-        if "proof" in self.info:
-            return self.info["proof"]["words"]
-        if not (self.info.get("tried_every_design") and self.is_feasible):
-            return "not proven cheapest"
-        if terms := terms_of_search(self.problem):
-            return f"the cheapest that holds with {' and '.join(terms)}, as every design was tried"
-        return "proven cheapest, as every design was tried"
-
-    @property
-    def benefit(self) -> str | None:
-        """The first objective that more money can buy."""
-        return next(iter(self.problem.benefits), None)
-
-    @property
-    def second_objective(self) -> str:
-        """The column to show against cost."""
-        if not self.is_feasible:
-            return "deficit"
-        return self.benefit or [*self.problem.config.objectives, "spare_pressure_m"][1]
-
-    @property
-    def headlines(self) -> dict[str, int]:
-        """The designs to look at first, by what makes each one notable."""
-        if not self.is_feasible:
-            return {"closest": int(self.front.design[self.front.deficit.fillna(0).idxmin()])}
-        if self.benefit is None or len(self.front) == 1:
-            return {"cheapest": self.pick("cheapest")}
-        best = (
-            f"{'highest' if self.problem.signs([self.benefit])[0] < 0 else 'least'} {self.benefit}"
-        )
-        return dict(zip(("cheapest", "knee", best), map(self.pick, _PICKS)))
-
-    def pick(
-        self, design: int | str = "best", *, budget: float | None = None, capital_only: bool = False
-    ) -> int:
-        """The number of a design: itself, or the `cheapest`, `knee` or `best` feasible one.
-
-        `best` is best in the run's first benefit. With a `budget`, more expensive designs are out.
-        It limits their cost, or with `capital_only` their undiscounted capital.
-        """
-        word, front = str(design).strip().lower(), self.front
-        if word.isdecimal() and 1 <= int(word) <= len(front):
-            front = front.iloc[[int(word) - 1]]
-        elif word in _PICKS:
-            front = front[front.feasible]
-        else:
-            advice = f"This run has designs 1 to {len(front)}."
-            advice = advice if word.isdecimal() else f"{suggestion(word, _PICKS)} {advice}"
-            raise self._error(f"there is no design '{design}'. {advice}")
-        if front.empty:
-            raise self._error(
-                f"no design is feasible. The closest is number {self.headlines['closest']}."
-            )
-        front = front if budget is None else self._within(front, budget, capital_only)
-        if word == "knee" and self.benefit:
-            axes = ["cost", self.benefit]
-            return int(front.design.iloc[knee(front[axes].to_numpy() * self.problem.signs(axes))])
-        column = self.benefit if word == "best" and self.benefit else "design"
-        return int(front.design.iloc[(front[column] * self.problem.signs([column])[0]).argmin()])
 
     def export(
         self,
@@ -201,56 +45,63 @@ class Run:
         `crs` names the network's coordinate system, for a map layer. `tell` receives any notes.
         Of a plan, it writes the network as it stands in `year`, or else at the end.
         """
-        from wdn_opt.output.export import export
+        from wdn_opt.output.export import export, needs_evidence
 
         number = self.pick(design, budget=budget, capital_only=capital_only)
+        if needs_evidence(Path(path)):
+            self.assess_for_documents([number])
+        else:
+            self.assess([number], VERDICT)
+        self.keep_assessments()
         for note in export(self.in_year(year), number, Path(path), load_case, crs):
             tell(note)
         return number
 
     def check(self, number: int, *, year: float | None = None) -> Check:
         """As `wdn_opt.check`: of one design, or with 0 of the existing network."""
-        stages = self.in_stages if year is None else [self.in_year(year)]
-        return Check(least_sound([own.assessment(number) for own in stages]))
+        self.assess([number], ())
+        found = checked(self.examiner, self.assessments[number], year)
+        self.keep_assessments()
+        return Check(found)
 
-    def assessment(self, number: int) -> Assessment:
-        """Of one design, or with 0 of the existing network."""
+    def assess(self, numbers: Iterable[int], parts: Collection[Part]) -> None:
+        """Add these parts to the assessments of these designs, as far as the deadline allows."""
+        numbers, existing = list(dict.fromkeys(numbers)), self.problem.choices.existing
+        if new := [number - 1 for number in numbers if number and number not in self.assessments]:
+            with deadline.lifted():
+                is_feasible = self.examiner.confirmed(self.options[new]).is_feasible
+            with suppress(deadline.OutOfTime):  # many at once are much quicker
+                self.examiner.holds_as_exported(self.options[new][is_feasible])
+        for number in numbers:
+            row, label = (self.options[number - 1], number) if number else (existing, None)
+            stages = self.assessments.get(number) or unassessed(self.examiner, row, label)
+            self.assessments[number] = [
+                assessed(examiner, found, parts)
+                for examiner, found in zip(self.examiner.stages, stages)
+            ]
+
+    def assess_for_documents(self, numbers: Collection[int]) -> None:
+        """All that a document says of these designs, and of the existing network beside them."""
+        self.assess(numbers, VERDICT)
         if self.problem.is_plan:
-            return self.in_year(None).assessment(number)
-        if not number:
-            return Assessment(self.solutions, self.problem.choices.existing, EXISTING_NAME)
-        name = design_name(self.problem, number)
-        return Assessment(self.solutions, self.options[number - 1], name, self.years[number - 1])
+            self.assess([min(self.headlines.values())], {Part.HEADROOM})
+        self.assess(numbers, EVERYTHING)
+        self.assess([0], BEFORE_AND_AFTER)
+        stages = zip(self.examiner.stages, self.assessments[0])
+        # An existing network that fails needs no second opinion.
+        self.assessments[0] = [
+            assessed(examiner, found, {Part.CHECKS}) if found.is_feasible else found
+            for examiner, found in stages
+        ]
 
-    def beside_existing(self, rows: Ints) -> Confirmed:
-        """These designs, and last the existing network. Those that are feasible run as exported."""
-        with deadline.lifted():
-            found = self.solutions.confirmed(
-                np.vstack([self.options[rows], self.problem.choices.existing])
-            )
-        with suppress(deadline.OutOfTime):
-            self.solutions.holds_as_exported(self.options[rows][found.is_feasible[:-1]])
-        return found
+    def assess_for_report(self) -> None:
+        from wdn_opt.output.report.content import shown_rows
 
-    def prepare_report(self) -> set[str]:
-        """Solve what the report shows, as far as the deadline allows. Returns what is left out."""
-        shown = [self.assessment(number) for number in (*self.headlines.values(), 0)]
-        for found in shown:
-            found.solve_for_report()
-        _ = shown[0].priorities, shown[0].purposes  # only for the design that is shown first
-        return {extra for found in shown for extra in found.left_out}
+        self.assess_for_documents(self.headlines.values())
+        self.assess((shown_rows(self) + 1).tolist(), ())
 
-    def _within(self, front: pd.DataFrame, budget: float, capital_only: bool) -> pd.DataFrame:
-        capital = self.problem.choices.capital(self.in_year(None).options[front.design - 1])
-        cost = capital if capital_only else front.cost.to_numpy()
-        if not cost.min() <= budget:
-            other = ", or limit the capital alone with --capital-only" * bool(
-                capital.min() <= budget
-            )
-            raise self._error(
-                f"{budget:,.0f} is too little. Allow {cost.min():,.2f} or more{other}."
-            )
-        return front[cost <= budget]
-
-    def _error(self, message: str) -> InputError:
-        return InputError(f"{self.folder or self.problem.name}: {message}")
+    def keep_assessments(self) -> None:
+        """In its folder, if that can be written to. They can always be made again."""
+        if self.folder and self.folder.is_dir():
+            with suppress(InputError):
+                save_assessments(self, self.folder)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner, StageExaminer
 from wdn_opt.deadline import Deadline, OutOfTime
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.evaluator import Evaluator
@@ -30,37 +30,38 @@ class Findings(NamedTuple):
     runner: Runner
     ending: Ending
     closest: Designs  # for when EPANET accepts nothing in the runner's archive
+    reported_cost: float = np.inf  # the least that is in the run folder already
 
 
-def new_runner(solutions: Solutions, budget: int | None = None) -> Runner:
-    problem = with_allowances(solutions.problem)
+def new_runner(examiner: Examiner, budget: int | None = None) -> Runner:
+    problem = with_allowances(examiner.problem)
     problem = problem.with_search(evaluations=budget) if budget else problem
-    evaluator = Evaluator(problem, solutions.quick_engine, threads=solutions.threads)
-    return Runner(evaluator, is_judged=_needs_judging(evaluator, solutions.stages[-1]))
+    evaluator = Evaluator(problem, examiner.stages[-1].quick_engine, threads=examiner.threads)
+    return Runner(evaluator, is_judged=_needs_judging(evaluator, examiner.stages[-1]))
 
 
 def search(
-    runner: Runner, solutions: Solutions, deadline: Deadline, folder: Path | None = None
+    runner: Runner, examiner: Examiner, deadline: Deadline, folder: Path | None = None
 ) -> Findings:
     ending = runner.run(deadline, after_step=_checkpoints(runner, folder))
     is_final = ending == "complete" and len(runner.ledger.archive.designs)
     if folder and (not is_final or runner.seconds > CHECKPOINT_SECONDS):
         with suppress(InputError):
             folders.save_checkpoint(folder, runner)
-    return with_closest(runner, ending, solutions, deadline)
+    return with_closest(runner, ending, examiner, deadline)
 
 
 def with_closest(
-    runner: Runner, ending: Ending, solutions: Solutions, deadline: Deadline
+    runner: Runner, ending: Ending, examiner: Examiner, deadline: Deadline
 ) -> Findings:
-    archive, problem = runner.ledger.archive, solutions.problem
+    archive, problem = runner.ledger.archive, examiner.problem
     if problem.is_plan:
         return Findings(runner, ending, runner.ledger.closest)
     if archive.least_violation >= UNSOLVED:
         return Findings(runner, ending, nearest_to_existing(problem)[None])
     if len(archive.designs) or ending == "interrupted" or problem.config.search.algorithm != "auto":
         return Findings(runner, ending, archive.closest)
-    second = ClosestSearch(runner, solutions, deadline)
+    second = ClosestSearch(runner, examiner, deadline)
     closest = second.design()
     return Findings(runner, "interrupted" if second.was_interrupted else ending, closest)
 
@@ -81,13 +82,13 @@ def _checkpoints(runner: Runner, folder: Path | None) -> Callable[[], None]:
     return save_if_due
 
 
-def _needs_judging(evaluator: Evaluator, solutions: Solutions) -> bool:
+def _needs_judging(evaluator: Evaluator, examiner: StageExaminer) -> bool:
     """Whether the engine ends a period with other levels than EPANET, and EPANET is quick.
 
     Where pumps switch by level, the least difference can grow into another timing. With a
     `time_step` they are meant to differ, and the config's spare margins cover that.
     """
-    problem, existing = solutions.problem, solutions.problem.choices.existing[None]
+    problem, existing = examiner.problem, examiner.problem.choices.existing[None]
     is_period = (
         np.array([case.sweep is None for case in problem.load_cases]) & problem.runs_through_time
     )
@@ -97,7 +98,7 @@ def _needs_judging(evaluator: Evaluator, solutions: Solutions) -> bool:
     if is_exempt or not len(cases) or work >= _JUDGED_WORK:
         return False
     try:
-        theirs = solutions.confirmed(existing).last_head[0, cases][:, tanks]
+        theirs = examiner.confirmed(existing).last_head[0, cases][:, tanks]
         ours = evaluator.engine.solve(existing, cases).last_head[0, ..., 0][:, tanks]
     except OutOfTime:
         return False

@@ -6,47 +6,57 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wdn_opt.assessment.plans import solutions_of
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.errors import InputError
+from wdn_opt.files.changes import changing
 from wdn_opt.files.frames import read_frame
 from wdn_opt.files.reading import read_text
-from wdn_opt.files.writing import write_frame, write_json
+from wdn_opt.files.writing import write_bytes, write_frame, write_json
 from wdn_opt.network.reader import read_network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.design_table import read_designs, write_designs
 from wdn_opt.problem.plan import Plan
 from wdn_opt.problem.toml import validated
-from wdn_opt.runs.folder import CHECKPOINT
-from wdn_opt.runs.plan_tables import STAGE_COLUMNS
+from wdn_opt.results.plan_tables import STAGE_COLUMNS
+from wdn_opt.results.result import Failures
+from wdn_opt.runs.folder import CHECKPOINT, outdated_files
 from wdn_opt.runs.problems import posed
-from wdn_opt.runs.record import NETWORK, RECORD, digest, read_record
-from wdn_opt.runs.run import Failures, Run
+from wdn_opt.runs.record import NETWORK, RECORD, digest, read_record, write_record
+from wdn_opt.runs.run import Run
+from wdn_opt.runs.saved_assessments import load_assessments, save_assessments
 
 _FRONT_TEXT = ("critical_node", "critical_load_case")
 
 
-def save_run(run: Run, folder: Path) -> None:
-    """run.json goes last: until it says otherwise, the run counts as unfinished."""
-    if run.problem.is_plan:
-        write_frame(folder / "designs.csv", run.designs)
-    else:
-        write_designs(run.problem, run.options, folder / "designs.csv")
-    if run.problem.choices.equipment.items:
-        write_frame(folder / "equipment.csv", run.equipment)
-    write_frame(folder / "history.csv", run.history)
-    for stale in ("reliability.csv", "reliability.json", "report.html"):
-        (folder / stale).unlink(missing_ok=True)
-    save_verdicts(run, folder)
-    if run.info["status"] == "complete":
-        (folder / CHECKPOINT).unlink(missing_ok=True)
+def save_run(run: Run, folder: Path, *, ends_search: bool = True) -> None:
+    """As one change, which removes all that was there of another result."""
+    removed = outdated_files(folder, with_search=ends_search)
+    if run.info["status"] != "complete" and ends_search:
+        removed.remove(CHECKPOINT)
+    with changing(folder, removed) as draft:
+        write_bytes(draft / NETWORK, run.problem.network.source)
+        if run.problem.is_plan:
+            write_frame(draft / "designs.csv", run.designs)
+        else:
+            write_designs(run.problem, run.options, draft / "designs.csv")
+        if run.problem.has_equipment:
+            write_frame(draft / "equipment.csv", run.equipment)
+        write_frame(draft / "history.csv", run.history)
+        _write_verdicts(run, draft)
 
 
 def save_verdicts(run: Run, folder: Path) -> None:
     """The files that further checks of its designs can change."""
+    with changing(folder, ["report.html"]) as draft:
+        _write_verdicts(run, draft)
+
+
+def _write_verdicts(run: Run, draft: Path) -> None:
     if run.stages is not None:
-        write_frame(folder / "stages.csv", run.stages)
-    write_frame(folder / "front.csv", run.front)
-    write_json(folder / RECORD, run.info)
+        write_frame(draft / "stages.csv", run.stages)
+    write_frame(draft / "front.csv", run.front)
+    write_record(draft / RECORD, run.info)
+    save_assessments(run, draft)
 
 
 def load_run(folder: str | Path) -> Run:
@@ -78,16 +88,23 @@ def load_run(folder: str | Path) -> Run:
             "designs of your own in a copy."
         )
     history = read_frame(folder / "history.csv", ("evaluations", "least_cost"))
-    solutions = solutions_of(problem, engine=record.get("engine"))
-    failures = _load_failures(folder)
-    return Run(problem, options, front, history, record, solutions, folder, failures, stages)
+    regenerated = {note: note for note in problem.notes}  # earlier formats keep no advice apart
+    record["notes"] = [regenerated.get(note, note) for note in record["notes"]]
+    examiner, failures = Examiner(problem, engine=record.get("engine")), _load_failures(folder)
+    run = Run(problem, options, front, history, record, folder, failures, stages, examiner=examiner)
+    run.assessments.update(load_assessments(run, folder))
+    for assessments in run.assessments.values():
+        for stage, found in zip(examiner.stages, assessments):
+            stage.remember(found.confirmed)
+    return run
 
 
 def save_failures(failures: Failures, folder: Path) -> None:
     correlations = json.loads(failures.correlations.to_json(orient="records"))
     about = {"law": failures.law, "engine": failures.engine, "notes": failures.notes}
-    write_frame(folder / "reliability.csv", failures.table)
-    write_json(folder / "reliability.json", about | {"correlations": correlations})
+    with changing(folder, ["report.html"]) as draft:
+        write_frame(draft / "reliability.csv", failures.table)
+        write_json(draft / "reliability.json", about | {"correlations": correlations})
 
 
 def _load_failures(folder: Path) -> Failures | None:

@@ -7,8 +7,8 @@ from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.evaluation.workers import collect_garbage_seldom
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.problem.decisions import nearest_to_existing
+from wdn_opt.results.front_tables import target_table
 from wdn_opt.runs.problems import read_problem
-from wdn_opt.runs.tables import target_table
 from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.front import FrontSearch
 from wdn_opt.search.auto.neighbourhood import Neighbourhood

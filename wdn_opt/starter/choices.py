@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.assessment.assessment import EXISTING_NAME, Assessment
+from wdn_opt.assessment.assess import assessed, unassessed
 from wdn_opt.assessment.beyond_help import short_of_supply
 from wdn_opt.assessment.confirmation import confirm
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import usual_period
 from wdn_opt.network.model import Network
@@ -18,7 +18,9 @@ from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.conditions import can_repeat, lasting_count
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
+from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.breaches import Breach
+from wdn_opt.results.parts import Part
 from wdn_opt.units import HOUR
 
 USUAL_PRESSURE = {"m": 20, "psi": 30}
@@ -175,9 +177,10 @@ def limits(found: Assessment, today: Assessment) -> Limits:
 
 
 def existing(problem: Problem) -> Assessment:
-    found = Assessment(Solutions(problem), problem.choices.existing, EXISTING_NAME)
+    examiner = Examiner(problem)
+    (found,) = unassessed(examiner, problem.choices.existing, None)
     found.require_advancing_time()
-    return found
+    return assessed(examiner.stages[0], found, {Part.DIAGNOSIS})
 
 
 def _is_grave(found: Assessment) -> bool:

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.assessment.beyond_help import pressure_table
 from wdn_opt.assessment.side_effects import BURSTING
 from wdn_opt.errors import listing
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.remedies import any_of
+from wdn_opt.results.assessment import Assessment
 from wdn_opt.starter import choices
 from wdn_opt.starter.equipment import Table, equipment_tables
 

@@ -4,8 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from wdn_opt.api.reliability import reliability
-from wdn_opt.assessment.plans import solutions_of
-from wdn_opt.assessment.solutions import Solutions
+from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.deadline import Deadline
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.metrics.fronts import thinned
@@ -29,14 +28,14 @@ def perform(task: Task) -> Outcome:
     own = [each.objective() for each in task.imports]
     problem = replace(problem, functions={each.name: each.function for each in own})
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), {})
-    solutions = solutions_of(problem, 1, record["engine"], with_own=True)
+    examiner = Examiner(problem, 1, record["engine"], with_own=True)
     if task.seconds:
-        findings = _in_time(solutions, task.seconds)
+        findings = _in_time(examiner, task.seconds)
     else:
         findings = search(
-            new_runner(solutions), solutions, Deadline(problem.config.search.time_limit)
+            new_runner(examiner), examiner, Deadline(problem.config.search.time_limit)
         )
-    run, runner = conclude(findings, solutions, record, None), findings.runner
+    run, runner = conclude(findings, examiner, record, None), findings.runner
     front = run.front
     if task.reliability and (failures := reliability(run, threads=1).failures):
         front = front.assign(**failures.table[["reliability", "failure_tolerance"]])
@@ -52,18 +51,18 @@ def perform(task: Task) -> Outcome:
     }
 
 
-def _in_time(solutions: Solutions, seconds: float) -> Findings:
+def _in_time(examiner: Examiner, seconds: float) -> Findings:
     """A search plans by its budget, so trial runs find the budget that takes this long."""
     budget = _FIRST_TRIAL
     for _ in range(_MOST_TRIALS):
-        runner, deadline = new_runner(solutions, budget), Deadline(seconds)
+        runner, deadline = new_runner(examiner, budget), Deadline(seconds)
         ending, spent = runner.run(deadline), runner.ledger.progress
         share = runner.seconds / seconds / max(spent, 1e-9)  # that the whole budget would take
         has_given_up = ending == "complete" and spent < 1 and len(runner.ledger.archive.designs)
         if has_given_up or abs(share - 1) <= _NEAR_ENOUGH:
             break
         budget = max(round(budget / max(share, 1 / _MOST_GROWTH)), 1)
-    return with_closest(runner, ending, solutions, deadline)
+    return with_closest(runner, ending, examiner, deadline)
 
 
 def failure(error: BaseException) -> Outcome:

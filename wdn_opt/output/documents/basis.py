@@ -5,16 +5,17 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 import pandas as pd
 
+from wdn_opt.findings import statement_of
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Formula, LinkKind
-from wdn_opt.output.style import capitalised, length_in_words, money, without_advice
+from wdn_opt.output.style import capitalised, length_in_words, money
 from wdn_opt.problem.config.decisions import DecisionKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.limits import NUMBERED
 from wdn_opt.problem.load_cases import limits_of
 from wdn_opt.problem.model import NONE, LoadCase, Problem, Stage
-from wdn_opt.runs.run import Run
+from wdn_opt.results.result import Result
 from wdn_opt.units import HOUR, figure
 
 _FORMULAS = dict(zip(Formula, ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")))
@@ -29,14 +30,12 @@ _CHOICES = {
 }
 
 
-def design_basis(run: Run) -> pd.DataFrame:
+def design_basis(run: Result) -> pd.DataFrame:
     """Of a plan: under one stage's demands, or else the last one's."""
     problem = run.in_year(None).problem
     config, rows = problem.config, [("Network", _network(problem, run.info["network_sha256"]))]
     rows += (
-        [("Stages", _stages((run.whole or run).problem, problem.stage))]
-        if problem.stage.is_dated
-        else []
+        [("Stages", _stages(run.whole.problem, problem.stage))] if problem.stage.is_dated else []
     )
     for keys, case in zip(config.load_cases or [LoadCaseKeys()], problem.load_cases):
         rows.append((f"Load case {case.name}", _sentences(_loading(problem, keys, case))))
@@ -50,7 +49,7 @@ def design_basis(run: Run) -> pd.DataFrame:
     rows.append(("Open to choice", _sentences(_choice(problem, x) for x in config.decisions)))
     rows += [("Energy", _energy(problem))] if config.energy else []
     rows.append(("Search", _search(run)))
-    rows += [("Note", _sentences([without_advice(note)])) for note in run.info["notes"]]
+    rows += [("Note", _sentences([statement_of(note)])) for note in run.info["notes"]]
     rows += [
         (f"Hydrants of {case.name}", _hydrants(problem, case))
         for case in problem.load_cases
@@ -247,7 +246,7 @@ def _energy(problem: Problem) -> str:
     )
 
 
-def _search(run: Run) -> str:
+def _search(run: Result) -> str:
     info = run.info
     ending = (
         "it finished" if info["status"] == "complete" else f"it did not finish ({info['status']})"

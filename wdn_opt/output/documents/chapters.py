@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from wdn_opt.assessment.verdict import merged
 from wdn_opt.output.documents import blocks
 from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.documents.blocks import Block
@@ -23,6 +22,7 @@ from wdn_opt.output.maps.burst_map import plot_bursts
 from wdn_opt.output.maps.design_map import plot_check, plot_works
 from wdn_opt.output.projects import work_in_words
 from wdn_opt.output.style import capitalised, document_title, money, money_headings
+from wdn_opt.results.verdict import merged
 
 _SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 5.2), (6.7, 6.6), (6.7, 4.6), (6.7, 3.0)  # inches
 _MOST_MAPS = 20  # of load cases that fail
@@ -82,7 +82,7 @@ def chapters(handover: Handover) -> Iterator[Block]:
 
 
 def _without_work(handover: Handover) -> str:
-    for stage in (handover.run.whole or handover.run).in_stages:
+    for stage in handover.run.whole.in_stages:
         if not stage.assessment(0).is_feasible:
             when = stage.problem.stage.when(" from year {}")
             return f"The existing network misses its limits{when}."

@@ -7,10 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Ints
-from wdn_opt.assessment import projects
-from wdn_opt.assessment.assessment import Assessment, least_sound
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.verdict import Verdict, merged
+from wdn_opt.findings import statement_of
 from wdn_opt.output.bursts import burst_comparison, next_valve_table
 from wdn_opt.output.equipment_tables import equipment_table, pump_table, tank_table, with_units
 from wdn_opt.output.hydrants import hydrant_comparison, short_hydrants
@@ -23,21 +20,23 @@ from wdn_opt.output.plans import (
 )
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.projects import project_table
-from wdn_opt.output.style import capitalised, in_config_units, shown_columns, without_advice
+from wdn_opt.output.style import capitalised, in_config_units, shown_columns
 from wdn_opt.output.tables import Tables, case_number, frame
-from wdn_opt.runs.run import Run
+from wdn_opt.results.assessment import Assessment, least_sound
+from wdn_opt.results.projects import project_numbers
+from wdn_opt.results.result import Result
+from wdn_opt.results.verdict import Verdict, merged
 
 _MOST_BREACHES = 5
 
 
 class Handover:
-    def __init__(self, run: Run, number: int, load_case: str | None = None) -> None:
+    def __init__(self, run: Result, number: int, load_case: str | None = None) -> None:
         problem = self.problem = run.problem
         self.run = run
         self.after, self.before = run.assessment(number), run.assessment(0)
         case = None if load_case is None else case_number(problem, load_case)
-        both = Confirmed.joined([self.after.confirmed, self.before.confirmed])
-        self.number, self.tables = number, Tables(problem, both, case, self.after.years[None])
+        self.number, self.tables = number, Tables([self.after, self.before], case)
 
     @property
     def pipes(self) -> pd.DataFrame:
@@ -46,7 +45,7 @@ class Handover:
     @cached_property
     def project_of(self) -> Ints:
         """By link: its project, or 0."""
-        return projects.project_numbers(self.after.built, self.after.projects)
+        return project_numbers(self.after.built, self.after.projects)
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -185,13 +184,12 @@ class Handover:
     @cached_property
     def stages(self) -> list[Assessment]:
         """The design in every stage of its plan, or else just itself."""
-        return [own.assessment(self.number) for own in (self.run.whole or self.run).in_stages]
+        return self.run.assessments[self.number]
 
     @cached_property
     def verdict(self) -> Verdict:
         """Of all the stages and their budgets."""
         is_feasible = all(found.is_feasible for found in self.stages)
-        is_feasible &= not failing_years(self.run, self.number)
         reservations = (each for found in self.stages for each in found.verdict.reservations)
         return Verdict(is_feasible, tuple(reservations))
 
@@ -199,11 +197,11 @@ class Handover:
     def failures(self) -> list[str]:
         """What it misses, and what no pipe can cure."""
         worst = least_sound(self.stages)
-        breaches = [] if worst.is_feasible else worst.confirmed.details[0].breaches.with_years()
+        breaches = worst.breaches_in_words
         return [
             *filter(None, [failing_years(self.run, self.number)]),
             *breaches[:_MOST_BREACHES],
-            *map(without_advice, worst.diagnosis.reasons),
+            *map(statement_of, worst.diagnosis.reasons),
         ]
 
     @property
@@ -227,7 +225,7 @@ class Handover:
         """On how to read the figures."""
         return [
             f"Pressures and flows are EPANET's. Flows are for {self.flow_case}",
-            *filter(None, [self.after.water_age_remark.finding]),
+            *filter(None, [self.after.age_remark.finding]),
             *(f"Note: {note}" for note in self.after.hydrant_notes),
         ]
 

@@ -9,7 +9,7 @@ import matplotlib as mpl
 import typst
 from matplotlib.figure import Figure
 
-from wdn_opt.files.writing import write_bytes
+from wdn_opt.files.writing import in_scratch_space, write_bytes
 from wdn_opt.output.documents.chapters import chapters, first_page
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.figures.plots import save_figure
@@ -25,7 +25,7 @@ def write_pdf(handover: Handover, path: Path) -> list[str]:
     words = [problem.name, *network.node_ids, *network.link_ids, str(problem.saved_config())]
     titles = (line.data for line in network.inp.rows("TITLE"))
     _, missing = fallback_families("".join([*words, *titles]))
-    with TemporaryDirectory() as folder:
+    with in_scratch_space(), TemporaryDirectory() as folder:
         content = {**first_page(handover), "blocks": list(chapters(handover))}
         document = _typeset(content, Path(folder))
     write_bytes(path, document)

@@ -1,5 +1,6 @@
 """A design as an .xlsx workbook."""
 
+import io
 import math
 from collections.abc import Mapping
 from functools import cache
@@ -10,7 +11,7 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
-from wdn_opt.files.writing import replacing
+from wdn_opt.files.writing import write_bytes
 from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.documents.formulas import Place, cost_formulas
 from wdn_opt.output.documents.handover import Handover
@@ -22,11 +23,13 @@ _BASIS = "Design basis"
 
 def write_workbook(handover: Handover, path: Path) -> None:
     tables = _tables(handover)
-    with replacing(path) as stream, Workbook(stream, {"in_memory": True}) as book:
+    stream = io.BytesIO()  # the library would hide a full disk in an error of its own
+    with Workbook(stream, {"in_memory": True}) as book:
         writer = _Writer(book, cost_formulas(tables))
         sheets = {name: writer.add(name, table) for name, table in tables.items()}
         for row, remark in enumerate(handover.remarks, len(tables["Summary"]) + 2):
             writer.text(sheets["Summary"], row, 0, f"{remark}.")
+    write_bytes(path, stream.getvalue())
 
 
 def _tables(handover: Handover) -> dict[str, pd.DataFrame]:

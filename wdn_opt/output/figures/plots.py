@@ -33,7 +33,7 @@ from wdn_opt.output.style import (
 )
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
-from wdn_opt.runs.run import Run
+from wdn_opt.results.result import Result
 
 FORMATS = ("png", "svg", "pdf")
 _MARKERS = "osD^vP*"
@@ -91,7 +91,7 @@ def draw_series(axes: Axes, series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -
         axes.legend(axes.lines, series, markerscale=1.5)
 
 
-def plot_front(run: Run) -> Figure:
+def plot_front(run: Result) -> Figure:
     """The front with its headline designs, and for entropy each design's alfa target."""
     front, column = in_config_units(run.problem, run.front), run.second_objective
     with canvas(f"{run.problem.name}: {run.outcome}") as (figure, axes):
@@ -118,7 +118,7 @@ def plot_front(run: Run) -> Figure:
     return figure
 
 
-def plot_fronts(runs: Mapping[str, Run]) -> Figure:
+def plot_fronts(runs: Mapping[str, Result]) -> Figure:
     """Several runs' feasible designs overlaid, by label, on the first run's axes."""
     first = next(iter(runs.values()))
     column = first.second_objective
@@ -134,7 +134,7 @@ def plot_fronts(runs: Mapping[str, Run]) -> Figure:
     return figure
 
 
-def plot_convergence(run: Run) -> Figure:
+def plot_convergence(run: Result) -> Figure:
     """The front's hypervolume, or the least cost, against evaluations."""
     history = run.history
     with canvas(f"{run.problem.name}: convergence") as (figure, axes):
@@ -148,7 +148,7 @@ def plot_convergence(run: Run) -> Figure:
     return figure
 
 
-def plot_case_entropies(run: Run) -> Figure:
+def plot_case_entropies(run: Result) -> Figure:
     """Each load case's entropy along the front."""
     names = [case.name for case in run.in_year(None).problem.without_sweeps.load_cases]
     with canvas(f"{run.problem.name}: entropy by load case") as (figure, axes):
@@ -221,7 +221,7 @@ def plot_endurance(
     return figure
 
 
-def _label_axes(axes: Axes, run: Run, column: str) -> float:
+def _label_axes(axes: Axes, run: Result, column: str) -> float:
     scale, label = cost_axis(run.problem.money, run.front.cost.max())
     axes.set(xlabel=label, ylabel=axis_label(run.problem, column))
     return scale

@@ -2,10 +2,10 @@
 
 from matplotlib.figure import Figure
 
-from wdn_opt.assessment.assessment import Assessment
-from wdn_opt.assessment.duty_points import curve_points, new_pumps
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.style import GREY, SERIES
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.duty_points import curve_points, new_pumps
 
 _MOST_PUMPS, _ACROSS = 12, 3  # on one page
 

@@ -8,11 +8,11 @@ from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.design_map import Drawing
 from wdn_opt.output.plans import stage_summary
 from wdn_opt.output.style import cost_axis, money, stage_colour
-from wdn_opt.runs.run import Run
+from wdn_opt.results.result import Result
 
 
-def plot_stages(run: Run, number: int, size: tuple[float, float] = (11, 7)) -> Figure:
-    run, found = run.whole or run, (run.whole or run).assessment(number)
+def plot_stages(run: Result, number: int, size: tuple[float, float] = (11, 7)) -> Figure:
+    run, found = run.whole, run.whole.assessment(number)
     drawing, cost = Drawing(found), money(run.problem, run.front.cost[number - 1])
     with canvas("", size, drawing.words + run.problem.name) as (figure, axes):
         figure.suptitle(f"{run.problem.name}, design {number}: a present worth of {cost}")
@@ -28,13 +28,13 @@ def plot_stages(run: Run, number: int, size: tuple[float, float] = (11, 7)) -> F
     return figure
 
 
-def plot_spending(run: Run, number: int, size: tuple[float, float]) -> Figure:
+def plot_spending(run: Result, number: int, size: tuple[float, float]) -> Figure:
     with canvas("", size, run.problem.money) as (figure, axes):
         _draw_spending(axes, run, number)
     return figure
 
 
-def _draw_spending(axes: Axes, run: Run, number: int) -> None:
+def _draw_spending(axes: Axes, run: Result, number: int) -> None:
     table = stage_summary(run, number)
     largest = table.filter(["capital", "budget"]).max().max()
     (scale, label), places = cost_axis(run.problem.money, largest), np.arange(len(table))

@@ -5,11 +5,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from wdn_opt.assessment.assessment import Assessment
 from wdn_opt.output.bursts import by_link
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.design_map import Drawing
 from wdn_opt.output.maps.geometry import halfway
+from wdn_opt.results.assessment import Assessment
 
 _NUMBERED = 10  # of the worst segments
 

@@ -9,8 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from wdn_opt.arrays import Bools, Floats, Ints
-from wdn_opt.assessment.assessment import Assessment
-from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.network.model import LinkKind
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.geometry import (
@@ -33,7 +31,8 @@ from wdn_opt.output.style import (
 )
 from wdn_opt.output.tables import case_number
 from wdn_opt.problem.limits import TOLERANCE
-from wdn_opt.runs.run import Run
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.confirmed import spare_head
 
 _UNSEEN = ["control", "schedule"]  # kinds of equipment that have no place on a map
 _EQUIPMENT_WORK = {  # by kind and action: the label, marker, fill, edge and size
@@ -60,11 +59,6 @@ class _Symbol(NamedTuple):
     fill: str
     edge: str
     size: float
-
-
-def plot_design(run: Run, design: int | str = "knee", *, load_case: str | None = None) -> Figure:
-    """A design's map: changed pipes marked and labelled, and junctions by their spare pressure."""
-    return plot_check(run.assessment(run.pick(design)), load_case or run.problem.load_cases[0].name)
 
 
 def plot_check(

@@ -12,15 +12,14 @@ from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.report.content import report_content
 from wdn_opt.output.style import document_title
-from wdn_opt.runs.run import Run
+from wdn_opt.results.result import Result
 from wdn_opt.units import figure
 
 _HERE = Path(__file__).parent
 _SCRIPTS = ("data", "tables", "charts", "map", "design", "page")  # each uses those before it
 
 
-def write_report(run: Run, path: str | Path) -> None:
-    """Write the interactive report, with the failure analysis if the run has one."""
+def write_page(run: Result, path: Path) -> None:
     pages = Environment(loader=FileSystemLoader(_HERE), autoescape=True, undefined=StrictUndefined)
     pages.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     is_shown = run.problem.seeks_redundancy
@@ -43,7 +42,7 @@ def write_report(run: Run, path: str | Path) -> None:
             for file in (_plotly(), *(_HERE / f"{name}.js" for name in _SCRIPTS))
         ],
     )
-    write_bytes(Path(path), page.encode())
+    write_bytes(path, page.encode())
 
 
 def _plotly() -> Path:

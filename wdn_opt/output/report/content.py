@@ -5,10 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wdn_opt import deadline
 from wdn_opt.arrays import Ints
-from wdn_opt.assessment.assessment import EXISTING_NAME
-from wdn_opt.assessment.confirmation import spare_head
 from wdn_opt.output import style
 from wdn_opt.output.plans import (
     baseline_summary,
@@ -22,8 +19,10 @@ from wdn_opt.output.report.details import details_content, periods_content, verd
 from wdn_opt.output.report.map_content import map_content
 from wdn_opt.output.report.packing import as_columns, as_lists, packed
 from wdn_opt.output.tables import Tables
-from wdn_opt.runs.run import Run
-from wdn_opt.runs.tables import summary_table
+from wdn_opt.results.assessment import EXISTING_NAME
+from wdn_opt.results.confirmed import spare_head
+from wdn_opt.results.front_tables import summary_table
+from wdn_opt.results.result import Result
 
 _MOST_BYTES = 5_000_000  # of tables; a larger front is sampled
 _PIPE_BYTES, _PRESSURE_BYTES = 14, 2  # in each design, roughly
@@ -41,23 +40,20 @@ _AXES = (
 )
 
 
-def report_content(run: Run) -> list[dict[str, Any]]:
-    """By stage. All are solved first, since each speaks of the others."""
-    shown, solved = _shown(run), []
-    for stage in run.in_stages:
-        solved.append(Tables(stage.problem, stage.beside_existing(shown), None, stage.years[shown]))
-        stage.prepare_report()
-    with deadline.expired():
-        return [_content(stage, shown, tables) for stage, tables in zip(run.in_stages, solved)]
+def report_content(run: Result) -> list[dict[str, Any]]:
+    """By stage."""
+    shown = shown_rows(run)
+    return [_content(stage, shown) for stage in run.in_stages]
 
 
-def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
+def _content(run: Result, shown: Ints) -> dict[str, Any]:
     problem, designs = run.problem, [run.assessment(number) for number in [*shown + 1, 0]]
+    tables = Tables(designs)
     headlines = [int(shown.searchsorted(number - 1)) for number in run.headlines.values()]
     before, first, detailed = designs[-1], headlines[0], [*headlines, len(shown)]
     # A run that an earlier release saved is judged afresh.
     front = style.shown_columns(problem, run.front).iloc[shown]
-    front = front if run.whole else front.assign(feasible=tables.confirmed.is_feasible[:-1])
+    front = front if run.part_of else front.assign(feasible=tables.confirmed.is_feasible[:-1])
     if run.failures is not None:
         front = front.assign(**run.failures.table.drop(columns="design"))
     axes = [n for n in (*problem.own_objectives, *_AXES) if n in front and front[n].notna().any()]
@@ -105,13 +101,13 @@ def _content(run: Run, shown: Ints, tables: Tables) -> dict[str, Any]:
             name: costs.tolist() for name, costs in (tables.other_costs | energy).items()
         },
         "details": {row: details_content(designs[row], before, tables.links) for row in detailed},
-        "periods": periods_content(designs, detailed, 1 / len((run.whole or run).in_stages)),
+        "periods": periods_content(designs, detailed, 1 / len(run.whole.in_stages)),
         "verdicts": list(map(verdict_content, designs)),
         "map": map_content(tables),
     }
 
 
-def _shown(run: Run) -> Ints:
+def shown_rows(run: Result) -> Ints:
     network, count = run.problem.network, len(run.front)
     pressures = network.junctions * (1 + len(run.problem.load_cases))
     each = _PIPE_BYTES * network.links_in_file + _PRESSURE_BYTES * pressures
@@ -122,7 +118,7 @@ def _shown(run: Run) -> Ints:
     )
 
 
-def _most_tolerant(run: Run) -> dict[str, int]:
+def _most_tolerant(run: Result) -> dict[str, int]:
     """Once its failures have been analysed."""
     if run.failures is None or run.front.feasible.sum() < 2:
         return {}
@@ -130,7 +126,7 @@ def _most_tolerant(run: Run) -> dict[str, int]:
     return {"most tolerant": int(table.design.iloc[table.failure_tolerance.fillna(0).argmax()])}
 
 
-def _plan(run: Run, shown: Ints) -> dict[str, Any] | None:
+def _plan(run: Result, shown: Ints) -> dict[str, Any] | None:
     if not (stage := run.problem.stage).is_dated:
         return None
     return {

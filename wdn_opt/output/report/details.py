@@ -3,13 +3,13 @@
 from typing import Any
 
 from wdn_opt.arrays import Ints
-from wdn_opt.assessment.assessment import Assessment
-from wdn_opt.assessment.duty_points import curve_points, new_pumps
-from wdn_opt.assessment.verdict import merged
 from wdn_opt.output.bursts import burst_comparison, by_link, next_valve_table
 from wdn_opt.output.equipment_tables import fullness, pump_table, reserves, tank_table
 from wdn_opt.output.hydrants import hydrant_comparison
 from wdn_opt.output.report.packing import as_columns, as_lists
+from wdn_opt.results.assessment import Assessment
+from wdn_opt.results.duty_points import curve_points, new_pumps
+from wdn_opt.results.verdict import merged
 
 _MOST_PERIODS = 8  # load cases
 _MOST_NUMBERS = 500_000  # in the periods of all designs: about 3 MB

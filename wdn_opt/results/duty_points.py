@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Floats
-from wdn_opt.assessment.confirmation import Confirmed
 from wdn_opt.network.model import Network
 from wdn_opt.network.pumps import Pump
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
+from wdn_opt.results.confirmed import Confirmed
 
 _BEYOND, _POINTS = 1.6, 60  # a constant power has no ends, so its curve spans the duty points
 

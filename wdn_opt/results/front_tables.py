@@ -6,9 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Floats
-from wdn_opt.assessment.confirmation import Confirmed, spare_head
 from wdn_opt.maxent.targets import entropy_targets
-from wdn_opt.metrics.fronts import relative_hypervolume
 from wdn_opt.metrics.scores import (
     CARBON,
     COST,
@@ -22,9 +20,7 @@ from wdn_opt.metrics.scores import (
 )
 from wdn_opt.metrics.travel import travel_time
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.search.history import History
-
-_RECENT, _MUCH = 0.8, 0.01
+from wdn_opt.results.confirmed import Confirmed, spare_head
 
 
 def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[object]) -> pd.DataFrame:
@@ -95,34 +91,10 @@ def target_table(problem: Problem, confirmed: Confirmed) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def history_table(problem: Problem, history: History) -> pd.DataFrame:
-    """`hypervolume` is the share of the last front's, so it ends at 1."""
-    objectives, fronts = problem.config.objectives, history.fronts()
-    table = pd.DataFrame(
-        history.entries, columns=["evaluations", "seconds", "designs", "least_cost"]
-    )
-    for column, name in enumerate(objectives[1:], 1):
-        best = [front[:, column].min() if len(front) else np.nan for front in fronts]
-        table[f"best_{name}"] = np.array(best) * problem.signs([name])
-    if len(objectives) > 1:
-        last = fronts[-1]
-        table["hypervolume"] = [relative_hypervolume(f, last) if len(f) else 0.0 for f in fronts]
-    return table.astype({"evaluations": int, "designs": int})
-
-
-def recent_gain(history: pd.DataFrame) -> float:
-    """The share gained in the last fifth of a search, if that is much; otherwise 0."""
-    last = history.iloc[-1]
-    earlier = history[history.evaluations <= _RECENT * last.evaluations]
-    if np.isnan(last.least_cost) or earlier.empty:
-        return 0.0
-    before = earlier.iloc[-1]
-    if "hypervolume" in history:
-        gain = 1 - before.hypervolume
-    else:
-        gain = 1 - np.nan_to_num(last.least_cost / max(before.least_cost, 1e-9), nan=0.0)
-    return float(gain) if gain > _MUCH and last.least_cost > 0 else 0.0
-
-
 def _share(entropy: Floats, target: Floats) -> Floats:
     return np.divide(entropy, target, out=np.ones(len(target)), where=target != 0)
+
+
+def front_table(problem: Problem, confirmed: Confirmed, labels: Sequence[object]) -> pd.DataFrame:
+    summary = summary_table(problem, confirmed, labels).assign(**own_columns(problem, confirmed))
+    return pd.concat([summary, target_table(problem, confirmed)], axis=1)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from wdn_opt.errors import listing
+from wdn_opt.findings import Finding
 
 
 class Reservation(NamedTuple):
@@ -22,7 +23,7 @@ class Reservation(NamedTuple):
 
     @property
     def words(self) -> str:
-        return ". ".join(filter(None, (self.statement, self.advice)))
+        return Finding(self.statement, self.advice)
 
 
 class Verdict(NamedTuple):

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from wdn_opt.assessment.assessment import Assessment
+from wdn_opt.results.assessment import Assessment
 
 
 class Check:

@@ -1,6 +1,7 @@
 """Everything that is solved about a problem's designs. Each solution is found once, and kept."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -8,17 +9,20 @@ import numpy as np
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Bools, Designs
-from wdn_opt.assessment.confirmation import Confirmed, confirm
+from wdn_opt.assessment.confirmation import confirm, judged
 from wdn_opt.assessment.second_opinions import Opinion, condensed, is_shown, opinions
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.engine import Engine
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
-from wdn_opt.metrics.scores import COLUMN_OF
-from wdn_opt.problem.model import Problem
-from wdn_opt.problem.scenarios import as_sought
+from wdn_opt.metrics.plans import overspending_excess, plan_scores
+from wdn_opt.metrics.scores import COLUMN_OF, EXCESS
+from wdn_opt.problem.model import Advisory, LoadCase, Problem
+from wdn_opt.problem.plan import Plan
+from wdn_opt.problem.scenarios import advisory_cases, as_sought
 from wdn_opt.progress import stage
+from wdn_opt.results.confirmed import Confirmed
 
 Result = TypeVar("Result")
 _MOST_FILES = 40  # each takes as long to write and open as a hundred solutions
@@ -26,7 +30,48 @@ _MOST_FILES = 40  # each takes as long to write and open as a hundred solutions
 _FROM_FILES, _BY_FILE_OPTIONS, _BY_NATIVE = "exported files", "the file's options", "native"
 
 
-class Solutions:
+class Examiner:
+    """Its rows are designs, or plans. A plan is confirmed stage by stage, and holds if all do."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        threads: int | None = None,
+        engine: str | None = None,
+        *,
+        with_own: bool = False,
+    ) -> None:
+        self.problem, self.threads, self.plan = problem, threads, Plan(problem)
+        self.stages = [
+            StageExaminer(own, threads, engine, with_own=with_own) for own in problem.in_stages
+        ]
+
+    def by_stage(self, rows: Designs) -> list[Confirmed]:
+        return list(map(StageExaminer.confirmed, self.stages, self.plan.by_stage(rows)))
+
+    def confirmed(self, rows: Designs) -> Confirmed:
+        return joined_stages(self.plan, rows, self.by_stage(rows))
+
+    def holds_as_exported(self, rows: Designs) -> Bools:
+        by_stage = map(StageExaminer.holds_as_exported, self.stages, self.plan.by_stage(rows))
+        return np.all(list(by_stage), axis=0)
+
+    def on_export(self, row: Designs) -> list[Opinion]:
+        by_stage = map(StageExaminer.on_export, self.stages, self.plan.by_stage(row[None])[:, 0])
+        return [opinion for opinions in by_stage for opinion in opinions]
+
+
+def joined_stages(plan: Plan, rows: Designs, stages: list[Confirmed]) -> Confirmed:
+    """The rows' own scores, with the heads and flows of their last stage."""
+    last = replace(stages[-1], designs=rows)
+    if not len(rows):
+        return last
+    scores, overspent = plan_scores(plan, plan.by_stage(rows), np.array([x.scores for x in stages]))
+    scores[:, EXCESS] += overspending_excess(overspent)
+    return judged(last, scores)
+
+
+class StageExaminer:
     """What it does not know yet raises `OutOfTime` if the current deadline is overdue.
 
     `engine` is the one that the search trusted, if there was a search. `with_own` also finds the
@@ -45,10 +90,13 @@ class Solutions:
         self._own = problem.own_objectives * with_own
         self._known: dict[tuple[Hashable, bytes], Any] = {}
 
-    @property
-    def stages(self) -> list["Solutions"]:
-        """Without a plan there is one."""
-        return [self]
+    @cached_property
+    def advisory_cases(self) -> dict[Advisory, list[LoadCase]]:
+        return advisory_cases(self.problem)
+
+    def remember(self, confirmed: Confirmed) -> None:
+        """Of one design, from an earlier sitting."""
+        self._keep("confirmed", confirmed.designs, [confirmed])
 
     @cached_property
     def quick_engine(self) -> str:

@@ -4,24 +4,25 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.assessment.confirmation import Confirmed
-from wdn_opt.assessment.plans import joined_stages
 from wdn_opt.metrics.plans import energy_bills
 from wdn_opt.metrics.scores import CARBON, COST
 from wdn_opt.problem.design_table import design_header, design_rows
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.equipment.table import HEADER
 from wdn_opt.problem.plan import Plan
-from wdn_opt.runs.tables import own_columns
+from wdn_opt.results.confirmed import Confirmed
+from wdn_opt.results.front_tables import own_columns
 
 STAGE_COLUMNS = "design", "year", "capital", "present_worth", "energy", "feasible"
 
 
 def joined_tables(
-    plan: Plan, plans: Designs, stages: list[Confirmed], tables: list[pd.DataFrame]
+    plan: Plan, whole: Confirmed, stages: list[Confirmed], tables: list[pd.DataFrame]
 ) -> pd.DataFrame:
     """From each stage's table of designs. A measure is that of the stage in which it is worst."""
-    whole, stacked = joined_stages(plan, plans, stages), pd.concat(tables, ignore_index=True)
+    if not plan.problem.is_plan:
+        return tables[0]
+    plans, stacked = whole.designs, pd.concat(tables, ignore_index=True)
     front, rows = tables[-1].reindex(columns=stacked.columns), np.arange(len(plans))
     for measure, sign, columns in (
         ("deficit", -1, "deficit"),
