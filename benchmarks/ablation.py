@@ -1,7 +1,8 @@
-"""What each part of the default search contributes, at equal time. About ten minutes."""
+"""What each part of the default search contributes, at equal time. About half an hour."""
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
@@ -14,6 +15,7 @@ import wdn_opt
 from wdn_opt.arrays import Floats
 from wdn_opt.metrics.fronts import non_dominated, relative_hypervolume
 from wdn_opt.search.auto import tuning
+from wdn_opt.search.auto.least_cost import LeastCostSearch
 
 SEEDS = 10
 
@@ -24,9 +26,16 @@ class Trial(NamedTuple):
     evaluations: int
 
 
-COST, LAYOUT = Trial("fossolo", "cost", 100_000), Trial("KL", "cost", 1500)
+COSTS = (
+    Trial("fossolo", "cost", 100_000),
+    Trial("KL", "cost", 1500),
+    Trial("exnet", "cost", 3000),
+    Trial("balerma", "cost", 20_000),
+)
 ENTROPY, RESILIENCE = Trial("district", "entropy", 580_000), Trial("fossolo", "resilience", 200_000)
-TRIALS = COST, LAYOUT, ENTROPY, RESILIENCE
+LARGE = Trial("exnet", "resilience", 20_000), Trial("modena", "resilience", 100_000)
+TOLERANCE = Trial("ferrara-standin", "failure_tolerance", 100_000)
+TRIALS = *COSTS, ENTROPY, RESILIENCE, *LARGE, TOLERANCE
 
 
 def without(key: str, name: str) -> dict[str, Any]:
@@ -34,28 +43,40 @@ def without(key: str, name: str) -> dict[str, Any]:
 
 
 NO_DESCENTS = dict.fromkeys(("DESCENT_TIME", "FIRST_STEPS"), 0)
+NO_ANNEALING = {"EXPLORING": 1e9}  # and `attempts` sees to least cost
 VARIANTS: dict[str, tuple[dict[str, Any], tuple[Trial, ...]]] = {
     "nothing": ({}, TRIALS),
-    "iterated local search": (NO_DESCENTS, (COST, LAYOUT)),
+    "iterated local search": (NO_DESCENTS, COSTS),
     **{
-        f"perturbation `{name}`": (without("PERTURBATIONS", name), (COST, LAYOUT))
+        f"perturbation `{name}`": (without("PERTURBATIONS", name), COSTS)
         for name in tuning.PERTURBATIONS
     },
-    "the knapsack's local passes": ({"LOCAL_PASSES": 0}, (COST, LAYOUT)),
-    "annealing": ({"FIRST_STEPS": 10**9, "EXPLORING": 1e9}, (COST, ENTROPY, RESILIENCE)),
+    "the knapsack's local passes": ({"LOCAL_PASSES": 0}, COSTS),
+    "annealing": (NO_ANNEALING, (*COSTS, ENTROPY, RESILIENCE)),
     **{f"move `{name}`": (without("MOVES", name), (RESILIENCE,)) for name in tuning.MOVES},
     "gradient ascent": ({"ASCENT_SHARE": 0}, (ENTROPY,)),
     "its random mains": ({"MOST_MAINS": 0}, (ENTROPY,)),
-    "weighted-sum steps": ({"WEIGHTED_SUM_TIME": 0}, (RESILIENCE,)),
+    "weighted-sum steps": ({"WEIGHTED_SUM_TIME": 0}, (RESILIENCE, *LARGE, TOLERANCE)),
     "Pareto local search": ({"EXPLORING": 0}, (ENTROPY, RESILIENCE)),
 }
+
+
+def _descend(search: LeastCostSearch) -> None:
+    """In place of annealing. Caps on the steps would otherwise leave it most of the budget."""
+    search.local_search.step(search.random)
 
 
 def attempts(variant: str, trial: Trial, seconds: float | None) -> tuple[list[Floats], float]:
     """Each seed's front, and the mean time. Budgets are steered so that a run takes `seconds`."""
     objectives, budget, fronts, times = ["cost", trial.objective], trial.evaluations, [], []
     objectives = list(dict.fromkeys(objectives))
-    with tempfile.TemporaryDirectory() as folder, patch.dict(vars(tuning), VARIANTS[variant][0]):
+    changes = VARIANTS[variant][0]
+    anneal = _descend if changes is NO_ANNEALING else LeastCostSearch._anneal
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        patch.dict(vars(tuning), changes),
+        patch.object(LeastCostSearch, "_anneal", anneal),
+    ):
         for seed in range(SEEDS + 1):  # the first only sets the pace
             settings = {"evaluations": budget, "seed": seed}
             if trial.case == "district":
@@ -86,7 +107,7 @@ def change(runs: list[Floats], base: list[Floats]) -> str:
 
 if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
-        base = dict(zip(TRIALS, pool.map(attempts, ["nothing"] * 4, TRIALS, [None] * 4)))
+        base = dict(zip(TRIALS, pool.map(attempts, repeat("nothing"), TRIALS, repeat(None))))
         futures = {
             (variant, trial): pool.submit(attempts, variant, trial, base[trial][1])
             for variant, (_, trials) in list(VARIANTS.items())[1:]

@@ -16,6 +16,7 @@ with suppress(ModuleNotFoundError):
     import epanet.toolkit  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.register_profile("thorough", deadline=None, max_examples=10_000, database=None)
 settings.load_profile("seeded")
 collect_garbage_seldom()
 

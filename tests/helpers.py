@@ -17,6 +17,7 @@ import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.metrics.scores import COST
+from wdn_opt.problem.plan import design_sizes
 
 ROOT = Path(__file__).parent.parent
 DATA = Path(__file__).parent / "data"
@@ -120,7 +121,7 @@ def cheapest_by_enumeration(problem):
 
 
 def random_designs(problem, count, seed=0):
-    sizes = problem.choices.sizes
+    sizes = design_sizes(problem)
     return np.random.default_rng(seed).integers(sizes, size=(count, len(sizes))).astype(np.uint8)
 
 

@@ -14,6 +14,7 @@ from spreadsheets import Recalculated
 import wdn_opt
 from wdn_opt import deadline
 from wdn_opt.assessment import water_age
+from wdn_opt.cli.design import _print_run
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
@@ -198,7 +199,7 @@ def test_a_long_period_stops_at_the_deadline(tmp_path, engine):
 
 
 def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
-    tmp_path, monkeypatch, cli
+    tmp_path, monkeypatch, cli, capsys
 ):
     def endless(built):
         saved.append(json.loads((tmp_path / "run/run.json").read_text()))
@@ -220,12 +221,11 @@ def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
         "what each project serves",
     ]
     assert not any("not been checked" in warning for warning in run.info["warnings"])
-    printed = cli("run", "run/run.json", "--out", "run", "--resume").out
-    assert (
-        "Left out for lack of time: available fire flows, the order of the projects, water age"
-        in printed
-    )
+    _print_run(run)
+    printed = capsys.readouterr().out
+    assert "Left out for lack of time: available fire flows, the order of the projects" in printed
     assert "wdn-opt check run" in printed and len(wdn_opt.check("run").water_age) == 2
+    assert "Left out" not in cli("run", "run/run.json", "--out", "run", "--resume").out
 
 
 def test_a_slow_confirmation_is_announced(tmp_path, monkeypatch):

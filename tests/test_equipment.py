@@ -14,6 +14,7 @@ import wdn_opt
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import COST, RESILIENCE
+from wdn_opt.output.columns import headed
 from wdn_opt.output.equipment_tables import tank_table
 from wdn_opt.problem.built import BuiltDesign
 
@@ -262,7 +263,7 @@ def test_a_tanks_volume_is_the_one_that_was_bought(tmp_path):
     after, before = (
         wdn_opt.check(problem, equipment=x).assessment for x in (pd.DataFrame(jobs), None)
     )
-    table = tank_table(after, before).set_index("tank")
+    table = headed(problem, tank_table(after, before)).set_index("tank")
     existing = np.pi * 5**2 * 5.5
     assert table["volume after (m3)"].to_dict() == pytest.approx(
         {"T": existing + 200, "new_tank": 600}

@@ -21,7 +21,10 @@ from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.scenarios import without_demand
 from wdn_opt.results.confirmed import Confirmed, Details
+
+_COLLAPSE = -1e6  # m: the pressure at a junction that is cut off
 
 
 def confirm(
@@ -36,18 +39,37 @@ def confirm(
 ) -> Confirmed:
     """By default under every scenario, and with the value of every objective that is built in."""
     scenarios = problem.scenarios if scenarios is None else scenarios
-    evaluator = Evaluator(
-        problem,
-        engine,
-        threads=threads,
-        objectives=objectives,
-        law="fixed",
-        closing_engine=closing_engine,
-    )
-    tally = _Tally(evaluator, designs, len(scenarios))
+    how: dict[str, Any] = {
+        "threads": threads,
+        "objectives": objectives,
+        "closing_engine": closing_engine,
+    }
+    evaluator = Evaluator(problem, engine, law="fixed", **how)
+    is_laid = (problem.choices.of(problem.choices.diameter, designs) > 0) | ~problem.network.is_pipe
+    unserved = evaluator.supply.unserved(is_laid)
+    if not (unserved.any() and isinstance(engine, str)):
+        return _confirmed(
+            problem, evaluator, designs, scenarios, np.zeros(unserved.shape[1:], bool)
+        )
+    # EPANET would draw their demand through a closed pipe, and so lower every other pressure.
+    patterns, group = np.unique(unserved, axis=0, return_inverse=True)
+    parts = []
+    for number, pattern in enumerate(patterns):
+        evaluator = Evaluator(without_demand(problem, pattern), engine, law="fixed", **how)
+        parts.append(_confirmed(problem, evaluator, designs[group == number], scenarios, pattern))
+    return Confirmed.joined(parts).only(np.argsort(np.argsort(group, kind="stable")))
+
+
+def _confirmed(
+    problem: Problem, evaluator: Evaluator, designs: Designs, scenarios: Ints, unserved: Bools
+) -> Confirmed:
+    """The `unserved` junctions, by load case, are cut off, and draw nothing in the evaluator."""
+    tally = _Tally(problem, evaluator, designs, len(scenarios))
     evaluator.each(designs, scenarios, tally.add, watcher=tally.add_steps)
     found, (case, incident) = tally.confirmed, scenarios.T
     found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
+    for number in np.flatnonzero(unserved.any(axis=1)).tolist():
+        tally.cut_off(number, unserved[number])
     # Only EPANET's steps show a junction that is cut off for a while, or water that it has made.
     found.scores[~found.is_solved, EXCESS] += CUT_OFF_WEIGHT
     for row, notes in enumerate(tally.notes):
@@ -98,8 +120,10 @@ class _Notes:
 class _Tally:
     """Gathers the pieces, in any order and from any thread."""
 
-    def __init__(self, evaluator: Evaluator, designs: Designs, scenarios: int) -> None:
-        problem = evaluator.problem
+    def __init__(
+        self, problem: Problem, evaluator: Evaluator, designs: Designs, scenarios: int
+    ) -> None:
+        self._solved = evaluator.problem.load_cases
         shape, network = (len(designs), len(problem.load_cases)), problem.network
         self._problem, self._stranded, self._lock = (
             problem,
@@ -132,10 +156,20 @@ class _Tally:
             ordinary_flow=np.empty((len(designs), len(problem.ordinary_cases), links[-1])),
         )
 
+    def cut_off(self, number: int, nodes: Bools) -> None:
+        """In every design. Their heads collapse, as they would if they drew their demand."""
+        found, junctions = self.confirmed, np.flatnonzero(nodes)
+        collapsed = self._problem.network.elevation[junctions] + _COLLAPSE
+        found.cut_off[:, number] = junctions[0]
+        found.head[:, number, junctions] = found.lowest_head[:, number, junctions] = collapsed
+        found.scores[:, [DEFICIT, SHORTFALL]] -= _COLLAPSE
+        for notes in self.notes:
+            notes.worst.note_grave(number, "cut_off", np.array([NONE]), nodes[None])
+
     def add_steps(self, row: int, number: int, steps: Steps) -> None:
         """Of a period, as it runs."""
         notes, found = self.notes[row], self.confirmed
-        network, case = notes.built.network, notes.built.load_cases[number]
+        network, case = notes.built.network, self._solved[number]
         timing, (time, head, flow) = self._problem.timings[number], steps
         is_thirsty = self._stranded(flow)
         for step in np.flatnonzero(is_thirsty.any(axis=1)):
@@ -168,7 +202,7 @@ class _Tally:
     def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""
         problem, found, notes = self._problem, self.confirmed, self.notes[at[0]]
-        case = problem.load_cases[at[1]]
+        case = self._solved[at[1]]
         if incident == NONE and at[1] in problem.ordinary_cases:
             found.power[at] = solution.pumping[POWER]
             found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = solution.flow

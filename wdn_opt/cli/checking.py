@@ -90,10 +90,11 @@ def print_breaches(breaches: "pd.DataFrame") -> None:
 
 
 def print_price_lists(problem: "Problem") -> None:
+    from wdn_opt.output.columns import headed
     from wdn_opt.output.prices import price_table
 
     for name in problem.price_lists:
-        table = price_table(problem, name)
+        table = headed(problem, price_table(problem, name))
         print(f"The catalogue {name}, as it was read:\n")
         print_table(table.to_dict("records"), dict.fromkeys(table, ",.7g"))
         print()
@@ -162,6 +163,7 @@ def _print_hydrants(found: "Assessment") -> None:
 
 def _print_bursts(found: "Assessment") -> None:
     from wdn_opt.output.bursts import next_valve_table
+    from wdn_opt.output.columns import headed
 
     if not len(table := found.bursts.segments):
         return
@@ -177,7 +179,7 @@ def _print_bursts(found: "Assessment") -> None:
         "delivered": ".1%",
     }
     print_table(_plainly(worst), formats)
-    if len(places := next_valve_table(found)):
+    if len(places := headed(found.problem, next_valve_table(found))):
         print("\nWhere one more valve would help most:\n")
         print_table(places.to_dict("records"), {places.columns[-1]: ",.1f"})
 

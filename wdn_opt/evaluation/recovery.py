@@ -12,7 +12,10 @@ from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
 
 
 def with_recovery_limits(problem: Problem) -> Problem:
-    """Never empty, and as full at the end; or else no worse than in the existing network."""
+    """Never empty, and as full at the end; or else no worse than in the existing network.
+
+    A repeated case has no such waiver: its tanks would drain for ever.
+    """
     return problem.with_load_cases(_limited)
 
 
@@ -23,7 +26,7 @@ def _limited(problem: Problem) -> Iterator[LoadCase]:
         empty = np.array([tank.empty for tank in problem.network.tanks]) + EMPTY
         fall = np.zeros(len(nodes))
         found = engine.solve(problem.choices.existing[None], np.array([number]))
-        if found.converged[0, 0, 0]:
+        if found.converged[0, 0, 0] and not case.conditions.is_repeated:
             empty[found.lowest_head[0, 0, nodes, 0] < empty] = -np.inf
             fall = (found.storage[0, 0, FIRST_HEAD, :, 0] - found.last_head[0, 0, nodes, 0]).clip(0)
         empty = np.maximum(empty, case.tanks.tank_empty)

@@ -29,12 +29,23 @@ class Supply:
         self._bridges = np.column_stack([between, start[between], end[between]])
         sources = self._island[network.junctions :]
         self._has_source = np.isin(np.arange(self._island.max() + 1), sources)
+        self._is_closed = np.array([self._always_closed(case) for case in cases])
         self._draws = np.array([self._drawing(case) for case in cases])
 
     def stranded(self, flow: Floats) -> Bools:
         """[row, junction], from flows by [row, link]."""
         is_fed = self._fed(np.ascontiguousarray(flow)[:, None, :, None])
         return ~is_fed[:, 0, self._island[: self._network.junctions], 0]
+
+    def unserved(self, is_laid: Bools) -> Bools:
+        """[design, load case, junction]: it draws water, but no link could ever bring it any.
+
+        `is_laid` is by [design, link].
+        """
+        if self._has_source.all():
+            return np.zeros((len(is_laid), *self._draws.shape), bool)
+        is_fed = self._fed(1.0 * (is_laid[:, None] & ~self._is_closed)[..., None])
+        return ~is_fed[:, :, self._island[: self._network.junctions], 0] & self._draws
 
     def without_dry(
         self, solution: Solution, cases: Ints, incidents: Incidents | None
@@ -63,6 +74,14 @@ class Supply:
         is_fed[:] = self._has_source[:, None]
         _flood(self._bridges, flow, is_fed)
         return is_fed
+
+    def _always_closed(self, case: LoadCase) -> Bools:
+        """Whatever a design does: a schedule may start a pump that the file has off."""
+        network, conditions = self._network, case.conditions
+        is_closed = network.is_shut & network.is_pipe & ~network.is_candidate
+        return is_closed | np.isin(
+            network.link_ids, () if conditions.is_emergency else conditions.closed
+        )
 
     def _drawing(self, case: LoadCase) -> Bools:
         conditions = case.conditions

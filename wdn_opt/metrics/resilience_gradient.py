@@ -69,6 +69,6 @@ def _pipes_at_nodes(problem: Problem) -> Ints:
     nodes = np.concatenate([network.start[network.is_pipe], network.end[network.is_pipe]])
     order = np.argsort(nodes, kind="stable")
     place = np.arange(len(order)) - np.searchsorted(nodes[order], nodes[order])
-    table = np.full((len(network.node_ids), place.max() + 1), -1)
+    table = np.full((len(network.node_ids), place.max(initial=0) + 1), -1)
     table[nodes[order], place] = pipes[order]
     return table

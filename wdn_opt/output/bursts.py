@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.errors import listing
+from wdn_opt.output.columns import Column
 from wdn_opt.results.assessment import Assessment
 
 _WORST = 15  # segments of each of the two networks
@@ -27,10 +28,7 @@ def by_link(found: Assessment) -> pd.DataFrame:
 def burst_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:
     """The worst segments of both. What a network lacks, or there was no time for, is blank."""
     new, old = (found.bursts.segments.set_index("segment") for found in (after, before))
-    numbers, unit = (
-        pd.Index([*new.index[:_WORST], *old.index[:_WORST]]).unique(),
-        after.problem.config.units.flow,
-    )
+    numbers = pd.Index([*new.index[:_WORST], *old.index[:_WORST]]).unique()
     named, (new, old) = (
         new.combine_first(old).loc[numbers],
         (x.reindex(numbers) for x in (new, old)),
@@ -39,16 +37,16 @@ def burst_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:
         "segment": numbers,
         "pipes": [listing(pipes, 3) for pipes in named.pipes],
         "valves": named.valves,
-        f"demand inside ({unit})": named.demand_inside,
-        f"cut off before ({unit})": old.demand_cut_off,
-        f"cut off after ({unit})": new.demand_cut_off,
-        "delivered before (%)": 100 * old.delivered,
-        "delivered after (%)": 100 * new.delivered,
+        Column("demand inside", "flow"): named.demand_inside,
+        Column("cut off before", "flow"): old.demand_cut_off,
+        Column("cut off after", "flow"): new.demand_cut_off,
+        Column("delivered before", "%"): 100 * old.delivered,
+        Column("delivered after", "%"): 100 * new.delivered,
         "takes out": named.takes_out,
     }
     return pd.DataFrame({name: np.asarray(x) for name, x in columns.items()}).infer_objects()
 
 
 def next_valve_table(found: Assessment) -> pd.DataFrame:
-    saved = f"expected saving ({found.problem.config.units.volume} a year)"
+    saved = Column("expected saving", f"{found.problem.config.units.volume} a year")
     return found.bursts.next_valves.rename(columns={"node": "at node", "saved_per_year": saved})

@@ -1,22 +1,17 @@
 """Tanks and pumps, before and after."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 
 import numpy as np
 import pandas as pd
 
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.network.model import Tank
-from wdn_opt.network.operation import ValveKind
+from wdn_opt.output.columns import Column
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.levels import level_controls
-from wdn_opt.problem.equipment.model import Row
-from wdn_opt.problem.model import Problem
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.units import WATER_POWER, figure
-
-_NAMED_NUMBER = re.compile(r"(?:^|\b([a-z]+) )(-?[\d.]+(?:e[+-]\d+)?)(?=$|;)")
 
 
 def tank_table(after: Assessment, before: Assessment) -> pd.DataFrame:
@@ -28,33 +23,10 @@ def pump_table(after: Assessment, before: Assessment) -> pd.DataFrame:
     return _side_by_side("pump", _pumps, after, before)
 
 
-def with_units(problem: Problem, row: Row) -> Row:
-    """A row of equipment.csv, for people to read."""
-    network, units = problem.network, problem.config.units
-    by_word = dict.fromkeys(("top", "depth", "reserve", "start", "stop"), network.height_unit)
-    by_word |= {"riser": str(units.diameter), "volume": str(units.volume)}
-    if row.kind == "valve":
-        kind = next(x.kind for x in network.valves if network.link_ids[x.link] == row.id)
-        by_word[""] = {ValveKind.FCV: str(units.flow), ValveKind.TCV: "(loss coefficient)"}.get(
-            kind, str(units.pressure)
-        )
-    elif row.action == "enlarge":
-        by_word[""] = f"{units.volume} more"
-
-    def dressed(found: re.Match[str]) -> str:
-        word, unit = found[1] or "", by_word.get(found[1] or "")
-        return f"{word} {figure(float(found[2]))} {unit}".lstrip() if unit else found[0]
-
-    value = _NAMED_NUMBER.sub(dressed, row.value) if row.kind != "pump" else row.value
-    return row._replace(
-        value=value.replace("dear ", "high-tariff ") if row.kind == "control" else value
-    )
-
-
 def equipment_table(found: Assessment) -> pd.DataFrame:
     """With the limit that needs each purchase."""
     rows = found.built.equipment
-    return found.purchases.assign(value=[with_units(found.problem, row).value for row in rows])
+    return found.purchases.assign(value=[row.readable.value for row in rows])
 
 
 def fullness(built: BuiltDesign, load_case: str, timeline: pd.DataFrame) -> pd.DataFrame:
@@ -91,13 +63,13 @@ def _tanks_in(built: BuiltDesign, load_case: str) -> dict[str, Tank]:
 
 def _side_by_side(
     noun: str,
-    rows: Callable[[Assessment], dict[str, dict[str, object]]],
+    rows: Callable[[Assessment], dict[str, dict[Hashable, object]]],
     after: Assessment,
     before: Assessment,
 ) -> pd.DataFrame:
     tables = {"before": pd.DataFrame(rows(before)).T, "after": pd.DataFrame(rows(after)).T}
     columns = {
-        "{} {}{}{}".format(name.partition(" (")[0], when, *name.partition(" (")[1:]): table[name]
+        (name.at(when) if isinstance(name, Column) else f"{name} {when}"): table[name]
         for name in tables["after"]
         for when, table in tables.items()
         if name in table
@@ -105,8 +77,9 @@ def _side_by_side(
     return pd.DataFrame(columns).infer_objects().rename_axis(noun).reset_index()
 
 
-def _tanks(found: Assessment) -> dict[str, dict[str, object]]:
-    problem, network, confirmed, rows = found.problem, found.built.network, found.confirmed, {}
+def _tanks(found: Assessment) -> dict[str, dict[Hashable, object]]:
+    problem, network, confirmed = found.problem, found.built.network, found.confirmed
+    rows: dict[str, dict[Hashable, object]] = {}
     is_period = problem.runs_through_time & [c.conditions.is_ordinary for c in problem.load_cases]
     uses_reserves = any(case.conditions.uses_reserves for case in problem.load_cases)
     is_known = 1 if confirmed.has_converged[0] else np.nan
@@ -122,17 +95,18 @@ def _tanks(found: Assessment) -> dict[str, dict[str, object]]:
         volume = drawn.volume(drawn.full) - drawn.volume(drawn.empty)
         ends = (figure((x - tank.floor) / network.length_unit, 4) for x in (tank.empty, tank.full))
         rows[name] = {
-            f"volume ({problem.config.units.volume})": volume / problem.unit["volume"],
-            f"range ({network.height_unit})": " to ".join(ends),
+            Column("volume", "volume"): volume / problem.unit["volume"],
+            Column("range", "height"): " to ".join(ends),
         } | {
-            f"{words} ({network.height_unit})": round(is_known * level / network.length_unit, 2)
+            Column(words, "height"): round(is_known * level / network.length_unit, 2)
             for words, level in levels.items()
         }
     return rows
 
 
-def _pumps(found: Assessment) -> dict[str, dict[str, object]]:
-    problem, network, rows = found.problem, found.built.network, {}
+def _pumps(found: Assessment) -> dict[str, dict[Hashable, object]]:
+    problem, network = found.problem, found.built.network
+    rows: dict[str, dict[Hashable, object]] = {}
     units, unit = problem.config.units, problem.unit
     has_standby = found.built.standby
     for pump in network.pumps:
@@ -145,7 +119,7 @@ def _pumps(found: Assessment) -> dict[str, dict[str, object]]:
         levels = " to ".join(figure(float(x.fields[7]), 4) for x in level_controls(network, own))
         rows[own] = {
             "duty": duty + ", standby" * (own in has_standby),
-            f"most flow ({units.flow})": most / unit["flow"],
-            f"switching levels ({network.height_unit})": levels,
+            Column("most flow", "flow"): most / unit["flow"],
+            Column("switching levels", "height"): levels,
         }
     return rows

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from wdn_opt.output.columns import AVAILABLE_FLOW, Column
 from wdn_opt.results.assessment import Assessment
 
 
@@ -11,20 +12,20 @@ def short_hydrants(found: Assessment) -> int:
 
 def hydrant_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:
     """What there was no time for is blank."""
-    unit, table = after.problem.config.units.flow, after.hydrants
+    table = after.hydrants
     earlier = before.hydrants.reindex(table.index)
     minutes = {
-        "holds before (minutes)": earlier.holds_minutes,
-        "holds after (minutes)": table.holds_minutes,
+        Column("holds before", "minutes"): earlier.holds_minutes,
+        Column("holds after", "minutes"): table.holds_minutes,
     }
     is_timed = any(c.conditions.extended and len(c.hydrants) for c in after.problem.load_cases)
     return pd.DataFrame(
         {
             "hydrant": table.id,
             "load case": table.load_case,
-            f"needed flow ({unit})": table.needed_flow,
-            f"available before ({unit})": earlier.available_flow,
-            f"available after ({unit})": table.available_flow,
+            Column("needed flow", "flow"): table.needed_flow,
+            AVAILABLE_FLOW.at("before"): earlier.available_flow,
+            AVAILABLE_FLOW.at("after"): table.available_flow,
             "limiting node": table.limiting_node,
         }
         | (minutes if is_timed else {})

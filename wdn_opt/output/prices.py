@@ -1,9 +1,11 @@
 """A catalogue as it was read, in the config's units."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import pandas as pd
 
+from wdn_opt.output.columns import BORE, PRICE_BY_LENGTH, Column
 from wdn_opt.problem.model import Problem
 
 
@@ -11,18 +13,18 @@ def price_table(problem: Problem, name: str) -> pd.DataFrame:
     own, units = problem.config.catalogues[name], problem.config.units
     per = f"per {units.length}" if own.diameter else "each"
     curves = ["; ".join(f"{flow:g} at {head:g}" for flow, head in curve) for curve in own.curve]
-    columns: dict[str, list[Any]] = {
+    columns: dict[Hashable, list[Any]] = {
         "name": own.name,
-        f"bore ({units.diameter})": own.diameter,
-        f"volume ({units.volume})": own.volume,
-        f"curve ({units.flow} at {problem.network.height_unit})": curves,
-        f"power ({units.power})": own.power,
-        f"cost ({problem.money} {per})".replace("( ", "("): own.cost,
+        BORE: own.diameter,
+        Column("volume", "volume"): own.volume,
+        Column("curve", f"{units.flow} at {problem.network.height_unit}"): curves,
+        Column("power", "power"): own.power,
+        PRICE_BY_LENGTH if own.diameter else Column("cost", "price by piece"): own.cost,
         "roughness": own.roughness,
-        f"rating ({units.pressure})": own.max_pressure,
-        "efficiency (%)": own.efficiency,
-        f"rated power ({units.power})": own.rated_power,
-        f"carbon (kg {per})": own.carbon,
+        Column("rating", "pressure"): own.max_pressure,
+        Column("efficiency", "%"): own.efficiency,
+        Column("rated power", "power"): own.rated_power,
+        Column("carbon", f"kg {per}"): own.carbon,
     }
     count = len(own.cost)
     return pd.DataFrame({key: x * (count // len(x)) for key, x in columns.items() if len(x)})

@@ -1,10 +1,13 @@
 """A design's projects, as every format shows them."""
 
 from collections import Counter
+from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wdn_opt.output.columns import LENGTH
 from wdn_opt.output.style import length_in_words
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.projects import Project
@@ -15,12 +18,12 @@ _VERBS = {"size": "lay", "standby": "give standby power to", "set": "change"}
 def project_table(found: Assessment) -> pd.DataFrame:
     """`serves` is blank if there was no time to find it."""
     problem, projects = found.problem, found.projects
-    columns = {
+    columns: dict[Hashable, Any] = {
         "project": range(1, len(projects) + 1),
         **({"year": [x.year for x in projects]} if problem.stage.is_dated else {}),
         "work": [x.work for x in projects],
         "pipes": [len(x.pipes) or np.nan for x in projects],
-        f"length ({problem.config.units.length})": [
+        LENGTH: [
             problem.network.length[x.pipes].sum() / problem.unit["length"] or np.nan
             for x in projects
         ],

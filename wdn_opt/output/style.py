@@ -52,16 +52,6 @@ def money(problem: Problem, cost: float) -> str:
     return f"{cost:,.0f} {problem.money}".strip()
 
 
-def money_headings(problem: Problem) -> dict[str, str]:
-    """By column that holds money: its heading, with the currency."""
-    if not problem.money:
-        return {}
-    per = f"per {problem.config.units.length}"
-    amounts = "cost", "fixed cost", "capital", "capital so far", "budget", "present worth", "energy"
-    headings = {name: f"{name} ({problem.money})" for name in amounts}
-    return headings | {f"rate ({per})": f"rate ({problem.money} {per})"}
-
-
 def document_title(problem: Problem) -> str:
     return (problem.config.document and problem.config.document.title) or problem.name
 

@@ -3,7 +3,7 @@
 A column is [row] where it is the same for all designs, and else [design, row].
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,16 @@ import pandas as pd
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import CARBON
+from wdn_opt.output.columns import RATE, Column
 from wdn_opt.output.maps.geometry import changed_options
-from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.limits import TOLERANCE
-from wdn_opt.problem.model import Problem
+from wdn_opt.problem.model import NONE, Option, Problem
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.confirmed import Confirmed, spare_head
 from wdn_opt.results.front_tables import energy_use
 
-Columns = dict[str, np.ndarray]
+Columns = dict[Hashable, np.ndarray]
+MEAN_PRICE = Column("Mean price of a kWh", "money")
 _COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
 
 
@@ -35,14 +36,11 @@ class Tables:
         years = np.array([found.years for found in designs])
         self._years = np.pad(years, ((0, 0), (0, 1)), constant_values=np.nan)
         self.case = int(problem.ordinary_cases[0]) if case is None else case
-        self.rate_header = f"rate (per {problem.config.units.length})"
+        self.built = [found.built for found in designs]
         network = problem.network
         self.links = np.flatnonzero(
             (network.is_pipe & ~network.is_candidate)[: network.links_in_file]
         )
-
-    def header(self, name: str, quantity: str) -> str:
-        return f"{name} ({getattr(self.problem.config.units, quantity)})"
 
     @cached_property
     def pipes(self) -> Columns:
@@ -56,7 +54,7 @@ class Tables:
         is_new = (self._chosen(action) == "size") | (
             self._chosen(self.problem.choices.diameter) == 0
         )
-        columns = {
+        columns: Columns = {
             "pipe": np.array(network.link_ids, object)[links],
             "from": nodes[network.start[links]],
             "to": nodes[network.end[links]],
@@ -91,7 +89,7 @@ class Tables:
         """By pipe. Its cost is its length times its rate, and any fixed cost."""
         fixed, price = self._chosen(self._fixed), self._chosen(self.problem.choices.price)
         return {
-            self.rate_header: price * self.problem.unit["length"],
+            RATE: price * self.problem.unit["length"],
             "fixed cost": np.where(fixed > 0, fixed, np.nan),
         }
 
@@ -101,9 +99,9 @@ class Tables:
         network = self.problem.network
         elevation = network.elevation[: network.junctions]
         lowest = self.confirmed.lowest_head[..., : network.junctions]
-        columns = {
+        columns: Columns = {
             "node": np.array(network.node_ids[: network.junctions], object),
-            f"elevation ({self.problem.network.height_unit})": elevation / network.length_unit,
+            Column("elevation", "height"): elevation / network.length_unit,
             **self._column("least spare", "pressure", self._spare),
         }
         for number, case in enumerate(self.problem.load_cases):
@@ -115,61 +113,86 @@ class Tables:
         return columns
 
     @cached_property
-    def quantities(self) -> Columns:
-        """A row for each kind of work that any of the designs has."""
-        problem, length = self.problem, self.problem.network.length[self.links]
-        parts = *self._words, np.nan_to_num(self._laid), problem.choices.price
-        kinds = pd.MultiIndex.from_arrays([part[self.links].ravel() for part in parts])
-        codes, kinds = kinds.swaplevel(1, 2).factorize(sort=True)
-        kind = np.zeros(problem.choices.price.shape, int)
-        kind[self.links] = codes.reshape(len(self.links), -1)
-        chosen = self._chosen(kind)
-        count = np.array([np.bincount(row, minlength=len(kinds)) for row in chosen])
-        total = np.array([np.bincount(row, length, len(kinds)) for row in chosen])
-        action, diameter, size, price = (kinds.get_level_values(n).to_numpy() for n in range(4))
-        columns = {
-            "action": action,
-            **({"size": size} if "size" in self.pipes else {}),
-            **self._column("diameter", "diameter", np.where(diameter > 0, diameter, np.nan)),
-            "pipes": count,
-            **self._column("length", "length", total),
-            self.rate_header: price * problem.unit["length"],
-            "cost": total * price,
-        }
-        is_work = (action != "none") & count.any(axis=0)
-        return {name: values[..., is_work] for name, values in columns.items()}
+    def works(self) -> tuple[list[Option], Ints]:
+        """Each kind of work that any design has; and by [design, pipe], its place or NONE."""
+        choices, kinds = self.problem.choices, dict[Option, int]()
+        kind = np.full(choices.price.shape, NONE)
+        for pipes, options in choices.decisions:
+            kind[list(pipes), : len(options)] = [
+                NONE
+                if x.action == "none"
+                else kinds.setdefault(x._replace(fixed_cost=0), len(kinds))
+                for x in options
+            ]
+        for link in np.flatnonzero(choices.of(choices.is_laid, choices.existing)):
+            at = (
+                link,
+                choices.sizes[choices.decision_of[link]],
+            )  # a new pipe at the size that is drawn
+            drawn = Option("size", choices.diameter[at], None, choices.price[at])
+            kind[at] = kinds.setdefault(drawn, len(kinds))
+        chosen, listed = self._chosen(kind), list(kinds)
+        used = sorted(
+            set(chosen.ravel().tolist()) - {NONE},
+            key=lambda n: (
+                listed[n].action,
+                listed[n].diameter or 0,
+                listed[n].name,
+                listed[n].price,
+                n,
+            ),
+        )
+        place = np.full(len(listed) + 1, NONE)
+        place[used] = range(len(used))
+        return [listed[n] for n in used], place[chosen]
 
     @cached_property
-    def equipment(self) -> list[list[Row]]:
-        """By design."""
-        return list(map(self.problem.choices.equipment.rows, self.confirmed.designs))
+    def quantities(self) -> Columns:
+        """A row for each of the `works`."""
+        (kinds, chosen), length = self.works, self.problem.network.length[self.links]
+        count = np.array([np.bincount(row + 1, minlength=len(kinds) + 1)[1:] for row in chosen])
+        total = np.array([np.bincount(row + 1, length, len(kinds) + 1)[1:] for row in chosen])
+        price, catalogues = np.array([x.price for x in kinds]), [x.listed_at[0] for x in kinds]
+        columns: Columns = {"action": np.array([x.action for x in kinds], object)}
+        if len(set(catalogues) - {""}) > 1:
+            columns["catalogue"] = np.array(catalogues, object)
+        if "size" in self.pipes:
+            columns["size"] = np.array([x.name for x in kinds], object)
+        return columns | {
+            **self._column("diameter", "diameter", np.array([x.diameter or np.nan for x in kinds])),
+            "pipes": count,
+            **self._column("length", "length", total),
+            RATE: price * self.problem.unit["length"],
+            "cost": total * price,
+        }
 
     @cached_property
     def other_costs(self) -> dict[str, Floats]:
         """By design: the capital that `quantities` does not hold."""
         costs = {"fixed costs of pipe work": self._chosen(self._fixed).sum(axis=1)}
         costs["equipment"] = np.array(
-            [sum(row.cost for row in rows) for rows in self.equipment], float
+            [sum(row.cost for row in built.equipment) for built in self.built], float
         )
         return {name: cost for name, cost in costs.items() if cost.any()}
 
     @cached_property
-    def summary(self) -> dict[str, np.ndarray]:
+    def summary(self) -> Columns:
         """Each figure, by design."""
         problem, confirmed = self.problem, self.confirmed
         cost, capital = confirmed.scores[:, 0], problem.choices.capital(confirmed.designs)
-        currency = f" ({name})" if (name := problem.money) else ""
         is_work, length = self.pipes["action"] != "none", problem.network.length[self.links]
         first, amount = ("Capital so far", capital) if problem.stage.is_dated else ("Cost", cost)
-        totals = {f"{first}{currency}": amount}
+        totals: Columns = {Column(first, "money"): amount}
         if problem.config.energy and not problem.stage.is_dated:
-            totals[f"Capital{currency}"] = capital
-        totals |= {f"Of which {name}{currency}": x for name, x in self.other_costs.items()}
+            totals[Column("Capital", "money")] = capital
+        totals |= {Column(f"Of which {name}", "money"): x for name, x in self.other_costs.items()}
         if problem.config.energy:
             bill = "Pumping in this stage" if problem.stage.is_dated else "Pumping energy"
-            names = f"{bill}{currency}", "Pumping (kWh a day)", f"Mean price of a kWh{currency}"
+            names = Column(bill, "money"), Column("Pumping", "kWh a day"), MEAN_PRICE
             totals |= zip(names, (cost - capital, *energy_use(problem, confirmed)))
-        carbon = {f"Carbon (t CO2{problem.per})": confirmed.scores[:, CARBON] / 1000}
+        carbon: Columns = {
+            Column("Carbon", f"t CO2{problem.per}"): confirmed.scores[:, CARBON] / 1000
+        }
         nodes = np.array(problem.network.node_ids, object)
         # A narrower pipe can hold a tank back for a moment, which may not be what anyone wants.
         is_narrower = self._chosen(self._laid) < 0.99 * problem.network.diameter[self.links]
@@ -235,7 +258,7 @@ class Tables:
 
     def _column(self, name: str, quantity: str, si: Floats | Ints) -> Columns:
         values = np.where(np.isfinite(si), si / self.problem.unit[quantity], np.nan)
-        return {self.header(name, quantity): values.round(9)}
+        return {Column(name, quantity): values.round(9)}
 
 
 def case_number(problem: Problem, name: str) -> int:

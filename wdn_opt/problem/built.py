@@ -68,6 +68,10 @@ class BuiltDesign:
             network.link_ids[x.link] for x in compress(network.pumps, self._fittings.has_standby)
         }
 
+    def site_of(self, tank: str) -> int:
+        """The junction at which a new tank stands."""
+        return int(self._fittings.site[self.problem.network.tank_ids.index(tank)])
+
     def chosen(self, table: np.ndarray) -> np.ndarray:
         """Each link's entry in a [link, option] table."""
         return self.problem.choices.of(table, self.options)

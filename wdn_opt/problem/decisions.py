@@ -228,11 +228,15 @@ def _options(keys: PipeKeys, catalogue: Catalogue, config: Config) -> tuple[Opti
         by_size(catalogue.name, ""),
         by_size(catalogue.max_pressure, np.inf),
         by_size(catalogue.carbon, 0.0),
+        range(count),
     )
     options = [UNBUILT] if keys.optional else [] if keys.action == ["size"] else [LEAVE]
-    for diameter, cost, roughness, name, rating, carbon in sorted(sizes, key=lambda size: size[:2]):
+    title = next(key for key, listed in config.catalogues.items() if listed is catalogue)
+    for diameter, cost, roughness, name, rating, carbon, place in sorted(
+        sizes, key=lambda x: x[:2]
+    ):
         laid = diameter * unit, roughness, cost / length, name, rating * pressure, carbon / length
-        options += [Option(action, *laid) for action in keys.action]
+        options += [Option(action, *laid, listed_at=(title, place)) for action in keys.action]
     if keys.clean:
         options.append(Option("clean", None, keys.clean.roughness, keys.clean.cost / length))
     fixed = keys.fixed_cost or 0.0

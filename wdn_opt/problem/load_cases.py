@@ -245,9 +245,7 @@ def limits_of(config: Config, keys: LoadCaseKeys) -> Limits:
         general = {key: value for key, value in general.items() if not key.startswith("tank")}
     own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
     if keys.repeat is True or keys.repeat > 1:
-        general, own = (
-            {k: v for k, v in x.items() if k not in _OF_ONE_PERIOD} for x in (general, own)
-        )
+        general = {key: value for key, value in general.items() if key not in _OF_ONE_PERIOD}
     for key in ("exempt", "may_run_empty"):
         own[key] = [*(general[key] or ()), *own.get(key, ())]
     return Limits(**merged(general, own))

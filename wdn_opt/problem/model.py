@@ -47,6 +47,7 @@ class Option(NamedTuple):
     carbon: float = 0.0  # kg per m
     fixed_cost: float = 0.0  # for the whole group
     is_interim: bool = False  # a plan may take it in any stage but its last
+    listed_at: tuple[str, int] = ("", NONE)  # its catalogue, and its place there
 
 
 class Decision(NamedTuple):

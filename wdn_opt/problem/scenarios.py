@@ -7,10 +7,11 @@ them here. A design that fails in one of those is still feasible, and gets a war
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from wdn_opt.arrays import Floats
+from wdn_opt.arrays import Bools, Floats
 from wdn_opt.network.conditions import clock, demands_of, tanks_under, timing_of, usual_period
 from wdn_opt.network.model import Network
 from wdn_opt.problem.conditions import can_repeat, lasting_count
@@ -112,6 +113,23 @@ def with_only(problem: Problem, cases: Iterable[LoadCase]) -> Problem:
 def grown(problem: Problem, factor: float) -> Problem:
     """With this times as much water drawn everywhere. Fires stay as they are."""
     return with_only(problem, (_grown(x, problem.network, factor) for x in problem.load_cases))
+
+
+def without_demand(problem: Problem, is_stopped: Bools) -> Problem:
+    """These junctions, by [load case, junction], draw nothing. Nor do their fires."""
+
+    def stopped(case: LoadCase, nodes: Bools) -> LoadCase:
+        names = set(compress(problem.network.node_ids, nodes))
+        extra = {n: flow for n, flow in case.conditions.extra_demand.items() if n not in names}
+        case = replace(case, conditions=replace(case.conditions, extra_demand=extra))
+        if sweep := case.sweep:
+            flow = sweep.incidents.flow * ~np.append(nodes, False)[sweep.incidents.hydrant]
+            case = replace(
+                case, sweep=sweep._replace(incidents=sweep.incidents._replace(flow=flow))
+            )
+        return _grown(case, problem.network, np.where(nodes, 0.0, 1.0))
+
+    return replace(problem, load_cases=tuple(map(stopped, problem.load_cases, is_stopped)))
 
 
 def _grown(case: LoadCase, network: Network, factor: Floats | float) -> LoadCase:

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
+from wdn_opt.hydraulics.native.system import CLOSED_GRADIENT
 from wdn_opt.network import headloss
 from wdn_opt.network.model import Formula
 from wdn_opt.network.topology import unsupplied
@@ -16,6 +17,7 @@ from wdn_opt.problem.model import Choices, LoadCase, Problem
 # Every limit is eased by more than confirmation allows and EPANET's solution errs by together.
 SLACK, _RELATIVE_SLACK = 2e-4, 1e-5  # m; and of a velocity or a head loss
 _FLOWS, _HALVINGS = (1e-12, 1e5), 60  # m3/s, between which any flow is sought
+_NO_FLOW = 1e-30  # m3/s: far below the step by which a slope is found
 _MOST_SPLITS = 200  # rounds to share a flow between two pipes; each takes a quarter off the error
 
 
@@ -51,7 +53,16 @@ class Curves:
         self.convex_from = self._convex_from()
 
     def loss(self, corridor: Ints, option: Ints, flow: Floats) -> Floats:
-        """For flows by [row, point] that are not negative. A closed option gives 0."""
+        """For flows by [row, point] that are not negative. A closed option gives 0.
+
+        In EPANET a closed pipe leaks, and so takes a little of the flow from one beside it.
+        """
+        loss, leak = self._tight_loss(corridor, option, flow), self._leak[corridor, option, None]
+        return (
+            self._tight_loss(corridor, option, (flow - leak * loss).clip(0)) if leak.any() else loss
+        )
+
+    def _tight_loss(self, corridor: Ints, option: Ints, flow: Floats) -> Floats:
         if self._resistance is not None:
             return self._resistance[corridor, option, None] * flow ** headloss.flow_exponent(
                 self.network
@@ -62,7 +73,7 @@ class Curves:
         for _ in range(_MOST_SPLITS):
             share = weight / weight.sum(axis=2, keepdims=True).clip(1e-300)
             loss = headloss.head_loss(
-                self.network, links, share * flow.clip(1e-10)[..., None], *sizes
+                self.network, links, share * flow.clip(_NO_FLOW)[..., None], *sizes
             )
             ratio = np.where(is_pair, loss[..., ::-1] / loss, 1.0)
             if abs(ratio - 1).max(initial=0) < 1e-12:
@@ -90,6 +101,8 @@ class Curves:
         self._carries = (diameter > 0) & is_open[:, None]
         self._diameter, self._links = np.where(diameter > 0, diameter, 1.0), links[:, None]
         self.is_closed = ~self._carries.any(axis=2)
+        # [corridor, option]: the flow through its closed pipes, for each metre of head.
+        self._leak = (1 + (twin >= 0)[:, None] - self._carries.sum(axis=2)) / CLOSED_GRADIENT
 
     def _most_flow(self, cases: Sequence[LoadCase]) -> Floats:
         """[corridor, option, forward or back]. It is -1 where the heads forbid that direction."""
@@ -101,7 +114,7 @@ class Curves:
         loss = np.where(self._carries, np.minimum(by_speed, by_slope), np.inf).min(axis=2)
         loss = np.minimum(loss[..., None] * (1 + _RELATIVE_SLACK) + SLACK, self.room[:, None])
         flow = np.stack([self._flow_at(loss[..., side]) for side in (0, 1)], axis=2)
-        return np.where(loss < 0, -1.0, flow)
+        return np.where(loss < 0, -1.0, flow + self._leak[..., None] * loss)
 
     def _convex_from(self) -> Floats:
         """The flow above which a curve is convex. For Darcy-Weisbach, it must be turbulent."""

@@ -8,7 +8,7 @@ from wdn_opt import deadline
 from wdn_opt.arrays import Designs
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.evaluation.evaluator import Evaluator
-from wdn_opt.metrics.scores import DEFICIT, EXCESS, UNSOLVED
+from wdn_opt.metrics.scores import DEFICIT, EXCESS
 from wdn_opt.problem.model import Problem
 
 SAME_COST = 1e-8  # relative: far above the rounding errors of a bound
@@ -59,9 +59,8 @@ class Incumbent:
                 self._quick(designs)[:, [DEFICIT, EXCESS]].max(axis=1),
                 self._problem.choices.capital(designs),
             )
-            is_unsure = is_decisive & (missed >= UNSOLVED)
             for row in np.argsort(cost, kind="stable"):
-                if cost[row] < self.ceiling and (missed[row] < _CLEARLY_FAILS or is_unsure[row]):
+                if cost[row] < self.ceiling and (missed[row] < _CLEARLY_FAILS or is_decisive):
                     self._confirm(designs[row], float(cost[row]))
 
     def _confirm(self, design: Designs, cost: float) -> None:

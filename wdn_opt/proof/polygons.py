@@ -53,7 +53,9 @@ class Pieces:
         gap, loss = (most[:, None] - first) / 4, np.empty(flow.shape)
         loss[:, ::3] = at[:, ::2]
         loss[:, 1:3] = np.minimum(at[:, :2] + slope[:, :2] * gap, at[:, 1:] - slope[:, 1:] * gap)
-        loss[self.is_closed, -1] = self._room[self.is_closed]
+        # A closed pipe leaks a little. Its polygon is a rectangle, so that no slope is steep.
+        flow[self.is_closed] = np.column_stack([least, most, least, most])[self.is_closed]
+        loss[self.is_closed, 2:] = self._room[self.is_closed, None]
         if self.corners > len(_CORNERS):
             flow = np.hstack([flow, least[:, None], least[:, None], first])
             loss = np.hstack([loss, lowest, at[:, :1], lowest])

@@ -20,6 +20,7 @@ _OPTIONS = {"output_flag": False, "threads": 1, "simplex_dual_edge_weight_strate
 # The program is scaled already, so the solver's own care is only for a second try.
 _QUICK = {"presolve": "off", "simplex_scale_strategy": 0}
 _CAREFUL = {"presolve": "on", "simplex_scale_strategy": 2}
+_ANY_THREADS = {"threads": 0}
 _PRIMAL = {"simplex_strategy": 4}
 _FORMAT = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
 _NEGLIGIBLE = 2e-9  # HiGHS would drop such a coefficient with a warning
@@ -106,7 +107,9 @@ class Program:
             highs.clearSolver()
         self._set(_CAREFUL if afresh else _QUICK)
         self._set({"time_limit": highs.getRunTime() + deadline.current().left + _OVERTIME})
-        highs.run()
+        if highs.run() == highspy.HighsStatus.kError:  # as when it has run on more threads before
+            self._set(_ANY_THREADS)
+            highs.run()
         if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         solution = highs.getSolution()

@@ -80,7 +80,14 @@ def _saved_text(folder: Path) -> str:
 
 def _subject(result: Result) -> str:
     record = [result.info.get(key) for key in ("config", "network_sha256", "engine")]
-    return digest(json.dumps([record, versions()]).encode() + result.options.tobytes())
+    equipment, rows = result.problem.choices.equipment, np.subtract([*result.headlines.values()], 1)
+    # As its tables have them, since several rows of options can mean the same equipment.
+    designs = [
+        (design[: equipment.first].tolist(), equipment.rows(design))
+        for stage in result.in_stages
+        for design in stage.options[rows]
+    ]
+    return digest(json.dumps([record, versions(), rows.tolist(), designs]).encode())
 
 
 def _encoded(value: Any, arrays: list[np.ndarray]) -> Any:

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from wdn_opt.output.columns import AVAILABLE_FLOW, LENGTH, headed
 from wdn_opt.output.documents import blocks
 from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.documents.blocks import Block
@@ -21,7 +22,7 @@ from wdn_opt.output.hydrants import short_hydrants
 from wdn_opt.output.maps.burst_map import plot_bursts
 from wdn_opt.output.maps.design_map import plot_check, plot_works
 from wdn_opt.output.projects import work_in_words
-from wdn_opt.output.style import capitalised, document_title, money, money_headings
+from wdn_opt.output.style import capitalised, document_title, money
 from wdn_opt.results.verdict import merged
 
 _SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 5.2), (6.7, 6.6), (6.7, 4.6), (6.7, 3.0)  # inches
@@ -169,7 +170,9 @@ def _evidence(handover: Handover) -> Iterator[Block]:
         )
     yield from map(blocks.paragraph, handover.notes)
     yield from _titled(
-        handover, "Before and after", handover.summary.rename(columns={"figure": ""})
+        handover,
+        "Before and after",
+        headed(handover.problem, handover.summary).rename(columns={"figure": ""}),
     )
     yield from _titled(handover, "Load cases", handover.load_cases)
     yield from _failing_maps(handover)
@@ -207,7 +210,9 @@ def _hydrants(handover: Handover) -> Iterator[Block]:
             f"Of {table.hydrant.nunique():,} hydrants, {before:,} are short of flow before the "
             f"work, and {after:,} after it. The weakest come first."
         )
-        yield from _titled(handover, "Hydrants", table.sort_values(table.columns[3]), about)
+        yield from _titled(
+            handover, "Hydrants", table.sort_values(AVAILABLE_FLOW.at("before")), about
+        )
 
 
 def _titled(
@@ -217,7 +222,7 @@ def _titled(
     if table.empty:
         return
     if total_in:
-        total = {total_in: "Total"} | table.filter(regex="^(pipes|length|cost)").sum().to_dict()
+        total = {total_in: "Total"} | table[["pipes", LENGTH, "cost"]].sum().to_dict()
         table = pd.DataFrame([*table.to_dict("records"), total], columns=table.columns)
     yield blocks.section(title, about or _ABOUT.get(title, ""))
     yield _table(handover, table) | {"has_total": bool(total_in)}
@@ -225,4 +230,4 @@ def _titled(
 
 def _table(handover: Handover, table: pd.DataFrame) -> Block:
     table = table.replace({"action": {"size": "lay"}})
-    return blocks.table(table.rename(columns=money_headings(handover.problem)))
+    return blocks.table(headed(handover.problem, table, with_money=True))

@@ -3,50 +3,47 @@
 Prices feed the Quantities' rates, those the Schedule, and that the Projects and the Stages.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 
-import numpy as np
 import pandas as pd
 from xlsxwriter.utility import xl_col_to_name
 
-Place = tuple[str, str, int]  # a sheet, a column's heading, and a row of data counted from 0
+from wdn_opt.output.columns import LENGTH, PRICE_BY_LENGTH, RATE, Column
+from wdn_opt.output.documents.handover import WHOLE_PLAN, Handover
+
+Place = tuple[str, Hashable, int]  # a sheet, a column, and a row of data counted from 0
 Formulas = Iterator[tuple[Place, str]]
 
 
 class Book:
     """The tables, each with its headings in the first row of its sheet."""
 
-    def __init__(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        self.tables = tables
+    def __init__(self, tables: Mapping[str, pd.DataFrame], handover: Handover) -> None:
+        self.tables, (self.quantity_rows, self.prices) = tables, handover.sources_of_rates
 
     def rows(self, sheet: str) -> list[tuple[int, dict]]:
         return (
             list(enumerate(self.tables[sheet].to_dict("records"))) if sheet in self.tables else []
         )
 
-    def heading(self, sheet: str, start: str) -> str:
-        """Without regard to its unit. Empty if the sheet has none such."""
-        names = self.tables[sheet].columns if sheet in self.tables else ()
-        return next((name for name in names if name.partition(" (")[0] == start), "")
-
-    def cell(self, sheet: str, column: str, row: int) -> str:
+    def cell(self, sheet: str, column: Hashable, row: int) -> str:
         return f"'{sheet}'!{self._letter(sheet, column)}{row + 2}"
 
-    def column(self, sheet: str, column: str, rows: int | None = None) -> str:
+    def column(self, sheet: str, column: Hashable, rows: int | None = None) -> str:
         letter, last = self._letter(sheet, column), (rows or len(self.tables[sheet])) + 1
         return f"'{sheet}'!${letter}$2:${letter}${last}"
 
-    def cost_where(self, sheet: str, column: str, wanted: str) -> str:
+    def cost_where(self, sheet: str, column: Hashable, wanted: str) -> str:
         return f"SUMIF({self.column(sheet, column)},{wanted},{self.column(sheet, 'cost')})"
 
-    def _letter(self, sheet: str, column: str) -> str:
-        return xl_col_to_name(self.tables[sheet].columns.get_loc(self.heading(sheet, column)))
+    def _letter(self, sheet: str, column: Hashable) -> str:
+        return xl_col_to_name(self.tables[sheet].columns.get_loc(column))
 
 
-def cost_formulas(tables: Mapping[str, pd.DataFrame]) -> dict[Place, str]:
-    """A place's heading has no unit."""
+def cost_formulas(tables: Mapping[str, pd.DataFrame], handover: Handover) -> dict[Place, str]:
+    book = Book(tables, handover)
     parts = _quantities, _schedule, _projects, _priorities, _stages, _summary
-    return {place: f"={formula}" for part in parts for place, formula in part(Book(tables))}
+    return {place: f"={formula}" for part in parts for place, formula in part(book)}
 
 
 def _quantities(book: Book) -> Formulas:
@@ -57,44 +54,22 @@ def _quantities(book: Book) -> Formulas:
         elif row["action"] == "fixed costs of pipe work":
             yield (sheet, "cost", n), f"SUM({book.column('Schedule', 'fixed cost')})"
         elif row["pipes"] > 0:
-            length, rate = (book.cell(sheet, name, n) for name in ("length", "rate"))
+            length, rate = (book.cell(sheet, name, n) for name in (LENGTH, RATE))
             yield (sheet, "cost", n), f"{length}*{rate}"
-            if price := _price(book, *(row[book.heading(sheet, x)] for x in ("diameter", "rate"))):
-                yield (sheet, "rate", n), price
-
-
-def _price(book: Book, diameter: float, rate: float) -> str:
-    """The cell that a rate comes from. Empty if it is in no catalogue, or in several."""
-    if not (bore := book.heading("Prices", "bore")):
-        return ""
-    prices = book.tables["Prices"]
-    costs = [name for name in prices if name.startswith("cost (") and " per " in f" {name[6:]}"]
-    rows = np.flatnonzero(np.isclose(prices[bore], diameter) & np.isclose(prices[costs[0]], rate))
-    letter = xl_col_to_name(prices.columns.get_loc(costs[0]))
-    return f"'Prices'!{letter}{rows[0] + 2}" if len(rows) == 1 else ""
+            catalogue, place = book.prices[n]
+            if catalogue:
+                first = book.tables["Prices"].catalogue.tolist().index(catalogue)
+                yield (sheet, RATE, n), book.cell("Prices", PRICE_BY_LENGTH, first + place)
 
 
 def _schedule(book: Book) -> Formulas:
-    sheet, pipes = "Schedule", {row["pipe"]: (n, row) for n, row in book.rows("Pipes")}
-    rate, new = book.heading(sheet, "rate"), book.heading("Pipes", "new diameter")
-    kinds = {
-        _kind(row, book.heading("Quantities", "diameter"), row.get(rate)): n
-        for n, row in book.rows("Quantities")
-    }
+    sheet, pipes = "Schedule", {row["pipe"]: n for n, row in book.rows("Pipes")}
     for n, row in book.rows(sheet):
-        place, pipe = pipes[row["pipe"]]
-        yield (
-            (sheet, "rate", n),
-            book.cell("Quantities", "rate", kinds[_kind(pipe, new, row[rate])]),
-        )
-        cost = f"{book.cell(sheet, 'length', n)}*{book.cell(sheet, 'rate', n)}"
+        yield (sheet, RATE, n), book.cell("Quantities", RATE, book.quantity_rows[n])
+        cost = f"{book.cell(sheet, LENGTH, n)}*{book.cell(sheet, RATE, n)}"
         fixed = f"+{book.cell(sheet, 'fixed cost', n)}" if "fixed cost" in row else ""
         yield (sheet, "cost", n), cost + fixed
-        yield ("Pipes", "cost", place), book.cell(sheet, "cost", n)
-
-
-def _kind(row: dict, diameter: str, rate: float | None) -> tuple[object, ...]:
-    return row["action"], row.get("size"), np.nan_to_num(row[diameter]), rate
+        yield ("Pipes", "cost", pipes[row["pipe"]]), book.cell(sheet, "cost", n)
 
 
 def _projects(book: Book) -> Formulas:
@@ -134,9 +109,9 @@ def _summary(book: Book) -> Formulas:
         totals["Capital so far"] = totals["Capital"]
     if "pumping energy" in rows:
         totals["Pumping energy"] = totals["Of which pumping energy"]
-    if worths := [x for x in ("present worth", "energy") if book.heading("Stages", x)]:
+    if worths := [x for x in ("present worth", "energy") if x in book.tables.get("Stages", ())]:
         sums = (f"SUM({book.column('Stages', name)})" for name in worths)
-        totals["Present worth of the whole plan"] = "+".join(sums)
+        totals[WHOLE_PLAN.label] = "+".join(sums)
     for n, row in book.rows("Summary"):
-        if formula := totals.get(row["figure"].partition(" (")[0]):
+        if isinstance(figure := row["figure"], Column) and (formula := totals.get(figure.label)):
             yield ("Summary", book.tables["Summary"].columns[1], n), formula

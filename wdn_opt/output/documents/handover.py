@@ -1,5 +1,6 @@
 """One design of a run beside the existing network: what a client is given."""
 
+from collections.abc import Hashable
 from functools import cached_property
 from typing import Any
 
@@ -9,7 +10,8 @@ import pandas as pd
 from wdn_opt.arrays import Ints
 from wdn_opt.findings import statement_of
 from wdn_opt.output.bursts import burst_comparison, next_valve_table
-from wdn_opt.output.equipment_tables import equipment_table, pump_table, tank_table, with_units
+from wdn_opt.output.columns import LENGTH, NEW_DIAMETER, OLD_DIAMETER, Column
+from wdn_opt.output.equipment_tables import equipment_table, pump_table, tank_table
 from wdn_opt.output.hydrants import hydrant_comparison, short_hydrants
 from wdn_opt.output.plans import (
     baseline_summary,
@@ -27,6 +29,7 @@ from wdn_opt.results.projects import project_numbers
 from wdn_opt.results.result import Result
 from wdn_opt.results.verdict import Verdict, merged
 
+WHOLE_PLAN = Column("Present worth of the whole plan", "money")
 _MOST_BREACHES = 5
 
 
@@ -50,32 +53,25 @@ class Handover:
     @cached_property
     def schedule(self) -> pd.DataFrame:
         """The work on each pipe. Its flow and velocity are the new pipe's."""
-        pipes, header = self.pipes, self.tables.header
-        laid, unit = pipes[header("new diameter", "diameter")], self.problem.config.units.diameter
+        pipes = self.pipes
+        laid, unit = pipes[NEW_DIAMETER], self.problem.config.units.diameter
         sizes = [
             name or f"{bore:g} {unit}" * (bore > 0)
             for name, bore in zip(pipes.get("size", [""] * len(laid)), laid)
         ]
-        columns: dict[str, Any] = {"project": self.project_of[self.tables.links]}
+        columns: dict[Hashable, Any] = {"project": self.project_of[self.tables.links]}
         columns |= {"year": pipes.year} if "year" in pipes else {}
         columns |= {
-            name: pipes[name]
-            for name in (
-                "pipe",
-                "from",
-                "to",
-                "action",
-                header("length", "length"),
-                header("old diameter", "diameter"),
-            )
+            name: pipes[name] for name in ("pipe", "from", "to", "action", LENGTH, OLD_DIAMETER)
         }
-        columns |= {"new size": sizes, **frame(self.tables.rates, 0), "cost": pipes.cost}
+        columns |= {"new size": sizes} | dict(frame(self.tables.rates, 0)) | {"cost": pipes.cost}
         for name in ("flow", "velocity"):
-            own, parallel = header(name, name), pipes.get(header(f"parallel {name}", name), np.nan)
-            columns[f"new pipe's {own}"] = (
+            own, parallel = Column(name, name), pipes.get(Column(f"parallel {name}", name), np.nan)
+            columns[Column(f"new pipe's {name}", name)] = (
                 pipes[own].where(pipes.action != "duplicate", parallel).abs()
             )
-        table = pd.DataFrame(columns).query("project > 0").sort_values("project", kind="stable")
+        table = pd.DataFrame(columns)
+        table = table[table.project > 0].sort_values("project", kind="stable")
         return table.dropna(axis="columns", how="all") if len(table) else table
 
     @property
@@ -128,7 +124,8 @@ class Handover:
     @property
     def quantities(self) -> pd.DataFrame:
         """Its costs add up to the design's; in a plan, to the capital so far."""
-        table = frame(self.tables.quantities, 0).query("pipes > 0")
+        table = frame(self.tables.quantities, 0)
+        table = table[table.pipes > 0]
         rows, total = table.to_dict("records"), self.after.confirmed.scores[0, 0]
         rows += [{"action": name, "cost": x[0]} for name, x in self.tables.other_costs.items()]
         if self.problem.config.energy and not self.problem.stage.is_dated:
@@ -136,24 +133,26 @@ class Handover:
         return pd.DataFrame(rows, columns=table.columns)
 
     @property
+    def sources_of_rates(self) -> tuple[list[int], list[tuple[str, int]]]:
+        """For each row of the schedule, its row of the quantities; and for each of those, the
+        catalogue and the place of its price."""
+        kinds, (chosen, _) = self.tables.works
+        used = np.unique(chosen[chosen >= 0])
+        rows = used.searchsorted(chosen[self.schedule.index]).tolist()
+        return rows, [kinds[n].listed_at for n in used]
+
+    @property
     def load_cases(self) -> pd.DataFrame:
-        before, after, units = (
-            self.before.load_cases,
-            self.after.load_cases,
-            self.problem.config.units,
-        )
-        columns = {"load case": after.load_case, f"demand ({units.flow})": after.demand}
+        before, after = self.before.load_cases, self.after.load_cases
+        columns = {"load case": after.load_case, Column("demand", "flow"): after.demand}
         for when, table in (("before", before), ("after", after)):
-            columns[f"least spare {when} ({units.pressure})"] = table.spare_pressure
+            columns[Column(f"least spare {when}", "pressure")] = table.spare_pressure
             columns[f"limits missed {when}"] = table.breaches
         return pd.DataFrame(columns | {"critical junction after": after.at_node})
 
     @property
     def duty_points(self) -> pd.DataFrame:
-        units = {
-            "flow": self.tables.header("flow", "flow"),
-            "head": f"head ({self.problem.network.height_unit})",
-        }
+        units = {"flow": Column("flow", "flow"), "head": Column("head", "height")}
         return self.after.duty_points.rename(columns=units | {"load_case": "load case"})
 
     @cached_property
@@ -166,18 +165,19 @@ class Handover:
         figures["Meets every limit"][0] = self.verdict.word
         rows = [(name, *values) for name, values in figures.items()]
         if self.problem.stage.is_dated:
-            currency = f" ({self.problem.money})" * bool(self.problem.money)
             worth = self.run.front.cost[self.number - 1]
-            rows.insert(0, (f"Present worth of the whole plan{currency}", worth, np.nan))
+            rows.insert(0, (WHOLE_PLAN, worth, np.nan))
         if len(self.hydrants):
             rows.append(("Hydrants short of flow", *map(short_hydrants, (self.after, self.before))))
         return pd.DataFrame(rows, columns=["figure", self.after.name, "existing network"])
 
     @property
     def front(self) -> pd.DataFrame:
-        unit = self.problem.config.units.pressure
-        names = {"deficit": f"deficit ({unit})", "spare_pressure_m": f"least spare ({unit})"}
-        names["carbon"] = "carbon (t)"
+        names = {
+            "deficit": Column("deficit", "pressure"),
+            "spare_pressure_m": Column("least spare", "pressure"),
+            "carbon": Column("carbon", "t"),
+        }
         front = shown_columns(self.problem, self.run.front)
         return in_config_units(self.problem, front).rename(columns=names)
 
@@ -236,5 +236,7 @@ class Handover:
 
 
 def _settings(found: Assessment) -> pd.DataFrame:
-    values = [with_units(found.problem, row).value for row in found.built.equipment]
-    return found.equipment.assign(value=values).query("action == 'set'")
+    """A change that has a price is a purchase, which the stage that is shown lists already."""
+    items, rows = found.problem.choices.equipment.listed(found.built.options), found.built.equipment
+    table = found.equipment.assign(value=[row.readable.value for row in rows])
+    return table[np.array([not item.is_purchase for item, _ in items], bool)]

@@ -73,7 +73,7 @@ def plan(handover: Handover) -> Figure:
 def details(handover: Handover) -> Iterator[tuple[str, Figure]]:
     """With titles. A large project has its own sheet, unless it is the whole of a small network."""
     drawing = Drawing(handover.after, has_work=handover.project_of > 0)
-    projects = handover.projects.query("pipes > 0").to_dict("records")
+    projects = handover.projects[handover.projects.pipes > 0].to_dict("records")
     links = len(handover.tables.links)
     projects = [row for row in projects if row["pipes"] < links or links > _MOST_ON_A4]
     small, each = (

@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -12,10 +12,12 @@ from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
 from wdn_opt.files.writing import write_bytes
+from wdn_opt.output.columns import headed
 from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.documents.formulas import Place, cost_formulas
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.style import decimals
+from wdn_opt.problem.model import Problem
 
 _WIDTHS, _PROSE = (11, 44), 130  # characters
 _BASIS = "Design basis"
@@ -25,7 +27,7 @@ def write_workbook(handover: Handover, path: Path) -> None:
     tables = _tables(handover)
     stream = io.BytesIO()  # the library would hide a full disk in an error of its own
     with Workbook(stream, {"in_memory": True}) as book:
-        writer = _Writer(book, cost_formulas(tables))
+        writer = _Writer(book, handover.problem, cost_formulas(tables, handover))
         sheets = {name: writer.add(name, table) for name, table in tables.items()}
         for row, remark in enumerate(handover.remarks, len(tables["Summary"]) + 2):
             writer.text(sheets["Summary"], row, 0, f"{remark}.")
@@ -63,15 +65,15 @@ def _tables(handover: Handover) -> dict[str, pd.DataFrame]:
 
 
 class _Writer:
-    def __init__(self, book: Workbook, formulas: Mapping[Place, str]) -> None:
-        self._book, self._formulas = book, formulas
+    def __init__(self, book: Workbook, problem: Problem, formulas: Mapping[Place, str]) -> None:
+        self._book, self._problem, self._formulas = book, problem, formulas
         self._format = cache(lambda **keys: book.add_format({"valign": "top", **keys}))
 
     def add(self, name: str, table: pd.DataFrame) -> Worksheet:
         sheet = self._book.add_worksheet(name)
-        for column, (heading, values) in enumerate(table.items()):
+        for column, (heading, values) in enumerate(headed(self._problem, table).items()):
             self.text(sheet, 0, column, heading, bold=True, text_wrap=True)
-            self._fill(sheet, column, heading, values)
+            self._fill(sheet, column, table.columns[column], values)
             longest = max((len(value) for value in values if isinstance(value, str)), default=13)
             widest = _PROSE if name == _BASIS else _WIDTHS[1]
             sheet.set_column(column, column, min(max(longest + 3, _WIDTHS[0]), widest))
@@ -89,7 +91,7 @@ class _Writer:
         elif words:
             sheet.write_string(row, column, words, own)
 
-    def _fill(self, sheet: Worksheet, column: int, heading: str, values: pd.Series) -> None:
+    def _fill(self, sheet: Worksheet, column: int, key: Hashable, values: pd.Series) -> None:
         usual = decimals(values)
         for row, value in enumerate(values.tolist()):
             if isinstance(value, str):
@@ -99,7 +101,7 @@ class _Writer:
             elif not pd.isna(value) and math.isfinite(value):
                 places = decimals([value]) if usual is None else usual
                 own = self._format(num_format="#,##0" + f".{'0' * (places or 0)}" * bool(places))
-                if formula := self._formulas.get((sheet.name, heading.partition(" (")[0], row)):
+                if formula := self._formulas.get((sheet.name, key, row)):
                     sheet.write_formula(row + 1, column, formula, own, value)
                 else:
                     sheet.write_number(row + 1, column, value, own)

@@ -123,7 +123,7 @@ class Drawing:
             f" in year {row['year']:g}" if "year" in row else ""
             for row in found.equipment.query("kind not in @_UNSEEN").to_dict("records")
         ]
-        self._work_at = equipment_places(problem, self._work, self._points, self.paths)
+        self._work_at = equipment_places(found.built, self._work, self._points, self.paths)
         self._failing = np.flatnonzero(self._spare < -TOLERANCE)
         self._sizes = {
             link: option.name
@@ -240,7 +240,8 @@ class Drawing:
     def _pipes(self, axes: Axes) -> None:
         network, diameter, is_changed = self._network, self._diameter, self._is_changed
         is_there = (diameter > 0) | ~(network.is_pipe | network.is_absent)
-        widest = np.quantile(diameter[network.is_pipe & is_there], 0.99)
+        bores = diameter[network.is_pipe & is_there]
+        widest = np.quantile(bores, 0.99) if len(bores) else 1.0
         width = self._scale * (0.35 + 1.6 * np.minimum(diameter / widest, 1))
         is_few = is_changed.mean() < 0.3
         for label, links, colour, style, extra, order in (

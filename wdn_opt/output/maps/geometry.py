@@ -7,6 +7,7 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.layout import are_degrees, drawn_positions, node_positions
 from wdn_opt.network.model import Network
+from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.decisions import same_size
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import Problem
@@ -65,16 +66,14 @@ def on_the_ground(problem: Problem) -> tuple[Floats, list[Floats], bool]:
 
 
 def equipment_places(
-    problem: Problem, rows: Iterable[Row], points: Floats, paths: list[Floats]
+    built: BuiltDesign, rows: Iterable[Row], points: Floats, paths: list[Floats]
 ) -> Floats:
     """[row, 2]. A new tank is shown at its junction."""
-    network = problem.network
+    network = built.problem.network
 
     def place(row: Row) -> Floats:
         if row.action == "build":
-            return points[
-                network.node_index[row.value.removeprefix("site ").partition(", riser")[0]]
-            ]
+            return points[built.site_of(row.id)]
         is_tank = row.kind == "tank"
         return (
             points[network.node_index[row.id]]

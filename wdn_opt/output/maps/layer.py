@@ -14,6 +14,7 @@ from wdn_opt.files.writing import write_bytes
 from wdn_opt.network.layout import are_degrees, drawn_positions, stated_positions
 from wdn_opt.network.model import Network
 from wdn_opt.output.bursts import by_link
+from wdn_opt.output.columns import headed
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.maps.geometry import equipment_places, routes
 
@@ -38,15 +39,15 @@ def write_map_layer(handover: Handover, path: Path, crs: str | None) -> list[str
                 "To convert them, add --crs EPSG:CODE"
             )
         points, paths = _without_guesses(network, points, paths, notes)
-    work = equipment_places(handover.problem, handover.tables.equipment[0], points, paths)
-    links, pipes = handover.tables.links, handover.pipes
+    work = equipment_places(handover.after.built, handover.after.built.equipment, points, paths)
+    links, pipes = handover.tables.links, headed(handover.problem, handover.pipes)
     pipes["project"] = pd.Series(handover.project_of[links], dtype="Int64").replace(0, pd.NA)
     if handover.problem.segments:
         pipes = pipes.join(by_link(handover.after).iloc[links].reset_index(drop=True))
         pipes["segment"] = pipes.segment.astype("Int64")
     features = [
         *_features("LineString", [paths[link] for link in links], pipes),
-        *_features("Point", list(points), handover.nodes),
+        *_features("Point", list(points), headed(handover.problem, handover.nodes)),
         *_features("Point", list(work), handover.after.equipment),
     ]
     remarks = [*handover.remarks, *(f"Note: {note}" for note in handover.run.info["notes"])]

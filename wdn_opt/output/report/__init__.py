@@ -8,6 +8,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from wdn_opt.files.writing import write_bytes
+from wdn_opt.output.columns import headed
 from wdn_opt.output.documents.basis import design_basis
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.report.content import report_content
@@ -33,7 +34,10 @@ def write_page(run: Result, path: Path) -> None:
         title=" ".join(line.data for line in run.problem.network.inp.rows("TITLE")[:1]),
         config=json.dumps(config, indent=1, ensure_ascii=False),
         basis=design_basis(run).to_numpy(),
-        prices={name: price_table(run.problem, name) for name in run.problem.config.catalogues},
+        prices={
+            name: headed(run.problem, price_table(run.problem, name))
+            for name in run.problem.config.catalogues
+        },
         stages=report_content(run),
         figure=figure,
         style=Markup((_HERE / "page.css").read_text("utf-8")),

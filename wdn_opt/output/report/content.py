@@ -7,6 +7,7 @@ import pandas as pd
 
 from wdn_opt.arrays import Ints
 from wdn_opt.output import style
+from wdn_opt.output.columns import headed, heading, money_headings
 from wdn_opt.output.plans import (
     baseline_summary,
     other_stages_in_words,
@@ -18,7 +19,7 @@ from wdn_opt.output.projects import project_table
 from wdn_opt.output.report.details import details_content, periods_content, verdict_content
 from wdn_opt.output.report.map_content import map_content
 from wdn_opt.output.report.packing import as_columns, as_lists, packed
-from wdn_opt.output.tables import Tables
+from wdn_opt.output.tables import MEAN_PRICE, Tables
 from wdn_opt.results.assessment import EXISTING_NAME
 from wdn_opt.results.confirmed import spare_head
 from wdn_opt.results.front_tables import summary_table
@@ -73,10 +74,10 @@ def _content(run: Result, shown: Ints) -> dict[str, Any]:
         "front": as_lists(front),
         "total": len(run.front),
         "plan": _plan(run, shown),
-        "projects": {first: as_columns(project_table(designs[first]))},
+        "projects": {first: as_columns(headed(problem, project_table(designs[first])))},
         "priorities": {first: as_columns(readable(priority_table(run, shown[first] + 1)))},
         "headlines": run.headlines | _most_tolerant(run),
-        "headings": style.money_headings(problem),
+        "headings": money_headings(problem),
         "history": as_lists(run.history),
         "axes": {"cost": cost_label} | {name: style.axis_label(problem, name) for name in axes},
         "firstAxis": run.second_objective if run.second_objective in axes else axes[0],
@@ -86,16 +87,20 @@ def _content(run: Result, shown: Ints) -> dict[str, Any]:
         "colours": list(style.SERIES),
         "cases": [case.name for case in problem.load_cases],
         "flowCase": problem.load_cases[tables.case].name,
-        "summary": as_columns(pd.DataFrame(tables.summary | {"Meets every limit": words})),
-        "quantities": packed(tables.quantities),
-        "pipes": packed(tables.pipes),
-        "nodes": packed(tables.nodes),
+        "summary": as_columns(
+            headed(problem, pd.DataFrame(tables.summary | {"Meets every limit": words}))
+        ),
+        "meanPrice": heading(problem, MEAN_PRICE),
+        "quantities": packed(problem, tables.quantities),
+        "pipes": packed(problem, tables.pipes),
+        "nodes": packed(problem, tables.nodes),
         "marks": packed(
+            problem,
             {
                 "changed": tables.is_changed,
                 "critical": spare.argmin(axis=2),
                 "spare": spare.min(axis=2),
-            }
+            },
         ),
         "otherCosts": {
             name: costs.tolist() for name, costs in (tables.other_costs | energy).items()

@@ -90,7 +90,7 @@ function compare() {
   const pair = [state.selected, state.other];
   const measures = Object.entries(data.axes).filter(([axis]) => EXISTING > 1 && !["cost", "carbon", "deficit", "spare_pressure_m"].includes(axis));
   const figures = [
-    ...data.summary.map(([label, cells]) => [label, (row) => cells[row], label.startsWith("Mean price") ? 4 : Math.min(2, digitsFor(cells))]),
+    ...data.summary.map(([label, cells]) => [label, (row) => cells[row], label === data.meanPrice ? 4 : Math.min(2, digitsFor(cells))]),
     ...(listings.hydrants ? [["Hydrants short of flow", (row) => weakHydrants(row)?.length, 0]] : []),
     ...measures.map(([axis, label]) => [label, (row) => front[axis][row], axis === "reliability" ? 7 : 4]),
     ...(front.critical_pipe ? [["Pipe whose loss hurts most", (row) => front.critical_pipe[row]]] : []),

@@ -4,6 +4,7 @@ from typing import Any
 
 from wdn_opt.arrays import Ints
 from wdn_opt.output.bursts import burst_comparison, by_link, next_valve_table
+from wdn_opt.output.columns import headed
 from wdn_opt.output.equipment_tables import fullness, pump_table, reserves, tank_table
 from wdn_opt.output.hydrants import hydrant_comparison
 from wdn_opt.output.report.packing import as_columns, as_lists
@@ -24,12 +25,12 @@ def verdict_content(found: Assessment) -> dict[str, Any]:
 def details_content(found: Assessment, before: Assessment, links: Ints) -> dict[str, Any]:
     """This takes more solving, so only the headline designs and the existing network have it."""
     return {
-        "hydrants": as_columns(hydrant_comparison(found, before)),
+        "hydrants": as_columns(headed(found.problem, hydrant_comparison(found, before))),
         "pumps": _pumps(found),
         "bursts": _bursts(found, before, links),
         "age": found.water_age_in_words,
-        "tanks": as_columns(tank_table(found, before)),
-        "pumpTable": as_columns(pump_table(found, before)),
+        "tanks": as_columns(headed(found.problem, tank_table(found, before))),
+        "pumpTable": as_columns(headed(found.problem, pump_table(found, before))),
     }
 
 
@@ -58,7 +59,11 @@ def _bursts(found: Assessment, before: Assessment, links: Ints) -> dict[str, Any
     pipes = by_link(found).iloc[links]
     lost = (pipes.demand_inside + pipes.demand_cut_off).fillna(0).round(3).tolist()
     worst, valves = burst_comparison(found, before), next_valve_table(found)
-    return {"lost": lost, "worst": as_columns(worst), "valves": as_columns(valves)}
+    return {
+        "lost": lost,
+        "worst": as_columns(headed(found.problem, worst)),
+        "valves": as_columns(headed(found.problem, valves)),
+    }
 
 
 def _pumps(found: Assessment) -> list[dict[str, Any]]:

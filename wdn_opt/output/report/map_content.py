@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from wdn_opt.network.model import LinkKind
-from wdn_opt.output.equipment_tables import with_units
 from wdn_opt.output.maps.geometry import equipment_places, halfway, on_the_ground, town_view
 from wdn_opt.output.tables import Tables
 
@@ -42,10 +41,12 @@ def map_content(tables: Tables) -> dict[str, Any]:
         "closed": [np.flatnonzero(c.is_closed[tables.links]).tolist() for c in problem.load_cases],
         "equipment": [
             [
-                (with_units(problem, row), scaled(place))
-                for row, place in zip(rows, equipment_places(problem, rows, points, paths))
+                (row.readable, scaled(place))
+                for row, place in zip(
+                    built.equipment, equipment_places(built, built.equipment, points, paths)
+                )
             ]
-            for rows in tables.equipment
+            for built in tables.built
         ],
         "town": scaled(town_view(points)),
     }

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wdn_opt.output.columns import heading
 from wdn_opt.output.tables import Columns
+from wdn_opt.problem.model import Problem
 
 
 def as_columns(table: pd.DataFrame, decimals: int = 9) -> list[tuple[str, list[Any]]]:
@@ -26,7 +28,7 @@ def as_lists(table: pd.DataFrame, decimals: int = 9) -> dict[str, list[Any]]:
     return {name: list(map(cell, column.tolist())) for name, column in table.items()}
 
 
-def packed(columns: Columns) -> list[dict[str, Any]]:
+def packed(problem: Problem, columns: Columns) -> list[dict[str, Any]]:
     """Each column as its distinct values, and for each cell the number of one of them."""
     packed = []
     for name, cells in columns.items():
@@ -35,7 +37,7 @@ def packed(columns: Columns) -> list[dict[str, Any]]:
         codes = codes.astype(np.min_scalar_type(len(values)).newbyteorder("<"))
         packed.append(
             {
-                "name": name,
+                "name": heading(problem, name),
                 "rows": cells.shape[-1],
                 "varies": cells.ndim > 1,
                 "values": as_lists(pd.DataFrame({"": values}))[""],

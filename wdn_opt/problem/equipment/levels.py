@@ -16,7 +16,7 @@ from wdn_opt.network.inp import Line, new_line, speed_of
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config.decisions import MAX_OPTIONS, ControlKeys
 from wdn_opt.problem.equipment.draft import Draft
-from wdn_opt.problem.equipment.model import STEPS, Item, Part, Row, stepped
+from wdn_opt.problem.equipment.model import STEPS, Item, Label, Part, Row, stepped
 from wdn_opt.problem.equipment.tariff import expensive_hours, premises
 
 _SIDES = "BELOW", "ABOVE"
@@ -128,7 +128,10 @@ def _by_tariff(parts: list[Part]) -> list[Part]:
     """The levels of the two controls, and then those of the two rules."""
 
     def named(part: Part, peak_word: str, share: float) -> Part:
-        labels = ["dear " * label.startswith(peak_word) + label for label in part.labels]
+        labels = [
+            Label(f"dear {x}", f"high-tariff {Label(x).readable}") if x.startswith(peak_word) else x
+            for x in part.labels
+        ]
         return part._replace(labels=labels, generous=round(share * (len(labels) - 1)))
 
     words = "start", "start", "stop", "stop"
@@ -196,7 +199,7 @@ def _level_parts(network: Network, pair: list[Line], step: float | None) -> list
         drawn, word = float(line.fields[7]), "stop" if _stops(line) else "start"
         steps = np.arange(np.ceil((low - drawn) / step - 1e-9), (high - drawn) / step + 1e-9)
         levels = sorted({drawn, *(drawn + step * steps).round(9).tolist()})
-        parts.append(Part.free(word, levels, levels.index(drawn)))
+        parts.append(Part.free(word, levels, levels.index(drawn), network.height_unit))
         low = max(low, levels[0] + 1e-6)  # the higher level must have one below it
     return parts
 

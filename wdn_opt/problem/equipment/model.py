@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -12,9 +12,25 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.errors import InputError, listing
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.model import Network
+from wdn_opt.units import figure
 
 Conflict = tuple[str, Floats]  # in words, and its size in each design
 STEPS = np.array([-8, -4, -2, -1, -1, 1, 1, 2, 4, 8])  # options up or down, most often one
+
+
+class Label(str):
+    """An option as equipment.csv has it. For people, it is `readable`, with its units."""
+
+    readable: str
+
+    def __new__(cls, text: str, readable: str = "") -> Self:
+        label = super().__new__(cls, text)
+        label.readable = readable or getattr(text, "readable", text)
+        return label
+
+    @classmethod
+    def joined(cls, labels: Sequence[str]) -> Self:
+        return cls("; ".join(labels), "; ".join(cls(label).readable for label in labels))
 
 
 class Part(NamedTuple):
@@ -28,9 +44,14 @@ class Part(NamedTuple):
     carbon: Sequence[float] = ()
 
     @classmethod
-    def free(cls, word: str, values: Iterable[float], drawn: int, unit: float = 1.0) -> "Part":
+    def free(
+        cls, word: str, values: Iterable[float], drawn: int, unit_name: str, unit: float = 1.0
+    ) -> "Part":
         stated = list(values)
-        labels = [f"{word} {value:.10g}".strip() for value in stated]
+        labels = [
+            Label(f"{word} {x:.10g}".strip(), f"{word} {figure(x)} {unit_name}".strip())
+            for x in stated
+        ]
         return cls(labels, [value * unit for value in stated], [0.0] * len(stated), drawn, drawn)
 
     def at(self, options: Designs, as_drawn: float = np.nan) -> Floats:
@@ -45,6 +66,10 @@ class Row(NamedTuple):
     action: str
     value: str
     cost: float
+
+    @property
+    def readable(self) -> "Row":
+        return self._replace(value=Label(self.value).readable)
 
 
 class Load(NamedTuple):
@@ -142,7 +167,7 @@ class Item:
     def _row(self, options: Sequence[int]) -> Row:
         chosen = [(part.labels[n], part.cost[n]) for part, n in zip(self.parts, options)]
         labels, costs = zip(*chosen)
-        return Row(self.kind, self.id, self.action, "; ".join(labels), round(sum(costs), 6))
+        return Row(self.kind, self.id, self.action, Label.joined(labels), round(sum(costs), 6))
 
     def is_named(self, kind: str, name: str, action: str) -> bool:
         return (kind, name) == (self.kind, self.id)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.errors import InputError, listing
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.fittings import UNSCHEDULED, Fittings
@@ -41,8 +41,16 @@ class Schedule(Item):
     def fit(self, options: Designs, out: Fittings) -> None:
         steps = out.schedule.shape[2]
         chosen = options[:, np.arange(steps) % len(self.parts)]
-        speeds = np.where(chosen > 1, UNSCHEDULED, chosen * np.resize(self._on, steps))
+        speeds = np.where(
+            (chosen > 1) | self._is_left(options)[:, None],
+            UNSCHEDULED,
+            chosen * np.resize(self._on, steps),
+        )
         out.schedule[:, self._rows] = speeds[:, None]
+
+    def _is_left(self, options: Designs) -> Bools:
+        """Where a change has a price, the file's own controls apply until that is paid."""
+        return ~self.is_changed(options) & (self.fixed_cost > 0)
 
     def neighbours(self, options: Ints) -> Iterator[Ints]:
         """Start or stop a step sooner or later, switch any step, or move one to another time."""
@@ -66,6 +74,8 @@ class Schedule(Item):
             yield f"pump {self.id} starts more than {most} times a day", (starts - most).clip(0.0)
 
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
+        if self._is_left(np.array([options]))[0]:
+            return None
         edges = np.flatnonzero(np.diff([0, *options, 0])) * self._step
         value = f"on {_spans(edges)}" if len(edges) else "off"
         if self._clock_ahead and len(edges):
@@ -147,10 +157,15 @@ def valve_settings(draft: Draft, keys: ValveKeys) -> Iterator[Item]:
     unfit = [name for name, valve in valves.items() if valve.kind == ValveKind.GPV]
     why = "has a curve, and no setting", "List other valves"
     factors = {ValveKind.FCV: FLOW[str(units.flow)], ValveKind.TCV: 1.0}
+    unit_names = {ValveKind.FCV: str(units.flow), ValveKind.TCV: "(loss coefficient)"}
     for name in draft.chosen("valves", keys.valves, valves, unfit, why):
         valve = valves[name]
         factor = factors.get(valve.kind, PRESSURE[str(units.pressure)])
-        part = Part.free("", sorted(set(keys.settings)), 0, factor / valve.unit)
+        unit = unit_names.get(valve.kind, str(units.pressure))
+        settings = sorted(set(keys.settings))
+        if keys.fixed_cost and not any(valve.is_usual(x * factor) for x in settings):
+            settings.append(round(valve.usual_setting / factor, 9))  # to leave it costs nothing
+        part = Part.free("", settings, 0, unit, factor / valve.unit)
         drawn = int(np.abs(np.multiply(part.values, valve.unit) - valve.usual_setting).argmin())
         draft.notes.extend(_unreached_settings(network, valve, factor))
         is_offered = valve.is_usual(part.values[drawn] * valve.unit)

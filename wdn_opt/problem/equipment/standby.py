@@ -15,7 +15,7 @@ from wdn_opt.network.energy import PumpEnergy, energy_by_model
 from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.model import Network
 from wdn_opt.network.pumps import Pump
-from wdn_opt.problem.config.decisions import StandbyKeys
+from wdn_opt.problem.config.decisions import MAX_OPTIONS, StandbyKeys
 from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.model import Item, Load, Part, Row
 from wdn_opt.units import POWER, WATER_POWER
@@ -206,7 +206,7 @@ def _stations(network: Network, pumps: list[str]) -> list[list[str]]:
 def _draws(network: Network, pump: Pump, energy: PumpEnergy) -> tuple[float, float]:
     """The kW at its design point, and about the most anywhere on its curve, at its top speed."""
     flow, water_power = np.zeros(1), np.array([pump.power])
-    percent = np.array([min(percent for _, percent in energy.efficiency)])
+    percent = np.array([min((percent for _, percent in energy.efficiency if percent), default=1)])
     if pump.curve:
         flow = np.append(pump.design_point[0], np.linspace(0, pump.most_flow(0, 1), _POINTS))
         water_power = flow * list(map(pump.lift, flow))
@@ -235,4 +235,7 @@ def _cheapest_sets(catalogue: Floats, most: float, unit: float) -> list[_Set]:
         for found in sorted([*sets, *grown], key=lambda x: (-x.power, x.cost, len(x.sizes))):
             best += [found] * (not best or found.cost < best[-1].cost or not found.power)
         sets, latest = best[::-1], [found for found in best if found not in sets]
+    while len(sets) >= MAX_OPTIONS:  # the one goes that saves least against the next
+        cost = np.array([found.cost for found in sets[1:]])
+        del sets[1 + int((cost[1:] / cost[:-1].clip(1e-9)).argmin())]
     return [found._replace(sizes=found.sizes.removesuffix(" + ")) for found in sets]

@@ -16,7 +16,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.decisions import MAX_OPTIONS, PricedKeys, SiteKeys, TankKeys
 from wdn_opt.problem.equipment.draft import Draft
-from wdn_opt.problem.equipment.model import STEPS, Conflict, Item, Part, Row, stepped
+from wdn_opt.problem.equipment.model import STEPS, Conflict, Item, Label, Part, Row, stepped
 from wdn_opt.units import DAY, DIAMETER, LENGTH, PRESSURE, VOLUME
 
 _VOLUME, _TOP, _DEPTH, _RESERVE = range(1, 5)  # parts of a new tank
@@ -172,8 +172,9 @@ class NewTank(Item):
         if not (place := self.place(np.array([options]))[0]):
             return None
         row = self._row(options)
-        labels = [self._places.labels[place], *row.value.split("; ")[_VOLUME : _RESERVE + 1]]
-        return row._replace(value="; ".join(labels))
+        labels = [self._places.labels[place]]
+        labels += [self.parts[n].labels[options[n]] for n in range(_VOLUME, _RESERVE + 1)]
+        return row._replace(value=Label.joined(labels))
 
     def options_for(self, action: str, value: str) -> list[int]:
         parts = self._places, *self.parts[_VOLUME : _RESERVE + 1]
@@ -205,9 +206,9 @@ def new_tanks(draft: Draft, keys: SiteKeys) -> Iterator[Item]:
         raise InputError("top_levels: the network has no tank to take them from. List some heads.")
     dimensions = [
         _volumes(draft, keys, "volume"),
-        Part.free("top", sorted(tops), len(tops) // 2, unit),
+        Part.free("top", sorted(tops), len(tops) // 2, network.height_unit, unit),
         *(
-            Part.free(word, sorted(values), len(values) // 2, unit)
+            Part.free(word, sorted(values), len(values) // 2, network.height_unit, unit)
             for word, values in (
                 ("depth", keys.depths or [round(_USUAL_DEPTH / unit)]),
                 ("reserve", keys.reserves or [0]),
@@ -257,7 +258,8 @@ def _placements(
         )
     labels, values, cost, carbon, walls = [""], [0.0], [0.0], [0.0], []
     for site, (diameter, price, emitted, roughness, rating) in product(sites, sizes):
-        labels.append(f"site {site}, riser {diameter:g}")
+        words = f"site {site}, riser {diameter:g}"
+        labels.append(Label(words, f"{words} {draft.config.units.diameter}"))
         values.append(diameter * DIAMETER[str(units.diameter)])
         cost.append(price * length / LENGTH[str(units.length)])
         carbon.append(emitted * length / LENGTH[str(units.length)])
@@ -269,7 +271,8 @@ def _volumes(draft: Draft, keys: PricedKeys, word: str) -> Part:
     catalogue = draft.catalogue(keys.catalogue, "volume")
     rows = zip(catalogue.volume, catalogue.cost, catalogue.carbon or repeat(0.0))
     volumes, cost, carbon = zip(*sorted(rows))
-    part = Part.free(word, volumes, 0, VOLUME[str(draft.config.units.volume)])
+    unit = str(draft.config.units.volume)
+    part = Part.free(word, volumes, 0, unit if word else f"{unit} more", VOLUME[unit])
     _check_unit(draft.config, draft.network, part)
     return part._replace(cost=cost, generous=len(cost) // 2, carbon=carbon)
 
