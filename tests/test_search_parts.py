@@ -14,13 +14,13 @@ from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COLUMNS, COST, SHORTFALL
 from wdn_opt.problem.decisions import generous_designs
 from wdn_opt.search.archive import Archive
-from wdn_opt.search.auto import moves, tuning
+from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.linearisation.knapsack import Knapsack
 from wdn_opt.search.auto.linearisation.knapsack_passes import solved_knapsack
 from wdn_opt.search.auto.metropolis import Chains, advance, draw_thresholds
 from wdn_opt.search.auto.neighbourhood import Neighbourhood, route
-from wdn_opt.search.auto.perturbations import Perturbations
+from wdn_opt.search.auto.perturbation import Perturbation
 from wdn_opt.search.ledger import Ledger
 
 HANOI = wdn_opt.load_problem("hanoi")
@@ -107,15 +107,14 @@ def test_what_each_move_does():
         assert len(changed) < 2 or all(any(do_touch(a, b) for b in changed) for a in changed)
 
 
-@given(SEEDS, st.sampled_from(tuning.PERTURBATIONS))
-def test_a_perturbation_leaves_its_parent_alone_and_goes_its_way(seed, name):
+@given(SEEDS)
+def test_a_perturbation_leaves_its_parent_alone_and_only_narrows_what_it_locks(seed):
     (design,), random = random_designs(HANOI, 1, seed), np.random.default_rng(seed)
     parent = design.copy()
-    perturbed = getattr(Perturbations(HANOI, NEAR, random), name)(parent)
+    perturbed = Perturbation(HANOI, NEAR, random)(parent)
     change = perturbed.design.astype(int) - design
-    assert np.array_equal(parent, design) and (perturbed.design < 6).all()
-    assert not (change * {"close": 1, "open": -1}.get(name, 0) > 0).any()
-    assert name == "shift" or set(np.flatnonzero(change)) <= set(perturbed.locked)
+    assert np.array_equal(parent, design) and (change <= 0).all() and change.any()
+    assert set(np.flatnonzero(change)) <= set(perturbed.locked)
 
 
 def test_chains_accept_by_the_metropolis_rule_and_their_penalties_follow_their_breaches():

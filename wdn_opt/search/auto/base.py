@@ -12,7 +12,7 @@ from wdn_opt.search.auto.annealing import Annealing
 from wdn_opt.search.auto.iterated_local_search import IteratedLocalSearch
 from wdn_opt.search.auto.linearisation.step import Linearisation
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
-from wdn_opt.search.auto.perturbations import Perturbations
+from wdn_opt.search.auto.perturbation import Perturbation
 from wdn_opt.search.base import Search, soundest
 from wdn_opt.search.ledger import Ledger
 
@@ -49,8 +49,8 @@ class AutoSearch(GuidedSearch):
 
     def __init__(self, ledger: Ledger, budget: int, descent_steps: int) -> None:
         super().__init__(ledger)
-        perturbations = Perturbations(self.problem, self.near, self.random)
-        self.local_search = IteratedLocalSearch(ledger, self.model, perturbations, descent_steps)
+        perturbation = Perturbation(self.problem, self.near, self.random)
+        self.local_search = IteratedLocalSearch(ledger, self.model, perturbation, descent_steps)
         self.annealing = Annealing(ledger, budget, self.random)
         self.rounds = tuning.ROUNDS if ledger.pacing.is_quick else 1  # in a step, of each branch
 

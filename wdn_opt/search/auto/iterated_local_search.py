@@ -9,7 +9,7 @@ import numpy as np
 from wdn_opt.arrays import Designs
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.descents import INFEASIBLE, Descents, Model
-from wdn_opt.search.auto.perturbations import Perturbations
+from wdn_opt.search.auto.perturbation import Perturbation, Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
@@ -18,12 +18,12 @@ class IteratedLocalSearch(Resumable):
     saved = ("descents", "designs", "merit", "lineage", "steps", "has_begun")
 
     def __init__(
-        self, ledger: Ledger, model: Model, perturbations: Perturbations, planned: int
+        self, ledger: Ledger, model: Model, perturbation: Perturbation, planned: int
     ) -> None:
         """`planned` is how many steps its descents will get in all."""
         count = int(np.clip(planned // tuning.STEPS_PER_DESCENT, *tuning.DESCENTS))
         count = max(count + count % 2, ledger.pacing.least_batch)  # an odd one would idle a thread
-        self._ledger, self._perturbations, self.planned = ledger, perturbations, planned
+        self._ledger, self._perturb, self.planned = ledger, perturbation, planned
         self.descents = Descents(ledger, model, count)
         self.designs = self.descents.designs[: tuning.LINEAGES].copy()
         self.merit = np.full(len(self.designs), np.inf)
@@ -34,7 +34,7 @@ class IteratedLocalSearch(Resumable):
         """From one design, or from several in turn."""
         self.designs[:], self.has_begun = np.resize(designs, self.designs.shape), True
         for slot, lineage in enumerate(self.lineage):
-            self._start(slot, "none", self.designs[lineage], random)
+            self._start(slot, Perturbed(self.designs[lineage]), random)
 
     def offer(self, design: Designs, merit: float) -> None:
         """A design from elsewhere takes the lead if it is better than all."""
@@ -50,14 +50,13 @@ class IteratedLocalSearch(Resumable):
             self.merit[self.merit >= INFEASIBLE] = np.inf
         for slot in ended:
             if (merged := self._accept(slot)) is not None:
-                self._start(slot, "none", merged, random)
+                self._start(slot, Perturbed(merged), random)
                 continue
             progress = min(1, self.steps / (tuning.ONE_LINEAGE_FROM * max(self.planned, 1)))
             leaders = min(round(len(self.merit) ** (1 - progress)), np.isfinite(self.merit).sum())
             ranked = np.argsort(self.merit, kind="stable")
             self.lineage[slot] = ranked[random.integers(max(leaders, 1))]
-            name = tuning.PERTURBATIONS[random.integers(len(tuning.PERTURBATIONS))]
-            self._start(slot, name, self.designs[self.lineage[slot]], random)
+            self._start(slot, self._perturb(self.designs[self.lineage[slot]]), random)
 
     def _accept(self, slot: int) -> Designs | None:
         """Keep what a descent found. If its lineage has gained meanwhile, returns both gains."""
@@ -71,6 +70,6 @@ class IteratedLocalSearch(Resumable):
         merged = np.where(better != self.descents.parents[slot], better, worse)
         return merged if have_both_gained and not np.array_equal(merged, better) else None
 
-    def _start(self, slot: int, name: str, design: Designs, random: np.random.Generator) -> None:
-        lineage, perturbed = self.lineage[slot], getattr(self._perturbations, name)(design)
-        self.descents.start(slot, perturbed, self.designs[lineage], self.merit[lineage], random)
+    def _start(self, slot: int, at: Perturbed, random: np.random.Generator) -> None:
+        lineage = self.lineage[slot]
+        self.descents.start(slot, at, self.designs[lineage], self.merit[lineage], random)

@@ -41,7 +41,6 @@ TOUCHING = 0.03  # of a column's cost: what its effect on a limit must be worth 
 UNDISTURBED_ODDS, UNDISTURBED_FLOOR = 0.8, 3.0  # a repair mostly leaves sound corners as they are
 
 # Iterated local search
-PERTURBATIONS = "close", "open", "shift"
 STEPS_PER_DESCENT, DESCENTS = 200, (2, 16)  # side by side: each has time for some 20 restarts
 LINEAGES, ONE_LINEAGE_FROM = 8, 0.77  # at first, to try several layouts; and a share of the steps
 

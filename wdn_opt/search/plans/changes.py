@@ -7,7 +7,7 @@ from wdn_opt.problem.plan import Plan
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
-from wdn_opt.search.auto.perturbations import Perturbations, Perturbed
+from wdn_opt.search.auto.perturbation import Perturbation, Perturbed
 
 
 def carried(
@@ -82,27 +82,19 @@ class PlanChanges(Changes):
         return np.where(is_locked, design, children)
 
 
-class PlanPerturbations(Perturbations):
-    """For a descent. Routes are closed and opened in one stage, and to shift is to retime a job."""
+class PlanPerturbation(Perturbation):
+    """For a descent: a route is closed in one stage, or a job moves to another stage."""
 
     def __init__(self, plan: Plan, near: Neighbourhood, random: np.random.Generator) -> None:
         super().__init__(plan.problem, near, random)
         self._plan = plan
 
-    def close(self, design: Designs) -> Perturbed:
-        return self._in_a_stage(design, "close")
-
-    def open(self, design: Designs) -> Perturbed:
-        return self._in_a_stage(design, "open")
-
-    def shift(self, design: Designs) -> Perturbed:
-        rows = design[None].copy()
-        jobs = retime(self._plan, rows, self._random)
-        return Perturbed(rows[0], jobs[jobs < self._plan.pipes], self._up_to(3))
-
-    def _in_a_stage(self, row: Designs, name: str) -> Perturbed:
-        stage = int(self._random.integers(len(self._plan.stages)))
-        found = getattr(super(), name)(self._plan.by_stage(row[None])[stage, 0])
-        return found._replace(
-            design=carried(self._plan, row, stage, found.design[None], self._random)[0]
-        )
+    def __call__(self, design: Designs) -> Perturbed:
+        plan, random = self._plan, self._random
+        if self._toss():
+            rows = design[None].copy()
+            jobs = retime(plan, rows, random)
+            return Perturbed(rows[0], jobs[jobs < plan.pipes], self._locked_steps())
+        stage = int(random.integers(len(plan.stages)))
+        closed = super().__call__(plan.by_stage(design[None])[stage, 0])
+        return closed._replace(design=carried(plan, design, stage, closed.design[None], random)[0])

@@ -21,7 +21,7 @@ from wdn_opt.search.ladder import SHORT, WHOLE
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.baselines import Baselines
 from wdn_opt.search.plans.budgets import fitted_to_budgets
-from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbations
+from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbation
 from wdn_opt.search.plans.linearisation import PlanLinearisation
 
 _MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
@@ -43,9 +43,9 @@ class PlanSearch(Search):
         planned = int(steps * (tuning.BY_TRIAL_DESCENTS if pacing.is_by_trial else 1)) * bool(
             plan.pipes
         )
-        perturbations = PlanPerturbations(plan, near, self.random)
+        perturbation = PlanPerturbation(plan, near, self.random)
         self.local_search = IteratedLocalSearch(
-            ledger, PlanLinearisation(ledger), perturbations, planned
+            ledger, PlanLinearisation(ledger), perturbation, planned
         )
         seed = int(self.random.integers(2**63))
         self.walker = Walker(self.problem, PlanChanges(plan, near), (), seed)

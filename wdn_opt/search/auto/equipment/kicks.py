@@ -8,10 +8,10 @@ import numpy as np
 from wdn_opt.arrays import Bools, Designs, Ints
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.model import Problem
-from wdn_opt.search.auto import moves, tuning
+from wdn_opt.search.auto import moves
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
-from wdn_opt.search.auto.perturbations import Perturbations
+from wdn_opt.search.auto.perturbation import Perturbation
 
 
 class Kicks:
@@ -22,7 +22,7 @@ class Kicks:
     ) -> None:
         self._choices, self._changes, self._random = problem.choices, changes, random
         self._near, self._columns = near, problem.choices.equipment.columns
-        self._of_pipes = Perturbations(problem, near, random)
+        self._of_pipes = Perturbation(problem, near, random)
         self._existing, self._ample = nearest_to_existing(problem), generous_designs(problem)[0]
         self._is_purchase = np.array([item.is_purchase for item, _ in self._columns], bool)
 
@@ -57,8 +57,7 @@ class Kicks:
 
     def _reroute(self, design: Designs, is_locked: Bools) -> None:
         if self._choices.decisions:
-            name = tuning.PERTURBATIONS[self._random.integers(len(tuning.PERTURBATIONS))]
-            _set(slice(None), getattr(self._of_pipes, name)(design).design, design, is_locked)
+            _set(slice(None), self._of_pipes(design).design, design, is_locked)
 
     def _ease(self, design: Designs, is_locked: Bools) -> None:
         """Fitted operation only just holds, so any other equipment would seem to fail."""

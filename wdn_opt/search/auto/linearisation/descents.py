@@ -10,7 +10,7 @@ from wdn_opt.metrics.scores import COST
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.step import Request, Step
-from wdn_opt.search.auto.perturbations import Perturbed
+from wdn_opt.search.auto.perturbation import Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
