@@ -38,6 +38,12 @@ function drawFront() {
     ring("chosen", [selected], VERMILION, "circle-open"),
     ring("compared", other === EXISTING ? [] : [other], PURPLE, "square-open"),
   ];
+  // The axes make room for a ring on the outermost designs. Otherwise choosing one would move them all.
+  const outermost = [x, y].flatMap((values) => {
+    const sorted = [...designs, EXISTING].filter((row) => x[row] !== null && y[row] !== null).sort((a, b) => values[a] - values[b]);
+    return [...sorted.slice(0, 1), ...sorted.slice(-1)];
+  });
+  traces.push({ ...ring("", outermost, "transparent", "circle-open"), showlegend: false });
   if (up === "entropy") {
     const dash = { color: GREY, size: 6, symbol: "line-ew-open" };
     traces.push({ ...points("alfa target", designs, dash, front.alfa_entropy), hoverinfo: "skip", customdata: [] });
