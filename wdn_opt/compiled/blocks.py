@@ -17,17 +17,19 @@ def block_count(designs: int) -> int:
     return -(-designs // LANES)
 
 
-def lane_array(*shape: int, allocate: Callable[[int], Floats] = np.empty) -> Floats:
+def lane_array(
+    *shape: int, dtype: type = np.float64, allocate: Callable[..., Floats] = np.empty
+) -> Floats:
     """An uninitialised array shaped [*shape, LANES] whose rows start on cache lines."""
     size = math.prod(shape) * LANES
-    raw = allocate(size + _CACHE_LINE // 8)
-    skip = -addressof(c_char.from_buffer(raw.data)) % _CACHE_LINE // 8
+    raw = allocate(size + LANES, dtype)
+    skip = -addressof(c_char.from_buffer(raw.data)) % _CACHE_LINE // raw.itemsize
     return raw[skip : skip + size].reshape(*shape, LANES)
 
 
-def lane_zeros(*shape: int) -> Floats:
+def lane_zeros(*shape: int, dtype: type = np.float64) -> Floats:
     """A large one takes no memory until it is written to."""
-    return lane_array(*shape, allocate=np.zeros)
+    return lane_array(*shape, dtype=dtype, allocate=np.zeros)
 
 
 def by_design(blocked: Floats, count: int) -> Floats:

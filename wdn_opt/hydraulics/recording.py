@@ -43,9 +43,11 @@ def record(
     is_due: Mask,
 ) -> None:
     """Add one step, in the lanes that are due. `at` is the block and the load case."""
-    _widen_heads(out.lowest_head[at], out.highest_head[at], head, is_first, is_due)
-    _widen_flows(out.slowest_flow[at], out.fastest_flow[at], flow, is_first, is_due)
-    copy_where(head, out.last_head[at], is_due)
+    begins = is_due & is_first
+    copy_where(head, out.lowest_head[at], begins)
+    copy_where(head, out.highest_head[at], begins)
+    _widen_heads(out.lowest_head[at], out.highest_head[at], head, is_due)
+    _keep_fastest(out.fastest_flow[at], flow, is_due)
     first, empty = out.storage[at][FIRST_HEAD], out.storage[at][TIME_EMPTY]
     for tank, node in enumerate(tanks):
         store(first, tank, where(is_due & is_first, load(head, node), load(first, tank)))
@@ -73,23 +75,27 @@ def record_inflow(
 
 
 @part
-def _widen_heads(
-    lowest: Floats, highest: Floats, head: Floats, is_first: Mask, is_due: Mask
-) -> None:
-    for node in range(len(head)):
-        now, low, high = load(head, node), load(lowest, node), load(highest, node)
-        store(lowest, node, where(is_due, where(is_first, now, smaller(now, low)), low))
-        store(highest, node, where(is_due, where(is_first, now, larger(now, high)), high))
+def record_slowest(slowest: Floats, flow: Floats, is_due: Mask) -> None:
+    """Of the steps at which the link is open."""
+    for link in range(len(flow)):
+        now, slow = load(flow, link), load(slowest, link)
+        size, least = magnitude(now), magnitude(slow)
+        is_slower = (least <= 0.0) | ((size > 0.0) & (size < least))
+        store(slowest, link, where(is_due & is_slower, now, slow))
 
 
 @part
-def _widen_flows(
-    slowest: Floats, fastest: Floats, flow: Floats, is_first: Mask, is_due: Mask
-) -> None:
-    """The slowest is of the steps at which the link is open."""
+def _widen_heads(lowest: Floats, highest: Floats, head: Floats, is_due: Mask) -> None:
+    ignored = where(is_due, 0.0, math.nan)  # no comparison with it holds
+    for node in range(len(head)):
+        now = load(head, node) + ignored
+        store(lowest, node, smaller(now, load(lowest, node)))
+        store(highest, node, larger(now, load(highest, node)))
+
+
+@part
+def _keep_fastest(fastest: Floats, flow: Floats, is_due: Mask) -> None:
+    ignored = where(is_due, 0.0, math.nan)
     for link in range(len(flow)):
-        now, slow, fast = load(flow, link), load(slowest, link), load(fastest, link)
-        size, least = magnitude(now), magnitude(slow)
-        is_slower = is_first | (least <= 0.0) | ((size > 0.0) & (size < least))
-        store(slowest, link, where(is_due & is_slower, now, slow))
-        store(fastest, link, where(is_due & (is_first | (size > magnitude(fast))), now, fast))
+        now, fast = load(flow, link) + ignored, load(fastest, link)
+        store(fastest, link, where(magnitude(now) > magnitude(fast), now, fast))

@@ -2,7 +2,7 @@
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
-from wdn_opt.compiled.blocks import copy_row, rows_differ
+from wdn_opt.compiled.blocks import copy_row, copy_where, rows_differ
 from wdn_opt.compiled.foreign import call
 from wdn_opt.compiled.lanes import LANES, in_every_lane, load, spread, store
 from wdn_opt.hydraulics.engine import IDLE, Solution
@@ -30,7 +30,7 @@ from wdn_opt.hydraulics.periods import (
     record_pumping,
 )
 from wdn_opt.hydraulics.pumping import Tariff, bill_and_power, total_demand
-from wdn_opt.hydraulics.recording import record
+from wdn_opt.hydraulics.recording import record, record_slowest
 from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network import toolkit as en
 from wdn_opt.problem.model import NONE, Incidents
@@ -197,6 +197,8 @@ def _record(
     is_first, is_due = spread(time) <= model.onset, load(cursor.marks, _LANE) > 0.0
     least, tanks = model.least_head, model.tank_nodes
     record(out, at, cursor.head, cursor.flow, least, tanks, demand, cursor.marks, is_first, is_due)
+    record_slowest(out.slowest_flow[at], cursor.flow, is_due)
+    copy_where(cursor.head, out.last_head[at], is_due)
     elapsed = spread(float(time - model.onset))
     record_course(out, at, model, tariff.links, tanks, cursor.head, cursor.flow, elapsed, is_due)
     return not in_every_lane(

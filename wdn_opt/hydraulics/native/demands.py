@@ -8,6 +8,8 @@ from wdn_opt.compiled.lanes import (
     Lanes,
     Mask,
     add_to,
+    as_double,
+    as_single,
     in_every_lane,
     larger,
     load,
@@ -53,6 +55,8 @@ def linearise_demands(
     for number, emitter in enumerate(demands.emitters):
         node = emitter.node
         flow, admittance = _emitter_tangent(emitter, load(states.emitted, number), load(head, node))
+        store(states.emitter_trial, number, flow)
+        store(states.emitter_slope, number, admittance)
         add_to(circuit.excess, mesh.row_of[node], 0.0 - flow)
         add_to(circuit.conductance, ground_edge(mesh, node), admittance)
 
@@ -84,18 +88,24 @@ def update_demands(
             worst = larger(where(is_drawing, gap, 0.0), worst)
     for number, emitter in enumerate(demands.emitters):
         old, node = load(states.emitted, number), emitter.node
-        corrected = load(head, node) + load(correction, mesh.row_of[node])
-        new, _ = _emitter_tangent(emitter, old, corrected)
+        gain = load(states.emitter_slope, number) * load(correction, mesh.row_of[node])
+        new = load(states.emitter_trial, number) + gain
         store(states.emitted, number, where(done, old, new))
-        step = (new - old) / (magnitude(new) + 1e3 * LEAST_FLOW)
-        worst = larger(10.0 * step * step, worst)  # convergence is quadratic
+        if emitter.exponent != 1:  # or else its tangent is its law
+            step = (new - old) / (magnitude(new) + 1e3 * LEAST_FLOW)
+            worst = larger(10.0 * step * step, worst)  # convergence is quadratic
     return worst
 
 
-@part
+@inlined
 def _emitter_tangent(emitter: Record, flow: Lanes, head: Lanes) -> tuple[Lanes, Lanes]:
     """The flow at `head` along the tangent at `flow`, and its slope. Below ground it sucks."""
-    ratio = emitter.resistance * power(magnitude(flow) + LEAST_FLOW, emitter.exponent - 1)
+    if emitter.exponent == 1:
+        return (head - emitter.base) * (1 / emitter.resistance), spread(1 / emitter.resistance)
+    ratio = magnitude(flow) + LEAST_FLOW
+    if emitter.exponent != 2:
+        ratio = as_double(power(as_single(ratio), emitter.exponent - 1))
+    ratio *= emitter.resistance
     admittance = 1.0 / (emitter.exponent * ratio + LEAST_GRADIENT)
     return flow + admittance * (head - emitter.base - ratio * flow), admittance
 

@@ -8,6 +8,7 @@ from wdn_opt.compiled.lanes import (
     Lanes,
     Mask,
     add_to,
+    as_double,
     differs,
     in_every_lane,
     larger,
@@ -109,7 +110,7 @@ def correct_flows(
             is_powered = is_powered & (load(states.status, number) >= OPEN)
             start, end = mesh.row_of[device.start], mesh.row_of[device.end]
             drop = load(correction, start) - load(correction, end)
-            new = trial + load(tangents.admittance, link) * drop
+            new = trial + as_double(load(tangents.admittance, link)) * drop
             raised = where(is_powered & (new < 0.0), 0.5 * old - new, 0.0)
             store(tangents.trial_flow, link, trial + raised)
             # From next to nothing it only doubles in each iteration, which looks like convergence.

@@ -7,11 +7,15 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import inlined, kernel, part
 from wdn_opt.compiled.blocks import fill, look_up
+from wdn_opt.compiled.functions import remainder
 from wdn_opt.compiled.lanes import (
     LANES,
     Lanes,
     Mask,
     add_to,
+    as_double,
+    as_single,
+    count_lanes,
     in_every_lane,
     larger,
     load,
@@ -55,11 +59,13 @@ from wdn_opt.problem.model import NONE, Incidents
 
 _MOST_ITERATIONS = 100
 _EARLY_CHECKS = 10  # as in EPANET, every other one of these iterations reviews all statuses
+_LONGEST_WAIT = 24  # iterations, summed over the lanes: several times what ending a step takes
 # Limits on the error that is left, as estimated from the last step.
-_FLOW_ERROR = 3e-7  # of the total flow
+_FLOW_ERROR = 3e-6  # of the total flow
 _HEAD_ERROR = 1e-5  # m
 _RELATIVE_HEAD_ERROR = 1e-6  # of the largest loss in a pipe
 _SHARE_GAP = 1e-5
+_LEAST_STEP = 1e-15  # the square of less would underflow, which some processors are slow at
 
 
 class System(NamedTuple):
@@ -94,8 +100,11 @@ def solve_designs(
         for column, case in enumerate(cases):
             heads, flows = head[block, column], flow[block, column]
             begin_case(system, work, case, incidents, block, heads, flows)
-            done = solve(system, work, case, heads, flows, no_lanes())
-            store(converged[block], column, where(done, 1.0, 0.0))
+            done = is_sound = no_lanes()
+            while not in_every_lane(done):
+                ended, has_converged = solve(system, work, case, heads, flows, done, ~done)
+                done, is_sound = done | ended, is_sound | has_converged
+            store(converged[block], column, where(is_sound, 1.0, 0.0))
 
 
 @part
@@ -122,39 +131,59 @@ def begin_case(
     _start(system.start, devices, states, case, head, flow)
     _list_laid(system.pipes, work.pipes.resistance, flow, work.laid)
     start_demands(system.demands, states, case)
+    fill(states.iterations, 0.0)
     _add_incidents(incidents, block, states.demand, work.pipes.resistance, states.status, devices)
 
 
 @inlined
-def solve(system: System, work: Work, case: int, head: Floats, flow: Floats, done: Mask) -> Mask:
-    """Iterate until every lane is done. A lane that is done no longer changes."""
+def solve(
+    system: System, work: Work, case: int, head: Floats, flow: Floats, idle: Mask, awaited: Mask
+) -> tuple[Mask, Mask]:
+    """Iterate until the `awaited` lanes have ended, or others have waited long enough for them.
+
+    Returns the lanes that have ended, and those that converged. The next call takes up the rest.
+    """
+    ended = converged = no_lanes()
+    counts, waited = work.states.iterations, 0
+    while not in_every_lane(ended | ~awaited) and waited <= _LONGEST_WAIT:
+        done = idle | ended
+        iteration = load(counts, 0) + where(done, 0.0, 1.0)
+        converged = converged | _iterate(system, work, case, head, flow, done, iteration)
+        ended = ended | converged | (iteration >= _MOST_ITERATIONS)
+        store(counts, 0, where(ended, 0.0, iteration))
+        waited += count_lanes(ended)
+    laid, devices = work.laid[: work.laid[-1]], system.equipment.devices[case]
+    _stop_closed(system.pipes, work, laid, system.start.is_open[case], devices, flow, ended)
+    return ended, converged
+
+
+@inlined
+def _iterate(
+    system: System, work: Work, case: int, head: Floats, flow: Floats, done: Mask, iteration: Lanes
+) -> Mask:
+    """Once, in the lanes that are not `done`. Returns those that have now converged."""
     mesh, pipes, demands, equipment, start = system
     circuit, sizes, tangents, states, listed = work
     laid = listed[: listed[-1]]
     devices, is_open = equipment.devices[case], start.is_open[case]
-    for iteration in range(1, _MOST_ITERATIONS + 1):
-        fill(circuit.conductance, 0.0)
-        switch_pipes(devices, states.status, sizes.resistance)
-        linearise_demands(mesh, circuit, demands, states, case, head)
-        _linearise_pipes(mesh, circuit, pipes, sizes, tangents, laid, is_open, head, flow)
-        _linearise_devices(mesh, circuit, equipment, devices, states, tangents, head, flow)
-        hold_heads(mesh, circuit, devices, states, head, flow)
-        eliminate(mesh, circuit)
-        substitute(mesh, circuit)
-        correction = circuit.excess
-        unbalanced = correct_flows(mesh, correction, devices, states, tangents, head, flow)
-        settled = _update_flows(mesh, correction, pipes, tangents, laid, flow, unbalanced, done)
-        gap = update_demands(mesh, correction, demands, states, case, head, done)
-        _update_heads(mesh, correction, head, done)
-        settled = settled & (gap <= _SHARE_GAP) & ~done
-        is_due = ~done if iteration <= _EARLY_CHECKS and iteration % 2 == 0 else settled
-        changed = switch(devices, states, head, flow, ~done, is_due)
-        changed = changed | apply_controls(equipment.controls[case], devices, states, head, settled)
-        done = done | (settled & ~changed)
-        if in_every_lane(done):
-            break
-    _stop_closed(pipes, sizes.resistance, laid, is_open, devices, states.status, flow)
-    return done
+    fill(circuit.conductance, 0.0)
+    switch_pipes(devices, states.status, sizes.resistance)
+    linearise_demands(mesh, circuit, demands, states, case, head)
+    _linearise_pipes(mesh, circuit, pipes, sizes, tangents, laid, is_open, head, flow)
+    _linearise_devices(mesh, circuit, equipment, devices, states, tangents, head, flow)
+    hold_heads(mesh, circuit, devices, states, head, flow)
+    eliminate(mesh, circuit)
+    substitute(mesh, circuit)
+    correction = circuit.excess
+    unbalanced = correct_flows(mesh, correction, devices, states, tangents, head, flow)
+    settled = _update_flows(mesh, correction, pipes, tangents, laid, flow, unbalanced, done)
+    gap = update_demands(mesh, correction, demands, states, case, head, done)
+    _update_heads(mesh, correction, head, done)
+    settled = settled & (gap <= _SHARE_GAP) & ~done
+    is_early_check = (iteration <= _EARLY_CHECKS) & (remainder(iteration, 2.0) <= 0.0)
+    changed = switch(devices, states, head, flow, ~done, settled | (is_early_check & ~done))
+    changed = changed | apply_controls(equipment.controls[case], devices, states, head, settled)
+    return settled & ~changed
 
 
 @part
@@ -237,16 +266,21 @@ def _linearise_pipes(
     head: Floats,
     flow: Floats,
 ) -> None:
+    """In two passes, each short enough for the processor to overlap several pipes."""
     for link in laid:
         if pipes.is_pipe[link]:
-            current, is_built = load(flow, link), load(sizes.resistance, link) * is_open[link] > 0.0
-            ratio, gradient = pipe_loss(pipes, sizes, link, magnitude(current) + LEAST_FLOW)
-            loss = where(is_built, ratio, CLOSED_GRADIENT) * current
-            gradient = where(is_built, gradient + LEAST_GRADIENT, CLOSED_GRADIENT)
-            if pipes.is_twin[link]:  # exactly as if it were not listed
-                current, gradient = where(is_built, current, 0.0), where(is_built, gradient, np.inf)
-            ends = pipes.start[link], pipes.end[link]
-            _connect(mesh, circuit, tangents, link, ends, head, current, loss, gradient)
+            is_built = load(sizes.resistance, link) * is_open[link] > 0.0
+            size = magnitude(as_single(load(flow, link))) + LEAST_FLOW
+            ratio, gradient = pipe_loss(pipes, sizes, link, size)
+            leak = 0.0 if pipes.is_twin[link] else 1 / CLOSED_GRADIENT  # as if it were not listed
+            admittance = 1.0 / (gradient + LEAST_GRADIENT)
+            store(tangents.admittance, link, where(is_built, admittance, leak))
+            store(tangents.offset, link, where(is_built, ratio * admittance, 1.0))
+    for link in laid:
+        if pipes.is_pipe[link]:
+            current, ends = load(flow, link), (pipes.start[link], pipes.end[link])
+            at_no_drop = current - as_double(load(tangents.offset, link)) * current
+            _connect(mesh, circuit, tangents, link, ends, head, at_no_drop)
 
 
 @part
@@ -264,15 +298,16 @@ def _linearise_devices(
         if device.kind > PIPE:
             status, setting = load(states.status, number), load(states.setting, number)
             if in_every_lane(status <= ABSENT):
-                store(tangents.gradient, device.link, np.inf)
                 store(tangents.admittance, device.link, 0.0)
                 store(tangents.trial_flow, device.link, 0.0)
                 continue
             current, ends = load(flow, device.link), (device.start, device.end)
             model = load(states.fitted[number], MODEL)
             loss, gradient = device_loss(equipment, device, model, status, setting, current)
-            gradient = where(status <= ABSENT, np.inf, gradient)
-            _connect(mesh, circuit, tangents, device.link, ends, head, current, loss, gradient)
+            admittance = as_single(where(status <= ABSENT, 0.0, 1.0 / gradient))
+            store(tangents.admittance, device.link, admittance)
+            at_no_drop = current - as_double(admittance) * loss
+            _connect(mesh, circuit, tangents, device.link, ends, head, at_no_drop)
 
 
 @inlined
@@ -283,15 +318,12 @@ def _connect(
     link: int,
     ends: tuple[int, int],
     head: Floats,
-    flow: Lanes,
-    loss: Lanes,
-    gradient: Lanes,
+    at_no_drop: Lanes,
 ) -> None:
+    """The link's tangent has its admittance, and this flow between equal heads."""
     start, end = ends
-    admittance = 1.0 / gradient
-    trial = flow + admittance * (load(head, start) - load(head, end) - loss)
-    store(tangents.gradient, link, gradient)
-    store(tangents.admittance, link, admittance)
+    admittance = as_double(load(tangents.admittance, link))
+    trial = at_no_drop + admittance * (load(head, start) - load(head, end))
     store(tangents.trial_flow, link, trial)
     add_to(circuit.conductance, mesh.edge_of[link], admittance)
     add_to(circuit.excess, mesh.row_of[start], 0.0 - trial)
@@ -309,17 +341,20 @@ def _update_flows(
     unbalanced: Lanes,
     done: Mask,
 ) -> Mask:
-    total = head_error = loss = spread(0.0)
-    flow_error = unbalanced
+    flow_error = as_single(unbalanced)
+    total = head_error = loss = as_single(spread(0.0))
     for link in laid:
         start, end = mesh.row_of[pipes.start[link]], mesh.row_of[pipes.end[link]]
         drop = load(correction, start) - load(correction, end)
-        old = load(flow, link)
-        new = load(tangents.trial_flow, link) + load(tangents.admittance, link) * drop
+        old, admittance = load(flow, link), load(tangents.admittance, link)
+        new = load(tangents.trial_flow, link) + as_double(admittance) * drop
         store(flow, link, where(done, old, new))
-        step, size, gradient = magnitude(new - old), magnitude(new), load(tangents.gradient, link)
-        gradient = where(gradient < CLOSED_GRADIENT, gradient, 0.0)  # its law is a straight line
-        error = step * step / (size + step + LEAST_FLOW)  # convergence is quadratic
+        step = magnitude(as_single(new - old)) + _LEAST_STEP
+        size = magnitude(as_single(new)) + LEAST_FLOW
+        gradient = where(
+            admittance > 2 / CLOSED_GRADIENT, 1.0 / admittance, 0.0
+        )  # else it is linear
+        error = step * step / (size + step)  # convergence is quadratic
         total += size
         flow_error += error
         head_error = larger(gradient * error, head_error)
@@ -337,19 +372,20 @@ def _update_heads(mesh: Mesh, correction: Floats, head: Floats, done: Mask) -> N
 @part
 def _stop_closed(
     pipes: Pipes,
-    resistance: Floats,
+    work: Work,
     laid: Ints,
     is_open: Floats,
     devices: np.ndarray,
-    status: Floats,
     flow: Floats,
+    is_due: Mask,
 ) -> None:
     """A closed link leaks while the solver works, and reports no flow."""
+    idle = where(is_due, IDLE, 0.0)
     for link in laid:
         if pipes.is_pipe[link]:
-            is_carrying = load(resistance, link) * is_open[link] > 0.0
-            store(flow, link, where(is_carrying, load(flow, link) + IDLE, 0.0))
+            is_closed = is_due & (load(work.pipes.resistance, link) * is_open[link] <= 0.0)
+            store(flow, link, where(is_closed, 0.0, load(flow, link) + idle))
     for number, device in enumerate(devices):
         if device.kind > PIPE:
-            is_carrying = load(status, number) >= OPEN
-            store(flow, device.link, where(is_carrying, load(flow, device.link) + IDLE, 0.0))
+            is_closed = is_due & (load(work.states.status, number) < OPEN)
+            store(flow, device.link, where(is_closed, 0.0, load(flow, device.link) + idle))

@@ -4,7 +4,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
-from wdn_opt.compiled.blocks import fill
+from wdn_opt.compiled.blocks import copy_where, fill
 from wdn_opt.compiled.lanes import (
     LANES,
     Lanes,
@@ -39,15 +39,17 @@ from wdn_opt.hydraulics.native.timetable import (
     DEMAND,
     IS_OVER,
     KEPT,
+    MOVES_ON,
     ONSET,
     PAUSES,
     SCRATCH,
+    STEPS,
     Running,
     Timetable,
 )
 from wdn_opt.hydraulics.periods import has_recurred, phase_of, record_course
 from wdn_opt.hydraulics.pumping import factor, total_demand
-from wdn_opt.hydraulics.recording import record
+from wdn_opt.hydraulics.recording import record, record_slowest
 from wdn_opt.hydraulics.tank_rules import most_pauses
 from wdn_opt.network.fittings import UNSCHEDULED
 from wdn_opt.problem.model import NONE, Incidents
@@ -88,33 +90,37 @@ def simulate_designs(
             restore_onset(onsets, block, devices, is_open, work.states, now, storage)
         store(converged, column, where(_is_over(marks), 0.0, 1.0))
         end = spread(timing.last_onset) if is_run_up else onset + length
-        for _ in range(timing.most_steps):
-            if in_every_lane(_is_over(marks)) or is_overdue[0]:
-                break
+        begins = ~_is_over(marks)
+        while not (in_every_lane(_is_over(marks)) or is_overdue[0]):
             is_over, clock = _is_over(marks), load(marks, CLOCK)
             is_shown = no_lanes() if is_run_up else ~is_over & (clock >= onset)
-            _prepare(table, fitted, block, devices, case, work.states, now)
+            _prepare(table, fitted, block, devices, case, work.states, now, begins & ~is_over)
             _draw(table, case, incidents, block, is_shown, now.factors, work.states.demand)
-            is_sound = solve(system, work, case, now.head, now.flow, is_over)
-            is_first, is_due = clock <= onset, is_shown | ~is_sound
+            last_in_time = _furthest_behind(marks)
+            begins, is_sound = solve(system, work, case, now.head, now.flow, is_over, last_in_time)
+            has_failed, is_shown = begins & ~is_sound, is_shown & begins
+            is_first, is_due = clock <= onset, is_shown | has_failed
             demand = load(marks, DEMAND)
             record(out, at, now.head, now.flow, least, table.tanks, demand, marks, is_first, is_due)
+            if timing.has_least_velocity:
+                record_slowest(out.slowest_flow[at], now.flow, is_due)
             seen = table.tariff.links, table.tanks, now.head, now.flow, clock - onset
             record_course(out, at, timing, *seen, is_shown)
-            store(converged, column, where(is_sound, load(converged, column), 0.0))
             find_inflows(devices, now.flow, len(least), now.inflow)
-            add_to(marks, IS_OVER, where(is_sound, 0.0, 1.0))
+            store(marks, MOVES_ON, where(is_sound, 1.0, 0.0))
             stop = _keep(kept_times, kept, block, work.states, now, out.storage[at])
             may_end = no_lanes() if len(kept) else is_shown & is_sound
             is_settled = has_recurred(timing, out.pumping[at], now.head, now.before, clock, may_end)
-            add_to(marks, IS_OVER, where((clock >= end) | is_settled, 1.0, 0.0))
+            add_to(marks, IS_OVER, where(begins & ((clock >= end) | is_settled), 1.0, 0.0))
             # Otherwise the end is a reporting time, or as EPANET would overrun it.
             last = end if timing.last_onset > timing.onset else spread(np.inf)
             stop = smaller(stop, where(clock < onset, onset, last))
             advance(system, table, case, work.states, now, stop, out, at)
-            is_stalled = _is_stalled(marks, clock, len(table.tanks))
-            store(converged, column, where(is_stalled, 0.0, load(converged, column)))
+            has_failed = has_failed | _is_stuck(timing, marks, clock, len(table.tanks), begins)
+            add_to(marks, IS_OVER, where(has_failed, 1.0, 0.0))
+            store(converged, column, where(has_failed, 0.0, load(converged, column)))
         store(converged, column, where(_is_over(marks), load(converged, column), 0.0))
+        copy_where(now.head, out.last_head[at], _is_over(marks))
 
 
 @part
@@ -123,13 +129,22 @@ def _is_over(marks: Floats) -> Mask:
 
 
 @part
-def _is_stalled(marks: Floats, before: Lanes, tanks: int) -> Mask:
-    """A lane whose time does not advance is over."""
-    is_paused = ~_is_over(marks) & (load(marks, CLOCK) <= before)
-    store(marks, PAUSES, where(is_paused, load(marks, PAUSES) + 1.0, 0.0))
-    is_stalled = load(marks, PAUSES) > most_pauses(tanks)
-    add_to(marks, IS_OVER, where(is_stalled, 1.0, 0.0))
-    return is_stalled
+def _furthest_behind(marks: Floats) -> Mask:
+    """The block takes as long as these, so they wait for no other lane."""
+    earliest = np.inf
+    for lane in range(LANES):
+        earliest = earliest if marks[IS_OVER, lane] else min(marks[CLOCK, lane], earliest)
+    return ~_is_over(marks) & (load(marks, CLOCK) <= earliest)
+
+
+@part
+def _is_stuck(timing: Record, marks: Floats, before: Lanes, tanks: int, has_stepped: Mask) -> Mask:
+    """The lanes whose time does not advance, or only in far too many steps."""
+    counts = has_stepped & ~_is_over(marks)
+    pauses = where(load(marks, CLOCK) <= before, load(marks, PAUSES) + 1.0, 0.0)
+    store(marks, PAUSES, where(counts, pauses, load(marks, PAUSES)))
+    add_to(marks, STEPS, where(counts, 1.0, 0.0))
+    return counts & ((pauses > most_pauses(tanks)) | (load(marks, STEPS) >= timing.most_steps))
 
 
 @part
@@ -156,7 +171,7 @@ def _keep(
     store(marks, SCRATCH, np.inf)
     for lane in range(LANES if len(kept) else 0):
         count = int(marks[KEPT, lane])
-        if count < len(times) and marks[CLOCK, lane] >= times[count] and not marks[IS_OVER, lane]:
+        if count < len(times) and marks[CLOCK, lane] >= times[count] and marks[MOVES_ON, lane]:
             save_onset(kept, block, lane, states, now, storage)
             count += 1
         marks[SCRATCH, lane] = times[count] if count < len(times) else np.inf
@@ -172,11 +187,14 @@ def _prepare(
     case: int,
     states: States,
     now: Running,
+    live: Mask,
 ) -> None:
-    """Patterns, and the controls that are due."""
+    """Patterns, and the controls that are due, in the lanes that begin a step."""
     timing, junctions, patterns = table.timing[case], table.extra.shape[1], table.tariff.patterns
+    store(now.marks, SCRATCH, where(live, 1.0, 0.0))
+    store(now.factors, 0, 1.0)  # the constant pattern
     for lane in range(LANES):
-        if now.marks[IS_OVER, lane]:
+        if not now.marks[SCRATCH, lane]:
             continue
         phase = phase_of(timing, int(now.marks[CLOCK, lane]))
         now.marks[DEMAND, lane] = total_demand(patterns, table.by_pattern[case], phase)
@@ -185,7 +203,6 @@ def _prepare(
         for number, source in enumerate(table.sources):
             if not source.points:
                 now.head[junctions + number, lane] = source.head * now.factors[source.pattern, lane]
-    live = ~_is_over(now.marks)
     for pump, number in enumerate(fitted.pump_device):
         if devices[number].pattern or fitted.schedule.shape[2]:
             speed = _speed(table, fitted, block, case, pump, devices[number].pattern, now)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from wdn_opt.arrays import Ints
 from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.hydraulics.engine import LEAST_REQUIRED_PRESSURE, DemandLaw, full_flow_pressure
 from wdn_opt.hydraulics.native import outflow
@@ -23,6 +24,7 @@ from wdn_opt.hydraulics.native.system import (
     Tangents,
 )
 from wdn_opt.network import headloss
+from wdn_opt.network.model import Network
 from wdn_opt.problem.model import Problem
 
 _FIRST_VELOCITY = 0.3  # m/s
@@ -58,22 +60,30 @@ def build_system(problem: Problem, law: DemandLaw = "fixed") -> System:
     demands = build_demands(problem, law)
     equipment = Equipment(devices, controls, np.reshape(tables.curves, (-1, 2)), tables.models)
     pipes = _pipes(problem, tables)
-    return System(build_mesh(network), pipes, demands, equipment, Start(is_open, head, flow))
+    mesh = build_mesh(network, _grounded(network, demands))
+    return System(mesh, pipes, demands, equipment, Start(is_open, head, flow))
 
 
 def blank_work(system: System) -> Work:
     links, devices = len(system.pipes.start), system.equipment.devices.shape[1]
     junctions = len(system.demands.base)
-    outflows = map(lane_zeros, (junctions, junctions, len(system.demands.emitters)))
+    others = map(lane_zeros, (junctions, junctions, *[len(system.demands.emitters)] * 3, 1))
     return Work(
         blank_circuit(system.mesh),
-        PipeWork(*(lane_zeros(links) for _ in PipeWork._fields)),
-        Tangents(*(lane_zeros(links) for _ in Tangents._fields)),
-        States(
-            lane_zeros(devices), lane_zeros(devices), lane_zeros(devices, FITTED_ROWS), *outflows
-        ),
+        PipeWork.blank(links),
+        Tangents._make([*lane_zeros(2, links, dtype=np.float32), lane_zeros(links)]),
+        States(lane_zeros(devices), lane_zeros(devices), lane_zeros(devices, FITTED_ROWS), *others),
         np.zeros(links + 1, np.uint32),
     )
+
+
+def _grounded(network: Network, demands: Demands) -> Ints:
+    """The junctions whose outflow depends on their head, and those that a valve may hold."""
+    if (demands.law != outflow.FIXED).any():
+        return np.arange(network.junctions)
+    valves = [valve.link for valve in network.valves]
+    nodes = np.concatenate([demands.emitters["node"], network.start[valves], network.end[valves]])
+    return nodes[nodes < network.junctions]
 
 
 def _pipes(problem: Problem, tables: DeviceTables) -> Pipes:

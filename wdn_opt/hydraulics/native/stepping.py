@@ -27,6 +27,7 @@ from wdn_opt.hydraulics.native.timetable import (
     IS_OVER,
     LEAST,
     MOST,
+    MOVES_ON,
     ONSET,
     POWER,
     SCRATCH,
@@ -53,7 +54,8 @@ def advance(
     timing, pumping, storage = table.timing[case], out.pumping[at], out.storage[at]
     _add_up_pumping(table, case, states, now, out.duty[at])
     for lane in range(LANES):
-        marks[SCRATCH, lane] = marks[IS_OVER, lane] or settle_tanks(table, now, storage, lane)
+        waits = marks[IS_OVER, lane] or not marks[MOVES_ON, lane]
+        marks[SCRATCH, lane] = waits or settle_tanks(table, now, storage, lane)
     step = smaller(_step(table, case, states, now), stop - began)
     step = where(load(marks, SCRATCH) > 0.0, 0.0, step)
     if len(now.holds):
@@ -64,7 +66,7 @@ def advance(
     for lane in range(LANES):
         seconds = int(marks[SCRATCH, lane])
         elapsed = int(marks[CLOCK, lane] - marks[ONSET, lane]) - seconds
-        if elapsed >= 0:
+        if elapsed >= 0 and marks[MOVES_ON, lane]:
             bill, power = marks[BILL, lane], marks[POWER, lane]
             record_pumping(timing, pumping, lane, bill, power, elapsed, seconds)
 
@@ -108,6 +110,8 @@ def _add_up_pumping(
     for number, device in enumerate(table.pump_device):
         is_idle = magnitude(load(now.flow, tariff.pumps[tariff.first_model[number]].link)) <= 0.0
         for lane in range(0 if in_every_lane(is_idle) else LANES):
+            if not marks[MOVES_ON, lane]:
+                continue
             speed = states.setting[device, lane]
             time = phase_of(table.timing[case], int(marks[CLOCK, lane]))
             model = tariff.first_model[number] + int(states.fitted[device, MODEL, lane])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
+from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.units import FOOT
 
 CLOSED_GRADIENT = 1e8 / FOOT**2  # as in EPANET, a closed link is a very high resistance
@@ -108,19 +109,23 @@ class Start(NamedTuple):
 
 
 class PipeWork(NamedTuple):
-    """The tables of `Pipes` for one block of designs: [link, lane]."""
+    """The tables of `Pipes` for one block of designs: [link, lane], in single precision."""
 
     resistance: Floats  # negative while the pipe is switched off
     minor: Floats
     reynolds: Floats
     roughness: Floats
 
+    @classmethod
+    def blank(cls, links: int) -> "PipeWork":
+        return cls._make(lane_zeros(links, dtype=np.float32) for _ in cls._fields)
+
 
 class Tangents(NamedTuple):
     """Each link's law as a straight line: [link, lane]."""
 
-    gradient: Floats
-    admittance: Floats
+    admittance: Floats  # in single precision, which changes the way to the solution but not its end
+    offset: Floats  # a pipe's flow between equal heads is less than its flow now by this share
     trial_flow: Floats  # the next flow if no head changed
 
 
@@ -133,3 +138,6 @@ class States(NamedTuple):
     demand: Floats  # in full
     share: Floats
     emitted: Floats
+    emitter_trial: Floats  # as in `Tangents`
+    emitter_slope: Floats
+    iterations: Floats  # one row: those spent on the moment under way

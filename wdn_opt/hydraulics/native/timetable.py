@@ -14,12 +14,13 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.model import Problem
 
 # Rows of `marks`, after those of `record`. KEPT counts the onsets that have been saved, and PAUSES
-# the steps in a row that took no time.
-CLOCK, DEMAND, IS_OVER, ONSET, KEPT, PAUSES, BILL, POWER, SCRATCH, MARKS = range(2, 12)
+# the steps in a row that took no time. A lane MOVES_ON when its moment has just been solved.
+CLOCK, DEMAND, IS_OVER, MOVES_ON, ONSET, KEPT, STEPS, PAUSES = range(2, 10)
+BILL, POWER, SCRATCH, MARKS = range(10, 14)
 # A tank's heads, the volumes at those, and its areas. Its sump lies below its usual least level.
 FIRST, EMPTY, FULL, SUMP_TOP, FIRST_VOLUME, LEAST, MOST, SUMP_VOLUME = range(8)
 AREA, SUMP_AREA, TANK_ROWS = range(8, 11)
-_WHOLE_TIMES = (*Timing._fields, "most_steps", "clock", "rule_step")
+_WHOLE_TIMES = (*Timing._fields, "most_steps", "clock", "rule_step", "has_least_velocity")
 _TIMING = np.dtype([*((name, np.int64) for name in _WHOLE_TIMES), ("multiplier", float)])
 _DEMAND = np.dtype([("node", np.int64), ("pattern", np.int64), ("base", float)])
 # A reservoir has a head and a pattern. A tank has the points of its shape.
@@ -71,7 +72,8 @@ def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
         times = problem.timings[number]
         rule_step = min(network.rule_step or times.hydraulic_step // 10, times.hydraulic_step)
         clocks = times.most_steps, network.clock_start, max(rule_step, 1)
-        timing[number] = (*times, *clocks, conditions.multiplier)
+        has_least_velocity = cases[number].bounds["min_velocity"] > 0
+        timing[number] = (*times, *clocks, has_least_velocity, conditions.multiplier)
         for name, flow in conditions.extra_demand.items():
             extra[number, network.node_index[name]] = flow
     loadings = [loading_of(network, case.conditions) for case in cases]

@@ -125,7 +125,7 @@ class Sensitivities:
         devices, junctions = self._settings.shape[1], len(self.system.demands.base)
         if not hasattr(own, "tangents"):
             own.tangents, own.inverse = [], lane_zeros(len(mesh.far_row) + 1)
-            own.sizes, *others = (PipeWork(*lane_zeros(4, links)) for _ in range(3))
+            own.sizes, *others = (PipeWork.blank(links) for _ in range(3))
             circuits = lane_zeros(2, 1, len(mesh.first_edge))
             own.scratch = Scratch._make(
                 [np.zeros(LANES, int), *others, lane_zeros(links), *circuits]

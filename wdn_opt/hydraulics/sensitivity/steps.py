@@ -7,7 +7,19 @@ difference from the old tangent, the `push`, were taken from the pipe's start an
 
 from wdn_opt.arrays import Ints, Singles
 from wdn_opt.compiled import kernel, part
-from wdn_opt.compiled.lanes import LANES, Lanes, larger, load, magnitude, root, spread, store, where
+from wdn_opt.compiled.lanes import (
+    LANES,
+    Lanes,
+    as_double,
+    as_single,
+    larger,
+    load,
+    magnitude,
+    root,
+    spread,
+    store,
+    where,
+)
 from wdn_opt.hydraulics.native.friction import DARCY_WEISBACH, pipe_loss
 from wdn_opt.hydraulics.native.system import CLOSED_GRADIENT, Pipes, PipeWork
 from wdn_opt.hydraulics.sensitivity.tangent import IDLE_FLOW, Tangent
@@ -84,7 +96,7 @@ def _flow(t: Tangent, link: int) -> Lanes:
 @part
 def _conveyance(pipes: Pipes, t: Tangent, sizes: PipeWork, link: int, flow: Lanes) -> Lanes:
     """Flow over the root of head loss."""
-    flow = larger(flow, IDLE_FLOW)
-    ratio, _ = pipe_loss(pipes, sizes, link, flow)
+    size = as_single(larger(flow, IDLE_FLOW))
+    ratio, _ = pipe_loss(pipes, sizes, link, size)
     is_open = (load(sizes.resistance, link) > 0.0) & (load(t.is_shut, link) <= 0.0)
-    return where(is_open, root(flow / ratio), 0.0)
+    return where(is_open, as_double(root(size / ratio)), 0.0)

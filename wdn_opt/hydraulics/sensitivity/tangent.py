@@ -11,7 +11,18 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import fill, into_lane
-from wdn_opt.compiled.lanes import LANES, add_to, larger, load, magnitude, spread, store, where
+from wdn_opt.compiled.lanes import (
+    LANES,
+    add_to,
+    as_double,
+    as_single,
+    larger,
+    load,
+    magnitude,
+    spread,
+    store,
+    where,
+)
 from wdn_opt.hydraulics.native.devices import HOLDING, device_loss, is_holding
 from wdn_opt.hydraulics.native.elimination import (
     Circuit,
@@ -111,12 +122,14 @@ def _pipe_admittances(pipes: Pipes, sizes: PipeWork, t: Tangent) -> None:
         drop = load(t.head, pipes.start[link]) - load(t.head, pipes.end[link])
         is_blocking = is_built & (magnitude(flow) <= 0.0) & (magnitude(drop) > _HELD_BACK)
         is_shut = is_blocking | (load(t.is_shut, link) > 0.0)
-        ratio, gradient = pipe_loss(pipes, sizes, link, larger(magnitude(flow), IDLE_FLOW))
+        ratio, gradient = pipe_loss(
+            pipes, sizes, link, as_single(larger(magnitude(flow), IDLE_FLOW))
+        )
         is_open = is_built & ~is_shut
         gradient = where(is_open, larger(gradient, _LEAST_GRADIENT), CLOSED_GRADIENT)
         store(t.is_shut, link, where(is_shut, 1.0, 0.0))
-        store(t.admittance, link, 1.0 / gradient)
-        store(t.drop, link, where(is_open, ratio * flow, drop))
+        store(t.admittance, link, as_double(1.0 / gradient))
+        store(t.drop, link, where(is_open, as_double(ratio) * flow, drop))
 
 
 @part
@@ -142,11 +155,11 @@ def _invert(mesh: Mesh, circuit: Circuit, inverse: Floats) -> None:
 
     By Takahashi's recurrence, a row's entries are weighted means of its later neighbours'.
     """
-    conductance, diagonal, scale, _ = circuit
+    conductance, diagonal, scale = circuit
     fill(inverse, 0.0)
     store(diagonal, len(diagonal) - 1, 0.0)
     for row in range(len(diagonal) - 2, -1, -1):
-        first, last = np.int64(mesh.first_edge[row]), np.int64(mesh.first_edge[row + 1]) - 1
+        first, last = np.int64(mesh.first_edge[row]), np.int64(mesh.ground_edge[row])
         own = spread(1.0)
         for edge in range(first, last):
             near, weight = mesh.far_row[edge], load(conductance, edge)
@@ -184,7 +197,7 @@ def respond(
     """
     for number in range(len(inflows)):
         inflow, head = inflows[number], heads[number]
-        solving = Circuit(circuit.conductance, head, circuit.scale, circuit.place)
+        solving = Circuit(circuit.conductance, head, circuit.scale)
         fill(circuit.excess[: len(relays)], 0.0)
         for _ in range(_MOST_RELAYS):
             for row in range(len(head)):
