@@ -31,7 +31,9 @@ def tuned(**values: object) -> Any:
 VARIANTS = {
     "nothing": tuned(),
     "merging a round's gains": patch.object(Walker, "_merged", lambda _, rows, *more: rows[:0]),
-    "sequential linearisation": tuned(GUIDED_EVERY=10**9),
+    "sequential linearisation": tuned(GUIDED_EVERY=10**9, GUIDED_TIME=0, RACING=0),
+    "races between kicks": tuned(RACING=0),
+    "moves near the work": tuned(FOCUS=0),
     "kicks": tuned(KICKS=("",), EASING=0),
     "ample operation in a kick": tuned(EASING=0),
     "preferring new purchases": tuned(DRAWN_KICKS=1),

@@ -135,7 +135,7 @@ def test_gradients_agree_with_small_steps(tmp_path, name):
     solved, model = evaluator.simulate(designs), Linearisation(evaluator)
     first = Solved.of(designs, solved, 0)
     benefits = Benefits(evaluator, model.sensitivities.corridors)
-    effects = benefits(first, model.estimates(first), np.ones(1))
+    effects = benefits(first, model.basis(first).estimates, np.ones(1))
     true = solved.scores[:, COLUMN_OF[name]]
     change = true[1:] - true[0]
     assert np.diff(effects)[:, 0] == pytest.approx(change, abs=0.05 * np.abs(change).max())

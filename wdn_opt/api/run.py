@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from wdn_opt.api.problems import load_problem
 from wdn_opt.errors import InputError
 from wdn_opt.output.run_folder import illustrate
@@ -28,6 +30,7 @@ def run(
     seed: int | None = None,
     engine: str | None = None,
     threads: int | None = None,
+    start_from: str | Path | pd.DataFrame | None = None,
     resume: bool = False,
     overwrite: bool = False,
     report: bool = True,
@@ -59,6 +62,10 @@ def run(
         raise InputError(
             "resume continues the run in the folder `out`. Give out, without overwrite."
         )
+    if resume and start_from is not None:
+        raise InputError(
+            "a resumed run goes on from its own designs. Leave out start_from, or resume."
+        )
     problem = load_problem(source, settings=settings)
     problem = replace(problem, functions={**problem.functions, **functions})
     check_searchable(with_overrides(problem, overrides))
@@ -66,7 +73,7 @@ def run(
         raise InputError(f"{folder}: no run.json here. Name a folder that `wdn-opt run` made.")
     with folders.locked(folder), reporting_to(progress):
         how = {"resume": resume, "overwrite": overwrite, "for_report": report and bool(folder)}
-        result = execute(problem, overrides, folder, threads=threads, **how)
+        result = execute(problem, overrides, folder, threads=threads, start_from=start_from, **how)
         if folder:
             illustrate(result, folder, with_report=report)
         return result

@@ -56,6 +56,10 @@ class Examiner:
         by_stage = map(StageExaminer.holds_as_exported, self.stages, self.plan.by_stage(rows))
         return np.all(list(by_stage), axis=0)
 
+    def halts_as_exported(self, row: Designs) -> bool:
+        """As far as is known."""
+        return any(opinion.halts for opinion in self.on_export(row))
+
     def on_export(self, row: Designs) -> list[Opinion]:
         by_stage = map(StageExaminer.on_export, self.stages, self.plan.by_stage(row[None])[:, 0])
         return [opinion for opinions in by_stage for opinion in opinions]

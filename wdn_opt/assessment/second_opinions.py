@@ -23,18 +23,24 @@ class Opinion(NamedTuple):
     holds: bool  # it misses no limit by more than our solution does
     doubt: str  # how it differs from ours, if that matters
     warnings: tuple[tuple[str, str], ...] = ()  # by scenario: EPANET's own, condensed
+    halts: bool = False  # it does not reach its end, where our solution does
 
 
 def opinions(problem: Problem, ours: Confirmed, other: Confirmed) -> list[Opinion]:
     """By design. The other solution may cover only some of the scenarios."""
     worse = (other.scores - ours.scores)[:, [DEFICIT, EXCESS]].max(axis=1)
     holds = (worse <= ROUNDING) & (other.cut_off <= ours.cut_off).all(axis=1)
+    halts = ours.has_converged & ~other.has_converged
     gaps = np.where(_is_comparable(problem, other), other.head - ours.head, 0.0)
     return [
         Opinion(True, _gap_in_words(problem, gap))
         if is_held
-        else Opinion(False, "; ".join(details.breaches.in_words()[:2]) or "a limit is missed")
-        for is_held, gap, details in zip(holds, gaps, other.details)
+        else Opinion(
+            False,
+            "; ".join(details.breaches.in_words()[:2]) or "a limit is missed",
+            halts=bool(stops),
+        )
+        for is_held, stops, gap, details in zip(holds, halts, gaps, other.details)
     ]
 
 

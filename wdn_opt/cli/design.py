@@ -64,6 +64,9 @@ def run(
     seed: Annotated[int | None, option("The same seed gives the same front.", "S")] = None,
     engine: Engine = None,
     threads: Threads = None,
+    start_from: Annotated[
+        Path | None, option("Try the designs of this run folder or table first.", "DIR|CSV")
+    ] = None,
     resume: Annotated[
         bool, typer.Option("--resume", help="Continue a run, or give it more --evaluations.")
     ] = False,
@@ -94,6 +97,7 @@ def run(
             seed=seed,
             engine=engine,
             threads=threads,
+            start_from=start_from,
             resume=resume,
             overwrite=overwrite,
             report=not no_report,
@@ -217,6 +221,8 @@ def _print_run(result: "wdn_opt.Run") -> None:
         f"{info['name']}: {result.outcome}, "
         f"from {info['evaluations']:,} evaluations in {info['search_seconds']:.1f} s.\n"
     )
+    for caution in result.cautions:
+        print(f"{caution}.\n")
     _print_designs(
         result.problem, [rows[n - 1] | {"": name} for name, n in result.headlines.items()]
     )
@@ -257,7 +263,7 @@ def _print_run(result: "wdn_opt.Run") -> None:
         print(
             f"\nStopped early ({info['status']}). To continue, add: --out {result.folder} --resume"
         )
-    elif "still_improving" in info:
+    elif "still_improving" in info and "unfinished" not in info:
         more = f"--out {result.folder} --resume --evaluations {3 * info['budget']}"
         print(
             f"\nThe search was still improving: by {info['still_improving']:.1%} in its last "

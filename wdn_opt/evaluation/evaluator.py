@@ -98,6 +98,8 @@ class Evaluator:
         self._solves = 0
         # If it forgives a passed deadline, what is left of a batch counts as unsolved.
         self.forgives_deadline = False
+        # [lowest or highest, load case, node]: what is added to a period's extreme heads.
+        self.drift: Floats | None = None
         objectives = objectives or problem.config.objectives
         self.scorer, self.closures = Scorer(problem, objectives), None
         self.supply = Supply(problem)
@@ -123,6 +125,13 @@ class Evaluator:
             )
         return scores
 
+    def of(self, problem: Problem, engine: str | None = None) -> "Evaluator":
+        """For another problem. It works in the same way, and by default on the same engine."""
+        name, threads = self.engine.name, self.workers.count
+        other = Evaluator(problem, engine or name, threads=threads, closing_engine=name)
+        other.forgives_deadline = self.forgives_deadline
+        return other
+
     def with_threads(self, threads: int) -> "Evaluator":
         """The same engine, for use beside this one. It counts its own solves."""
         other = copy(self)
@@ -141,6 +150,22 @@ class Evaluator:
         scores = _unsolved(len(designs), len(scenarios))
         self.each(designs, scenarios, lambda piece, found, _: _put(scores, piece, found))
         return scores
+
+    def with_extremes(self, designs: Designs, scenarios: Ints) -> tuple[Floats, Floats]:
+        """Also heads by [design, lowest or highest, load case, node]. NaN in a sweep."""
+        scores, problem = _unsolved(len(designs), len(scenarios)), self.problem
+        shape = len(designs), 2, len(problem.load_cases), len(problem.network.node_ids)
+        heads = np.full(shape, np.nan)
+
+        def keep(piece: Piece, found: Floats, solution: Solution) -> None:
+            _put(scores, piece, found)
+            for side, extreme in enumerate((solution.lowest_head, solution.highest_head)):
+                if piece.incidents is None:
+                    at = piece.rows[:, None], side, piece.cases
+                    heads[at] = by_design(extreme, len(piece.rows))
+
+        self.each(designs, scenarios, keep)
+        return scores, heads
 
     def simulate(
         self, designs: Designs, scenarios: Ints | None = None, *, tolerance: bool = True
@@ -279,6 +304,9 @@ class Evaluator:
             chunk, piece.cases, incidents, samples, watcher if is_watched else None
         )
         solution, cut_off = self.supply.without_dry(solution, piece.cases, incidents)
+        if self.drift is not None and self.drift[:, piece.cases].any():
+            solution.lowest_head[:] += self.drift[0, piece.cases, :, None]
+            solution.highest_head[:] += self.drift[1, piece.cases, :, None]
         scores = self.scorer.by_case(chunk, solution, piece.cases, incidents)
         if cut_off is not None:
             scores[..., EXCESS] += CUT_OFF_WEIGHT * by_design(cut_off, len(chunk))

@@ -5,9 +5,13 @@ and if no stage spends more than its budget. Its scores say by how much it fails
 the scenarios, after `supply` has set the dry junctions apart, and `plans` adds the budgets.
 """
 
+import numpy as np
+
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.metrics.scores import EXCESS, SHORTFALL
+from wdn_opt.metrics.scores import COST, EXCESS, SHORTFALL
 from wdn_opt.problem.limits import TOLERANCE
+
+INFEASIBLE = 1e18  # merit, for each metre of violation
 
 
 def violation_of(scores: Floats) -> Floats:
@@ -22,3 +26,9 @@ def is_feasible(scores: Floats, within: float = TOLERANCE) -> Bools:
 def meets_other_limits(scores: Floats) -> Bools:
     """All but the minimum pressures, which a front may trade for cost."""
     return scores[..., EXCESS] <= TOLERANCE
+
+
+def merit(scores: Floats) -> Floats:
+    """The cost of a feasible design. Any other is worse, the more so the more it misses."""
+    violation = violation_of(scores)
+    return np.where(violation <= TOLERANCE, scores[..., COST], INFEASIBLE * (1 + violation))

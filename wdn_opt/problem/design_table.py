@@ -15,7 +15,9 @@ from wdn_opt.problem.decisions import nearest_to_existing, same_size
 from wdn_opt.problem.equipment.table import (
     FILE,
     YEAR,
+    OnMisfit,
     read_equipment,
+    refuse,
     unchanged,
     whole_label,
     years_in,
@@ -33,6 +35,10 @@ _COLUMNS = {
     "year": YEAR,
 }
 _UNSET = 255
+
+
+class _OtherSize(InputError):
+    nearest: tuple[int, int]  # its decision, and the option
 
 
 def design_header(problem: Problem) -> tuple[str, ...]:
@@ -73,28 +79,34 @@ def _cells(problem: Problem, width: int, pipe: int, chosen: int) -> tuple[Any, .
 
 
 def read_designs(
-    problem: Problem, pipes: Any, equipment: Any = None, notes: list[str] | None = None
+    problem: Problem,
+    pipes: Any,
+    equipment: Any = None,
+    notes: list[str] | None = None,
+    on_misfit: OnMisfit = refuse,
 ) -> tuple[list[str], Designs]:
     """The labels and options of the designs in CSV files or pandas tables.
 
     By default, `equipment` is the equipment.csv beside a file of `pipes`.
+    Unless `on_misfit` raises, a row that does not fit gets the nearest size, or is left out.
     """
     choices = problem.choices
     if problem.is_plan:
-        return _read_plans(problem, pipes, equipment, notes)
+        return _read_plans(problem, pipes, equipment, notes, on_misfit)
     if not choices.equipment.items:
         if equipment is not None:
             raise InputError(f"{problem.origin}: it decides no equipment. Leave that table out.")
-        return _read_pipes(problem, pipes)
+        return _read_pipes(problem, pipes, on_misfit)
     if equipment is None and isinstance(pipes, str | Path):
         equipment = Path(pipes).with_name(FILE)
     if equipment is None or (isinstance(equipment, Path) and not equipment.exists()):
-        raise InputError(
-            f"{equipment or 'designs'}: these designs have equipment too. Give their {FILE}."
-        )
-    others = read_equipment(choices.equipment, equipment, problem.stage)
+        words = f"{equipment or 'designs'}: these designs have equipment too. Give their {FILE}."
+        on_misfit(InputError(words))
+        labels, found = _read_pipes(problem, pipes, on_misfit)
+        return labels, np.hstack([found, [unchanged(choices.equipment)] * len(labels)])
+    others = read_equipment(choices.equipment, equipment, problem.stage, on_misfit)
     has_pipes = len(choices.decisions) and pipes is not None
-    labels, designs = _read_pipes(problem, pipes) if has_pipes else (list(others), None)
+    labels, designs = _read_pipes(problem, pipes, on_misfit) if has_pipes else (list(others), None)
     if designs is None:
         designs = np.tile(nearest_to_existing(problem)[choices.of_pipes], (len(labels), 1))
     if not set(labels) & set(others):
@@ -109,21 +121,24 @@ def read_designs(
 
 
 def _read_plans(
-    problem: Problem, pipes: Any, equipment: Any, notes: list[str] | None
+    problem: Problem, pipes: Any, equipment: Any, notes: list[str] | None, on_misfit: OnMisfit
 ) -> tuple[list[str], Designs]:
     plan = Plan(problem)
-    designs = [read_designs(own, pipes, equipment)[1] for own in plan.stages[:-1]]
-    labels, final = read_designs(plan.stages[-1], pipes, equipment, notes)
+    designs = [read_designs(own, pipes, equipment, None, on_misfit)[1] for own in plan.stages[:-1]]
+    labels, final = read_designs(plan.stages[-1], pipes, equipment, notes, on_misfit)
+    origin = pipes if isinstance(pipes, str | Path) else "designs"
     for row, number in np.argwhere(final < plan.lowest):
         pipe = problem.network.link_ids[problem.choices.decisions[number].pipes[0]]
-        raise InputError(
-            f"{pipes if isinstance(pipes, str | Path) else 'designs'}: design {labels[row]} never "
-            f"builds pipe {pipe}. Give it a size, or make its decision optional."
+        on_misfit(
+            InputError(
+                f"{origin}: design {labels[row]} never "
+                f"builds pipe {pipe}. Give it a size, or make its decision optional."
+            )
         )
     return labels, plan.of_stages(np.array([*designs, final]))
 
 
-def _read_pipes(problem: Problem, source: Any) -> tuple[list[str], Designs]:
+def _read_pipes(problem: Problem, source: Any, on_misfit: OnMisfit) -> tuple[list[str], Designs]:
     table, choices, stage = read_table(source, _COLUMNS), problem.choices, problem.stage
     if "design" in table.cells and "" in table.cells["design"]:
         raise table.error(table.cells["design"].index(""), "design is empty. Fill it in.")
@@ -137,19 +152,23 @@ def _read_pipes(problem: Problem, source: Any) -> tuple[list[str], Designs]:
     designs = np.full((len(labels), len(choices.decisions)), _UNSET, np.uint8)
     known: dict[tuple[str, str, float, str], tuple[int, int]] = {}
     rows = zip(table.text("pipe"), table.text("action"), diameters, table.text("size"))
-    for row, (label, year, entry) in enumerate(zip(label_of_row, years_in(table, stage), rows)):
+    for row, (label, year, entry) in enumerate(
+        zip(label_of_row, years_in(table, stage, on_misfit), rows)
+    ):
         if not stage.has_built(year):
             continue
         try:
             decision, option = known.get(entry) or known.setdefault(entry, _choice(problem, *entry))
         except InputError as reason:
-            raise table.error(row, str(reason)) from None
+            on_misfit(table.error(row, str(reason)))
+            if not isinstance(reason, _OtherSize):
+                continue
+            decision, option = reason.nearest
         if designs[position[label], decision] not in (_UNSET, option):
-            raise table.error(
-                row, f"pipe {entry[0]} contradicts an earlier row for it or its group. Keep one."
-            )
+            words = f"pipe {entry[0]} contradicts an earlier row for it or its group. Keep one."
+            on_misfit(table.error(row, words))
         designs[position[label], decision] = option
-    _leave_unlisted(problem, table, labels, designs)
+    _leave_unlisted(problem, table, labels, designs, on_misfit)
     return labels, designs
 
 
@@ -184,10 +203,12 @@ def _choice(
     if action in laying and not same_size(diameter, offered[nearest]):
         unit = problem.unit["diameter"]
         sizes = listing((f"{size / unit:g}" for size in offered.values()), 30)
-        raise InputError(
+        error = _OtherSize(
             f"diameter {diameter / unit:g} {problem.config.units.diameter} is not in the "
             f"catalogue of pipe {pipe}. Choose from: {sizes}."
         )
+        error.nearest = int(choices.decision_of[link]), nearest
+        raise error
     if len(alike := {options[n].name: n for n in offered if offered[n] == offered[nearest]}) > 1:
         if size not in alike:
             raise InputError(f"several sizes have that bore. Add a column size: {listing(alike)}.")
@@ -204,13 +225,18 @@ def _decision(problem: Problem, link: int) -> Decision:
     )
 
 
-def _leave_unlisted(problem: Problem, table: Table, labels: list[str], designs: Designs) -> None:
+def _leave_unlisted(
+    problem: Problem, table: Table, labels: list[str], designs: Designs, on_misfit: OnMisfit
+) -> None:
+    nearest = nearest_to_existing(problem)
     for design, number in np.argwhere(designs == _UNSET):
         decision = problem.choices.decisions[number]
         actions = [option.action for option in decision.options]
         if "none" not in actions:
-            raise InputError(
-                f"{table.path}: design {labels[design]} gives no size for pipe "
-                f"{problem.network.link_ids[decision.pipes[0]]}. Add a row for it."
+            on_misfit(
+                InputError(
+                    f"{table.path}: design {labels[design]} gives no size for pipe "
+                    f"{problem.network.link_ids[decision.pipes[0]]}. Add a row for it."
+                )
             )
-        designs[design, number] = actions.index("none")
+        designs[design, number] = actions.index("none") if "none" in actions else nearest[number]

@@ -59,6 +59,17 @@ class Plan:
         self.final = slice(len(choices.sizes))
         self.when = slice(self.final.stop, self.final.stop + len(timings))
 
+    @property
+    def least(self) -> Designs:
+        """The plan that builds only what must be built: as cheaply, and as late, as it may."""
+        choices, design = self.problem.choices, self.undone.copy()
+        for pipe, (lowest, size) in enumerate(zip(self.lowest[: self.pipes], choices.sizes)):
+            if lowest or not self.may_wait[pipe]:
+                design[pipe] = lowest + choices.cost[pipe, lowest:size].argmin()
+        row = self.all_now(design[None])[0]
+        row[self.when] = self.sizes[self.when] - 1
+        return row
+
     def by_stage(self, plans: Designs) -> Designs:
         """[stage, plan, decision]"""
         if not self.problem.is_plan:

@@ -4,7 +4,6 @@ The config's load cases are required: they decide what is feasible. Advisory one
 them here. A design that fails in one of those is still feasible, and gets a warning.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import compress
@@ -41,7 +40,8 @@ PREVIOUS_DEMAND = Advisory(
     "the previous stage's demand",
     "It fails under the previous stage's demand",
     "fails under the demand that it meets first, that of today or of the stage before",
-    "Add a stage between the two, or a load case with less demand",
+    "Search for longer, or add a stage between the two",
+    is_sought=True,
 )
 OTHER_HOURS = Advisory(
     "the hours that no load case covers",
@@ -82,9 +82,7 @@ def with_allowances(problem: Problem) -> Problem:
     spare = (search.spare_pressure or 0) * problem.unit["pressure"]
     level = (search.spare_level or 0) * network.length_unit
     if search.time_step:
-        step = min(round(60 * search.time_step), network.report_step, network.loading.step)
-        inp = network.inp.with_setting("TIMES", "HYDRAULIC TIMESTEP", clock(step))
-        network = replace(network, inp=inp, hydraulic_step=step)
+        network = with_step(network, min(round(60 * search.time_step), network.report_step))
 
     def stricter(case: LoadCase) -> LoadCase:
         sweep = case.sweep and case.sweep._replace(min_head=case.sweep.min_head + spare)
@@ -94,6 +92,15 @@ def with_allowances(problem: Problem) -> Problem:
     return replace(problem, network=network).with_load_cases(
         lambda stage: map(stricter, stage.load_cases)
     )
+
+
+def with_step(network: Network, seconds: int) -> Network:
+    """With this hydraulic step, as far as its patterns allow."""
+    step = min(seconds, network.loading.step)
+    report_step = max(step, network.report_step)
+    inp = network.inp.with_setting("TIMES", "HYDRAULIC TIMESTEP", clock(step))
+    inp = inp.with_setting("TIMES", "REPORT TIMESTEP", clock(report_step))
+    return replace(network, inp=inp, hydraulic_step=step, report_step=report_step)
 
 
 def terms_of_search(problem: Problem) -> list[str]:
@@ -161,9 +168,7 @@ def _later_days(problem: Problem) -> Iterator[LoadCase]:
         if is_single and network.tanks and period >= DAY and can_repeat(period, network):
             duration = lasting_count(period) * period
             conditions = replace(conditions, period=period, duration=duration, until_settled=True)
-            unlimited = np.full(len(network.tanks), np.inf)
-            tanks = case.tanks._replace(tank_drawdown=unlimited, tanks_recover=unlimited)
-            yield replace(case, conditions=conditions, tanks=tanks)
+            yield replace(case, conditions=conditions, tanks=case.tanks.without_falls)
 
 
 def _other_levels(problem: Problem) -> Iterator[LoadCase]:
@@ -205,18 +210,34 @@ def shifted(case: LoadCase, network: Network, word: str) -> LoadCase:
 
 
 def first_days(problem: Problem, days: int) -> Problem:
-    """In whole periods, with the same scenarios. A later emergency comes in these instead."""
+    """Repeated cases end after these, with the same scenarios. A later emergency comes earlier."""
 
     def shortened(case: LoadCase) -> LoadCase:
         own, sweep = case.conditions, case.sweep
-        length = own.period and math.ceil(days * DAY / own.period) * own.period
+        length = own.period and max(round(days * DAY / own.period), 1) * own.period
         if own.period and own.starts and sweep:
             onsets = timing_of(problem.network, own).onsets
             incidents = sweep.incidents._replace(time=sweep.incidents.time % length)
             own = replace(own, starts=int((onsets < length).sum()))
             return replace(case, conditions=own, sweep=sweep._replace(incidents=incidents))
+        if own.is_repeated and own.period > days * DAY and not problem.config.energy:
+            own = replace(own, period=0, duration=days * DAY, until_settled=False)
+            return replace(case, conditions=own, tanks=case.tanks.without_falls)
         if own.is_repeated and length < (own.duration or 0):
-            return replace(case, conditions=replace(own, duration=length, until_settled=False))
+            own = replace(own, duration=length, until_settled=False)
+            return replace(case, conditions=own, tanks=case.tanks.without_falls)
         return case
 
     return replace(problem, load_cases=tuple(map(shortened, problem.load_cases)))
+
+
+def origin_of(problem: Problem, number: int) -> int:
+    """The load case that this one repeats from other first levels, or else this one itself."""
+
+    def from_any_levels(case: LoadCase) -> object:
+        return replace(case.conditions, first_levels={})
+
+    case = problem.load_cases[number]
+    if case.advisory is not OTHER_LEVELS:
+        return number
+    return list(map(from_any_levels, problem.load_cases)).index(from_any_levels(case))

@@ -34,6 +34,12 @@ class TankLimits(NamedTuple):
     def apply(self) -> bool:
         return bool(np.isfinite(self).any())
 
+    @property
+    def without_falls(self) -> "TankLimits":
+        """For a period that ends at another time than the one that they were set for."""
+        unlimited = np.full(len(self.tank_empty), np.inf)
+        return self._replace(tank_drawdown=unlimited, tanks_recover=unlimited)
+
     def moved(
         self, old: Sequence[Tank], empty: Floats, full: Floats, is_built: Bools
     ) -> "TankLimits":

@@ -9,6 +9,7 @@ import pandas as pd
 
 from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError, suggestion
+from wdn_opt.findings import Finding
 from wdn_opt.metrics.fronts import knee
 from wdn_opt.problem.design_table import design_header, design_rows
 from wdn_opt.problem.equipment.table import HEADER, equipment_rows
@@ -17,6 +18,7 @@ from wdn_opt.problem.plan import Plan, stage_in
 from wdn_opt.problem.scenarios import terms_of_search
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.plan_tables import equipment_with_years, pipes_with_years
+from wdn_opt.units import figure
 
 _PICKS = ("cheapest", "knee", "best")
 
@@ -105,6 +107,22 @@ class Result:
         if self.needs_no_work and count == 1:
             return f"no work is needed, as EPANET confirms{reserved}"
         return f"{count:,} design{'s' * (count > 1)} confirmed by EPANET{reserved}"
+
+    @property
+    def cautions(self) -> list[Finding]:
+        """What to know before anything else."""
+        cautions = []
+        if self.info.get("halts_as_exported"):
+            words = (
+                "No design that was found runs to its end as exported, under the file's own options"
+            )
+            cautions.append(Finding(words, "Raise its Trials, or set Unbalanced to Continue"))
+        if unfinished := self.info.get("unfinished"):
+            state = "had barely begun" if unfinished["has_barely_begun"] else "was unfinished"
+            fault = "may buy more than it needs" if self.is_feasible else "may be far from the best"
+            need = f"It needs about {figure(unfinished['seconds_needed'], 2)} s in all"
+            cautions.append(Finding(f"The search {state}, so the design {fault}", need))
+        return cautions
 
     @property
     def optimality(self) -> str:

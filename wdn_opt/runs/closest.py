@@ -9,11 +9,12 @@ from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.assessment.supply import starved_nodes
 from wdn_opt.deadline import Deadline, OutOfTime
 from wdn_opt.evaluation.evaluator import Evaluator
-from wdn_opt.metrics.scores import UNSOLVED
+from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.model import Problem
 from wdn_opt.results.confirmed import Confirmed
 from wdn_opt.runs import easing
+from wdn_opt.search.archive import closest_of
 from wdn_opt.search.runner import Runner
 
 _LAST_LOOK = 3.0  # s for the known designs, which may beat all that a short search has found
@@ -41,7 +42,8 @@ class ClosestSearch:
             if not (tried := self._converged(np.vstack([closest, more]))):
                 break
             if not self._deadline.left:
-                return easing.cheapest_of_the_closest(tried)
+                violation = tried.scores[:, DEFICIT] + tried.scores[:, EXCESS]
+                return tried.designs[[closest_of(tried.scores[:, COST], violation)]]
             archive = self._search(
                 self._eased(tried, is_first=len(more) > 0), tried.designs
             ).ledger.archive

@@ -65,6 +65,11 @@ def conclude(findings: Findings, examiner: Examiner, record: Record, folder: Pat
         "search_seconds": runner.seconds,
         "threads": ledger.evaluator.workers.count,
     }
+    least = ledger.archive.scores[:, COST].min(initial=np.inf)
+    if len(ledger.archive.designs) and examiner.halts_as_exported(ledger.archive.designs[0]):
+        record["notes"] += _passed_over(problem, least, confirmed)
+    if unfinished := runner.unfinished(findings.ending):
+        record["unfinished"] = unfinished._asdict()
     if runner.enumeration.is_complete:
         record["tried_every_design"] = True
     elif findings.ending != "interrupted" and (gain := recent_gain(history)):
@@ -96,6 +101,8 @@ def with_verdicts(run: Run, *, for_report: bool = False) -> Run:
         record["water_age"] = ages
     assessed = (found for stages in run.assessments.values() for found in stages)
     record["left_out"] = sorted({str(part) for found in assessed for part in found.left_out})
+    if run.is_feasible and all(map(run.examiner.halts_as_exported, run.options)):
+        record["halts_as_exported"] = True
     holds = [all(opinion.holds for opinion in run.examiner.on_export(row)) for row in run.options]
     known = run.front.get("holds_as_exported", run.front.feasible)
     front = run.front.assign(holds_as_exported=np.array(holds) & known)
@@ -139,19 +146,26 @@ def _sturdiest(
 ) -> Confirmed:
     """The front. Designs that hold as exported are preferred, and sought while there is time.
 
-    They may not cost more than the least that an earlier sitting has `reported`.
+    They may not cost more than the least that an earlier sitting has `reported`. But at any price,
+    a design whose export runs to its end beats one whose export halts.
     """
     with deadline.lifted():
         holds = examiner.holds_as_exported(confirmed.designs)
+    runs = np.array([not examiner.halts_as_exported(row) for row in confirmed.designs])
     least = confirmed.scores[:, COST].min()
     ceiling = min(_WORTH_PAYING * least, max(reported, least))
     with suppress(deadline.OutOfTime):
-        for reserve in archive.reserves[archive.reserve_cost <= ceiling, None]:
-            if holds[confirmed.scores[:, COST] <= ceiling].any():
+        for reserve, cost in zip(archive.reserves[:, None], archive.reserve_cost):
+            if holds[confirmed.scores[:, COST] <= ceiling].any() or (runs.any() and cost > ceiling):
                 break
             found = examiner.confirmed(reserve)
-            if _is_accepted(archive, found)[0] and examiner.holds_as_exported(reserve)[0]:
-                confirmed, holds = Confirmed.joined([confirmed, found]), np.append(holds, True)
+            if _is_accepted(archive, found)[0]:
+                is_held = examiner.holds_as_exported(reserve)[0]
+                if is_held or not (runs.any() or examiner.halts_as_exported(reserve[0])):
+                    confirmed = Confirmed.joined([confirmed, found])
+                    holds, runs = np.append(holds, is_held), np.append(runs, True)
+    if runs.any():
+        confirmed, holds = confirmed.only(np.flatnonzero(runs)), holds[runs]
     points = archive.points_of(confirmed.scores)
     is_own = np.array(archive.columns) >= FIRST_OWN  # and so on a scale that may be tiny
     points[:, is_own] /= np.abs(points[:, is_own]).max(axis=0).clip(1e-300, 1)
@@ -159,6 +173,18 @@ def _sturdiest(
     points[~holds, 0] *= ceiling / least if least > 0 else 1
     rows = non_dominated(points)
     return confirmed.only(rows[np.argsort(confirmed.scores[rows, COST], kind="stable")])
+
+
+def _passed_over(problem: Problem, least: float, confirmed: Confirmed) -> list[str]:
+    if confirmed.scores[:, COST].min() <= least * _WORTH_PAYING:
+        return []
+    cost = f"{least:,.0f} {problem.money}".strip()
+    return [
+        Finding(
+            f"a design for {cost} was passed over, since EPANET halts on its export",
+            "To get it, raise the file's Trials, or set Unbalanced to Continue",
+        )
+    ]
 
 
 def _notes(problem: Problem, solved: pd.DataFrame, rejected: int, engine: str) -> list[str]:

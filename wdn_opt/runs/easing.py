@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from wdn_opt.arrays import Bools, Designs, Floats, Ints
-from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.load_cases import CUT_OFF_PRESSURE
 from wdn_opt.problem.model import LoadCase, Problem
@@ -33,13 +32,6 @@ def without_hopeless_limits(
 def with_limits_achieved(problem: Problem, closest: Confirmed) -> Problem:
     """Its cheapest design is nearly as close, without paying any price for the last centimetre."""
     return _eased(problem, closest, np.zeros(closest.lowest_head.shape[1:], bool), _lowered)
-
-
-def cheapest_of_the_closest(tried: Confirmed) -> Designs:
-    """For when there is no time to search."""
-    violation = tried.scores[:, DEFICIT] + tried.scores[:, EXCESS]
-    is_close = violation <= violation.min() * (1 + _SHARE) + _HEAD
-    return tried.designs[[np.where(is_close, tried.scores[:, COST], np.inf).argmin()]]
 
 
 def _eased(problem: Problem, tried: Confirmed, is_starved: Bools, ease: Easing) -> Problem:

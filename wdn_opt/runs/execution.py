@@ -7,6 +7,9 @@ Confirmation is never skipped. What follows it is left out once as long again ha
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.deadline import Deadline
 from wdn_opt.errors import ObjectiveError
@@ -20,6 +23,7 @@ from wdn_opt.runs.compilation import compile_ahead
 from wdn_opt.runs.conclusion import conclude, with_verdicts
 from wdn_opt.runs.failed_objective import salvaged
 from wdn_opt.runs.forecast import announce_confirming
+from wdn_opt.runs.given_designs import starting_designs
 from wdn_opt.runs.problems import require_functions, with_overrides
 from wdn_opt.runs.record import FORMAT_VERSION, Record, new_record
 from wdn_opt.runs.run import Run
@@ -40,18 +44,21 @@ def execute(
     overwrite: bool,
     threads: int | None,
     for_report: bool,
+    start_from: str | Path | pd.DataFrame | None = None,
 ) -> Run:
     earlier = folders.earlier_record(folder) if folder and resume else None
     overrides = merged(earlier.get("overrides", {}), overrides) if earlier else overrides
     problem = with_overrides(problem, overrides)
     require_functions(problem)
     overrides["search"].pop("time_limit", None)  # it belongs to one sitting
+    starts, notes = ((), []) if start_from is None else starting_designs(problem, start_from)
     if threads != 1:
         compile_ahead()
     limit = problem.config.search.time_limit
     deadline = Deadline(limit)
     with stage("Starting (the first run compiles, once)"), deadline.share(_TRIAL_SHARE).enforced():
         record = new_record(problem, *_engine(problem, earlier), overrides)
+        record["notes"] += notes
         if folder and earlier:
             resumption.check_unchanged(folder, earlier, record)
             if earlier["status"] == "complete" and not resumption.is_taken_further(earlier, record):
@@ -64,6 +71,8 @@ def execute(
     if folder and earlier:
         resumption.resume(runner, folder, earlier, record)
     try:
+        if len(starts):
+            runner.start_from(np.array(starts))
         findings = search(runner, examiner, deadline, folder)
         if folder and earlier:
             findings = findings._replace(reported_cost=resumption.reported_cost(folder, record))

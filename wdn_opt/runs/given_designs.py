@@ -8,9 +8,11 @@ import pandas as pd
 
 from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError
+from wdn_opt.files.changes import finish_change
+from wdn_opt.findings import Finding
 from wdn_opt.problem.design_table import read_designs
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.plan import design_sizes
+from wdn_opt.problem.plan import Plan, design_sizes
 from wdn_opt.results.assessment import EXISTING_NAME
 from wdn_opt.runs.problems import require_decisions
 
@@ -37,3 +39,23 @@ def given_designs(
     ):
         raise InputError(f"designs: give rows of {len(sizes)} option numbers, each counted from 0.")
     return list(range(1, len(matrix) + 1)), matrix.astype(np.uint8)
+
+
+def starting_designs(
+    problem: Problem, source: str | Path | pd.DataFrame
+) -> tuple[Designs, list[str]]:
+    """Those of a run folder or a table, as far as they fit the problem. Also notes on the rest."""
+    if isinstance(source, str | Path) and Path(source).is_dir():
+        finish_change(Path(source))
+        source = Path(source, "designs.csv")
+    misfits: list[InputError] = []
+    _, designs = read_designs(problem, source, on_misfit=misfits.append)
+    if not (reasons := list(dict.fromkeys(map(str, misfits)))):
+        return designs, []
+    if (designs == Plan(problem).all_now(Plan(problem).undone[None])).all():
+        raise InputError(f"nothing in the designs to start from fits this problem. {reasons[0]}")
+    note = Finding(
+        f"{len(reasons):,} of the rows to start from do not fit, and were adapted or left out",
+        f"The first is at {reasons[0].rstrip('.')}",
+    )
+    return designs, [note]

@@ -54,10 +54,17 @@ def with_headroom(run: Run, stages: pd.DataFrame) -> pd.DataFrame:
 
 
 def budget_reasons(run: Run) -> list[str]:
-    """Empty unless the search has found a plan that only lacks money."""
+    """Empty unless no plan can keep the budgets, or one was found that only lacks money."""
+    plan, currency = run.examiner.plan, run.problem.config.units.currency
     if not (more := run.info.get("more_needed")):
-        return []
-    years, currency = run.problem.stages[0].years, run.problem.config.units.currency
+        spent = plan.spent(plan.least[None])
+        return [
+            f"The pipes that must be built cost {f'{cost:,.0f} {currency}'.strip()} in year "
+            f"{year:g}, which is more than its budget"
+            for year, cost, beyond in zip(plan.years, spent[:, 0], plan.overspending(spent)[:, 0])
+            if beyond and year == plan.years[0]
+        ]
+    years = run.problem.stages[0].years
     amounts = [
         f"{np.ceil(x):,.0f} {currency}".strip() + f" more in year {year:g}"
         for year, x in zip(years, more)

@@ -42,7 +42,7 @@ def _with_design(run: Run, design: Designs) -> Run:
     rows = rows[np.argsort(front.cost.to_numpy()[rows], kind="stable")]
     front = front.iloc[rows].reset_index(drop=True).assign(design=range(1, len(rows) + 1))
     front = front.drop(columns="holds_as_exported", errors="ignore")
-    outdated = "breaches", "reasons", "water_age", "still_improving"
+    outdated = "breaches", "reasons", "water_age", "still_improving", "unfinished"
     info = {key: value for key, value in run.info.items() if key not in outdated}
     info["notes"] = list(
         dict.fromkeys([*info["notes"], "the cheapest design was found by `prove`"])

@@ -48,6 +48,8 @@ def search(
     if folder and (not is_final or runner.seconds > CHECKPOINT_SECONDS):
         with suppress(InputError):
             folders.save_checkpoint(folder, runner)
+    if ending == "interrupted" and not len(runner.ledger.archive.designs):
+        runner.gather()  # after the checkpoint, so that a resumed search goes the same way
     return with_closest(runner, ending, examiner, deadline)
 
 

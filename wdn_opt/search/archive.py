@@ -17,6 +17,23 @@ _CONFIRMING_CELLS = 12_000_000  # times the solutions of each, which EPANET must
 # Designs that differ little may be alike in what EPANET rejects, so reserves are spread out.
 _GAPS = np.array([0, 0.001, 0.003, 0.01, 0.02, 0.04, 0.07, 0.2, 1e9])
 _NEARLY, _NEARLY_BY = 1.02, 0.05  # as close as the least violation, and m more
+_NEAR_MISSES = 48
+# The best buy has the most cure for this power of its cost. Cure is counted by ratios of violation,
+# down to so many metres. A design is sensible up to so many times the best buy's cost.
+_THRIFT, _SLIGHT, _SENSIBLE = 0.2, 10.0, 2.0
+
+
+def closest_of(cost: Floats, violation: Floats) -> int:
+    """The design that cures most for a sensible cost, without paying for the last centimetre."""
+    if violation.min() <= TOLERANCE:
+        return int(np.where(violation <= TOLERANCE, cost, np.inf).argmin())
+    cheapest = np.lexsort((violation, cost))[0]
+    cure = np.log((_SLIGHT + violation[cheapest]) / (_SLIGHT + violation))
+    is_paid = cost > cost[cheapest]
+    best_buy = np.where(is_paid, cure / cost.clip(1e-9) ** _THRIFT, -np.inf).argmax()
+    violation = np.where(cost <= _SENSIBLE * cost[best_buy], violation, np.inf)
+    is_near = violation <= violation.min() * _NEARLY + _NEARLY_BY
+    return int(np.where(is_near, cost, np.inf).argmin())
 
 
 class Archive(Resumable):
@@ -29,7 +46,8 @@ class Archive(Resumable):
         "reserves",
         "reserve_cost",
         "closest",
-        "closest_at",
+        "near_misses",
+        "near_points",
         "least_violation",
     )
 
@@ -51,7 +69,8 @@ class Archive(Resumable):
         # Designs that cost more, in case the cheapest sits on a limit and EPANET rejects it.
         self.reserves, self.reserve_cost = np.zeros((0, decisions), np.uint8), np.zeros(0)
         self.closest, self.least_violation = np.zeros((1, decisions), np.uint8), np.inf
-        self.closest_at = np.full(2, np.inf)  # its cost and violation
+        # While none is feasible: the front of cost against violation.
+        self.near_misses, self.near_points = np.zeros((0, decisions), np.uint8), np.zeros((0, 2))
 
     def points_of(self, scores: Floats) -> Floats:
         return scores.take(self.columns, axis=1) * self.signs
@@ -64,8 +83,9 @@ class Archive(Resumable):
         return is_taken
 
     def add(self, designs: Designs, scores: Floats) -> None:
-        if self.least_violation > TOLERANCE:
-            self._note_closest(designs, scores)
+        if self.least_violation > TOLERANCE and len(designs):
+            violation = scores[:, DEFICIT] + scores[:, EXCESS]
+            self._note_closest(designs, np.column_stack([scores[:, COST], violation]))
         if not len(new := self._new(scores)):
             return
         points = self.points_of(scores[new])
@@ -84,11 +104,8 @@ class Archive(Resumable):
     def merge(self, copies: list["Archive"]) -> None:
         """Take in what copies of this archive have gained."""
         for other in copies:
-            if other.least_violation < self.least_violation or not len(self.designs):
-                scores = np.zeros((1, COLUMNS))
-                scores[0, [COST, DEFICIT]] = other.closest_at
-                self.least_violation = min(self.least_violation, other.least_violation)
-                self._note_closest(other.closest, scores)
+            if self.least_violation > TOLERANCE and len(other.near_misses):
+                self._note_closest(other.near_misses, other.near_points)
         self.add(np.vstack([a.designs for a in copies]), np.vstack([a.scores for a in copies]))
 
     def hold_only(self, designs: Designs, scores: Floats) -> None:
@@ -121,14 +138,16 @@ class Archive(Resumable):
         new, points = np.empty(len(scores), np.int64), self.points_of(scores)
         return new[: _candidates(self.points, points, scores, self.allows_deficit, new)]
 
-    def _note_closest(self, designs: Designs, scores: Floats) -> None:
-        """The cheapest of the designs that are nearly as close as any."""
-        offers = np.column_stack([scores[:, COST], scores[:, DEFICIT] + scores[:, EXCESS]])
-        offers, designs = np.vstack([self.closest_at, offers]), np.vstack([self.closest, designs])
-        self.least_violation = min(self.least_violation, float(offers[:, 1].min()))
-        near = self.least_violation * _NEARLY + _NEARLY_BY * (self.least_violation > TOLERANCE)
-        best = np.where(offers[:, 1] <= near, offers[:, 0], np.inf).argmin()
-        self.closest, self.closest_at = designs[[best]], offers[best]
+    def _note_closest(self, designs: Designs, points: Floats) -> None:
+        designs, points = (
+            np.vstack([self.near_misses, designs]),
+            np.vstack([self.near_points, points]),
+        )
+        kept = non_dominated(points)
+        kept = kept[thinned(np.log1p(points[kept].clip(0)), _NEAR_MISSES)]
+        self.near_misses, self.near_points = designs[kept], points[kept]
+        self.least_violation = float(points[:, 1].min())
+        self.closest = self.near_misses[[closest_of(*self.near_points.T)]]
 
 
 @kernel

@@ -43,13 +43,8 @@ class Search(Resumable):
     def step(self) -> None:
         raise NotImplementedError
 
-    @property
-    def budget_to_finish(self) -> int:
-        """For a search that can stop after any step: the budget with which it would do so now."""
-        return 0
-
     def finish(self) -> None:
-        """What such a search does last, also when the time runs out."""
+        """Offer the ledger whatever is still under way, as the search is being stopped."""
 
     def random_designs(self, count: int) -> Designs:
         shape = count, len(self.sizes)

@@ -1,85 +1,72 @@
 """One stage's scores: cheaply for most designs, and with certainty for those that matter.
 
-Of many scenarios only a few bind, so only those are tracked. Of many days the first few settle
-most changes. To be sure, a design is solved under everything, and then perhaps by EPANET.
+Most designs are solved only in the tracked scenarios, and only through the first days. A good one
+climbs: to all scenarios, then to all days, and then perhaps to EPANET.
 """
 
+from collections.abc import Mapping
 from copy import copy
-from dataclasses import replace
 
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt import deadline
+from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
-from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.scenarios import as_sought, first_days
+from wdn_opt.problem.scenarios import as_sought
 from wdn_opt.search.cache import Cache
+from wdn_opt.search.first_days import FirstDays
 from wdn_opt.search.resumable import Resumable
+from wdn_opt.search.tracking import always_solved, worth_tracking
 
 # The rungs: the first days, and all. They are one where a short one would save little.
-SHORT = 0
-WHOLE = -1
+SHORT, WHOLE = 0, 1
 BRANCHES = 2  # whatever the number of threads, on which no result may depend
-_FEW = 8  # so many scenarios are all solved every time
-_CONSIDERED = 400  # of a design's failing scenarios, at one time
-_FIRST_DAYS = 4  # in two or three, draining a tank seems a saving
-_LEAST_SHORTENING = 2  # times fewer steps, for a short rung to be worth having
 _SURE_REMEMBERED = 4000  # designs
 
 
-def always_solved(problem: Problem) -> Ints:
-    """The scenarios that the benefits come from, or else one to start with."""
-    required = np.flatnonzero([not problem.load_cases[n].advisory for n in problem.scenarios[:, 0]])
-    if len(required) <= _FEW:
-        return required
-    if problem.benefits:
-        return np.arange(len(problem.ordinary_cases))
-    is_priced = (problem.scenarios == (problem.energy_case, NONE)).all(axis=1)
-    return np.flatnonzero(is_priced if is_priced.any() else problem.sets_limits)[:1]
-
-
 class Ladder(Resumable):
-    saved = ("added", "caches", "sure_cache", "mispricing")
+    saved = ("added", "caches", "sure_caches", "verdicts", "first_days", "revision")
 
     def __init__(self, stage: Problem, like: Evaluator, remembered: int, is_judged: bool) -> None:
         """It has the engine and threads of `like`. If it `is_judged`, EPANET has the last word."""
-
-        def evaluator(problem: Problem, engine: str = like.engine.name) -> Evaluator:
-            is_same = problem is like.problem and engine == like.engine.name
-            how = {"threads": like.workers.count, "closing_engine": like.engine.name}
-            made = like if is_same else Evaluator(problem, engine, **how)  # type: ignore[arg-type]
-            made.forgives_deadline = True
-            return made
-
         self.problem = problem = as_sought(stage)
-        self.rungs, short = [evaluator(problem)], first_days(problem, _FIRST_DAYS)
-        if short.steps.sum() * _LEAST_SHORTENING <= problem.steps.sum():
-            config = problem.config.model_copy(
-                update={"objectives": ["cost"], "own_objectives": None}
-            )
-            self.rungs.insert(SHORT, evaluator(replace(short, config=config)))
-        self._judge = evaluator(problem, "epanet") if is_judged else None
+        like.forgives_deadline = True
+        self._whole = like if problem is like.problem else like.of(problem)
+        self._judge = like.of(problem, "epanet") if is_judged else None
+        self.first_days = FirstDays(self._whole)
         self._first, self._branch = always_solved(problem), 0
         self.added = np.zeros(0, np.int64)  # only ever grows, so a scenario keeps its place
-        decisions = len(problem.choices.sizes)
-        self.caches = [Cache(decisions, remembered, BRANCHES) for _ in self.rungs]
-        self.sure_cache = Cache(decisions, min(remembered, _SURE_REMEMBERED), 1)
-        self.mispricing = 0.0  # what the first days' energy lacked, when last compared
-        threads = -(-like.workers.count // BRANCHES)
-        self._rungs_of = [[x.with_threads(threads) for x in self.rungs] for _ in range(BRANCHES)]
+        self.revision = 0  # scores from before it last grew do not compare with later ones
+        decisions, rungs = len(problem.choices.sizes), 1 if self.first_days.are_all else 2
+        self.caches = [Cache(decisions, remembered, BRANCHES) for _ in range(rungs)]
+        few = min(remembered, _SURE_REMEMBERED)
+        self.sure_caches = [Cache(decisions, few, 1) for _ in range(rungs)]
+        self.verdicts = [Cache(decisions, few, 1)] if is_judged else []
+        self._set_rungs()
+
+    def scenarios(self, rung: int) -> Ints:
+        """Those that are tracked."""
+        return self.problem.scenarios[self._tracked[self._is_wanted(rung)[self._tracked]]]
+
+    def steps(self, rung: int) -> int:
+        """Of one design in those scenarios: a measure of time."""
+        return int(self.rungs[rung].problem.steps[self.scenarios(rung)[:, 0]].sum())
 
     @property
-    def scenarios(self) -> Ints:
-        """Those that are tracked."""
-        return self.problem.scenarios[self._tracked]
+    def all_steps(self) -> int:
+        """Likewise, of every load case through all days."""
+        return int(self.problem.steps.sum())
+
+    @property
+    def is_shortened(self) -> bool:
+        return not self.first_days.are_all
 
     def is_exact(self, rung: int) -> bool:
-        """Whether its scores need no making sure."""
-        is_complete = len(self._first) + len(self.added) == len(self.problem.scenarios)
-        return is_complete and not self._judge and self.rungs[rung] is self.rungs[WHOLE]
+        """Whether all its scenarios are tracked."""
+        return bool(len(self.scenarios(rung)) == self._is_wanted(rung).sum())
 
     def branch(self, number: int) -> "Ladder":
         """For one thread, which may score and simulate, but not make sure."""
@@ -91,8 +78,24 @@ class Ladder(Resumable):
         return sum(rung.take_solves() for rung in self.rungs)
 
     def forget(self) -> None:
-        for cache in (*self.caches, self.sure_cache):
+        for cache in (*self.caches, *self.sure_caches, *self.verdicts):
             cache.forget()
+
+    def freeze(self) -> None:
+        """From now on, a design that fails on the short rung is sure to fail."""
+        if self.is_shortened:
+            self.first_days.freeze()
+            self._revise()
+
+    def vary(self) -> None:
+        """For when its short rung leads to nothing better."""
+        if self.is_shortened:
+            self.first_days.vary()
+            self._revise()
+
+    def restore(self, state: Mapping[str, np.ndarray], prefix: str = "") -> None:
+        super().restore(state, prefix)
+        self._set_rungs()
 
     def score(self, designs: Designs, rung: int, most: int) -> tuple[Floats, int]:
         """Of those that are not known, the first `most` are solved. Also how many that were."""
@@ -100,76 +103,107 @@ class Ladder(Resumable):
 
         def evaluate(fresh: Designs) -> Floats:
             solved.append(len(fresh))
-            return self.rungs[rung](fresh, self.scenarios)
+            return self.rungs[rung](fresh, self.scenarios(rung))
 
-        scores = self.caches[rung].through(designs, evaluate, most, self._branch)
+        cache = self.caches[self._place(rung)]
+        scores = cache.through(designs, evaluate, most, self._branch)
         return self._corrected(designs, scores, rung), sum(solved)
 
     def simulate(self, designs: Designs, rung: int, *, tolerance: bool) -> Simulation:
-        found = self.rungs[rung].simulate(designs, self.scenarios, tolerance=tolerance)
+        found = self.rungs[rung].simulate(designs, self.scenarios(rung), tolerance=tolerance)
         return found._replace(scores=self._corrected(designs, found.scores, rung))
 
-    def sure(self, designs: Designs) -> Floats:
-        """Some of the scenarios that fail are tracked from now on."""
-        tracked, (cheap, _) = len(self.added), self.score(designs, SHORT, 0)
-        scores = self.sure_cache.through(designs, self._solved_in_full, len(designs), 0)
-        is_comparable = is_feasible(scores) & (cheap[:, COST] < UNSOLVED)
-        if len(self.rungs) > 1 and is_comparable.any():
-            self.mispricing += float((scores - cheap)[is_comparable, COST].mean())
-        if len(self.added) > tracked:
-            for cache in self.caches:
-                cache.forget()
+    def sure(self, designs: Designs, rung: int = WHOLE) -> Floats:
+        """In all scenarios. Some of those that fail are tracked from now on."""
+        revision, is_short = self.revision, self._is_short(rung)
+        evaluate = self._in_first_days if is_short else self._in_all_days
+        scores = self.sure_caches[self._place(rung)].through(designs, evaluate, len(designs), 0)
+        scores = self._corrected(designs, scores, rung)
+        self._forget_since(revision)
         return scores
+
+    def judged(self, designs: Designs) -> Floats:
+        """For designs that hold by `sure`: EPANET runs their periods, in which it may differ."""
+        return self.verdicts[0].through(designs, self._by_epanet, len(designs), 0)
 
     @property
     def _tracked(self) -> Ints:
         return np.concatenate([self._first, self.added])
 
+    def _is_short(self, rung: int) -> bool:
+        return rung == SHORT and self.is_shortened
+
+    def _place(self, rung: int) -> int:
+        """Of its caches."""
+        return 0 if self._is_short(rung) else -1
+
+    def _is_wanted(self, rung: int) -> Bools:
+        """By scenario."""
+        return self.first_days.is_wanted | (not self._is_short(rung))
+
+    def _set_rungs(self) -> None:
+        self.rungs = [self.first_days.evaluator(), self._whole]
+        threads = -(-self._whole.workers.count // BRANCHES)
+        self._rungs_of = [[x.with_threads(threads) for x in self.rungs] for _ in range(BRANCHES)]
+
+    def _revise(self) -> None:
+        self.revision += 1
+        self._set_rungs()
+        self._forget_since(self.revision - 1)
+
+    def _forget_since(self, revision: int) -> None:
+        for cache in (*self.caches, *self.sure_caches[:-1]) if self.revision > revision else ():
+            cache.forget()
+
     def _corrected(self, designs: Designs, scores: Floats, rung: int) -> Floats:
-        """By the sure scores, where those are known."""
-        if self.is_exact(rung):
-            return scores
-        if self.rungs[rung] is not self.rungs[WHOLE]:
-            scores[scores[:, COST] < UNSOLVED, COST] += self.mispricing
-        known = self.sure_cache.through(designs, self._solved_in_full, 0, 0)
-        return np.where(known[:, [COST]] < UNSOLVED, known, scores)
+        """By the surer scores, where those are known."""
+        caches = [] if self.is_exact(WHOLE) and not self._is_short(rung) else self.sure_caches[-1:]
+        if self._is_short(rung):
+            scores = self._known(self.sure_caches[0], designs, scores)
+            scores[scores[:, COST] < UNSOLVED, COST] += self.first_days.mispricing
+        for cache in (*caches, *self.verdicts):
+            scores = self._known(cache, designs, scores)
+        return scores
 
-    def _solved_in_full(self, designs: Designs) -> Floats:
-        whole, everything = self.rungs[WHOLE], self.problem.scenarios
-        if self._judge and len(self._tracked) == len(everything):
-            return self._judge(designs)
-        by_scenario = whole.by_scenario(designs, everything)
-        breach = (by_scenario[..., DEFICIT] + by_scenario[..., EXCESS]) * self.problem.sets_limits
-        for design, missed in zip(designs, breach):
-            self._track_worst(design, missed)
-        return (
-            self._judge(designs) if self._judge else whole.joined(designs, by_scenario, everything)
-        )
+    def _known(self, cache: Cache, designs: Designs, otherwise: Floats) -> Floats:
+        known = cache.through(designs, self._in_all_days, 0, 0)
+        return np.where(known[:, [COST]] < UNSOLVED, known, otherwise)
 
-    def _track_worst(self, design: Designs, missed: Floats) -> None:
-        """One scenario for each part of the network that runs short."""
-        problem, tracked = self.problem, self._tracked
-        worst = np.argsort(-missed, kind="stable")[
-            : min(_CONSIDERED, int((missed > TOLERANCE).sum()))
-        ]
-        is_new = ~np.isin(worst, tracked)
-        if not is_new.any():
-            return
-        simulation = self.rungs[WHOLE].simulate(
-            design[None], problem.scenarios[worst], tolerance=False
-        )
-        is_first = np.append(True, np.diff(simulation.scenarios, axis=0).any(axis=1))
-        heads = np.minimum.reduceat(simulation.lowest_head[0], np.flatnonzero(is_first))
-        is_covered, has_tank = np.zeros(problem.network.junctions, bool), False
-        for scenario, head, is_untracked in zip(worst, heads, is_new):
-            spare = head[: len(is_covered)] - problem.case_of(scenario).min_head
-            if (
-                spare.min() >= 0
-                and problem.load_cases[problem.scenarios[scenario, 0]].conditions.starts
-            ):
-                is_new_part, has_tank = not has_tank, True  # the hours around it fail alike
-            else:
-                is_new_part = spare.min() >= 0 or not is_covered[spare.argmin()]
-            if is_new_part:
-                is_covered |= spare < 0.5 * min(spare.min(), 0)
-                self.added = np.append(self.added, [scenario] * int(is_untracked)).astype(np.int64)
+    def _in_first_days(self, designs: Designs) -> Floats:
+        short, wanted = self.rungs[SHORT], np.flatnonzero(self._is_wanted(SHORT))
+        scenarios = self.problem.scenarios[wanted]
+        by_scenario = short.by_scenario(designs, scenarios)
+        self._track(short, designs, by_scenario, wanted)
+        return short.joined(designs, by_scenario, scenarios)
+
+    def _by_epanet(self, designs: Designs) -> Floats:
+        assert self._judge
+        problem = self.problem
+        is_period = np.array([case.is_period for case in problem.load_cases])
+        is_period[problem.ordinary_cases] = True  # which the benefits come from
+        cases, incidents = problem.scenarios.T
+        return self._judge(designs, problem.scenarios[is_period[cases] & (incidents == NONE)])
+
+    def _in_all_days(self, designs: Designs) -> Floats:
+        whole, scenarios = self._whole, self.problem.scenarios
+        if self.is_shortened:
+            by_scenario, heads = whole.with_extremes(designs, scenarios)
+            if not (self.first_days.is_frozen or deadline.current().is_overdue):
+                self.first_days.learn(designs, by_scenario, heads)
+                self.revision += 1
+                self._set_rungs()
+        else:
+            by_scenario = whole.by_scenario(designs, scenarios)
+        self._track(self.rungs[SHORT], designs, by_scenario, np.arange(len(scenarios)))
+        return whole.joined(designs, by_scenario, scenarios)
+
+    def _track(self, rung: Evaluator, designs: Designs, by_scenario: Floats, solved: Ints) -> None:
+        missed = np.zeros((len(designs), len(self.problem.scenarios)))
+        missed[:, solved] = by_scenario[..., DEFICIT] + by_scenario[..., EXCESS]
+        cases = self.problem.scenarios[:, 0]
+        origins = np.unique(cases, return_index=True)[1][self.first_days.origins[cases]]
+        is_variant = self.first_days.origins[cases] != cases
+        missed[is_variant & (missed[:, origins] > TOLERANCE)] = 0  # one start shows that
+        for design, own in zip(designs, missed * self.problem.sets_limits):
+            more = worth_tracking(rung, design, own, self._tracked)
+            self.added, self.revision = np.append(self.added, more), self.revision + len(more)

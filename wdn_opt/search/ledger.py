@@ -3,20 +3,22 @@
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
+from wdn_opt.deadline import clock
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
-from wdn_opt.evaluation.feasibility import is_feasible
+from wdn_opt.evaluation.feasibility import INFEASIBLE, is_feasible, merit
 from wdn_opt.metrics.plans import OVERSPENDING, overspending_excess, plan_scores
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, SHORTFALL, UNSOLVED
 from wdn_opt.problem.plan import Plan
 from wdn_opt.search.archive import Archive
-from wdn_opt.search.ladder import BRANCHES, WHOLE, Ladder
+from wdn_opt.search.ladder import BRANCHES, SHORT, WHOLE, Ladder
 from wdn_opt.search.pacing import Pacing
 from wdn_opt.search.resumable import Resumable
+from wdn_opt.search.waiting import Waiting
 
 Result = TypeVar("Result")
 Work = Callable[["Ledger", int, np.random.Generator], Result]
@@ -24,7 +26,17 @@ Work = Callable[["Ledger", int, np.random.Generator], Result]
 _TRIES = 2  # if the best of a batch fails when it is made sure of, so many in all are tried
 EVERY_TRY = 10**9  # the archive then gets the best of the batch that holds
 _SLOW_REMEMBERED = 4000  # designs of each stage, where a solve is slow
+# Steps solved on the short rung, for each step that a promotion will take. Guided steps take as
+# long again, so that promotions get about a third of the time.
+_BETWEEN_PROMOTIONS = 0.8
+_UNHURRIED = 0.1  # of a time limit, so that a search that ends early owes nothing to the clock
 _TIE_BREAK = 1e-6  # so that the cheaper wins, of two plans that overspend alike
+
+
+class _Offer(NamedTuple):
+    rung: int
+    rows: Designs
+    by_stage: Floats
 
 
 class Ledger(Resumable):
@@ -34,7 +46,7 @@ class Ledger(Resumable):
     keeps the plan that meets the limits for the least money beyond the budgets.
     """
 
-    saved = ("_evaluations", "_solves", "_adopted", "ladders", "archive", "overspent")
+    saved = ("_evaluations", "_solves", "_adopted", "ladders", "archive", "overspent", "waiting")
 
     def __init__(
         self, evaluator: Evaluator, *, is_judged: bool = False, payer: "Ledger | None" = None
@@ -54,7 +66,9 @@ class Ledger(Resumable):
             Archive(problem),
             Archive(replace(problem, config=least_cost)),
         )
-        self._offers: list[tuple[Designs, Floats]] | None = None  # of a branch, for its trunk
+        self.waiting = Waiting(len(self.sizes))
+        self._offers: list[_Offer] | None = None  # of a branch, for its trunk
+        self._began, self._seconds = 0.0, np.inf
 
     @property
     def evaluator(self) -> Evaluator:
@@ -75,16 +89,39 @@ class Ledger(Resumable):
 
     @property
     def progress(self) -> float:
+        """The share of the budget that is spent."""
         return (self._evaluations - self._adopted) / max(self.budget - self._adopted, 1)
+
+    @property
+    def urgency(self) -> float:
+        """From 0 to 1 as a time limit runs out. A search settles down by then, budget or not."""
+        share = (clock() - self._began) / max(self._seconds, 1e-9)
+        return float(np.clip((share - _UNHURRIED) / (1 - 2 * _UNHURRIED), 0, 1))
+
+    def keep_pace(self, seconds: float) -> None:
+        """It has so long from now."""
+        self._began, self._seconds = clock(), seconds
 
     @property
     def has_adopted(self) -> bool:
         return self._adopted > 0
 
     @property
-    def tracked(self) -> int:
-        """When this grows, earlier violations were too small to compare with later ones."""
-        return sum(len(ladder.added) for ladder in self.ladders)
+    def revision(self) -> int:
+        """When this grows, earlier scores do not compare with later ones."""
+        return sum(ladder.revision for ladder in self.ladders)
+
+    @property
+    def is_shortened(self) -> bool:
+        return any(ladder.is_shortened for ladder in self.ladders)
+
+    @property
+    def best_merit(self) -> float:
+        """Of the designs that are archived."""
+        least = merit(self.archive.scores).min(
+            initial=INFEASIBLE * (1 + self.archive.least_violation)
+        )
+        return float(least)
 
     @property
     def beyond_budgets(self) -> Designs:
@@ -159,7 +196,10 @@ class Ledger(Resumable):
         self, designs: Designs, sure_below: Floats | None = None, *, limits_only: bool = False
     ) -> tuple[Simulation, Ints]:
         """Of one stage. Also the rows that converged, and whose sensitivities are paid for."""
-        scores, (found,) = self.simulate(designs, sure_below=sure_below, limits_only=limits_only)
+        rung = WHOLE if self.problem.benefits else SHORT
+        scores, (found,) = self.simulate(
+            designs, rung=rung, sure_below=sure_below, limits_only=limits_only
+        )
         rows = np.flatnonzero(scores[:, EXCESS] < UNSOLVED)[: self.remaining]
         self.charge(len(rows))
         return found._replace(scores=scores), rows
@@ -167,14 +207,43 @@ class Ledger(Resumable):
     def make_sure(self, rows: Designs) -> Floats:
         """Even beyond the budget, and at no charge."""
         stages = zip(self.ladders, self.plan.by_stage(rows))
-        return self._booked(rows, np.array([ladder.sure(own) for ladder, own in stages]), None)
+        by_stage = np.array([ladder.sure(own) for ladder, own in stages])
+        self._keep(rows, by_stage, np.ones(len(rows), bool), _TRIES)
+        return self._counted(rows, by_stage, OVERSPENDING)
+
+    def judged(self, row: Designs) -> Floats:
+        """One row's scores, with the last word from EPANET if it has that."""
+        scores = self.make_sure(row[None])
+        if self.is_judged and is_feasible(scores)[0]:
+            stages = zip(self.ladders, self.plan.by_stage(row[None]))
+            by_stage = np.array([ladder.judged(own) for ladder, own in stages])
+            scores = self._counted(row[None], by_stage, OVERSPENDING)
+        return scores
+
+    def try_in_full(self, rows: Designs) -> Floats:
+        """For rows that are good in the first days."""
+        self.charge(len(rows))
+        return self.make_sure(rows)
+
+    def sure_in_first_days(self, row: Designs) -> Floats:
+        """One row's scores in all scenarios. If it is good, it waits to be tried in full."""
+        stages = zip(self.ladders, self.plan.by_stage(row[None]))
+        by_stage = np.array([ladder.sure(own, SHORT) for ladder, own in stages])
+        scores = self._counted(row[None], by_stage, OVERSPENDING)
+        self._let_wait(row[None], scores)
+        return scores
+
+    def promote(self) -> None:
+        """Try the waiting designs. Lanes make that free for periods, but not for sweeps."""
+        if len(rows := self.waiting.take()):
+            self.try_in_full(rows[: self.pacing.tried_at_once])
 
     def in_branches(self, work: Work[None], random: np.random.Generator) -> None:
         """Call `work` for each branch, with a ledger, the branch's number and a generator.
 
         Where solves are quick, one thread's bookkeeping would leave the others idle.
         """
-        if self.pacing.is_quick and all(ladder.is_exact(WHOLE) for ladder in self.ladders):
+        if self.pacing.is_quick and self._is_exact(WHOLE) and not self.is_judged:
             self.side_by_side(work, random)
             return
         for number, seed in enumerate(random.integers(2**63, size=BRANCHES)):
@@ -190,9 +259,11 @@ class Ledger(Resumable):
         self.archive.merge([branch.archive for branch in branches])
         for branch in branches:
             self.charge(branch._evaluations - before, branch._solves)
-        if offers := [offer for branch in branches for offer in branch._offers or ()]:
-            rows, by_stage = zip(*offers)
-            self._booked(np.vstack(rows), np.hstack(by_stage), WHOLE, _TRIES)
+        for rung in (SHORT, WHOLE):
+            if offers := [x for branch in branches for x in branch._offers or () if x.rung == rung]:
+                _, rows, by_stage = zip(*offers)
+                self.waiting.batches += (len(offers) - 1) * (rung == SHORT)
+                self._booked(np.vstack(rows), np.hstack(by_stage), rung, _TRIES)
         return results
 
     def _branch(self, number: int) -> "Ledger":
@@ -207,50 +278,96 @@ class Ledger(Resumable):
         branch.budget = self._evaluations + (self.remaining + number) // BRANCHES
         return branch
 
+    def _is_exact(self, rung: int) -> bool:
+        return all(ladder.is_exact(rung) for ladder in self.ladders)
+
     def _booked(
         self,
         rows: Designs,
         by_stage: Floats,
-        rung: int | None,
-        tries: int = 0,
+        rung: int,
+        tries: int,
         sure_below: Floats | None = None,
         overspending: float = OVERSPENDING,
     ) -> Floats:
-        """From each stage's scores on a rung, or with None its sure ones, to the rows' scores."""
+        """From each stage's scores on a rung to the rows' scores. The best rows climb further."""
+        rung = rung if self.is_shortened else WHOLE
+        if rung == WHOLE and self._is_exact(rung) and not self.is_judged:
+            self._archive(rows, by_stage)
+        elif self._offers is not None:
+            self._offers.append(_Offer(rung, rows, by_stage.copy()))
+        elif tries:
+            self._climb(rows, by_stage, rung, tries, sure_below)
+        return self._counted(rows, by_stage, overspending)
+
+    def _climb(
+        self, rows: Designs, by_stage: Floats, rung: int, tries: int, sure_below: Floats | None
+    ) -> None:
+        """The promising rows are solved in all scenarios, which corrects `by_stage` in place."""
+        designs, is_sure = self.plan.by_stage(rows), np.full(len(rows), self._is_exact(rung))
+        for _ in range(tries):
+            if not (is_due := self._are_due(rows, by_stage, rung, sure_below, is_sure)).any():
+                break
+            for ladder, own, stage_scores in zip(self.ladders, designs, by_stage):
+                stage_scores[is_due] = ladder.sure(own[is_due], rung)
+            is_sure |= is_due
+            if rung == WHOLE:
+                self._keep(rows, by_stage, is_due, tries)
+        if rung == SHORT:
+            self._let_wait(rows[is_sure], self._counted(rows, by_stage, OVERSPENDING)[is_sure])
+        elif self._is_exact(rung):
+            self._keep(rows, by_stage, is_sure, tries)
+
+    def _keep(self, rows: Designs, by_stage: Floats, is_sure: Bools, tries: int) -> None:
+        """Archive the rows that are sure. Where EPANET judges, it sees only the best few."""
         designs = self.plan.by_stage(rows)
-        scores, overspent = plan_scores(self.plan, designs, by_stage)
-        if rung is None or all(ladder.is_exact(rung) for ladder in self.ladders):
-            self._archive(rows, scores, overspent)
-        elif self._offers is None:
-            is_sure = np.zeros(len(rows), bool)
-            for _ in range(tries):
-                if not (is_due := self._are_due(scores, overspent, sure_below, is_sure)).any():
-                    break
-                for ladder, own, stage_scores in zip(self.ladders, designs, by_stage):
-                    stage_scores[is_due] = ladder.sure(own[is_due])
-                scores, overspent = plan_scores(self.plan, designs, by_stage)
-                self._archive(rows[is_due], scores[is_due], overspent[is_due])
-                is_sure |= is_due
-        elif self.ladders[-1].rungs[rung] is self.evaluator:
-            self._offers.append((rows, by_stage.copy()))
+        is_open = is_sure & self.is_judged & is_feasible(by_stage).all(axis=0)
+        self._archive(rows[is_sure & ~is_open], by_stage[:, is_sure & ~is_open])
+        for _ in range(tries + 1 if is_open.any() else 0):
+            if not (is_due := self._are_due(rows, by_stage, WHOLE, None, ~is_open)).any():
+                break
+            for ladder, own, stage_scores in zip(self.ladders, designs, by_stage):
+                stage_scores[is_due] = ladder.judged(own[is_due])
+            self._archive(rows[is_due], by_stage[:, is_due])
+            is_open &= ~is_due
+
+    def _counted(self, rows: Designs, by_stage: Floats, overspending: float) -> Floats:
+        """The rows' scores. The solves behind them are charged."""
         self.charge(0, sum(ladder.take_solves() for ladder in self.ladders))
+        scores, overspent = plan_scores(self.plan, self.plan.by_stage(rows), by_stage)
         if self.plan.has_budgets:
             scores[:, EXCESS] += overspending_excess(overspent, overspending)
         return scores
 
+    def _let_wait(self, rows: Designs, scores: Floats) -> None:
+        """Once they have had their share of the time, or if one needs no work, they are tried."""
+        waiting, is_solved = self.waiting, scores[:, COST] < UNSOLVED
+        waiting.add(rows[is_solved], scores[is_solved], self.best_merit)
+        waiting.batches += 1
+        ladder = self.ladders[-1]
+        is_due = waiting.batches * ladder.steps(SHORT) >= _BETWEEN_PROMOTIONS * ladder.all_steps
+        if is_due or (waiting.merit <= 0).any():
+            self.promote()
+
     def _are_due(
-        self, scores: Floats, overspent: Floats, sure_below: Floats | None, is_sure: Bools
+        self, rows: Designs, by_stage: Floats, rung: int, sure_below: Floats | None, is_sure: Bools
     ) -> Bools:
-        """Those that an archive would take, and those that seem feasible below their bounds."""
+        """Those that would be kept, and those that seem feasible below their bounds."""
+        scores, overspent = plan_scores(self.plan, self.plan.by_stage(rows), by_stage)
         is_due = np.zeros(len(scores), bool)
         if sure_below is not None:
             is_due = is_feasible(scores) & (scores[:, COST] < sure_below[: len(scores)])
-        for archive, is_its, ranked in self._by_archive(scores, overspent):
+        if rung == SHORT and len(rows):
+            merits = merit(scores) + INFEASIBLE * overspending_excess(overspent)
+            to_beat = self.waiting.merit.min(initial=self.best_merit)
+            is_due[merits.argmin()] |= merits.min() < to_beat
+        for archive, is_its, ranked in self._by_archive(scores, overspent) if rung == WHOLE else ():
             if (is_its := is_its & ~is_sure).any():
                 is_due[is_its] |= archive.would_take(ranked[is_its])
         return is_due & ~is_sure
 
-    def _archive(self, rows: Designs, scores: Floats, overspent: Floats) -> None:
+    def _archive(self, rows: Designs, by_stage: Floats) -> None:
+        scores, overspent = plan_scores(self.plan, self.plan.by_stage(rows), by_stage)
         for archive, is_its, ranked in self._by_archive(scores, overspent):
             if len(rows) and is_its.all():
                 archive.add(rows, ranked)

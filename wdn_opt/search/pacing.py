@@ -8,7 +8,7 @@ import numpy as np
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.scenarios import first_days
-from wdn_opt.search.ladder import always_solved
+from wdn_opt.search.tracking import always_solved
 
 _SLOWNESS = {"native": 1, "epanet": 16}
 _DEFAULT_WORK = 400_000_000  # about half a minute of one core
@@ -28,6 +28,10 @@ _LATER_STEP = 0.5  # of a period, which starts from the step before
 _CLOSURE, _QUICK_TIME, _TOLERANCE_ALLOWANCE = 1.5, 0.15, 4
 _SLOW = 20_000  # an evaluation beside which a guided step is nothing
 _STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
+
+
+_EVALUATIONS_TO_BEGIN = 600  # a few dozen steps of a block of descents
+_GUIDED_WORK, _GUIDED_WORK_PER_LINK = 50_000, 100  # through a period, with its tanks
 
 
 class Pacing:
@@ -59,10 +63,20 @@ class Pacing:
         native = self._trial / _SLOWNESS[engine]
         self.batch = LANES * int(np.clip(_ROUND_WORK / LANES // native, 1, _MOST_BLOCKS))
         self.rounds_in_a_step = int(np.clip(_TRIAL_STEP_WORK / self._trial / self.batch, *_ROUNDS))
+        self.tried_at_once = _free_lanes(problem) if engine == "native" else 2
         # The lanes of two threads, where a solve is so slow that none should be spare.
-        self.least_batch = (
-            2 * LANES if engine == "native" and steps > 1 and self._evaluation > _SLOW else 1
-        )
+        is_slow = engine == "native" and steps > 1 and self._evaluation > _SLOW
+        self.least_batch = 2 * _free_lanes(first_days(problem, 1)) if is_slow else 1
+
+    @property
+    def evaluations_to_begin(self) -> int:
+        """After about so many, its design is a sensible one."""
+        return _EVALUATIONS_TO_BEGIN * len(self._problem.in_stages) * (1 + self.is_by_trial)
+
+    def guided_steps(self, solutions: int) -> float:
+        """So many take about as long as a block of designs that each need these solutions."""
+        links = len(self._problem.network.link_ids)
+        return LANES * links * solutions / (_GUIDED_WORK + _GUIDED_WORK_PER_LINK * links)
 
     def steps_as_long_as(self, evaluations: float) -> int:
         return int(evaluations * self._evaluation / self._step)
@@ -97,3 +111,10 @@ class Pacing:
         return int(float(f"{trials:.2g}")) * (
             _TIME_LIMIT_ALLOWANCE if config.search.time_limit else 1
         )
+
+
+def _free_lanes(problem: Problem) -> int:
+    """So many designs take not much longer than one. A sweep fills the lanes by itself."""
+    steps = problem.steps[problem.scenarios[:, 0]]
+    swept = steps[problem.scenarios[:, 1] != NONE].sum()
+    return int(np.clip(LANES * (steps.sum() - swept) / max(swept, 1), 1, LANES))

@@ -5,7 +5,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib import import_module
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import numpy as np
 
 from wdn_opt import deadline as deadlines
 from wdn_opt.arrays import Designs
@@ -15,7 +17,9 @@ from wdn_opt.progress import STOPPING, Progress, report, stage
 from wdn_opt.search.base import Search
 from wdn_opt.search.enumeration import Enumeration
 from wdn_opt.search.history import History
+from wdn_opt.search.ladder import SHORT, WHOLE
 from wdn_opt.search.ledger import Ledger
+from wdn_opt.search.pruning import Pruning
 from wdn_opt.search.resumable import Resumable
 
 Ending = Literal["complete", "time limit", "interrupted"]
@@ -33,11 +37,20 @@ _ALGORITHMS = {
 # Steps with nothing new to solve. After a few, a small problem is enumerated. After many, the
 # search has seen all that it can reach.
 _FEW_IDLE_STEPS, _MOST_IDLE_STEPS = 3, 300
-_STEPS_TO_FINISH, _MOST_TO_FINISH = 3, 0.25  # the time kept back; at most that share of the limit
+# Kept back for the pruning: rounds of its cuts and the longest steps, but at most a share of all.
+_ROUNDS_TO_FINISH, _STEPS_TO_FINISH, _MOST_TO_FINISH = 3, 2, 0.25
+
+
+_LONGER = 2  # times as long, at least, is advised for a search that was unfinished
+
+
+class Unfinished(NamedTuple):
+    has_barely_begun: bool
+    seconds_needed: float  # in all, about
 
 
 class Runner(Resumable):
-    saved = ("search", "enumeration", "history", "seconds", "idle_steps")
+    saved = ("search", "enumeration", "history", "seconds", "idle_steps", "budget_to_finish")
 
     def __init__(
         self,
@@ -46,8 +59,12 @@ class Runner(Resumable):
         is_judged: bool = False,
         payer: Ledger | None = None,
         effort: float = 1,
+        is_last: bool = True,
     ) -> None:
-        """One of several searches for one result has only a share of the usual `effort`."""
+        """One of several searches for one result has only a share of the usual `effort`.
+
+        Only the one that `is_last` is pruned.
+        """
         config = evaluator.problem.config
         kind = "least cost" if config.objectives == ["cost"] else "front"
         kind = "tolerance" if "failure_tolerance" in config.objectives else kind
@@ -59,17 +76,30 @@ class Runner(Resumable):
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.enumeration, self.history = Enumeration(self.ledger), History(self.ledger.archive)
         self.seconds, self.idle_steps = 0.0, 0
+        is_pruned = config.search.algorithm == "auto" and is_last
+        self._pruning = Pruning(self.ledger, WHOLE) if is_pruned else None
+        self.budget_to_finish = 0  # with which it would stop after the last step, and prune
+        self.is_pruned = False
 
     def adopt(self, designs: Designs, evaluations: int, solves: int, seconds: float) -> None:
         """Go on from what another search had found and spent."""
         self.ledger.adopt(designs, (evaluations, solves))
         self.seconds = seconds
 
+    def start_from(self, designs: Designs) -> None:
+        """They are tried first, and count as evaluations. Of many slow ones, a few are enough."""
+        ledger = self.ledger
+        most = ledger.remaining // 2 if ledger.pacing.is_quick else ledger.pacing.tried_at_once
+        rows = np.linspace(0, len(designs) - 1, np.clip(most, 1, len(designs))).round().astype(int)
+        ledger.charge(len(rows))
+        ledger.adopt(designs[rows])
+
     @property
     def is_finished(self) -> bool:
         points = self.ledger.archive.points
         needs_no_work = points.shape == (1, 1) and points[0, 0] <= 0
         has_ended = self.search.is_finished or self.idle_steps >= _MOST_IDLE_STEPS
+        has_ended |= self.budget_to_finish >= self.ledger.budget
         has_ended = self.enumeration.is_complete if self._should_enumerate else has_ended
         return self.ledger.remaining <= 0 or has_ended or needs_no_work
 
@@ -89,7 +119,14 @@ class Runner(Resumable):
     def step(self) -> None:
         before = self.ledger.evaluations
         (self.enumeration if self._should_enumerate else self.search).step()
-        self.idle_steps = self.idle_steps + 1 if self.ledger.evaluations == before else 0
+        spent = self.ledger.evaluations
+        self.idle_steps = self.idle_steps + 1 if spent == before else 0
+        if self.idle_steps:
+            self.ledger.promote()
+        if self._pruning and (cuts := self._pruning.count()):
+            wanted = spent - before + _ROUNDS_TO_FINISH * cuts
+            most = spent / (1 - _MOST_TO_FINISH)
+            self.budget_to_finish = max(int(min(spent + wanted, most)), self.budget_to_finish + 1)
 
     def run(
         self,
@@ -104,6 +141,7 @@ class Runner(Resumable):
             deadline.enforced(),
             stage(""),  # only the budget tells how far a search has come
         ):
+            self.ledger.keep_pace(allowed)
             while not self.is_finished:
                 step_began = clock()
                 self.step()
@@ -118,7 +156,7 @@ class Runner(Resumable):
                 if interrupted.is_set() or spent >= allowed * self.search.patience:
                     break
             is_finished = self.is_finished
-            if self.search.budget_to_finish and not interrupted.is_set():
+            if not interrupted.is_set():
                 self.finish()
                 self.seconds = earlier + clock() - began
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=True)
@@ -126,18 +164,55 @@ class Runner(Resumable):
             return "complete"
         return "interrupted" if interrupted.is_set() else "time limit"
 
+    @property
+    def _pruning_seconds(self) -> float:
+        cuts = self._pruning.count() if self._pruning else 0
+        return _ROUNDS_TO_FINISH * cuts * self.seconds / max(self.ledger.evaluations, 1)
+
     def _time_to_finish(self, longest_step: float, allowed: float) -> float:
-        if not self.search.budget_to_finish:
-            return 0.0
-        return min(_STEPS_TO_FINISH * longest_step, _MOST_TO_FINISH * allowed)
+        seconds = self._pruning_seconds
+        return seconds and min(seconds + _STEPS_TO_FINISH * longest_step, _MOST_TO_FINISH * allowed)
+
+    def unfinished(self, ending: Ending) -> Unfinished | None:
+        """If it stopped before it had pruned its design, or had any to prune."""
+        ledger, has_design = self.ledger, bool(len(self.ledger.archive.designs))
+        if not self._pruning or self.enumeration.is_complete or (has_design and self.is_pruned):
+            return None
+        pace = self.seconds / max(ledger.evaluations, 1)
+        begun = pace * ledger.pacing.evaluations_to_begin
+        if not has_design and (ending == "complete" or self.seconds >= begun):
+            return None
+        needed = max(begun, _LONGER * self.seconds, self._pruning_seconds / _MOST_TO_FINISH)
+        return Unfinished(bool(self.seconds < begun / _LONGER), float(np.ceil(needed)))
 
     def finish(self) -> None:
         """If time ran out, the budget becomes that with which it would have stopped here."""
-        if not self.is_finished and len(self.ledger.archive.designs):
-            self.ledger.budget = min(self.ledger.budget, self.search.budget_to_finish)
-        self.search.finish()
+        ledger = self.ledger
+        is_repeatable = ledger.pacing.is_by_trial and not ledger.problem.is_plan
+        if is_repeatable and self.budget_to_finish and not self.is_finished:
+            ledger.budget = min(ledger.budget, self.budget_to_finish)
+        self.gather()
+        if self._pruning:
+            self.is_pruned = self._prune(self._pruning)
         if deadlines.current().is_overdue:
-            self.ledger.forget()
+            ledger.forget()
+
+    def gather(self) -> None:
+        """What is under way is made sure of, whatever the time, or it would be lost."""
+        with deadlines.lifted():
+            self.search.finish()
+            self.ledger.promote()
+
+    def _prune(self, pruning: Pruning) -> bool:
+        """Most cuts are made in the first days, which is quick. Returns whether none is left."""
+        ledger = self.ledger
+        if ledger.is_shortened:
+            Pruning(ledger, SHORT).run()
+            with deadlines.lifted():
+                ledger.promote()
+            for ladder in ledger.ladders:
+                ladder.freeze()
+        return pruning.run()
 
 
 @contextmanager

@@ -256,6 +256,7 @@ def _search(run: Result) -> str:
             f"objectives: {' and '.join(run.problem.config.objectives)}",
             f"algorithm: {info['algorithm']}, with seed {info['seed']}",
             f"{ending}, after {info['evaluations']:,} evaluations",
+            *(caution.statement for caution in run.cautions),
             "it was still finding better designs" * ("still_improving" in info),
             f"the {'cheapest design' if run.is_feasible else 'problem'} is {run.optimality}"
             if run.is_feasible or "proof" in info

@@ -1,8 +1,8 @@
 """Designs' equipment to and from rows of `design, kind, id, action, value, cost`."""
 
 import re
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -25,6 +25,13 @@ _COLUMNS = {
 }
 
 
+OnMisfit = Callable[[InputError], object]  # for a row that is sound, but not of this problem
+
+
+def refuse(misfit: InputError) -> NoReturn:
+    raise misfit from None
+
+
 def equipment_rows(equipment: Equipment, designs: Designs) -> Iterator[tuple[Any, ...]]:
     """Designs count from 1. One that changes nothing has a row with only its number."""
     for label, design in enumerate(designs if equipment.items else (), 1):
@@ -35,13 +42,15 @@ def unchanged(equipment: Equipment) -> Designs:
     return np.array([part.drawn for part in equipment.parts], np.uint8)
 
 
-def read_equipment(equipment: Equipment, source: Any, stage: "Stage") -> dict[str, Designs]:
+def read_equipment(
+    equipment: Equipment, source: Any, stage: "Stage", on_misfit: OnMisfit
+) -> dict[str, Designs]:
     """By label: its columns of the design. What is not listed stays nearest to what exists.
 
     A purchase stays from its year on. A way to run things holds for its own stage alone.
     """
     table, seen = read_table(source, _COLUMNS | {"year": YEAR}), set()
-    years = years_in(table, stage)
+    years = years_in(table, stage, on_misfit)
     found: dict[str, Designs] = {}
     for row, cells in enumerate(zip(*map(table.text, _COLUMNS))):
         label, kind, name, action, value = cells
@@ -52,31 +61,36 @@ def read_equipment(equipment: Equipment, source: Any, stage: "Stage") -> dict[st
         words = kind, equipment.network.candidates.former_ids.get(name, name), action.lower()
         named = [(item, own) for item, own in equipment.columns if item.is_named(*words)]
         if not named:
-            raise table.error(
-                row, f"the config decides nothing for {kind} '{name}' in that way. Check the row."
-            )
+            reason = f"the config decides nothing for {kind} '{name}' in that way. Check the row."
+            on_misfit(table.error(row, reason))
+            continue
         is_past = years[row] < stage.year and not named[0][0].is_purchase
         if is_past or not stage.has_built(years[row]):
             continue
         if (label, named[0][1].start) in seen:
-            raise table.error(row, f"{kind} {name} is decided in an earlier row. Keep one.")
+            on_misfit(table.error(row, f"{kind} {name} is decided in an earlier row. Keep one."))
         seen.add((label, named[0][1].start))
         for item, own in named:
             columns = slice(own.start - equipment.first, own.stop - equipment.first)
             try:
                 item.read(action.lower(), value, options[columns])
-            except InputError as reason:
-                raise table.error(row, str(reason)) from None
+            except InputError as error:
+                on_misfit(table.error(row, str(error)))
     return found
 
 
-def years_in(table: Table, stage: "Stage") -> list[float]:
+def years_in(table: Table, stage: "Stage", on_misfit: OnMisfit) -> list[float]:
     """By row; NaN where there is none. Without stages, years mean nothing."""
     if not stage.is_dated:
         return [np.nan] * len(table.lines)
     years, known = table.numbers("year", optional=True), listing(f"{x:g}" for x in stage.years)
     is_known = np.isnan(years) | np.isin(years, stage.years)
-    table.require("year", years, is_known, f"Give that of a stage: {known}")
+    try:
+        table.require("year", years, is_known, f"Give that of a stage: {known}")
+    except InputError as error:
+        on_misfit(error)
+        under_way = (np.searchsorted(stage.years, years, "right") - 1).clip(0)
+        years = np.where(is_known, years, np.take(stage.years, under_way))
     return years.tolist()
 
 

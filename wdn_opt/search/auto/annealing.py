@@ -57,7 +57,12 @@ class Annealing(Resumable):
         """Groups that each span the front, with their places. Give them back to `collect`."""
         weights, step = self._scaled(ledger.archive)
         first, last = tuning.TEMPERATURES
-        temperature = first * (last / first) ** ledger.progress * (1 + self.reheating) * step
+        temperature = (
+            first
+            * (last / first) ** max(ledger.progress, ledger.urgency)
+            * (1 + self.reheating)
+            * step
+        )
         whole = self.designs, self.scores, weights, self.penalty, self._allowance, temperature
         dealt = random.permuted(np.arange(len(self.designs)).reshape(-1, BRANCHES), axis=1)
         return [(rows, Chains(*whole).only(rows)) for rows in dealt.T]

@@ -29,7 +29,8 @@ class GuidedSearch(Search):
     @property
     def patience(self) -> float:
         """With nothing feasible, what is left goes on finding the closest design."""
-        return 1.0 if len(self.ledger.archive.designs) else _GIVE_UP_AT
+        has_hope = len(self.ledger.archive.designs) or self.ledger.waiting.has_held
+        return 1.0 if has_hope else _GIVE_UP_AT
 
     def starting_design(self, score: Callable[[Designs], Floats]) -> Designs:
         """The best found before, or else the soundest plain design with nothing laid by choice."""

@@ -59,8 +59,8 @@ class FrontSearch(AutoSearch):
         annealing, progress = self.annealing, self.ledger.progress
         groups, count = annealing.deal(self.ledger, self.random), len(annealing.designs) // BRANCHES
         due = min(max(int(self._planned * progress - self.weighted_steps) // BRANCHES, 0), count)
-        is_local = (
-            self.random.random(self.rounds if due < count else 0) < tuning.EXPLORING * progress
+        is_local = self.random.random(self.rounds if due < count else 0) < tuning.EXPLORING * max(
+            progress, self.ledger.urgency
         )
         self.weighted_steps += due * BRANCHES
 

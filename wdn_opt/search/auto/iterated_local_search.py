@@ -7,8 +7,10 @@ each keep their best design, and the worse lineages get fewer and fewer of the d
 import numpy as np
 
 from wdn_opt.arrays import Designs
+from wdn_opt.evaluation.feasibility import INFEASIBLE
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.descents import INFEASIBLE, Descents, Model
+from wdn_opt.search.auto.linearisation.descents import Descents
+from wdn_opt.search.auto.linearisation.step import Linearisation
 from wdn_opt.search.auto.perturbation import Perturbation, Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -18,7 +20,7 @@ class IteratedLocalSearch(Resumable):
     saved = ("descents", "designs", "merit", "lineage", "steps", "has_begun")
 
     def __init__(
-        self, ledger: Ledger, model: Model, perturbation: Perturbation, planned: int
+        self, ledger: Ledger, model: Linearisation, perturbation: Perturbation, planned: int
     ) -> None:
         """`planned` is how many steps its descents will get in all."""
         count = int(np.clip(planned // tuning.STEPS_PER_DESCENT, *tuning.DESCENTS))
@@ -44,15 +46,16 @@ class IteratedLocalSearch(Resumable):
 
     def step(self, random: np.random.Generator) -> None:
         self.steps += len(self.lineage)
-        tracked = self._ledger.tracked
+        revision = self._ledger.revision
         ended = self.descents.step(random)
-        if self._ledger.tracked > tracked:
+        if self._ledger.revision > revision:
             self.merit[self.merit >= INFEASIBLE] = np.inf
         for slot in ended:
             if (merged := self._accept(slot)) is not None:
                 self._start(slot, Perturbed(merged), random)
                 continue
             progress = min(1, self.steps / (tuning.ONE_LINEAGE_FROM * max(self.planned, 1)))
+            progress = max(progress, self._ledger.urgency)
             leaders = min(round(len(self.merit) ** (1 - progress)), np.isfinite(self.merit).sum())
             ranked = np.argsort(self.merit, kind="stable")
             self.lineage[slot] = ranked[random.integers(max(leaders, 1))]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from wdn_opt.evaluation.feasibility import merit
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.base import AutoSearch
-from wdn_opt.search.auto.linearisation.descents import merit
 from wdn_opt.search.ledger import Ledger
 
 _MOST_STEPS = 0.45  # for each evaluation of the budget, of which a step counts two

@@ -124,6 +124,9 @@ def _along(n: Neighbourhood, start: int, steps: int) -> int:
 @part
 def _movable(n: Neighbourhood, design: Designs, sign: int) -> int:
     """Most pipes of a cheap design are already at their smallest."""
+    if n.focus > 0 and uniform(n.random) < n.focus:
+        paid_for = _paid_for(n, design)
+        return paid_for if sign < 0 else _along(n, paid_for, up_to(n.random, 4))
     for _ in range(_MOST_TRIES):
         decision = below(n.random, n.pipes)
         if sign > 0 or design[decision] > 0:

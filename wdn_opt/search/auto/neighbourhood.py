@@ -25,6 +25,7 @@ class Neighbourhood(NamedTuple):
     random: Ints
     found: Ints  # the last route or district
     is_found: Bools  # scratch space
+    focus: float = 0.0  # the odds that a move starts near a pipe that is paid for
 
     @classmethod
     def of(cls, problem: Problem) -> "Neighbourhood":
@@ -46,6 +47,7 @@ class Neighbourhood(NamedTuple):
                 *graph,
                 np.ones(count, bool),
                 *unseeded,
+                0.0,
             ]
         )
 

@@ -28,6 +28,7 @@ WATCHED_LIMITS, CUTTING_ROUNDS = 192, 4  # bound the time that one step can take
 OVERSHOOT = 1e-3  # m, so that a repair does not stop a rounding error short
 FIRST_SAFETY = 0.002, 0.02  # low enough to reach designs that only just hold
 SAFETY_GROWTH, MOST_FAILURES = 2.5, 5  # take the safety factor from those to 20% or more
+MENDS_AFTER = 2  # failures, if a descent has not yet met the limits: then it stops saving
 WEIGHTED_SUM_SAFETY = 0.02, 0.1  # higher, since these steps get no second try
 EXTRAPOLATED_STEPS, GRACE_STEPS = 5.0, 2  # a descent that could not catch up in so many is ended,
 NEAR_PARENT = 0.002  # unless it would come this near, where the knapsack's chance decides
@@ -60,12 +61,14 @@ ELITE, NEAR_BEST = 12, 0.02  # designs; and the gap at which one has a quarter o
 ROUNDS_PER_PART, FEWEST_WALK_ROUNDS = 1.4, 8  # a few pumps need short walks, and schedules long
 WALK_LENGTHS = 0.5, 2.0  # times that
 WALK_TEMPERATURES, WALK_PENALTIES = (0.001, 0.008), (0.005, 0.03)  # at first; lower, tanks empty
+RACING, RACERS = 0.6, (8, 4, 4)  # the odds of a race between kicks; and those left after each heat
 FRONT_SHARE, LEAST_SPAN = 0.85, 0.1  # of a front's walks, which are short; and of a benefit's size
 BENEFIT_PRICES = 0.3, 8.0  # times the front's mean slope, from its cheap end to beyond the other
 
 # One walk
 PIPE_MOVES = "narrow", "narrow", "relay", "trade", "shift"  # linearisation sees to the widening
 PIPE_ODDS, ONE_CHANGE = 4.0, 0.5  # about half the children change pipes; and half, only one thing
+FOCUS = 0.8  # of those moves start near the work that a design has, where that is on few pipes
 COOLING, PENALTY_SWING = 20.0, 300.0  # over a walk. The swing ends any breach that can be mended
 LONGEST_WALK = 3  # times its planned rounds
 PATIENCE, LEAST_GAIN = 4, 1e-4  # rounds without gaining that share, after the planned ones
@@ -73,15 +76,23 @@ HOPELESS = 0.03  # above the best: such a walk ends half way, since few gain tha
 MOST_ABOVE_BEST = 0.15  # a child that would cost more is not solved, however much it mends
 BILL_SAVING = 0.03  # what one change may take off the energy bill, which is known only by solving
 GUIDED_EVERY, PARTIAL_STEPS = 2, 2  # rounds, for a third of the time; and children with half a step
-GUIDED_SAFETY, LENIENCY = (0.02, 0.4), (0.1, 1.0)  # high, as two moments of a period miss much
+GUIDED_SAFETY, LENIENCY = (0.01, 0.4), (0.05, 1.0)  # high, as two moments of a period miss much
 
-# Repeated days
-WHOLE_SHARES = 0.35, 0.6  # of the time, at most: as a rule, and while a far better design waits
-FAR_BETTER = 0.2  # cheaper by more than the short horizon's error
-POLISHING = 0.2  # the odds of a walk on all days, when nothing new is waiting
-PROMOTED_WITHIN = 0.02  # of the best, as a short run misprices energy
-LEAST_NEWS = 0.003  # the gain with which the same purchases are tried for all days again
-MENDING, SCREENED = 3, 3  # times shorter and colder; and batches tried on the first days
+ONLY_MENDING = 0.4  # of the steps from a design that fails try no saving, which could fail anew
+GUIDED_TIME, MOST_GUIDED = 0.7, 6  # of a round's solving, and steps: the other lanes try equipment
+BUILDING_SPAN = 100.0  # m of violation, beyond which it tells only of tanks that have run dry
+STUCK, BUILDING_RATE = 0.9, 1.0  # while so much of the violation is left, the penalty doubles
+EARLY_WALKS = 0.2  # of all rounds so far, beyond the fewest: a result comes soon, and better later
+AMPLE_ODDS = 0.3  # while nothing holds: a walk from large pipes tests whether anything can
+NEW_TANK_ODDS = 0.1  # and later, where tanks may be built
+PIPES_FIRST_PATIENCE = 25  # steps without a gain: two or three descents
+PHASE_PATIENCE = 2.5, 2.0  # by rung: the work without a gain that ends a phase, in promotions,
+PHASE_SHARE, LEAST_NEWS = (
+    0.1,
+    0.005,
+)  # but at least this share of all work; and the gain that counts
+MENDING = 3  # times shorter and colder, for a design that fails only since the ladder has changed
+MENDABLE, MENDING_PRICE = 5.0, 0.03  # m of violation; and the share of the cost that 1 m takes
 
 # Plans in stages
 # Shares of the budget. The final design gets most, since the other baselines build on it.
@@ -93,9 +104,6 @@ BY_TRIAL_BASELINE_SHARES = {
     "put off": 0.05,
     "alone": 0.13,
 }
-PLAN_DESCENT_TIME = 1.0  # as a multiple of what the rest of the budget's evaluations would take
-FIRST_PLAN_STEPS = 0.35  # times the first steps of an ordinary search: each takes every stage
-BY_TRIAL_DESCENTS = 0.2  # times as many steps, since they cannot see equipment or later days
 QUICK_PLAN_BATCH, FEWEST_PLAN_ROUNDS = 4, 24  # times a walk's batch, to hide Python's time
 RETIMING = 0.3  # of the children move a job to another stage; half of those do nothing else
 PLAN_MENDING = 10  # as MENDING, for a plan whose designs are slow to solve: hot walks got lost

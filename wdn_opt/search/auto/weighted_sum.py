@@ -47,12 +47,12 @@ class WeightedSum:
 
     def _children(self, solved: Solved, prices: Floats, seed: int) -> Designs:
         design, random = solved.design, np.random.default_rng(seed)
-        estimates = self._model.estimates(solved)
-        cost = self._cost - self.benefits(solved, estimates, prices)
+        basis = self._model.basis(solved)
+        cost = self._cost - self.benefits(solved, basis.estimates, prices)
         cost -= cost[np.arange(len(design)), design, None]
         safety = tuning.log_uniform(tuning.WEIGHTED_SUM_SAFETY, random)
         request = Request(_few_gains(cost, random), safety, seed)
-        whole = self._model.step(solved, request, estimates).design
+        whole = self._model.step(solved, request, basis).design
         return np.where(random.random((len(_KEPT), len(design))) < _KEPT[:, None], whole, design)
 
 

@@ -12,6 +12,7 @@ from wdn_opt.search.plans.turns import ALL_NOW, NAMES, PUT_OFF, WAYS, problem_of
 from wdn_opt.search.resumable import Resumable
 from wdn_opt.search.runner import Runner
 
+_OFFERS = 3  # times as many evaluations between two offers of the final design, which take long
 _MOST_IDLE_STEPS = 10  # with most jobs settled, a turn soon has nothing new to try
 
 
@@ -26,16 +27,13 @@ class Baselines(Resumable):
         self.designs = np.tile(self._plan.undone, (len(WAYS), len(ledger.ladders), 1))
         self.are_all = len(ledger.ladders) == 1 and not self._plan.has_budgets  # that is needed
         self.turn = self.budget = self.offered_at = 0
+        self.start: Designs | None = None  # for the final design
         self._runner: Runner | None = None
         self._end: deadline.Deadline | None = None
 
     @property
     def are_done(self) -> bool:
         return self.turn == len(self._turns)
-
-    @property
-    def share_of_budget(self) -> float:
-        return sum(turn.share for turn in self._turns)
 
     @property
     def plans(self) -> dict[int, Designs]:
@@ -46,22 +44,40 @@ class Baselines(Resumable):
         return {way: plans[way] for way in sorted(begun - waiting)}
 
     @property
+    def all_now(self) -> Designs:
+        """The final design built at once, even before each stage has its own operation."""
+        return self._plan.of_stages(self.designs[ALL_NOW][:, None])[0]
+
+    @property
     def to_report(self) -> dict[str, Designs]:
         return {NAMES[way]: plan for way, plan in self.plans.items() if way in NAMES}
 
     def step(self) -> None:
         ledger, runner = self._ledger, self._runner or self._begin()
-        self._end = self._end or deadline.current().share(self._share_of_the_rest)
+        if not self._end:
+            self._end = deadline.current().share(self._share_of_the_rest)
+            runner.ledger.keep_pace(self._end.left)
         if not runner.is_finished:
             runner.step()
         is_over = runner.is_finished or runner.idle_steps > _MOST_IDLE_STEPS or not self._end.left
-        if is_over and runner.search.budget_to_finish:
-            runner.finish()
         if is_over or not ledger.remaining:
             self._end_turn(runner)
-        elif not self.turn and runner.ledger.evaluations > 2 * self.offered_at:
-            self.offered_at = runner.ledger.evaluations  # so that a run cut short has a plan
-            ledger.make_sure(self._plan.all_now(self._found(runner)[:1]))
+        elif (
+            len(runner.ledger.archive.designs)
+            and runner.ledger.evaluations > _OFFERS * self.offered_at
+        ):
+            self.offered_at = runner.ledger.evaluations
+            self.offer()
+
+    def offer(self) -> None:
+        """The final design as it stands, so that a run cut short has a plan."""
+        if self._runner and not self.turn:
+            self._ledger.make_sure(self._plan.all_now(self._found(self._runner)[:1]))
+
+    def cut_short(self) -> None:
+        if self._runner and not self.turn:
+            self._runner.ledger.promote()
+            self.offer()
 
     def state(self, prefix: str = "") -> dict[str, np.ndarray]:
         own = self._runner.state(f"{prefix}runner.") if self._runner else {}
@@ -83,13 +99,16 @@ class Baselines(Resumable):
         ledger, turn = self._ledger, self._turns[self.turn]
         self.budget = self.budget or max(int(self._share_of_the_rest * ledger.remaining), 1)
         self._restriction, start = problem_of_turn(self._plan, turn, self.designs)
+        start = start if self.turn else self.start
         evaluator = Evaluator(
             self._restriction.problem.with_search(evaluations=self.budget, time_limit=None),
             ledger.evaluator.engine.name,
             threads=ledger.evaluator.workers.count,
         )
         effort = 1 if self.are_all else turn.share
-        self._runner = Runner(evaluator, is_judged=ledger.is_judged, payer=ledger, effort=effort)
+        self._runner = Runner(
+            evaluator, is_judged=ledger.is_judged, payer=ledger, effort=effort, is_last=False
+        )
         if start is not None and is_fresh:
             self._runner.ledger.adopt(self._restriction.reduced(start)[None])
         return self._runner
@@ -101,6 +120,7 @@ class Baselines(Resumable):
         return self._restriction.whole(designs if len(archive.designs) else archive.closest)
 
     def _end_turn(self, runner: Runner) -> None:
+        runner.ledger.promote()
         turn, found, ledger = self._turns[self.turn], self._found(runner), self._ledger
         self.designs[turn.way, turn.stage] = found[0]
         if not self.turn:

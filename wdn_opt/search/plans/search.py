@@ -1,6 +1,6 @@
 """The default search for a plan. It starts from the baselines, and then changes all stages at once.
 
-Descents by sensitivities and walks of annealing take turns, and share their best plan.
+It does that by walks of annealing, each from the best plan or from a baseline.
 """
 
 import numpy as np
@@ -12,45 +12,30 @@ from wdn_opt.metrics.scores import COST
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.starts import aimed_along_front, usual_start
 from wdn_opt.search.auto.equipment.walker import Start, Walker
-from wdn_opt.search.auto.iterated_local_search import IteratedLocalSearch
-from wdn_opt.search.auto.least_cost import first_steps
-from wdn_opt.search.auto.linearisation.descents import merit
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 from wdn_opt.search.base import Search
 from wdn_opt.search.ladder import SHORT, WHOLE
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.baselines import Baselines
 from wdn_opt.search.plans.budgets import fitted_to_budgets
-from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbation
-from wdn_opt.search.plans.linearisation import PlanLinearisation
-
-_MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
+from wdn_opt.search.plans.changes import PlanChanges
+from wdn_opt.search.pruning import Pruning
 
 _LEAST_COUNTED = 0.5  # of a round's batch: new plans take time even if all their stages are known
 
 
 class PlanSearch(Search):
-    saved = (*Search.saved, "baselines", "local_search", "walker", "overspending")
+    saved = (*Search.saved, "baselines", "walker", "overspending", "is_walking", "pruning")
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         self._ledger, self.baselines, pacing = ledger, Baselines(ledger), ledger.pacing
         plan, near = ledger.plan, Neighbourhood.of(self.problem)
-        budget = (1 - self.baselines.share_of_budget) * ledger.budget
-        share = tuning.PLAN_DESCENT_TIME / len(self.problem.config.objectives) ** 2
-        self._first = int(share * tuning.FIRST_PLAN_STEPS * first_steps(ledger)) * pacing.is_quick
-        steps = min(max(self._first, pacing.steps_as_long_as(share * budget)), _MOST_STEPS * budget)
-        planned = int(steps * (tuning.BY_TRIAL_DESCENTS if pacing.is_by_trial else 1)) * bool(
-            plan.pipes
-        )
-        perturbation = PlanPerturbation(plan, near, self.random)
-        self.local_search = IteratedLocalSearch(
-            ledger, PlanLinearisation(ledger), perturbation, planned
-        )
         seed = int(self.random.integers(2**63))
-        self.walker = Walker(self.problem, PlanChanges(plan, near), (), seed)
+        self.walker = Walker(self.problem, PlanChanges(plan, near), None, seed)
         self._batch = (tuning.QUICK_PLAN_BATCH if pacing.is_quick else 2) * pacing.batch
         self.overspending = OVERSPENDING  # as the walk under way weighs it
+        self.is_walking, self.pruning = False, Pruning(ledger, SHORT)
 
     @property
     def may_be_replaced(self) -> bool:
@@ -61,23 +46,50 @@ class PlanSearch(Search):
         return self.baselines.to_report if len(self._ledger.ladders) > 1 else {}
 
     def step(self) -> None:
-        ledger, search = self._ledger, self.local_search
-        if not self.baselines.are_done:
-            self.baselines.step()
-            self.is_finished = self.baselines.are_done and self.baselines.are_all
-        elif not search.has_begun:
-            starts = np.array(list(self.baselines.plans.values()))[::-1]
-            if not len(ledger.archive.designs):
-                ledger.make_sure(np.array([fitted_to_budgets(ledger, row) for row in starts[:2]]))
-            search.begin(np.vstack([self._best(), starts[:2]]), self.random)
+        baselines = self.baselines
+        if not (baselines.turn or baselines.budget):
+            self._take_given()
+        if not self.pruning.is_done:
+            is_cut_short = not self.pruning.step()
+            self.pruning.is_done |= is_cut_short
+            if self.pruning.is_done:
+                self._ledger.promote()
+        elif not baselines.are_done:
+            is_first = not baselines.turn
+            baselines.step()
+            if is_first and baselines.turn and not baselines.are_all:
+                self._fit(baselines.all_now[None])
+                self.pruning.begin()  # so that a run cut short has a sensible plan
+            self.is_finished = baselines.are_done and baselines.are_all
+        elif not self.is_walking:
+            self._fit(np.array(list(baselines.plans.values()))[:-3:-1])
+            self.is_walking = True
             self.walker.begin(self._next_start())
-        elif search.steps < max(min(self._first, search.planned), search.planned * ledger.progress):
-            search.step(self.random)
         else:
             self._walk()
 
+    def _take_given(self) -> None:
+        """A plan that the search was given is where the final design starts."""
+        ledger = self._ledger
+        if ledger.has_adopted:
+            given = np.vstack([ledger.archive.designs, ledger.beyond_budgets, ledger.closest])[:1]
+            self.baselines.start = ledger.plan.by_stage(given)[-1, 0]
+            self._fit(given)
+
+    def _fit(self, plans: Designs) -> None:
+        """While no plan holds within the budgets, these are made to keep them."""
+        ledger = self._ledger
+        if ledger.plan.has_budgets and not len(ledger.archive.designs):
+            fitted = [fitted_to_budgets(ledger, row) for row in plans]
+            ledger.make_sure(np.array([*fitted, ledger.plan.least]))
+
+    def finish(self) -> None:
+        self.baselines.cut_short()
+        if self._ledger.archive.least_violation == np.inf:
+            self._fit(self._ledger.closest)
+
     def _walk(self) -> None:
-        ledger, walker, tracked = self._ledger, self.walker, self._ledger.tracked
+        ledger, walker, revision = self._ledger, self.walker, self._ledger.revision
         for _ in range(tuning.ROUNDS if ledger.pacing.is_quick else 1):
             least = ledger.evaluations + int(_LEAST_COUNTED * self._batch)
             walker.round(ledger, self._batch, self.overspending)
@@ -86,12 +98,8 @@ class PlanSearch(Search):
                 walker.begin(self._next_start())
             if walker.is_over or not ledger.remaining or deadline.current().is_overdue:
                 break
-        if ledger.tracked > tracked:
+        if ledger.revision > revision:
             walker.forget()
-        if len(ledger.archive.designs):
-            self.local_search.offer(
-                ledger.archive.designs[0], float(merit(ledger.archive.scores[0]))
-            )
 
     def _best(self) -> Designs:
         """The cheapest plan, or else the closest."""
@@ -100,10 +108,7 @@ class PlanSearch(Search):
     def _next_start(self) -> Start:
         """While no plan fits the budgets, some walks put those first, and others the limits."""
         archive, overspent, random = self._ledger.archive, self._ledger.overspent, self.random
-        design, others = (
-            self._best(),
-            np.vstack([self.local_search.designs, *self.baselines.plans.values()]),
-        )
+        design, others = self._best(), list(self.baselines.plans.values())
         self.overspending = OVERSPENDING * tuning.log_uniform(tuning.BUDGET_WEIGHTS, random)
         if not len(archive.designs) and len(overspent.designs) and self.overspending < OVERSPENDING:
             design = overspent.designs[0]
@@ -114,7 +119,7 @@ class PlanSearch(Search):
         mending = 1 if self._ledger.pacing.is_quick else tuning.PLAN_MENDING
         unlocked = np.zeros(len(design), bool)
         start = usual_start(self.problem, design, unlocked, to_beat, random, mending)
-        start = start._replace(horizon=WHOLE if self.problem.benefits else SHORT)
+        start = start._replace(rung=WHOLE if self.problem.benefits else SHORT)
         is_front = len(self.problem.config.objectives) > 1 and len(archive.designs)
         if is_front and random.random() < tuning.FRONT_SHARE:
             return aimed_along_front(self.problem, archive, start, random)

@@ -58,11 +58,14 @@ class Changes:
         """Each child has a change to its pipes, a few to its equipment, or both."""
         children, odds = np.tile(design, (count, 1)), self.odds(design, is_locked)
         first = self._equipment.first
-        for_pipes = tuning.PIPE_ODDS * np.sqrt(1 + np.count_nonzero(design[:first])) * bool(first)
+        paid_for = np.count_nonzero(design[:first])
+        for_pipes = tuning.PIPE_ODDS * np.sqrt(1 + paid_for) * bool(first)
         is_piped = random.random(count) * (for_pipes + odds.sum()) < for_pipes
         changes = random.geometric(tuning.ONE_CHANGE, count) - is_piped
         if is_piped.any():
             near, parents = self._near.seeded(random), np.zeros(is_piped.sum(), np.int64)
+            # Most pipes of a town never matter. Those that do lie near the ones that were chosen.
+            near = near._replace(focus=tuning.FOCUS * float(0 < paid_for < first / 4))
             kinds = moves.numbered(tuning.PIPE_MOVES)
             children[is_piped] = moves.varied(near, design[None], parents, kinds)
         if odds.any():

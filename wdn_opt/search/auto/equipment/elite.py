@@ -1,14 +1,14 @@
-"""The best designs on one horizon. No two of them buy the same equipment."""
+"""The best designs of the walks. No two of them buy the same equipment."""
 
 import zlib
 
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.metrics.scores import COLUMNS
+from wdn_opt.evaluation.feasibility import INFEASIBLE, merit, violation_of
+from wdn_opt.metrics.scores import COLUMNS, COST
 from wdn_opt.problem.model import Choices
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.descents import merit
 from wdn_opt.search.resumable import Resumable
 
 SLOTS = 4096  # far more than the walks of a search
@@ -37,17 +37,25 @@ class Elite(Resumable):
         return np.array([zlib.crc32(row.tobytes()) % SLOTS for row in bought], int)
 
     def add(self, design: Designs, scores: Floats) -> None:
-        self.designs = np.vstack([self.designs, design])
-        self.rescore(np.vstack([self.scores, scores]))
+        self.hold(np.vstack([self.designs, design]), np.vstack([self.scores, scores]))
 
-    def rescore(self, scores: Floats) -> None:
-        order = np.argsort(merit(scores), kind="stable")
-        _, first = np.unique(self.slots(self.designs[order]), return_index=True)
+    def hold(self, designs: Designs, scores: Floats) -> None:
+        order = np.argsort(_promise(scores), kind="stable")
+        _, first = np.unique(self.slots(designs[order]), return_index=True)
         kept = order[np.sort(first)][: tuning.ELITE]
-        self.designs, self.scores = self.designs[kept], scores[kept]
+        self.designs, self.scores = designs[kept], scores[kept]
 
     def drawn(self, random: np.random.Generator) -> Designs:
         """The nearer to the best, in rank and in cost, the likelier."""
-        gaps = (self.merit - self.merit[0]) / max(self.merit[0], 1e-9)
+        promise = _promise(self.scores)
+        gaps = (promise - promise[0]) / max(promise[0], 1e-9)
         odds = 1 / (1 + gaps / tuning.NEAR_BEST) ** 2 / np.arange(1, len(gaps) + 1)
         return self.designs[random.choice(len(odds), p=odds / odds.sum())]
+
+
+def _promise(scores: Floats) -> Floats:
+    """The merit, except that a design which only just fails counts as if it had been mended."""
+    violation, merits = violation_of(scores), merit(scores)
+    mended = scores[:, COST] * (1 + tuning.MENDING_PRICE * np.sqrt(violation))
+    is_near = (violation < tuning.MENDABLE) & (merits.min(initial=np.inf) < INFEASIBLE)
+    return np.where(is_near & (scores[:, COST] > 0), np.minimum(mended, merits), merits)

@@ -8,121 +8,115 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.feasibility import is_feasible
-from wdn_opt.metrics.scores import COST
-from wdn_opt.search.auto import tuning
+from wdn_opt.metrics.scores import COST, UNSOLVED
+from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.search.auto.base import GuidedSearch
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.equipment.elite import Elite
-from wdn_opt.search.auto.equipment.pruning import prune
+from wdn_opt.search.auto.equipment.phase import Phase
+from wdn_opt.search.auto.equipment.pipes_first import PipesFirst
 from wdn_opt.search.auto.equipment.starts import Starts
-from wdn_opt.search.auto.equipment.walker import Guide, Walker
+from wdn_opt.search.auto.equipment.walker import Guides, Walker
 from wdn_opt.search.ladder import BRANCHES, SHORT
-from wdn_opt.search.ledger import EVERY_TRY, Ledger
+from wdn_opt.search.ledger import Ledger
 
 _STEP_SHARE = 0.02  # of the work so far, for each walker: so the last step fits any budget
-# Kept back for the prune: a share of the evaluations and so many more, but never above a share.
-_PRUNING_SHARE, _PRUNING_MORE, _MOST_PRUNING = 0.08, 300, 0.6
+_FEWEST_ROUNDS = 2  # in a step, after which the walkers wait for each other
 _FOR_A_BLOCK = 1000  # evaluations, after each of which a batch may grow by a block of lanes
 
 
 class _Ended(NamedTuple):
     """The best of one walk."""
 
-    horizon: int
     design: Designs
     scores: Floats
 
 
 class EquipmentSearch(GuidedSearch):
-    saved = (*GuidedSearch.saved, "walkers", "starts", "elites", "work")
+    saved = (*GuidedSearch.saved, "walkers", "starts", "elite", "revision", "phase", "pipes_first")
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
-        rungs, changes = ledger.ladders[0].rungs, Changes(self.problem, self.near)
-        self._steps = np.array([rung.problem.steps.sum() for rung in rungs])  # a measure of time
-        self._changes, self.work = changes, np.zeros(len(rungs))
-        self.elites, guides = (
-            [Elite(self.problem.choices) for _ in rungs],
-            list(map(Guide.of, rungs)),
-        )
-        self.walkers = [
-            Walker(self.problem, changes, guides, seed)
-            for seed in self.random.integers(2**63, size=BRANCHES)
-        ]
+        changes, guides = Changes(self.problem, self.near), Guides()
+        self.elite, self.phase, self.revision = Elite(self.problem.choices), Phase(ledger), 0
+        self.pipes_first = PipesFirst(ledger, self.near, self.random)
+        seeds = self.random.integers(2**63, size=BRANCHES)
+        self.walkers = [Walker(self.problem, changes, guides, seed) for seed in seeds]
         self.starts = [
-            Starts(ledger, self.near, changes, self.elites, walker.random)
-            for walker in self.walkers
+            Starts(ledger, self.near, changes, self.elite, walker.random) for walker in self.walkers
         ]
 
     def step(self) -> None:
         """The walkers go on side by side, and then share what they have found."""
-        ledger, tracked = self.ledger, self.ledger.tracked
-        if not self.work.any():
-            design = self.starting_design(partial(ledger.score, rung=SHORT))
-            for number, walker in enumerate(self.walkers):
-                walker.begin(self.starts[number].first(design, is_ample=number == 0))
-        self._allowed = self._work_in_a_step()
-        ended, work = zip(*ledger.side_by_side(self._walk, self.random))
-        self.work = self.work + sum(work)
-        for walk in (walk for own in ended for walk in own if not self._was_rejected(walk)):
-            self.elites[walk.horizon].add(walk.design, walk.scores)
-        Starts.share(self.starts)
-        if ledger.tracked > tracked:
+        ledger = self.ledger
+        if not self.pipes_first.is_over:
+            self.pipes_first.step(self._first_design)
+            return
+        if not self.phase.work:
+            design = self.pipes_first.best if self.pipes_first.steps else self._first_design
+            for starts, walker in zip(self.starts, self.walkers):
+                walker.begin(starts.first(design))
+        elif ledger.revision > self.revision:
             self._score_anew()
-        self.is_finished |= self.budget_to_finish >= ledger.budget
+        self.revision = ledger.revision
+        ended, work = zip(
+            *ledger.side_by_side(partial(self._walk, self._work_in_a_step()), self.random)
+        )
+        for walk in (walk for own in ended for walk in own if not self._was_rejected(walk)):
+            self.elite.add(walk.design, walk.scores)
+        Starts.share(self.starts)
+        self.phase.note(sum(work))
         self.is_finished |= ledger.progress > self.patience
 
     @property
-    def budget_to_finish(self) -> int:
-        spent = self.ledger.evaluations
-        return spent + int(min(_PRUNING_SHARE * spent + _PRUNING_MORE, _MOST_PRUNING * spent))
-
-    def finish(self) -> None:
-        """The best of the short horizon may not yet have been tried for all days."""
-        short, least = self.elites[0], self.ledger.archive.scores[:, COST].min(initial=np.inf)
-        if len(self.elites) > 1 and (not len(short.designs) or short.merit[0] < least):
-            under_way = [walker.best for walker in self.walkers]
-            self.ledger.score(np.vstack([short.designs, *under_way]), tries=EVERY_TRY)
-        prune(self.ledger, self._changes)
+    def _first_design(self) -> Designs:
+        """The network that exists, unless the search was given a design."""
+        archive = self.ledger.archive
+        if archive.least_violation < UNSOLVED:
+            return np.vstack([archive.designs, archive.closest])[0]
+        return nearest_to_existing(self.problem)
 
     def _work_in_a_step(self) -> float:
         """The same for both walkers, so that neither waits for the other."""
-        longest = max(self._steps[walker.horizon] for walker in self.walkers)
-        most = self.ledger.pacing.rounds_in_a_step * self._steps[SHORT]
-        return max(min(_STEP_SHARE * self.work.sum(), most), longest)
+        ladder = self.ledger.ladders[0]
+        longest = max(ladder.steps(walker.rung) for walker in self.walkers)
+        fewest, most = _FEWEST_ROUNDS, self.ledger.pacing.rounds_in_a_step
+        rounds = np.clip(_STEP_SHARE * self.phase.work / ladder.steps(SHORT), fewest, most)
+        return max(rounds * ladder.steps(SHORT), longest)
 
-    def _walk(self, branch: Ledger, number: int, _: object) -> tuple[list[_Ended], Floats]:
-        """Until it has done about a step's work. Returns that too, by rung."""
-        walker, work, ended = self.walkers[number], np.zeros(len(self._steps)), []
+    def _walk(
+        self, allowed: float, branch: Ledger, number: int, _: object
+    ) -> tuple[list[_Ended], float]:
+        """Until it has done about so much work. Returns that too."""
+        walker, steps, ended, work = self.walkers[number], branch.ladders[0].steps, [], 0.0
         batch = min(branch.pacing.batch, LANES * (1 + branch.evaluations // _FOR_A_BLOCK))
-        while branch.remaining > 0:
-            screening = tuning.SCREENED * self._steps[SHORT] if walker.horizon else 0
-            work[walker.horizon] += self._steps[walker.horizon] + screening
+        while branch.remaining and not deadline.current().is_overdue:
+            work += steps(walker.rung)
             walker.round(branch, batch)
             if walker.is_over:
                 if walker.now["least_merit"] < np.inf:
-                    ended.append(_Ended(walker.horizon, walker.best, walker.now["best_scores"]))
-                walker.begin(self.starts[number].next(walker, self.work + work, number))
-            if work.sum() + self._steps[walker.horizon] / 2 > self._allowed:
+                    ended.append(_Ended(walker.best, walker.now["best_scores"]))
+                walker.begin(self.starts[number].next(walker, number, self.phase.rung))
+            if work + steps(walker.rung) / 2 > allowed:
                 break
         return ended, work
 
     def _was_rejected(self, walk: _Ended) -> bool:
         """By EPANET or in another scenario. Later walks then start from a design that held."""
-        archive, elite = self.ledger.archive, self.elites[-1]
-        if walk.horizon < len(self.elites) - 1 or not len(archive.designs):
+        archive = self.ledger.archive
+        if self.ledger.is_shortened or not len(archive.designs):
             return False
-        is_sound = is_feasible(walk.scores)
-        if is_rejected := is_sound and walk.scores[COST] < archive.scores[0, COST]:
-            elite.add(archive.designs[0], archive.scores[0])
+        if is_rejected := is_feasible(walk.scores) and walk.scores[COST] < archive.scores[0, COST]:
+            self.elite.add(archive.designs[0], archive.scores[0])
         return bool(is_rejected)
 
     def _score_anew(self) -> None:
-        """Under the scenarios that are now tracked."""
+        """On the ladder as it now is."""
+        designs = np.vstack([self.ledger.archive.designs[:1], self.elite.designs])
+        self.elite.hold(designs, self.ledger.score(designs, rung=SHORT, tries=0))
         for walker in self.walkers:
-            walker.forget()
-        for rung, elite in enumerate(self.elites):
-            elite.rescore(self.ledger.score(elite.designs, rung=rung, tries=0))
+            walker.forget(self.starts[0].to_beat)

@@ -1,12 +1,14 @@
-"""Where the next walk starts, on which horizon, and what it aims for."""
+"""Where the next walk starts, and what it aims for."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats
+from wdn_opt.compiled.lanes import LANES
+from wdn_opt.evaluation.feasibility import INFEASIBLE
 from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, columns_of
-from wdn_opt.problem.decisions import nearest_to_existing
+from wdn_opt.problem.decisions import generous_designs
 from wdn_opt.problem.equipment.tanks import NewTank
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.archive import Archive
@@ -15,8 +17,8 @@ from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.equipment.elite import SLOTS, Elite
 from wdn_opt.search.auto.equipment.kicks import Kicks
 from wdn_opt.search.auto.equipment.walker import Start, Walker
-from wdn_opt.search.auto.linearisation.descents import INFEASIBLE
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
+from wdn_opt.search.ladder import BRANCHES, SHORT, WHOLE
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
@@ -24,105 +26,93 @@ _COST_ALONE = np.eye(COLUMNS)[COST]
 
 
 class Starts(Resumable):
-    """For one walker. It only reads the elites and the archive."""
+    """For one walker. It only reads the elite and the ledger."""
 
-    saved = ("visits", "promoted")
+    saved = ("visits", "mended_at")
 
     def __init__(
         self,
         ledger: Ledger,
         near: Neighbourhood,
         changes: Changes,
-        elites: Sequence[Elite],
+        elite: Elite,
         random: np.random.Generator,
     ) -> None:
-        self._problem, self._archive, self._elites = ledger.problem, ledger.archive, elites
+        self._ledger, self._problem, self._archive = ledger, ledger.problem, ledger.archive
         self._kicks, self._random = Kicks(ledger.problem, near, changes, random), random
-        self._unlocked = np.zeros(len(near.sizes), bool)
-        # By a hash of its purchases: how often a set was fitted, and the cost below which it
-        # is worth trying for all days.
-        self.visits, self.promoted = np.zeros(SLOTS), np.full(SLOTS, np.inf)
+        self._elite, self._unlocked = elite, np.zeros(len(near.sizes), bool)
+        self.visits = np.zeros(SLOTS)  # by a hash of its purchases: how often a set was fitted
+        self.mended_at = 0  # the ledger's revision
 
     @staticmethod
     def share(starts: Sequence["Starts"]) -> None:
         visits = np.max([own.visits for own in starts], axis=0)
-        promoted = np.min([own.promoted for own in starts], axis=0)
         for own in starts:
-            own.visits, own.promoted = visits.copy(), promoted.copy()
+            own.visits = visits.copy()
 
-    def first(self, design: Designs, *, is_ample: bool) -> Start:
-        """From the design as it is, or with the equipment that exists.
+    def first(self, design: Designs) -> Start:
+        return self._start(design, self._unlocked)
 
-        A new tank pays only once the pipes have shrunk around it, so at first it stays.
-        """
-        equipment, is_locked = self._problem.choices.equipment, self._unlocked.copy()
-        if not is_ample:
-            existing = nearest_to_existing(self._problem)
-            design = np.append(design[: equipment.first], existing[equipment.first :])
-        for item, own in equipment.columns:
-            if is_ample and isinstance(item, NewTank):
-                is_locked[own] = item.without(design[own]) != design[own]
-        return self._start(design, is_locked, 0)
-
-    def next(self, walker: Walker, work: Floats, number: int) -> Start:
-        """`work` is what each horizon has had so far."""
-        config, random = self._problem.config, self._random
+    def next(self, walker: Walker, number: int, rung: int) -> Start:
+        config, random, elite = self._problem.config, self._random, self._elite
         is_front = len(config.objectives) > 1 and len(self._archive.designs)
         if is_front and random.random() < tuning.FRONT_SHARE:
             return self._on_the_front()
-        short, whole = self._elites[0], self._elites[-1]
-        if short is not whole and work[1] < self._whole_share * work.sum():
-            if len(designs := self._promotions(number)):
-                return self._start(designs[0], self._unlocked, 1)._replace(others=designs[1:])
-            if whole.merit.min(initial=np.inf) < INFEASIBLE and random.random() < tuning.POLISHING:
-                return self._start(whole.drawn(random), self._unlocked, 1)
-        if not len(short.designs):
-            return self._start(walker.best, self._unlocked, 0)
-        parents = whole if len(whole.designs) and random.random() < 0.5 else short
-        return self._start(*self._kicked(parents.drawn(random), short.drawn(random)), 0)
+        if not len(elite.designs):
+            return self._start(walker.best, self._unlocked)
+        if rung == WHOLE and self._ledger.is_shortened:
+            design = (
+                elite.designs[0] if walker.rung == SHORT and not number else elite.drawn(random)
+            )
+            return self._start(design, self._unlocked, tuning.MENDING)._replace(rung=WHOLE)
+        if not number and self.mended_at < self._ledger.revision:
+            self.mended_at = self._ledger.revision
+            return self._start(elite.designs[0], self._unlocked, tuning.MENDING)
+        odds = tuning.NEW_TANK_ODDS if self._problem.network.candidates.tanks else 0.0
+        if number and random.random() < (odds if self.to_beat < np.inf else tuning.AMPLE_ODDS):
+            return self._from_ample()
+        parent = elite.drawn(random)
+        if self._problem.choices.decisions and random.random() < tuning.RACING:
+            racers = [self._kicked(parent, elite.drawn(random))[0] for _ in range(LANES)]
+            start = self._start(parent, self._unlocked, tuning.MENDING)
+            return start._replace(racers=np.unique(racers, axis=0))
+        return self._start(*self._kicked(parent, elite.drawn(random)))
 
-    @property
-    def _whole_share(self) -> float:
-        """Of the time. It is more while a far better design waits to be tried for all days."""
-        short, whole = (elite.merit.min(initial=INFEASIBLE) for elite in self._elites)
-        return tuning.WHOLE_SHARES[int(short < (1 - tuning.FAR_BETTER) * whole)]
-
-    def _promotions(self, number: int) -> Designs:
-        """Those that hold on the short horizon, are new, and might be the best on all days."""
-        short, best = self._elites[0], self._elites[1].merit.min(initial=INFEASIBLE)
-        slots, bound = (
-            short.slots(short.designs),
-            min(best * (1 + tuning.PROMOTED_WITHIN), INFEASIBLE),
-        )
-        due = np.flatnonzero(short.merit < np.minimum(self.promoted[slots], bound))
-        if len(due):
-            due = due[min(number, len(due) - 1) :]  # the other walker may be taking the first
-            self.promoted[slots[due[0]]] = short.merit[due[0]] * (1 - tuning.LEAST_NEWS)
-        return short.designs[due]
+    def _from_ample(self) -> Start:
+        """A new tank pays only once the pipes have shrunk around it, so at first it stays."""
+        design, is_locked = generous_designs(self._problem)[0], self._unlocked.copy()
+        for item, own in self._problem.choices.equipment.columns:
+            if isinstance(item, NewTank):
+                is_locked[own] = item.without(design[own]) != design[own]
+        return self._start(design, is_locked)._replace(to_beat=np.inf)
 
     def _kicked(self, design: Designs, mate: Designs) -> tuple[Designs, Bools]:
         """Of a few draws of one kick, that whose purchases have been fitted least often."""
         names = tuning.KICKS[self._random.integers(len(tuning.KICKS))].split()
         names += ["ease"] * (self._random.random() < tuning.EASING)
         drawn = [self._kicks(design, mate, names) for _ in range(tuning.DRAWN_KICKS)]
-        slots = self._elites[0].slots(np.array([kicked for kicked, _ in drawn]))
+        slots = self._elite.slots(np.array([kicked for kicked, _ in drawn]))
         chosen = self.visits[slots].argmin()
         self.visits[slots[chosen]] += 1
         return drawn[chosen]
 
-    def _start(self, design: Designs, is_locked: Bools, horizon: int) -> Start:
-        """On a longer horizon a design needs only mending, so the walk is short and cold."""
-        best = self._elites[horizon].merit.min(initial=np.inf)
-        to_beat, mending = best if best < INFEASIBLE else np.inf, tuning.MENDING if horizon else 1
-        start = usual_start(self._problem, design, is_locked, to_beat, self._random, mending)
-        return start._replace(horizon=horizon)
+    @property
+    def to_beat(self) -> float:
+        best = self._elite.merit.min(initial=self._ledger.best_merit)
+        return best if best < INFEASIBLE else np.inf
+
+    def _start(self, design: Designs, is_locked: Bools, mending: int = 1) -> Start:
+        start = usual_start(self._problem, design, is_locked, self.to_beat, self._random, mending)
+        so_far = self._ledger.evaluations / (BRANCHES * self._ledger.pacing.batch)
+        longest = int(tuning.FEWEST_WALK_ROUNDS + tuning.EARLY_WALKS * so_far)
+        return start._replace(rounds=min(start.rounds, longest))
 
     def _on_the_front(self) -> Start:
         archive, random = self._archive, self._random
-        start = self._start(archive.designs[0], self._unlocked, 0)
+        start = self._start(archive.designs[0], self._unlocked)
         start = aimed_along_front(self._problem, archive, start, random)
         design, is_locked = self._kicked(start.design, random.choice(archive.designs))
-        return start._replace(design=design, is_locked=is_locked, horizon=len(self._elites) - 1)
+        return start._replace(design=design, is_locked=is_locked, rung=WHOLE)
 
 
 def usual_start(
@@ -133,13 +123,13 @@ def usual_start(
     random: np.random.Generator,
     mending: int = 1,
 ) -> Start:
-    """For least cost, on the first horizon."""
+    """For least cost. A walk that is only `mending` is so many times shorter and colder."""
     parts = len(problem.choices.equipment.parts)
     usual = max(tuning.ROUNDS_PER_PART * parts, tuning.FEWEST_WALK_ROUNDS)
     rounds = int(usual * tuning.log_uniform(tuning.WALK_LENGTHS, random) / mending) + 1
     heat = tuning.log_uniform(tuning.WALK_TEMPERATURES, random) / mending
     penalty = tuning.log_uniform(tuning.WALK_PENALTIES, random) * mending
-    return Start(design, is_locked, 0, rounds, heat, penalty, _COST_ALONE, 0.0, to_beat)
+    return Start(design, is_locked, SHORT, rounds, heat, penalty, _COST_ALONE, 0.0, to_beat)
 
 
 def aimed_along_front(

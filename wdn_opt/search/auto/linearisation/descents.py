@@ -1,20 +1,15 @@
 """Descents that run side by side: steps follow each other until they stop gaining."""
 
-from typing import Any, Protocol
-
 import numpy as np
 
-from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.evaluation.feasibility import violation_of
-from wdn_opt.metrics.scores import COST
-from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.arrays import Designs, Ints
+from wdn_opt.evaluation.feasibility import INFEASIBLE, merit
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.step import Request, Step
+from wdn_opt.search.auto.linearisation.step import Linearisation, Request, Step
 from wdn_opt.search.auto.perturbation import Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
 
-INFEASIBLE = 1e18  # merit, for each metre of violation
 _LESS = 1 - 1e-12  # by more than rounding
 _PROGRESS = np.dtype(
     [
@@ -28,26 +23,10 @@ _PROGRESS = np.dtype(
 )
 
 
-def merit(scores: Floats) -> Floats:
-    """The cost of a feasible design. Any other is worse, the more so the more it misses."""
-    violation = violation_of(scores)
-    return np.where(violation <= TOLERANCE, scores[..., COST], INFEASIBLE * (1 + violation))
-
-
-class Model(Protocol):
-    """The linearisation of a design, or of a plan."""
-
-    def solve(
-        self, ledger: Any, designs: Designs, sure_below: Floats
-    ) -> tuple[Floats, dict[int, Any]]: ...
-
-    def step(self, solved: Any, request: Request) -> Step: ...
-
-
 class Descents(Resumable):
     saved = ("designs", "best", "parents", "is_locked", "watched", "progress")
 
-    def __init__(self, ledger: Ledger, model: Model, count: int) -> None:
+    def __init__(self, ledger: Ledger, model: Linearisation, count: int) -> None:
         self._ledger, self._model, self._cost = ledger, model, ledger.problem.choices.cost
         self.designs, self.best, self.parents = np.zeros((3, count, len(ledger.sizes)), np.uint8)
         self.is_locked = np.zeros(self.designs.shape, bool)
@@ -64,11 +43,12 @@ class Descents(Resumable):
 
     def step(self, random: np.random.Generator) -> Ints:
         """Returns the slots whose descents have ended."""
-        ledger, progress, tracked = self._ledger, self.progress, self._ledger.tracked
+        ledger, progress, revision = self._ledger, self.progress, self._ledger.revision
         to_beat = np.minimum(progress["best"], progress["parent"])
         scores, going = self._model.solve(ledger, self.designs, to_beat)
-        merits, has_new_scenarios = merit(scores), ledger.tracked > tracked
+        merits, has_new_scenarios = merit(scores), ledger.revision > revision
         if has_new_scenarios:  # violations under fewer were too small to compare with later ones
+            self.watched[:] = -1
             stale = progress["best"] >= INFEASIBLE
             progress["best"][stale] = progress["least_estimate"][stale] = np.inf
             progress["failures"][stale] = 0
@@ -94,6 +74,8 @@ class Descents(Resumable):
         )
         if state["steps"] <= state["locked_steps"]:
             return request._replace(locked=np.flatnonzero(self.is_locked[slot]))
+        if state["best"] >= INFEASIBLE and state["failures"] >= tuning.MENDS_AFTER:
+            return request._replace(only_mends=True)
         cost = min(state["estimate"], state["parent"])
         return request._replace(large_saving=tuning.LARGE_SAVING * cost)
 

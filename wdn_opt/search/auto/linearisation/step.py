@@ -13,7 +13,7 @@ from wdn_opt.search.auto.linearisation.knapsack_passes import lowest, solved_kna
 from wdn_opt.search.auto.linearisation.margins import Margins, Solved
 from wdn_opt.search.auto.linearisation.objectives import Pumping
 from wdn_opt.search.auto.linearisation.table import Changes, MoveLimits, Table
-from wdn_opt.search.auto.linearisation.tank_levels import TankLevels
+from wdn_opt.search.auto.linearisation.tank_levels import TankEffects, TankLevels
 from wdn_opt.search.ledger import Ledger
 
 _NOTHING = np.zeros(0, np.int64)
@@ -26,6 +26,7 @@ class Request(NamedTuple):
     locked: Ints = _NOTHING  # decisions
     watched: Ints = _NOTHING  # limits that have mattered lately
     large_saving: float = -np.inf  # a step that saves more needs no fine adjustment
+    only_mends: bool = False  # it saves nothing, and so breaks nothing that holds
 
 
 class Step(NamedTuple):
@@ -33,6 +34,14 @@ class Step(NamedTuple):
     cost: float  # as estimated
     seems_feasible: bool
     watched: Ints
+
+
+class Basis(NamedTuple):
+    """What all steps from one solved design have in common."""
+
+    estimates: Estimates
+    tanks: TankEffects
+    bill: Floats | float  # [decision, option]: the change in the cost of pumping
 
 
 class Linearisation:
@@ -50,21 +59,23 @@ class Linearisation:
         found, rows = ledger.simulate_for_sensitivities(designs, sure_below)
         return found.scores, {row: Solved.of(designs, found, row) for row in rows.tolist()}
 
-    def estimates(self, solved: Solved) -> Estimates:
+    def basis(self, solved: Solved) -> Basis:
+        """It lasts until this thread's next call."""
         design, head, flow, _, scenarios, *_ = solved
-        return self.sensitivities.at(design, head, flow, scenarios[:, 0])
-
-    def step(self, solved: Solved, request: Request, estimates: Estimates | None = None) -> Step:
-        design, random = solved.design, np.random.default_rng(request.seed)
-        cost = (
-            request.cost + self.pumping.bill(solved)
-            if self._problem.config.energy
-            else request.cost
+        return Basis(
+            self.sensitivities.at(design, head, flow, scenarios[:, 0]),
+            self.tanks.effects(design, solved.courses),
+            self.pumping.bill(solved) if self._problem.config.energy else 0.0,
         )
-        changes = self._move_limits.changes(design, cost, request.locked)
+
+    def step(self, solved: Solved, request: Request, basis: Basis | None = None) -> Step:
+        design, random = solved.design, np.random.default_rng(request.seed)
+        basis = basis or self.basis(solved)
+        cost = request.cost + basis.bill if self._problem.config.energy else request.cost
+        changes = self._move_limits.changes(design, cost, request.locked, request.only_mends)
         if len(changes.cost) == 1:
             return Step(design, solved.cost, False, request.watched)
-        watch = Watch(self, solved, changes, request, estimates)
+        watch = Watch(self, solved, changes, request, basis)
         for rounds_left in range(tuning.CUTTING_ROUNDS - 1, -1, -1):
             answer = solved_knapsack(*watch.knapsack(), len(design), request.large_saving, random)
             seems_feasible = answer.costs[1] < np.inf
@@ -85,14 +96,11 @@ class Watch:
         solved: Solved,
         changes: Changes,
         request: Request,
-        estimates: Estimates | None = None,
+        basis: Basis,
     ) -> None:
         self._margins, self._solved, self._safety = model.margins, solved, request.safety
-        self._estimates, self._margin = (
-            estimates or model.estimates(solved),
-            model.margins.at(solved),
-        )
-        self._tanks = model.tanks.effects(solved.design, solved.courses)
+        self._estimates, self._tanks = basis.estimates, basis.tanks
+        self._margin = model.margins.at(solved)
         on_tanks = self._tanks.effect[changes.decision, changes.option]
         on_tanks = on_tanks - request.safety * abs(on_tanks)
         self._table = Table(model.margins, self._estimates, solved, changes, on_tanks)

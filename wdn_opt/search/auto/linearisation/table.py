@@ -36,9 +36,11 @@ class MoveLimits:
         self._reach = np.zeros((len(choices.sizes), 1), int)  # equipment has no estimates
         self._reach[choices.of_pipes, 0] = np.where(may_leave, len(self._options), tuning.REACH)
 
-    def changes(self, design: Designs, cost: Floats, locked: Ints) -> Changes:
+    def changes(self, design: Designs, cost: Floats, locked: Ints, only_adds: bool) -> Changes:
         steps = np.abs(self._options - design[:, None].astype(int))
         steps[locked] = 0
+        if only_adds:
+            steps[cost <= cost[np.arange(len(design)), design, None]] = 0
         decision, option = np.nonzero(self._exists & (steps <= self._reach) & (steps > 0))
         decision, option = np.append(0, decision), np.append(design[0], option)
         return Changes(decision, option, cost[decision, option] - cost[decision, design[decision]])

@@ -1,0 +1,46 @@
+"""Constraint generation: of many scenarios only a few bind, so only those are tracked."""
+
+import numpy as np
+
+from wdn_opt.arrays import Designs, Floats, Ints
+from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.problem.model import NONE, Problem
+
+_FEW = 8  # so many scenarios are all solved every time
+_CONSIDERED = 400  # of a design's failing scenarios, at one time
+
+
+def always_solved(problem: Problem) -> Ints:
+    """The scenarios that the benefits come from, or else one to start with."""
+    required = np.flatnonzero([not problem.load_cases[n].advisory for n in problem.scenarios[:, 0]])
+    if len(required) <= _FEW:
+        return required
+    if problem.benefits:
+        return np.arange(len(problem.ordinary_cases))
+    is_priced = (problem.scenarios == (problem.energy_case, NONE)).all(axis=1)
+    return np.flatnonzero(is_priced if is_priced.any() else problem.sets_limits)[:1]
+
+
+def worth_tracking(evaluator: Evaluator, design: Designs, missed: Floats, tracked: Ints) -> Ints:
+    """One more scenario for each part of the network that runs short. `missed` is by scenario."""
+    problem, count = evaluator.problem, min(_CONSIDERED, int((missed > TOLERANCE).sum()))
+    worst = np.argsort(-missed, kind="stable")[:count]
+    is_new = ~np.isin(worst, tracked)
+    if is_new.sum() == 0 or count == 1:
+        return worst[is_new]
+    simulation = evaluator.simulate(design[None], problem.scenarios[worst], tolerance=False)
+    is_first = np.append(True, np.diff(simulation.scenarios, axis=0).any(axis=1))
+    heads = np.minimum.reduceat(simulation.lowest_head[0], np.flatnonzero(is_first))
+    is_covered, has_tank = np.zeros(problem.network.junctions, bool), False
+    for place, (scenario, head) in enumerate(zip(worst, heads)):
+        spare = head[: len(is_covered)] - problem.case_of(scenario).min_head
+        has_onsets = problem.load_cases[problem.scenarios[scenario, 0]].conditions.starts
+        if spare.min() >= 0 and has_onsets:
+            is_new_part, has_tank = not has_tank, True  # the hours around it fail alike
+        else:
+            is_new_part = spare.min() >= 0 or not is_covered[spare.argmin()]
+        if is_new_part:
+            is_covered |= spare < 0.5 * min(spare.min(), 0)
+        is_new[place] &= is_new_part
+    return worst[is_new]
