@@ -36,7 +36,9 @@ ENTROPY, RESILIENCE = Trial("district", "entropy", 580_000), Trial("fossolo", "r
 LARGE = Trial("exnet", "resilience", 20_000), Trial("modena", "resilience", 100_000)
 TOLERANCE = Trial("ferrara-standin", "failure_tolerance", 100_000)
 FIRES = Trial("ky7-fire", "cost", 1500)
-TRIALS = *COSTS, FIRES, ENTROPY, RESILIENCE, *LARGE, TOLERANCE
+PLANS = Trial("new-york-stages", "cost", 60_000), Trial("exnet in stages", "cost", 3000)
+TRIALS = *COSTS, FIRES, ENTROPY, RESILIENCE, *LARGE, TOLERANCE, *PLANS
+STAGES = [{"year": 0, "growth": 0.8}, {"year": 10, "growth": 0.9}, {"year": 20}]
 
 
 def without(key: str, name: str) -> dict[str, Any]:
@@ -54,6 +56,7 @@ VARIANTS: dict[str, tuple[dict[str, Any], tuple[Trial, ...]]] = {
     "gradient ascent": ({"ASCENT_SHARE": 0}, (ENTROPY,)),
     "its random mains": ({"MOST_MAINS": 0}, (ENTROPY,)),
     "weighted-sum steps": ({"WEIGHTED_SUM_TIME": 0}, (RESILIENCE, *LARGE, TOLERANCE)),
+    "linearisation over all stages": ({"PLAN_DESCENT_TIME": 0}, PLANS),
     "Pareto local search": ({"EXPLORING": 0}, (ENTROPY, RESILIENCE)),
 }
 
@@ -79,6 +82,9 @@ def attempts(variant: str, trial: Trial, seconds: float | None) -> tuple[list[Fl
             if trial.case == "district":
                 keys = district(Path(folder), 2, 40, 2) | {"objectives": objectives}
                 runner = search(wdn_opt.load_problem(keys | {"search": settings}))
+            elif trial.case == "exnet in stages":
+                keys = {"stages": STAGES, "plan": {"discount_rate": 0.04}}
+                runner = search(wdn_opt.load_problem(load("exnet", **settings), settings=keys))
             else:
                 runner = search(load(trial.case, ",".join(objectives), **settings))
             fronts.append(runner.ledger.archive.points)

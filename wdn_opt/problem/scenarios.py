@@ -62,6 +62,8 @@ def advisory_cases(
         PREVIOUS_DEMAND: _previous_demand,
         OTHER_HOURS: _other_hours,
     }
+    if only_sought and problem.config.search.previous_demand is False:
+        del makers[PREVIOUS_DEMAND]
     cases = {
         role: [replace(x, advisory=role) for x in make(problem)]
         for role, make in makers.items()

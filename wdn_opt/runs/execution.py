@@ -47,7 +47,7 @@ def execute(
     start_from: str | Path | pd.DataFrame | None = None,
 ) -> Run:
     earlier = folders.earlier_record(folder) if folder and resume else None
-    overrides = merged(earlier.get("overrides", {}), overrides) if earlier else overrides
+    overrides = merged(resumption.overrides_of(earlier), overrides) if earlier else overrides
     problem = with_overrides(problem, overrides)
     require_functions(problem)
     overrides["search"].pop("time_limit", None)  # it belongs to one sitting

@@ -10,9 +10,10 @@ from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError
 from wdn_opt.files.changes import finish_change
 from wdn_opt.findings import Finding
+from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.design_table import read_designs
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.plan import Plan, design_sizes
+from wdn_opt.problem.plan import design_sizes
 from wdn_opt.results.assessment import EXISTING_NAME
 from wdn_opt.runs.problems import require_decisions
 
@@ -52,7 +53,7 @@ def starting_designs(
     _, designs = read_designs(problem, source, on_misfit=misfits.append)
     if not (reasons := list(dict.fromkeys(map(str, misfits)))):
         return designs, []
-    if (designs == Plan(problem).all_now(Plan(problem).undone[None])).all():
+    if (designs[:, : len(problem.choices.sizes)] == nearest_to_existing(problem)).all():
         raise InputError(f"nothing in the designs to start from fits this problem. {reasons[0]}")
     note = Finding(
         f"{len(reasons):,} of the rows to start from do not fit, and were adapted or left out",

@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -9,12 +10,20 @@ from wdn_opt.errors import InputError, listing
 from wdn_opt.files.frames import read_frame
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.design_table import read_designs
-from wdn_opt.problem.toml import validated
+from wdn_opt.problem.toml import merged, validated
 from wdn_opt.runs import folder as folders
 from wdn_opt.runs.record import RECORD, Record, differences, read_record
 from wdn_opt.search.runner import Runner
 
 _LEDGER = "search.ledger."
+
+
+def overrides_of(earlier: Record) -> dict[str, Any]:
+    """A plan of an older format goes on under the terms that its designs were found for."""
+    overrides = earlier.get("overrides", {})
+    if earlier["format_version"] < 6 and earlier["config"].get("stages"):
+        return merged(overrides, {"search": {"previous_demand": False}})
+    return overrides
 
 
 def check_unchanged(folder: Path, earlier: Record, record: Record) -> None:
@@ -23,6 +32,8 @@ def check_unchanged(folder: Path, earlier: Record, record: Record) -> None:
     free = ["search.time_limit", *["search.evaluations"] * is_taken_further(earlier, record)]
     if new.search.smoothing is None and earlier.get("format_version", 1) < 3:
         free.append("search.smoothing")  # its default was written out
+    if earlier.get("format_version", 1) < 6:
+        free.append("search.previous_demand")
     free += [f"units.{key}" for key in ("volume", "power") if getattr(old.units, key) is None]
     before, now = (config.model_dump(exclude={"document"}) for config in (old, new))
     changed = [key for key in differences(before, now) if key not in free]

@@ -76,7 +76,9 @@ class Runner(Resumable):
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.enumeration, self.history = Enumeration(self.ledger), History(self.ledger.archive)
         self.seconds, self.idle_steps = 0.0, 0
+        # A front of pipes alone has its cheap end polished by Pareto local search.
         is_pruned = config.search.algorithm == "auto" and is_last
+        is_pruned &= len(config.objectives) == 1 or self.ledger.pacing.is_by_trial
         self._pruning = Pruning(self.ledger, WHOLE) if is_pruned else None
         self.budget_to_finish = 0  # with which it would stop after the last step, and prune
         self.is_pruned = False

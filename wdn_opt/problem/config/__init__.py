@@ -64,6 +64,7 @@ class Search(Keys):
     time_step: Annotated[Number, Field(ge=1 / 60)] | None = None
     spare_pressure: NonNegative | None = None
     spare_level: NonNegative | None = None
+    previous_demand: bool | None = None  # by default, a plan is designed for it
 
 
 class Totals(Keys):

@@ -9,8 +9,7 @@ import numpy as np
 from wdn_opt.arrays import Designs
 from wdn_opt.evaluation.feasibility import INFEASIBLE
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.descents import Descents
-from wdn_opt.search.auto.linearisation.step import Linearisation
+from wdn_opt.search.auto.linearisation.descents import Descents, Model
 from wdn_opt.search.auto.perturbation import Perturbation, Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -20,7 +19,7 @@ class IteratedLocalSearch(Resumable):
     saved = ("descents", "designs", "merit", "lineage", "steps", "has_begun")
 
     def __init__(
-        self, ledger: Ledger, model: Linearisation, perturbation: Perturbation, planned: int
+        self, ledger: Ledger, model: Model, perturbation: Perturbation, planned: int
     ) -> None:
         """`planned` is how many steps its descents will get in all."""
         count = int(np.clip(planned // tuning.STEPS_PER_DESCENT, *tuning.DESCENTS))

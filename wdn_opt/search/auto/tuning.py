@@ -104,6 +104,9 @@ BY_TRIAL_BASELINE_SHARES = {
     "put off": 0.05,
     "alone": 0.13,
 }
+PLAN_DESCENT_TIME = 1.0  # as a multiple of what the rest of the budget's evaluations would take
+FIRST_PLAN_STEPS = 0.35  # times the first steps of an ordinary search: each takes every stage
+BY_TRIAL_DESCENTS = 0.2  # times as many steps, since they cannot see equipment or later days
 QUICK_PLAN_BATCH, FEWEST_PLAN_ROUNDS = 4, 24  # times a walk's batch, to hide Python's time
 RETIMING = 0.3  # of the children move a job to another stage; half of those do nothing else
 PLAN_MENDING = 10  # as MENDING, for a plan whose designs are slow to solve: hot walks got lost

@@ -36,6 +36,10 @@ class Baselines(Resumable):
         return self.turn == len(self._turns)
 
     @property
+    def share_of_budget(self) -> float:
+        return sum(turn.share for turn in self._turns)
+
+    @property
     def plans(self) -> dict[int, Designs]:
         """Those that are complete, by their way to plan."""
         begun = {turn.way for turn in self._turns[: self.turn]}
@@ -71,8 +75,9 @@ class Baselines(Resumable):
 
     def offer(self) -> None:
         """The final design as it stands, so that a run cut short has a plan."""
-        if self._runner and not self.turn:
-            self._ledger.make_sure(self._plan.all_now(self._found(self._runner)[:1]))
+        if (runner := self._runner) and not self.turn:
+            count = max(len(runner.ledger.archive.designs), 1)
+            self._ledger.make_sure(self._plan.all_now(self._found(runner)[:count]))
 
     def cut_short(self) -> None:
         if self._runner and not self.turn:

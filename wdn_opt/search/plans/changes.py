@@ -7,6 +7,7 @@ from wdn_opt.problem.plan import Plan
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.changes import Changes
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
+from wdn_opt.search.auto.perturbation import Perturbation, Perturbed
 
 
 def carried(
@@ -32,14 +33,18 @@ def carried(
     return plan.of_stages(np.where(is_changed & follows, designs, by_stage))
 
 
-def retime(plan: Plan, rows: Designs, random: np.random.Generator) -> None:
-    """In place: in each plan, one of its jobs moves to another stage, most often the next."""
+def retime(plan: Plan, rows: Designs, random: np.random.Generator) -> np.ndarray:
+    """In place: in each plan, one of its jobs moves to another stage, most often the next.
+
+    Returns those jobs.
+    """
     is_movable, when = plan.is_done(rows[:, plan.final]) & plan.may_wait, rows[:, plan.when]
     if not is_movable.size:
-        return
+        return np.zeros(0, int)
     jobs, at = (is_movable * random.random(is_movable.shape)).argmax(axis=1), np.arange(len(rows))
     by = random.geometric(0.6, len(rows)) * random.choice([-1, 1], len(rows))
     when[at, jobs] = (when[at, jobs] + by * is_movable[at, jobs]).clip(0, len(plan.stages) - 1)
+    return jobs
 
 
 class PlanChanges(Changes):
@@ -75,3 +80,21 @@ class PlanChanges(Changes):
         retime(plan, moved, random)
         children[kind < tuning.RETIMING] = moved
         return np.where(is_locked, design, children)
+
+
+class PlanPerturbation(Perturbation):
+    """For a descent: a route is closed in one stage, or a job moves to another stage."""
+
+    def __init__(self, plan: Plan, near: Neighbourhood, random: np.random.Generator) -> None:
+        super().__init__(plan.problem, near, random)
+        self._plan = plan
+
+    def __call__(self, design: Designs) -> Perturbed:
+        plan, random = self._plan, self._random
+        if self._toss():
+            rows = design[None].copy()
+            jobs = retime(plan, rows, random)
+            return Perturbed(rows[0], jobs[jobs < plan.pipes], self._locked_steps())
+        stage = int(random.integers(len(plan.stages)))
+        closed = super().__call__(plan.by_stage(design[None])[stage, 0])
+        return closed._replace(design=carried(plan, design, stage, closed.design[None], random)[0])

@@ -1,6 +1,6 @@
 """The default search for a plan. It starts from the baselines, and then changes all stages at once.
 
-It does that by walks of annealing, each from the best plan or from a baseline.
+Descents by sensitivities and walks of annealing take turns, and share their best plan.
 """
 
 import numpy as np
@@ -12,30 +12,45 @@ from wdn_opt.metrics.scores import COST
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.equipment.starts import aimed_along_front, usual_start
 from wdn_opt.search.auto.equipment.walker import Start, Walker
+from wdn_opt.search.auto.iterated_local_search import IteratedLocalSearch
+from wdn_opt.search.auto.least_cost import first_steps
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
 from wdn_opt.search.base import Search
 from wdn_opt.search.ladder import SHORT, WHOLE
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.plans.baselines import Baselines
 from wdn_opt.search.plans.budgets import fitted_to_budgets
-from wdn_opt.search.plans.changes import PlanChanges
+from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbation
+from wdn_opt.search.plans.linearisation import PlanLinearisation
 from wdn_opt.search.pruning import Pruning
 
+_MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
 _LEAST_COUNTED = 0.5  # of a round's batch: new plans take time even if all their stages are known
 
 
 class PlanSearch(Search):
-    saved = (*Search.saved, "baselines", "walker", "overspending", "is_walking", "pruning")
+    saved = (*Search.saved, "baselines", "local_search", "walker", "overspending", "pruning")
 
     def __init__(self, ledger: Ledger) -> None:
         super().__init__(ledger)
         self._ledger, self.baselines, pacing = ledger, Baselines(ledger), ledger.pacing
         plan, near = ledger.plan, Neighbourhood.of(self.problem)
+        budget = (1 - self.baselines.share_of_budget) * ledger.budget
+        share = tuning.PLAN_DESCENT_TIME / len(self.problem.config.objectives) ** 2
+        self._first = int(share * tuning.FIRST_PLAN_STEPS * first_steps(ledger)) * pacing.is_quick
+        steps = min(max(self._first, pacing.steps_as_long_as(share * budget)), _MOST_STEPS * budget)
+        planned = int(steps * (tuning.BY_TRIAL_DESCENTS if pacing.is_by_trial else 1)) * bool(
+            plan.pipes
+        )
+        perturbation = PlanPerturbation(plan, near, self.random)
+        self.local_search = IteratedLocalSearch(
+            ledger, PlanLinearisation(ledger), perturbation, planned
+        )
         seed = int(self.random.integers(2**63))
         self.walker = Walker(self.problem, PlanChanges(plan, near), None, seed)
         self._batch = (tuning.QUICK_PLAN_BATCH if pacing.is_quick else 2) * pacing.batch
         self.overspending = OVERSPENDING  # as the walk under way weighs it
-        self.is_walking, self.pruning = False, Pruning(ledger, SHORT)
+        self.pruning = Pruning(ledger, SHORT)
 
     @property
     def may_be_replaced(self) -> bool:
@@ -46,14 +61,14 @@ class PlanSearch(Search):
         return self.baselines.to_report if len(self._ledger.ladders) > 1 else {}
 
     def step(self) -> None:
-        baselines = self.baselines
+        ledger, baselines, search = self._ledger, self.baselines, self.local_search
         if not (baselines.turn or baselines.budget):
             self._take_given()
         if not self.pruning.is_done:
             is_cut_short = not self.pruning.step()
             self.pruning.is_done |= is_cut_short
             if self.pruning.is_done:
-                self._ledger.promote()
+                ledger.promote()
         elif not baselines.are_done:
             is_first = not baselines.turn
             baselines.step()
@@ -61,10 +76,13 @@ class PlanSearch(Search):
                 self._fit(baselines.all_now[None])
                 self.pruning.begin()  # so that a run cut short has a sensible plan
             self.is_finished = baselines.are_done and baselines.are_all
-        elif not self.is_walking:
-            self._fit(np.array(list(baselines.plans.values()))[:-3:-1])
-            self.is_walking = True
+        elif not search.has_begun:
+            starts = np.array(list(baselines.plans.values()))[::-1][:2]
+            self._fit(starts)
+            search.begin(np.vstack([self._best(), starts]), self.random)
             self.walker.begin(self._next_start())
+        elif search.steps < max(min(self._first, search.planned), search.planned * ledger.progress):
+            search.step(self.random)
         else:
             self._walk()
 
@@ -101,6 +119,9 @@ class PlanSearch(Search):
         if ledger.revision > revision:
             walker.forget()
 
+        if len(ledger.archive.designs):
+            self.local_search.offer(ledger.archive.designs[0], ledger.best_merit)
+
     def _best(self) -> Designs:
         """The cheapest plan, or else the closest."""
         return np.vstack([self._ledger.archive.designs, self._ledger.closest])[0]
@@ -108,7 +129,8 @@ class PlanSearch(Search):
     def _next_start(self) -> Start:
         """While no plan fits the budgets, some walks put those first, and others the limits."""
         archive, overspent, random = self._ledger.archive, self._ledger.overspent, self.random
-        design, others = self._best(), list(self.baselines.plans.values())
+        design = self._best()
+        others = np.vstack([self.local_search.designs, *self.baselines.plans.values()])
         self.overspending = OVERSPENDING * tuning.log_uniform(tuning.BUDGET_WEIGHTS, random)
         if not len(archive.designs) and len(overspent.designs) and self.overspending < OVERSPENDING:
             design = overspent.designs[0]

@@ -58,8 +58,8 @@ class EquipmentSearch(GuidedSearch):
             return
         if not self.phase.work:
             design = self.pipes_first.best if self.pipes_first.steps else self._first_design
-            for starts, walker in zip(self.starts, self.walkers):
-                walker.begin(starts.first(design))
+            for number, walker in enumerate(self.walkers):
+                walker.begin(self.starts[number].first(design, number))
         elif ledger.revision > self.revision:
             self._score_anew()
         self.revision = ledger.revision

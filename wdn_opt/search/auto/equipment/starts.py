@@ -50,7 +50,10 @@ class Starts(Resumable):
         for own in starts:
             own.visits = visits.copy()
 
-    def first(self, design: Designs) -> Start:
+    def first(self, design: Designs, number: int) -> Start:
+        """A front has an expensive end too, from which the second walker starts."""
+        if number and self._problem.benefits:
+            return self._from_ample()
         return self._start(design, self._unlocked)
 
     def next(self, walker: Walker, number: int, rung: int) -> Start:

@@ -1,11 +1,13 @@
 """Descents that run side by side: steps follow each other until they stop gaining."""
 
+from typing import Any, Protocol
+
 import numpy as np
 
-from wdn_opt.arrays import Designs, Ints
+from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.evaluation.feasibility import INFEASIBLE, merit
 from wdn_opt.search.auto import tuning
-from wdn_opt.search.auto.linearisation.step import Linearisation, Request, Step
+from wdn_opt.search.auto.linearisation.step import Request, Step
 from wdn_opt.search.auto.perturbation import Perturbed
 from wdn_opt.search.ledger import Ledger
 from wdn_opt.search.resumable import Resumable
@@ -23,10 +25,20 @@ _PROGRESS = np.dtype(
 )
 
 
+class Model(Protocol):
+    """The linearisation of a design, or of a plan."""
+
+    def solve(
+        self, ledger: Ledger, designs: Designs, sure_below: Floats
+    ) -> tuple[Floats, dict[int, Any]]: ...
+
+    def step(self, solved: Any, request: Request) -> Step: ...
+
+
 class Descents(Resumable):
     saved = ("designs", "best", "parents", "is_locked", "watched", "progress")
 
-    def __init__(self, ledger: Ledger, model: Linearisation, count: int) -> None:
+    def __init__(self, ledger: Ledger, model: Model, count: int) -> None:
         self._ledger, self._model, self._cost = ledger, model, ledger.problem.choices.cost
         self.designs, self.best, self.parents = np.zeros((3, count, len(ledger.sizes)), np.uint8)
         self.is_locked = np.zeros(self.designs.shape, bool)
