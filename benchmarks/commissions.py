@@ -9,6 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
@@ -16,6 +17,7 @@ from common import RESULTS, markdown_table, publish, third_party
 
 import wdn_opt
 from wdn_opt.problem.model import Problem
+from wdn_opt.runs import execution
 
 RUNS = RESULTS / "benchmarks" / "commissions.csv"
 COLUMNS = ["job", "seconds", "seed", "cost", "unfinished"]
@@ -74,13 +76,16 @@ def measure(job: Job, seeds: int, folder: Path) -> None:
         return
     problem = problem_of(job, folder)
     for seconds, seed in wanted:
-        run = wdn_opt.run(problem, seed=seed, time_limit=seconds, report=False)
+        with patch.object(
+            execution, "with_verdicts", lambda run, **_: run
+        ):  # no cost depends on them
+            run = wdn_opt.run(problem, seed=seed, time_limit=seconds, report=False)
         cost = round(run.front.cost[0]) if run.is_feasible else np.inf
         row = pd.DataFrame(
             [[job.name, seconds, seed, cost, "unfinished" in run.info]], None, COLUMNS
         )
         row.to_csv(RUNS, mode="a", header=not RUNS.exists(), index=False)
-        print(*row.iloc[0], len(run.info["warnings"]), file=sys.stderr, flush=True)
+        print(*row.iloc[0], file=sys.stderr, flush=True)
 
 
 def summary(job: Job, runs: pd.DataFrame) -> list[object]:

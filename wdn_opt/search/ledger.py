@@ -46,7 +46,16 @@ class Ledger(Resumable):
     keeps the plan that meets the limits for the least money beyond the budgets.
     """
 
-    saved = ("_evaluations", "_solves", "_adopted", "ladders", "archive", "overspent", "waiting")
+    saved = (
+        "_evaluations",
+        "_solves",
+        "_adopted",
+        "ladders",
+        "archive",
+        "overspent",
+        "waiting",
+        "kept_back",
+    )
 
     def __init__(
         self, evaluator: Evaluator, *, is_judged: bool = False, payer: "Ledger | None" = None
@@ -56,6 +65,7 @@ class Ledger(Resumable):
         self.is_judged, self._payer, self.plan = is_judged, payer, Plan(problem)
         self.pacing, self.sizes = Pacing(problem, evaluator.engine.name), self.plan.sizes
         self.budget = problem.config.search.evaluations or self.pacing.default_budget
+        self.kept_back = 0  # of the budget, until the search is over
         self.effort = 1.0  # times the steps that a search takes even with a small budget
         self._evaluations = self._solves = self._adopted = 0
         is_slow = problem.is_plan or self.pacing.is_by_trial
@@ -85,12 +95,14 @@ class Ledger(Resumable):
 
     @property
     def remaining(self) -> int:
-        return max(self.budget - self._evaluations, 0)
+        return max(self.budget - self.kept_back - self._evaluations, 0)
 
     @property
     def progress(self) -> float:
         """The share of the budget that is spent."""
-        return (self._evaluations - self._adopted) / max(self.budget - self._adopted, 1)
+        return (self._evaluations - self._adopted) / max(
+            self.budget - self.kept_back - self._adopted, 1
+        )
 
     @property
     def urgency(self) -> float:
@@ -275,7 +287,7 @@ class Ledger(Resumable):
             None,
             [],
         )
-        branch.budget = self._evaluations + (self.remaining + number) // BRANCHES
+        branch.budget = self.kept_back + self._evaluations + (self.remaining + number) // BRANCHES
         return branch
 
     def _is_exact(self, rung: int) -> bool:

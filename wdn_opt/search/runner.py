@@ -80,7 +80,9 @@ class Runner(Resumable):
         is_pruned = config.search.algorithm == "auto" and is_last
         is_pruned &= len(config.objectives) == 1 or self.ledger.pacing.is_by_trial
         self._pruning = Pruning(self.ledger, WHOLE) if is_pruned else None
-        self.budget_to_finish = 0  # with which it would stop after the last step, and prune
+        # No step of such a search depends on its budget, so any of them could be the last.
+        self._is_repeatable = kind == "equipment"
+        self.budget_to_finish = 0  # with which it would stop after this step, and prune
         self.is_pruned = False
 
     def adopt(self, designs: Designs, evaluations: int, solves: int, seconds: float) -> None:
@@ -125,10 +127,18 @@ class Runner(Resumable):
         self.idle_steps = self.idle_steps + 1 if spent == before else 0
         if self.idle_steps:
             self.ledger.promote()
-        if self._pruning and (cuts := self._pruning.count()):
-            wanted = spent - before + _ROUNDS_TO_FINISH * cuts
-            most = spent / (1 - _MOST_TO_FINISH)
-            self.budget_to_finish = max(int(min(spent + wanted, most)), self.budget_to_finish + 1)
+        self._keep_back(spent - before)
+
+    def _keep_back(self, last_step: int) -> None:
+        """Evaluations for the pruning."""
+        ledger, spent = self.ledger, self.ledger.evaluations
+        wanted = _ROUNDS_TO_FINISH * self._pruning.count() if self._pruning else 0
+        if not self._is_repeatable:
+            wanted = 0 if self._should_enumerate else wanted
+            ledger.kept_back = int(min(wanted, _MOST_TO_FINISH * ledger.budget))
+        elif wanted:
+            least = int(min(spent + last_step + wanted, spent / (1 - _MOST_TO_FINISH)))
+            self.budget_to_finish = max(least, self.budget_to_finish + 1)
 
     def run(
         self,
@@ -190,9 +200,9 @@ class Runner(Resumable):
     def finish(self) -> None:
         """If time ran out, the budget becomes that with which it would have stopped here."""
         ledger = self.ledger
-        is_repeatable = ledger.pacing.is_by_trial and not ledger.problem.is_plan
-        if is_repeatable and self.budget_to_finish and not self.is_finished:
+        if self.budget_to_finish and not self.is_finished:
             ledger.budget = min(ledger.budget, self.budget_to_finish)
+        ledger.kept_back = 0
         self.gather()
         if self._pruning:
             self.is_pruned = self._prune(self._pruning)
