@@ -1,5 +1,7 @@
 """Constraint generation: of many scenarios only a few bind, so only those are tracked."""
 
+from collections import Counter
+
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
@@ -9,6 +11,9 @@ from wdn_opt.problem.model import NONE, Problem
 
 _FEW = 8  # so many scenarios are all solved every time
 _CONSIDERED = 400  # of a design's failing scenarios, at one time
+# Of a sweep's scenarios that miss another limit than a least pressure: they often fail alike. The
+# hours of an emergency always do, so one of those is enough.
+_OTHERS = 8
 
 
 def always_solved(problem: Problem) -> Ints:
@@ -32,15 +37,16 @@ def worth_tracking(evaluator: Evaluator, design: Designs, missed: Floats, tracke
     simulation = evaluator.simulate(design[None], problem.scenarios[worst], tolerance=False)
     is_first = np.append(True, np.diff(simulation.scenarios, axis=0).any(axis=1))
     heads = np.minimum.reduceat(simulation.lowest_head[0], np.flatnonzero(is_first))
-    is_covered, has_tank = np.zeros(problem.network.junctions, bool), False
+    is_covered, others = np.zeros(problem.network.junctions, bool), Counter[int]()
     for place, (scenario, head) in enumerate(zip(worst, heads)):
         spare = head[: len(is_covered)] - problem.case_of(scenario).min_head
-        has_onsets = problem.load_cases[problem.scenarios[scenario, 0]].conditions.starts
-        if spare.min() >= 0 and has_onsets:
-            is_new_part, has_tank = not has_tank, True  # the hours around it fail alike
-        else:
-            is_new_part = spare.min() >= 0 or not is_covered[spare.argmin()]
-        if is_new_part:
-            is_covered |= spare < 0.5 * min(spare.min(), 0)
+        if spare.min() >= 0:
+            case = problem.scenarios[scenario, 0]
+            others[case] += 1
+            is_new_part = others[case] <= (
+                1 if problem.load_cases[case].conditions.starts else _OTHERS
+            )
+        elif is_new_part := not is_covered[spare.argmin()]:
+            is_covered |= spare < 0.5 * spare.min()
         is_new[place] &= is_new_part
     return worst[is_new]

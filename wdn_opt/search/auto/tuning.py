@@ -38,6 +38,7 @@ LARGE_SAVING = 0.005  # of the cost: after such a step the estimates are too sta
 ROUGH_PASS, ROUGH_COLUMNS = (12, 0.35, 0.2, 1.0), 1000  # only has to find the multipliers
 CORE_PASS, CORE_COLUMNS = (40, 0.12, 0.2, 0.65), (40, 400)  # slow, on columns near break-even
 LOCAL_PASS, LOCAL_COLUMNS, LOCAL_PASSES = (50, 0.25, 0.4, 0.8), 32, 24  # as long in all as those
+PART_OF_REACH = 0.5  # of what all pipes together could do for a limit: the cheap part
 TOUCHING = 0.03  # of a column's cost: what its effect on a limit must be worth to be local to it
 UNDISTURBED_ODDS, UNDISTURBED_FLOOR = 0.8, 3.0  # a repair mostly leaves sound corners as they are
 
@@ -85,7 +86,10 @@ STUCK, BUILDING_RATE = 0.9, 1.0  # while so much of the violation is left, the p
 EARLY_WALKS = 0.2  # of all rounds so far, beyond the fewest: a result comes soon, and better later
 AMPLE_ODDS = 0.3  # while nothing holds: a walk from large pipes tests whether anything can
 NEW_TANK_ODDS = 0.1  # and later, where tanks may be built
-PIPES_FIRST_PATIENCE = 25  # steps without a gain: two or three descents
+PIPES_FIRST_PATIENCE = (
+    25,
+    8,
+)  # steps without a gain; and fewer while the pipes seem not to be enough
 PHASE_PATIENCE = 2.5, 2.0  # by rung: the work without a gain that ends a phase, in promotions,
 PHASE_SHARE, LEAST_NEWS = (
     0.1,

@@ -19,7 +19,7 @@ _MOST_IDLE_STEPS = 10  # with most jobs settled, a turn soon has nothing new to 
 class Baselines(Resumable):
     """Their searches take turns. Each has a share of the budget, and of any time limit."""
 
-    saved = ("designs", "turn", "budget", "offered_at")
+    saved = ("designs", "turn", "budget", "offered_at", "is_starved")
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._plan = ledger, ledger.plan
@@ -27,6 +27,7 @@ class Baselines(Resumable):
         self.designs = np.tile(self._plan.undone, (len(WAYS), len(ledger.ladders), 1))
         self.are_all = len(ledger.ladders) == 1 and not self._plan.has_budgets  # that is needed
         self.turn = self.budget = self.offered_at = 0
+        self.is_starved = np.zeros(len(WAYS), bool)  # of time, so that its failure says nothing
         self.start: Designs | None = None  # for the final design
         self._runner: Runner | None = None
         self._end: deadline.Deadline | None = None
@@ -54,7 +55,11 @@ class Baselines(Resumable):
 
     @property
     def to_report(self) -> dict[str, Designs]:
-        return {NAMES[way]: plan for way, plan in self.plans.items() if way in NAMES}
+        return {
+            NAMES[way]: plan
+            for way, plan in self.plans.items()
+            if way in NAMES and not self.is_starved[way]
+        }
 
     def step(self) -> None:
         ledger, runner = self._ledger, self._runner or self._begin()
@@ -126,8 +131,10 @@ class Baselines(Resumable):
 
     def _end_turn(self, runner: Runner) -> None:
         runner.ledger.promote()
+        is_late = bool(self._end and not self._end.left)
         turn, found, ledger = self._turns[self.turn], self._found(runner), self._ledger
         self.designs[turn.way, turn.stage] = found[0]
+        self.is_starved[turn.way] |= is_late and not len(runner.ledger.archive.designs)
         if not self.turn:
             self.designs[[ALL_NOW, PUT_OFF]] = found[0]
             ledger.make_sure(self._plan.all_now(found))

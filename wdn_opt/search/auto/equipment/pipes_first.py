@@ -39,9 +39,10 @@ class PipesFirst(Resumable):
         search.step(self._random)
         self.steps += 1
         least = min(search.merit.min(), search.descents.progress["best"].min())
-        if least < min(self.record * (1 - tuning.LEAST_NEWS), INFEASIBLE):
+        is_mending = least >= INFEASIBLE
+        if least < self.record * (tuning.STUCK if is_mending else 1 - tuning.LEAST_NEWS):
             self.record, self.last_gain = least, self.steps
-        self.is_over = self.steps > self.last_gain + tuning.PIPES_FIRST_PATIENCE
+        self.is_over = self.steps > self.last_gain + tuning.PIPES_FIRST_PATIENCE[int(is_mending)]
         for design, state in (
             zip(search.descents.best, search.descents.progress) if self.is_over else ()
         ):

@@ -47,6 +47,20 @@ def solved_knapsack(
     return answer
 
 
+def within_reach(k: Knapsack, margins: Floats) -> tuple[Floats, bool]:
+    """A limit that no choice could meet would draw all the money, so only a part of it is asked.
+
+    Also whether all are asked in full.
+    """
+    if not len(missed := np.flatnonzero(margins < 0)):
+        return margins, True
+    firsts = np.flatnonzero(np.diff(k.decision[1:], prepend=-1))
+    reach = np.maximum.reduceat(k.effect[1:].take(missed, axis=1), firsts).clip(0).sum(axis=0)
+    is_beyond, margins = margins[missed] + reach < 0, margins.copy()
+    margins[missed[is_beyond]] = -tuning.PART_OF_REACH * reach[is_beyond]
+    return margins, not is_beyond.any()
+
+
 def lowest(values: Floats, count: int) -> Ints:
     if count >= len(values):
         return np.arange(len(values))

@@ -9,7 +9,7 @@ from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.knapsack import Knapsack
-from wdn_opt.search.auto.linearisation.knapsack_passes import lowest, solved_knapsack
+from wdn_opt.search.auto.linearisation.knapsack_passes import lowest, solved_knapsack, within_reach
 from wdn_opt.search.auto.linearisation.margins import Margins, Solved
 from wdn_opt.search.auto.linearisation.objectives import Pumping
 from wdn_opt.search.auto.linearisation.table import Changes, MoveLimits, Table
@@ -77,9 +77,11 @@ class Linearisation:
             return Step(design, solved.cost, False, request.watched)
         watch = Watch(self, solved, changes, request, basis)
         for rounds_left in range(tuning.CUTTING_ROUNDS - 1, -1, -1):
-            answer = solved_knapsack(*watch.knapsack(), len(design), request.large_saving, random)
-            seems_feasible = answer.costs[1] < np.inf
-            chosen = answer.best if seems_feasible else answer.chosen
+            knapsack, margins = watch.knapsack()
+            margins, is_whole = within_reach(knapsack, margins)
+            answer = solved_knapsack(knapsack, margins, len(design), request.large_saving, random)
+            chosen = answer.best if answer.costs[1] < np.inf else answer.chosen
+            seems_feasible = is_whole and answer.costs[1] < np.inf
             proposed = changes.applied(design, chosen)
             if not (rounds_left and chosen.any() and watch.finds_broken(proposed)):
                 break
