@@ -24,7 +24,7 @@ _LEAST_SHORTENING = 2  # times fewer steps, for the first days to be worth havin
 _MILD_DEFICIT, _MILD_EXCESS = 10.0, 1.0  # m. An empty tank counts for more
 _MOST_DRIFT = 1.0  # m, where a junction fails. With more, these days miss its worst state
 _COVERED = 0.75  # of the designs drift by less than is allowed for
-_SPARE = 0.02  # m more if none held, since the next designs will drift a little differently
+_SPARE = 0.08  # m more if none held, since the next designs will drift a little differently
 _OUTWARD = np.array([-1, 1])[:, None, None]  # for the lowest heads, and for the highest
 
 
