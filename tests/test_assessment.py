@@ -24,7 +24,7 @@ from wdn_opt.output.report.content import report_content
 from wdn_opt.problem.model import NONE
 from wdn_opt.problem.scenarios import with_allowances
 from wdn_opt.results.verdict import Reservation, merged
-from wdn_opt.runs import execution, forecast
+from wdn_opt.runs import execution
 
 TOWN = """\
 [JUNCTIONS]
@@ -226,15 +226,6 @@ def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
     assert "Left out for lack of time: available fire flows, the order of the projects" in printed
     assert "wdn-opt check run" in printed and len(wdn_opt.check("run").water_age) == 2
     assert "Left out" not in cli("run", "run/run.json", "--out", "run", "--resume").out
-
-
-def test_a_slow_confirmation_is_announced(tmp_path, monkeypatch):
-    told, keys = [], KEYS | {"load_cases": [{"extended": True, "duration": 8000}]}
-    problem = problem_of(tmp_path, TOWN.replace("DURATION 24", "HYDRAULIC TIMESTEP 0:10"), **keys)
-    monkeypatch.setattr(forecast, "_seconds_per_step", lambda _: 0.001)
-    with wdn_opt.progress.reporting_to(told.append):
-        forecast.announce_confirming(problem)
-    assert "about 96 s" in told[0].stage  # 48,001 steps, twice
 
 
 def test_a_period_whose_time_stands_still_is_an_error(tmp_path):

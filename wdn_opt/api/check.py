@@ -8,8 +8,10 @@ from typing import Any
 from wdn_opt.api.problems import load_problem
 from wdn_opt.assessment.assess import checked, unassessed
 from wdn_opt.assessment.examiner import Examiner
+from wdn_opt.deadline import Deadline
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.output.run_folder import save_check
+from wdn_opt.progress import phase
 from wdn_opt.results.assessment import EXISTING_NAME
 from wdn_opt.results.check import Check
 from wdn_opt.runs.given_designs import GivenDesigns, given_designs
@@ -28,6 +30,7 @@ def check(
     settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
     threads: int | None = None,
+    time_limit: float | None = None,
 ) -> Check:
     """Every breach, each hydrant's available flow, and the junctions that no pipe can help.
 
@@ -35,6 +38,7 @@ def check(
     `source`, it checks the existing network, or one of `designs`, given as for `evaluate`.
     `out` names a folder for the tables and a map. Of a plan, it checks the stage of `year`; or else
     every stage, and gives the first that fails or has a reservation, or the last.
+    After `time_limit` seconds, whatever goes beyond EPANET's run of the load cases is left out.
 
     >>> check("two-loop", settings={"limits": {"min_pressure": 50}}).beyond_help.id.tolist()
     ['3', '6', '7']
@@ -64,11 +68,12 @@ def check(
             raise InputError(f"{problem.origin}: there is no design '{design}'. {advice}")
         row = 0 if design is None else known.index(str(design))
         label, options = known[row] if is_given else None, rows[row]
-    if isinstance(source, Run) and problem is source.problem and not (threads or is_given):
-        found = source.check(int(label or 0), year=year).assessment
-    else:
-        examiner = Examiner(problem, threads)
-        found = checked(examiner, unassessed(examiner, options, label), year)
+    with Deadline(time_limit).enforced(), phase("Checking"):
+        if isinstance(source, Run) and problem is source.problem and not (threads or is_given):
+            found = source.check(int(label or 0), year=year).assessment
+        else:
+            examiner = Examiner(problem, threads)
+            found = checked(examiner, unassessed(examiner, options, label), year)
     if out is not None:
         save_check(found, Path(out))
     return Check(found)

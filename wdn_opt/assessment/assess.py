@@ -1,7 +1,7 @@
 """Solve the parts of an assessment that are asked for, as far as the deadline allows."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,6 +20,7 @@ from wdn_opt.assessment.hydrants import available_flows
 from wdn_opt.assessment.priorities import priorities
 from wdn_opt.assessment.purposes import purposes
 from wdn_opt.assessment.reservations import evident_reservations, mispriced_energy
+from wdn_opt.evaluation.workers import Workers
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.plan import stage_in
@@ -53,6 +54,8 @@ def unassessed(examiner: Examiner, row: Designs, label: object | None) -> list[A
 def assessed(examiner: StageExaminer, found: Assessment, parts: Collection[Part]) -> Assessment:
     """With these parts too. Unless the checks are among them, they use what is solved already."""
     name = "the existing network" if found.built.is_existing else found.name
+    if {Part.CHECKS, Part.AGE} <= set(parts) - found.solved:
+        _solve_side_by_side(examiner, found, name)
     if Part.CHECKS not in found.solved:
         with nullcontext() if Part.CHECKS in parts else deadline.expired():
             found = _checked(examiner, found, name)
@@ -66,6 +69,21 @@ def assessed(examiner: StageExaminer, found: Assessment, parts: Collection[Part]
             except deadline.OutOfTime:
                 found = replace(found, left_out=found.left_out | {part})
     return replace(found, verdict=_verdict(found, name))
+
+
+def _solve_side_by_side(examiner: StageExaminer, found: Assessment, name: str) -> None:
+    """Each is a long run of EPANET on one core. The examiner keeps what they solve."""
+
+    def attempt(task: Callable[[], object]) -> None:
+        with suppress(deadline.OutOfTime):
+            task()
+
+    if water_age.ordinary_periods(found.problem):
+        tasks: list[Callable[[], object]] = [
+            partial(_checked, examiner, found, name),
+            partial(_ages, examiner, found),
+        ]
+        Workers(examiner.threads).map(attempt, tasks)
 
 
 def _verdict(found: Assessment, name: str) -> Verdict:
@@ -167,9 +185,13 @@ def _ages(examiner: StageExaminer, found: Assessment) -> Changes:
             return None
         return examiner.kept(Part.AGE, design.options, lambda: water_age.water_age(design))
 
-    if not (found.confirmed.is_solved[0] and (age := age_of(built))):
+    if not found.confirmed.is_solved[0]:
         return {}
-    ages = age, None if built.is_existing else age_of(existing)
+    designs = [built] if built.is_existing else [built, existing]
+    age, *others = Workers(examiner.threads).map(age_of, designs)
+    if not age:
+        return {}
+    ages = age, next(iter(others), None)
     return {"ages": ages, "age_remark": water_age.age_remark(built, *ages)}
 
 

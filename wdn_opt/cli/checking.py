@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from wdn_opt.results.assessment import Assessment
 
 _MOST_ROWS, _MOST_CASES, _MOST_PROJECTS = 8, 12, 15
+_USUAL_SECONDS = 50  # so that with starting up, the answer comes within a minute
 
 
 def check(
@@ -32,8 +33,14 @@ def check(
     out: Annotated[Path | None, option("Write the full tables and a map here.", "DIR")] = None,
     threads: Threads = None,
     as_json: AsJson = False,
+    time_limit: Annotated[
+        float | None,
+        option(f"Default: {_USUAL_SECONDS}, but none with --out or --json.", "SECONDS", min=0),
+    ] = None,
 ) -> None:
     """Check the existing network, or a design, against every limit."""
+    if time_limit is None and not (as_json or out):
+        time_limit = _USUAL_SECONDS
     with shown_progress():
         checked = wdn_opt.check(
             source,
@@ -43,6 +50,7 @@ def check(
             equipment=equipment,
             out=out,
             threads=threads,
+            time_limit=time_limit,
         )
         record, found = checked.record(), checked.assessment
     tell_notes([*found.problem.notes, *found.hydrant_notes])
@@ -70,6 +78,10 @@ def check(
         if found.problem.stage.is_dated and year is None:
             print(
                 "\nOf the plan's stages, this is the first to fail or have a warning, or the last."
+            )
+        if checked.left_out:
+            print(
+                f"\nLeft out for lack of time: {', '.join(checked.left_out)}. Raise --time-limit."
             )
         if out:
             print(f"\nThe full tables and a map are in {out}")

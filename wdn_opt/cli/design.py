@@ -32,9 +32,9 @@ from wdn_opt.cli.checking import (
     print_remedies,
 )
 from wdn_opt.cli.printing import print_json, print_table, shown_progress, tell, tell_notes
-from wdn_opt.errors import listing
-from wdn_opt.files.writing import DiskFull
-from wdn_opt.progress import stage
+from wdn_opt.errors import InputError, listing
+from wdn_opt.files.writing import DiskFull, make_folder
+from wdn_opt.progress import phase, stage
 from wdn_opt.results.verdict import Reservation, merged
 from wdn_opt.units import figure
 
@@ -136,8 +136,14 @@ def evaluate(
 
 def export(
     run_dir: RunFolder,
-    output: Annotated[Path, output_option("FILE", "Ends in .inp, .xlsx, .geojson or .pdf.")],
     design: Annotated[str, typer.Argument(help="A number, cheapest, knee or best.")] = "best",
+    output: Annotated[
+        Path | None, output_option("FILE", "Ends in .inp, .xlsx, .geojson or .pdf.")
+    ] = None,
+    everything: Annotated[
+        Path | None,
+        typer.Option("--all", help="Write every format here.", metavar="DIR", show_default=False),
+    ] = None,
     budget: Annotated[float | None, option("Leave out designs that cost more.", "COST")] = None,
     capital_only: Annotated[
         bool, typer.Option("--capital-only", help="The budget is for capital, without energy.")
@@ -150,23 +156,38 @@ def export(
     overwrite: Overwrite = False,
 ) -> None:
     """Write a design for EPANET, or as a workbook, a map layer or a drawing."""
+    if (output is None) == (everything is None):
+        raise InputError("give -o FILE for one file, or --all DIR for every format.")
     result = wdn_opt.load_run(run_dir)
-    refuse_existing(output, overwrite)
+    number = result.pick(design, budget=budget, capital_only=capital_only)
+    files = (
+        _every_file(result, number, everything, year) if everything else {output or Path(): year}
+    )
+    for path in files:
+        refuse_existing(path, overwrite)
+    if everything:
+        make_folder(everything)
     notes: list[str] = []
-    with shown_progress():
-        number = result.export(
-            design,
-            output,
-            budget=budget,
-            capital_only=capital_only,
-            year=year,
-            load_case=load_case,
-            crs=crs,
-            tell=notes.append,
-        )
-    tell_notes(notes)
+    with shown_progress(), phase("Writing"):
+        for path, its_year in files.items():
+            its_crs = crs if output or path.suffix == ".geojson" else None
+            how: dict[str, Any] = {"year": its_year, "load_case": load_case, "crs": its_crs}
+            result.export(number, path, **how, tell=notes.append)
+    tell_notes(dict.fromkeys(notes))
     _print_designs(result.problem, [result.front.iloc[[number - 1]].to_dict("records")[0]])
-    print(f"Wrote design {number} to {output}")
+    print(f"Wrote design {number} to {output or everything}")
+
+
+def _every_file(
+    result: "wdn_opt.Run", number: int, folder: Path, year: float | None
+) -> dict[Path, float | None]:
+    """Each with its year. A plan has an .inp file for each stage."""
+    stem = f"design-{number}"
+    files = {folder / f"{stem}.{kind}": year for kind in ("xlsx", "pdf", "geojson")}
+    if not result.problem.is_plan:
+        return {folder / f"{stem}.inp": year} | files
+    years = result.problem.stages[0].years
+    return {folder / f"{stem}-year-{x:g}.inp": x for x in years} | files
 
 
 def init(
@@ -178,12 +199,16 @@ def init(
         bool, typer.Option("--reinforce", help="Add to the pipes, pumps and tanks, under growth.")
     ] = False,
     overwrite: Overwrite = False,
+    time_limit: Annotated[
+        float | None, option("For running the existing network. Default: 14.", "SECONDS", min=0)
+    ] = None,
 ) -> None:
     """Write a first config for your network."""
+    how: dict[str, Any] = {} if time_limit is None else {"time_limit": time_limit}
     remarks: list[str] = []
     with shown_progress():
         path = wdn_opt.init(
-            network, output, overwrite=overwrite, reinforce=reinforce, tell=remarks.append
+            network, output, overwrite=overwrite, reinforce=reinforce, tell=remarks.append, **how
         )
     for remark in remarks:
         print(f"{remark}.")

@@ -12,7 +12,7 @@ from rich import box, progress
 from rich.console import Console
 from rich.table import Table
 
-from wdn_opt.progress import Notice, OnProgress, Progress, reporting_to
+from wdn_opt.progress import Detailed, Notice, OnProgress, Progress, reporting_to
 
 NO_FEASIBLE_DESIGN, BAD_INPUT, INTERNAL_ERROR, INTERRUPTED = 1, 2, 3, 130
 RUNS_FAILED = 1
@@ -68,7 +68,7 @@ def shown_progress() -> Iterator[OnProgress]:
                 if task is not None:
                     bar.remove_task(task)
                 stage, task = now.stage, bar.add_task(now.stage, total=now.total)
-            bar.update(task, completed=now.done, total=now.total)
+            bar.update(task, completed=now.done, total=now.total, description=_in_words(now.stage))
             log.latest = now
 
         with reporting_to(show):
@@ -92,9 +92,16 @@ class _Log:
         self._writer.join()
 
     def _write(self) -> None:
+        written = ""
         while not self._has_ended.wait(_LOG_SECONDS):
             stage, done, total = self.latest
-            tell(f"{stage}: {done / total:.0%}" if total else f"{stage}...")
+            line = _in_words(stage) + (f": {done / total:.0%}" if total else "...")
+            if line != written:
+                tell(written := line)
+
+
+def _in_words(stage: str) -> str:
+    return f"{stage} ({stage.detail})" if isinstance(stage, Detailed) and stage.detail else stage
 
 
 def _cell(value: Any, style: str | None) -> str:

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 from numba import config, njit
 from numba.core import event
 
+from wdn_opt import progress
 from wdn_opt.compiled.cache import KernelCache
 from wdn_opt.deadline import clock
 from wdn_opt.errors import InputError
@@ -29,7 +30,22 @@ class _StopsTheClock(event.Listener):
         clock.resume()
 
 
+class _SaysSo(event.Listener):
+    """Loading compiled code from the cache is no such event."""
+
+    has_said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self.has_said and progress.listener() is not progress.quietly:
+            self.has_said = True
+            progress.report(progress.Progress(progress.COMPILING))
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
 event.register("numba:compiler_lock", _StopsTheClock())
+event.register("numba:compile", _SaysSo())
 
 
 def _compile(function: Function, **options: bool) -> Function:

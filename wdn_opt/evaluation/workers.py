@@ -61,7 +61,11 @@ class Workers:
         results: dict[int, Result] = {}
         remaining = list(enumerate(items))[::-1]
 
-        due = deadline.current()
+        due, listener = deadline.current(), progress.listener()
+
+        def pass_notice(news: progress.Progress) -> None:
+            if isinstance(news.stage, progress.Notice):
+                listener(news)
 
         def work(cores: set[int] | None = None) -> None:
             if cores:  # Linux would often wake a helper on the caller's core, and leave it there
@@ -73,7 +77,7 @@ class Workers:
                         position, item = remaining.pop()
                     except IndexError:
                         return
-                    with deadline.obeying(due):
+                    with deadline.obeying(due), progress.reporting_to(pass_notice):
                         results[position] = function(item)
             finally:
                 remaining.clear()  # after an error or Ctrl-C, the others stop too

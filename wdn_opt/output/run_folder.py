@@ -7,12 +7,12 @@ from wdn_opt.files.writing import make_folder, write_frame
 from wdn_opt.output.bursts import with_lists_as_text
 from wdn_opt.output.plans import priority_table
 from wdn_opt.output.report import write_page
-from wdn_opt.progress import stage
+from wdn_opt.progress import phase
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.result import Result
 
 
-@stage("Drawing")
+@phase("Drawing")
 def illustrate(run: Result, folder: Path, *, with_report: bool) -> None:
     from wdn_opt.output.figures.plots import plot_front, save_figure  # matplotlib is slow to import
     from wdn_opt.output.figures.stages import plot_stages

@@ -33,6 +33,11 @@ class Check:
         return self.assessment.verdict.warnings
 
     @property
+    def left_out(self) -> list[str]:
+        """What a time limit left no time for."""
+        return sorted(map(str, self.assessment.left_out))
+
+    @property
     def reasons(self) -> list[str]:
         """What pipes cannot cure, as far as that can be told."""
         return self.assessment.diagnosis.reasons
@@ -129,5 +134,6 @@ class Check:
         tables += ("segments", "next_valves") * bool(self.problem.segments)
         found = {name: getattr(self, name).to_dict("records") for name in tables}
         words = {"warnings": self.warnings, "reasons": self.reasons}
+        words |= {"left_out": self.left_out} if self.left_out else {}
         year = {} if self.year is None else {"year": self.year}
         return {"design": self.name, "feasible": self.feasible} | year | words | found

@@ -12,11 +12,13 @@ from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.model import Problem
+from wdn_opt.progress import reporting_to
 from wdn_opt.results.confirmed import Confirmed
 from wdn_opt.runs import easing
 from wdn_opt.search.archive import closest_of
 from wdn_opt.search.runner import Runner
 
+_TITLES = "Finding the closest design", "Finding the closest design, with eased limits"
 _LAST_LOOK = 3.0  # s for the known designs, which may beat all that a short search has found
 
 
@@ -45,7 +47,7 @@ class ClosestSearch:
                 violation = tried.scores[:, DEFICIT] + tried.scores[:, EXCESS]
                 return tried.designs[[closest_of(tried.scores[:, COST], violation)]]
             archive = self._search(
-                self._eased(tried, is_first=len(more) > 0), tried.designs
+                self._eased(tried, is_first=len(more) > 0), tried.designs, _TITLES[not len(more)]
             ).ledger.archive
             if len(archive.designs):
                 return archive.designs[:1]
@@ -54,7 +56,7 @@ class ClosestSearch:
 
     def _converged(self, designs: Designs) -> Confirmed | None:
         try:
-            with self._deadline.enforced():
+            with self._deadline.enforced(), reporting_to(lambda _: None):
                 found = self._examiner.confirmed(designs)
         except OutOfTime:
             return None
@@ -71,7 +73,7 @@ class ClosestSearch:
         )
         return easing.without_hopeless_limits(problem, tried, is_starved)
 
-    def _search(self, problem: Problem, known: Designs) -> Runner:
+    def _search(self, problem: Problem, known: Designs, title: str) -> Runner:
         """It starts afresh, since the `known` designs may be very expensive."""
         first, ledger = self._runner, self._runner.ledger
         problem = replace(
@@ -82,9 +84,7 @@ class ClosestSearch:
             problem.with_search(evaluations=ledger.remaining), engine, threads=threads
         )
         second = Runner(evaluator, is_judged=ledger.is_judged, payer=ledger)
-        self.was_interrupted = (
-            second.run(self._deadline, "Finding the closest design") == "interrupted"
-        )
+        self.was_interrupted = second.run(self._deadline, title) == "interrupted"
         first.seconds += second.seconds
         with Deadline(_LAST_LOOK).enforced():
             second.ledger.make_sure(known)

@@ -1,7 +1,7 @@
 """One run from start to end: try the engines, search, confirm, save, and examine.
 
 A time limit makes one deadline. The trial may take a share of it, and the search the rest.
-Confirmation is never skipped. What follows it is left out once as long again has passed.
+Confirmation is never skipped. What follows it is left out once half as long again has passed.
 """
 
 from pathlib import Path
@@ -16,13 +16,12 @@ from wdn_opt.errors import ObjectiveError
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.toml import merged
-from wdn_opt.progress import stage
+from wdn_opt.progress import phase
 from wdn_opt.runs import folder as folders
 from wdn_opt.runs import resumption
 from wdn_opt.runs.compilation import compile_ahead
 from wdn_opt.runs.conclusion import conclude, with_verdicts
 from wdn_opt.runs.failed_objective import salvaged
-from wdn_opt.runs.forecast import announce_confirming
 from wdn_opt.runs.given_designs import starting_designs
 from wdn_opt.runs.problems import require_functions, with_overrides
 from wdn_opt.runs.record import FORMAT_VERSION, Record, new_record
@@ -32,7 +31,12 @@ from wdn_opt.runs.storage import load_run, save_run, save_verdicts
 from wdn_opt.search.runner import Runner
 
 _TRIAL_SHARE = 0.2  # of the time limit
-_LEAST_AFTERWARDS = 10.0  # s, so that even the shortest run of a small network is examined in full
+_SHARE_AFTERWARDS, _SPARE = (
+    0.5,
+    3.0,
+)  # of the limit, and s more: starting and drawing take a few too
+_LEAST_AFTERWARDS = 6.0  # s, so that even the shortest run of a small network is examined in full
+_CHECKING = "Checking the designs"
 
 
 def execute(
@@ -56,7 +60,7 @@ def execute(
         compile_ahead()
     limit = problem.config.search.time_limit
     deadline = Deadline(limit)
-    with stage("Starting (the first run compiles, once)"), deadline.share(_TRIAL_SHARE).enforced():
+    with phase("Starting"), deadline.share(_TRIAL_SHARE).enforced():
         record = new_record(problem, *_engine(problem, earlier), overrides)
         record["notes"] += notes
         if folder and earlier:
@@ -66,7 +70,6 @@ def execute(
         elif folder:
             folders.claim(folder, problem, record, overwrite=overwrite or resume)
         examiner = Examiner(problem, threads, record["engine"], with_own=True)
-        announce_confirming(problem)
         runner = new_runner(examiner)
     if folder and earlier:
         resumption.resume(runner, folder, earlier, record)
@@ -77,11 +80,13 @@ def execute(
         if folder and earlier:
             findings = findings._replace(reported_cost=resumption.reported_cost(folder, record))
         is_hurried = bool(limit) or findings.ending == "interrupted"
-        with _afterwards(limit, is_hurried=is_hurried).enforced():
-            run = conclude(findings, examiner, record, folder)
+        with _afterwards(limit, deadline, is_hurried=is_hurried).enforced():
+            with phase("Confirming with EPANET"):
+                run = conclude(findings, examiner, record, folder)
             if folder:
                 save_run(run, folder)
-            run = with_verdicts(run, for_report=for_report)
+            with phase(_CHECKING):
+                run = with_verdicts(run, for_report=for_report)
     except ObjectiveError as error:
         _keep_what_was_found(error, runner, examiner, record, folder)
         raise
@@ -92,14 +97,17 @@ def execute(
 
 def _reopened(folder: Path, limit: float | None, *, for_report: bool) -> Run:
     """With any checks that were cut short."""
-    with _afterwards(limit, is_hurried=bool(limit)).enforced():
+    with _afterwards(limit, Deadline(limit), is_hurried=bool(limit)).enforced(), phase(_CHECKING):
         run = with_verdicts(load_run(folder), for_report=for_report)
     save_verdicts(run, folder)
     return run
 
 
-def _afterwards(limit: float | None, *, is_hurried: bool) -> Deadline:
-    return Deadline(max(limit or 0, _LEAST_AFTERWARDS) if is_hurried else None)
+def _afterwards(limit: float | None, searching: Deadline, *, is_hurried: bool) -> Deadline:
+    """It also gets the time that the search has left unused."""
+    if not (limit and is_hurried):
+        return Deadline(_LEAST_AFTERWARDS if is_hurried else None)
+    return Deadline(searching.left + max(_SHARE_AFTERWARDS * limit + _SPARE, _LEAST_AFTERWARDS))
 
 
 def _engine(problem: Problem, earlier: Record | None) -> tuple[str, str]:

@@ -13,7 +13,8 @@ from wdn_opt import deadline as deadlines
 from wdn_opt.arrays import Designs
 from wdn_opt.deadline import Deadline, clock
 from wdn_opt.evaluation.evaluator import Evaluator
-from wdn_opt.progress import STOPPING, Progress, report, stage
+from wdn_opt.evaluation.feasibility import INFEASIBLE
+from wdn_opt.progress import STOPPING, Detailed, Progress, report, stage
 from wdn_opt.search.base import Search
 from wdn_opt.search.enumeration import Enumeration
 from wdn_opt.search.history import History
@@ -162,7 +163,7 @@ class Runner(Resumable):
                     self.ledger.forget()
                 self.history.note(self.ledger.evaluations, self.seconds, is_last=self.is_finished)
                 after_step()
-                report(Progress(title, self.ledger.evaluations, self.ledger.budget))
+                report(self._progress(title, (clock() - began) / max(allowed, 1e-9)))
                 longest = max(longest, clock() - step_began)
                 spent = clock() - began + self._time_to_finish(longest, allowed)
                 if interrupted.is_set() or spent >= allowed * self.search.patience:
@@ -175,6 +176,13 @@ class Runner(Resumable):
         if is_finished and (len(self.ledger.archive.designs) or not interrupted.is_set()):
             return "complete"
         return "interrupted" if interrupted.is_set() else "time limit"
+
+    def _progress(self, title: str, share_of_time: float) -> Progress:
+        """Towards whichever ends it first: the budget, or the time."""
+        ledger, best = self.ledger, self.ledger.best_merit
+        done = max(ledger.evaluations, int(min(share_of_time, 1) * ledger.budget))
+        detail = f"best so far {best:,.0f}" if best < INFEASIBLE else ""
+        return Progress(Detailed(title, detail), done, ledger.budget)
 
     @property
     def _pruning_seconds(self) -> float:

@@ -140,7 +140,7 @@ def _against_repeating(network: Network, period: int) -> str:
     return ""
 
 
-def tank_exceptions(today: Assessment) -> TankExceptions:
+def tank_exceptions(today: Assessment, *, is_repeated: bool) -> TankExceptions:
     """For the tanks that miss the usual limits in the existing network, at today's demand."""
     network, found, exceptions = today.problem.network, today.confirmed, TankExceptions([], {}, {})
     for name, tank in zip(network.tank_ids, network.tanks) if found.has_converged[0] else ():
@@ -154,7 +154,7 @@ def tank_exceptions(today: Assessment) -> TankExceptions:
         # Where in its cycle a tank ends is chance, so it may end at the lowest that it reaches.
         allowed = max(TANK_DRAWDOWN, _CENTIMETRES / span)
         allowed += (first - lowest) * (first - last > allowed)
-        if allowed > TANK_DRAWDOWN and not today.problem.load_cases[0].conditions.period:
+        if allowed > TANK_DRAWDOWN and not is_repeated:
             exceptions.tank_drawdown_at[name] = min(math.ceil(100 * allowed) / 100, 1.0)
     return exceptions
 
@@ -176,9 +176,15 @@ def limits(found: Assessment, today: Assessment) -> Limits:
     return Limits(list(dict.fromkeys(exempt + more)), own, _failure(found, exempt + more), highest)
 
 
-def existing(problem: Problem) -> Assessment:
+def solved(problem: Problem) -> Examiner:
+    """It has run the existing network."""
     examiner = Examiner(problem)
-    (found,) = unassessed(examiner, problem.choices.existing, None)
+    examiner.confirmed(problem.choices.existing[None])
+    return examiner
+
+
+def existing(examiner: Examiner) -> Assessment:
+    (found,) = unassessed(examiner, examiner.problem.choices.existing, None)
     found.require_advancing_time()
     return assessed(examiner.stages[0], found, {Part.DIAGNOSIS})
 

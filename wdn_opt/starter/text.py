@@ -153,8 +153,33 @@ class Starter:
             "load_cases": [self._case],
         }
 
-    def fit_limits(self, found: Assessment, today: Assessment) -> None:
-        """Of the existing network: under `settings`, and the same without growth."""
+    @property
+    def cases_to_run(self) -> list[dict[str, Any]]:
+        """The config's load case, and if that has growth, also today's."""
+        return [self._case, self.today] if self._reinforce else [self._case]
+
+    def fit(self, found: Assessment, today: Assessment, *, is_whole: bool, is_late: bool) -> None:
+        """To the existing network in the first of `cases_to_run`, and in the last."""
+        self._fit_limits(found, today)
+        if self.has_storage:
+            self._fit_tanks(today)
+        if not is_whole:
+            self._note_haste("The limits are fitted to the existing network's first day alone")
+        elif is_late and not found.is_feasible and len(found.diagnosis.tried.designs) == 1:
+            self._note_haste("Whether larger pipes cure its failures was not tried")
+
+    def leave_unfitted(self) -> None:
+        if self.has_storage:
+            self._fit_tanks(None)
+        self._note_haste("The limits are the usual ones, and are not fitted to this network")
+
+    def _note_haste(self, left_out: str) -> None:
+        self.remarks.append(
+            f"{left_out}, for lack of time. Raise --time-limit, or see `wdn-opt check`"
+        )
+        self._exceptions += _comment(self.remarks[-1]) + "\n"
+
+    def _fit_limits(self, found: Assessment, today: Assessment) -> None:
         exempt, own, warning, highest = choices.limits(found, today)
         if found.problem.network.pumps and 0 < highest < np.inf:
             self._cap_pressure(highest)
@@ -170,14 +195,15 @@ class Starter:
             self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""
             self._exceptions += f"min_pressure_at = {pressure_table(own)}\n" if own else ""
 
-    def fit_tanks(self, today: Assessment) -> None:
+    def _fit_tanks(self, today: Assessment | None) -> None:
         lines = [f"tank_reserve = {choices.TANK_RESERVE}  # of each tank's range, at every step"]
-        lines += ["# max_starts = 6  # of any pump in a day"] * bool(today.problem.network.pumps)
+        lines += ["# max_starts = 6  # of any pump in a day"] * bool(self._problem.network.pumps)
         if "repeat" not in self.today:
             lines.append(
                 f"tank_drawdown = {choices.TANK_DRAWDOWN}  # by which it may end below its start"
             )
-        for key, tanks in choices.tank_exceptions(today)._asdict().items():
+        found = today and choices.tank_exceptions(today, is_repeated="repeat" in self.today)
+        for key, tanks in found._asdict().items() if found else ():
             if tanks:
                 self.remarks.append(f"At today's demand, tank {listing(tanks)} {_TANK_FAULTS[key]}")
                 lines += [_comment(self.remarks[-1]), f"{key} = {_toml(tanks)}"]

@@ -1,0 +1,75 @@
+"""No command leaves its user waiting in the dark."""
+
+import itertools
+import time
+
+import pytest
+from helpers import simulate
+from village import DAY, DECISIONS, VILLAGE, village
+
+import wdn_opt
+from wdn_opt.cli import printing
+from wdn_opt.progress import Notice, Progress
+
+pytestmark = pytest.mark.filterwarnings("ignore:Not all curves")
+
+
+def test_each_phase_has_one_bar_that_only_moves_forward(tmp_path):
+    problem = village(tmp_path, DECISIONS["all"], load_cases=[DAY | {"repeat": True}])
+    told = []
+    run = wdn_opt.run(problem, evaluations=400, out=tmp_path / "r", progress=told.append)
+    bars = itertools.groupby(
+        (x for x in told if not isinstance(x.stage, Notice)), lambda x: x.stage
+    )
+    bars = [(name, list(reports)) for name, reports in bars]
+    names = "Starting", "Searching", "Confirming with EPANET", "Checking the designs", "Drawing"
+    assert tuple(name for name, _ in bars) == names
+    for _, reports in bars:
+        shares = [x.done / x.total for x in reports]
+        assert shares == sorted(shares)
+    best = float(bars[1][1][-1].stage.detail.split()[-1].replace(",", ""))
+    assert best >= round(run.front.cost[0]) - 1 > 0
+
+
+def test_the_bar_of_a_search_follows_its_time_limit():
+    told = []
+    wdn_opt.run("hanoi", evaluations=10**9, time_limit=0.5, progress=told.append)
+    last = [x for x in told if x.stage == "Searching"][-1]
+    assert last.done / last.total > 0.5
+
+
+def test_without_a_terminal_a_line_is_printed_only_when_it_has_changed(capsys, monkeypatch):
+    monkeypatch.setattr(printing, "_LOG_SECONDS", 0.01)
+    with printing.shown_progress() as show:
+        show(Progress("Searching", 1, 2))
+        time.sleep(0.3)
+    assert capsys.readouterr().err.count("Searching: 50%") == 1
+
+
+def test_check_names_what_it_had_no_time_for(tmp_path):
+    problem = village(tmp_path, DECISIONS["all"])
+    hurried, whole = wdn_opt.check(problem, time_limit=-1), wdn_opt.check(problem)
+    assert hurried.feasible == whole.feasible and hurried.breaches.equals(whole.breaches)
+    assert "water age" in hurried.record()["left_out"] and not whole.left_out
+
+
+def test_init_says_when_it_had_no_time_to_fit_the_limits(tmp_path):
+    (network := tmp_path / "village.inp").write_text(VILLAGE)
+    remarks = []
+    path = wdn_opt.init(network, reinforce=True, time_limit=-1, tell=remarks.append)
+    assert any("lack of time" in remark for remark in remarks)
+    assert wdn_opt.load_problem(path).config.limits.tank_reserve == 0.1
+
+
+def test_export_writes_every_format_and_each_stage(cli, tmp_path):
+    stages = [{"year": 0}, {"year": 3, "growth": 1.5}]
+    problem = village(tmp_path, DECISIONS["all"][:2], stages=stages)
+    wdn_opt.run(problem, evaluations=200, out="r", report=False)
+    assert cli("export", "r", "--all", "all").code == 0
+    endings = "-year-0.inp", "-year-3.inp", ".geojson", ".pdf", ".xlsx"
+    assert sorted(x.name for x in (tmp_path / "all").iterdir()) == [f"design-1{x}" for x in endings]
+    early, late = (
+        simulate(tmp_path / f"all/design-1{x}")[1].node["demand"].A[0] for x in endings[:2]
+    )
+    assert late == pytest.approx(1.5 * early, rel=1e-4)
+    assert cli("export", "r", "--all", "all").code == cli("export", "r").code == 2
