@@ -37,12 +37,12 @@ JOBS = (
     Job("richmond", "commissions/richmond.toml", 60, 55_925),
     Job("ridge-town", "commissions/ridge-town.toml", 180, 12_289_376),
     Job("ridge-town-equipment", "commissions/ridge-town-equipment.toml", 180, 12_180_474),
-    Job("ky3", "networks/ky3.inp", 60, growth=1.25),
+    Job("ky3", "networks/ky3.inp", 60, 479_587, growth=1.25),
     Job("ky5", "networks/towns/ky5.inp", 60, growth=1.8),
     Job("ky7", "networks/ky7.inp", 60, growth=1.25),
     Job("ky8", "networks/towns/ky8.inp", 60, growth=1.25),
     Job("l-town", "networks/public/L-TOWN.inp", 60, growth=3.0),
-    Job("d-town", "networks/public/d-town.inp", 60, growth=1.25),
+    Job("d-town", "networks/public/d-town.inp", 60, 633_182, growth=1.25),
     Job("anytown", "", 180, 10_146_980),
     Job("battle", "d-town/prepared.inp", 600, 344_751),
 )
@@ -91,12 +91,12 @@ def measure(job: Job, seeds: int, folder: Path) -> None:
 def summary(job: Job, runs: pd.DataFrame) -> list[object]:
     runs = runs[runs.job == job.name]
     timed = runs[(runs.seconds == job.seconds) & (runs.seed > 0)]
-    best = runs.cost.min() if job.growth else job.known
+    best = min(runs.cost.min(), job.known) if job.growth else job.known
     name = f"{job.name}, growth {job.growth:g}" if job.growth else job.name
     if timed.empty:
         return [name, job.seconds, "", "not run", "", ""]
     source = (
-        "" if not job.growth else " (ten minutes)" if (runs.seed == 0).any() else " (these seeds)"
+        "" if not job.growth else " (ten minutes)" if (runs.seed == 0).any() else " (no long run)"
     )
     costs = "; ".join(f"{x:,.0f}" if x < np.inf else "none holds" for x in timed.cost)
     gap = f"{timed.cost.max() / best - 1:+.1%}" if timed.cost.max() < np.inf else ""
@@ -113,7 +113,8 @@ if __name__ == "__main__":
     publish(
         "Real towns within a time limit",
         "Every design is confirmed by EPANET. A town with a growth has the config of `init "
-        "--reinforce`, and its best known cost is the least of all our runs. For the Battle, it is "
-        "that of the best entry. The last column counts the runs that said they were unfinished.",
+        "--reinforce`, and its best known cost is the least of all our runs, among them trials on the "
+        "native engine alone. For the Battle, it is that of the best entry. The last column counts "
+        "the runs that said they were unfinished.",
         markdown_table(header, [summary(job, saved_runs()) for job in JOBS]),
     )

@@ -65,11 +65,11 @@ def test_export_writes_every_format_and_each_stage(cli, tmp_path):
     stages = [{"year": 0}, {"year": 3, "growth": 1.5}]
     problem = village(tmp_path, DECISIONS["all"][:2], stages=stages)
     wdn_opt.run(problem, evaluations=200, out="r", report=False)
-    assert cli("export", "r", "--all", "all").code == 0
+    assert cli("export", "r", 1, "--all", "all").code == 0
     endings = "-year-0.inp", "-year-3.inp", ".geojson", ".pdf", ".xlsx"
     assert sorted(x.name for x in (tmp_path / "all").iterdir()) == [f"design-1{x}" for x in endings]
     early, late = (
         simulate(tmp_path / f"all/design-1{x}")[1].node["demand"].A[0] for x in endings[:2]
     )
     assert late == pytest.approx(1.5 * early, rel=1e-4)
-    assert cli("export", "r", "--all", "all").code == cli("export", "r").code == 2
+    assert cli("export", "r", 1, "--all", "all").code == cli("export", "r").code == 2

@@ -80,7 +80,7 @@ class FirstDays(Resumable):
             seems_sound = _is_mild(first).all(axis=1)
             is_guide = seems_sound & is_mild[:, self._is_repeated].all(axis=1)
             drifts = self._drifts(heads, first_heads)
-            is_blind = self._is_blind(heads, drifts) & (self.version + 1 < len(self._versions))
+            is_blind = self._is_blind(heads, drifts) & self._has_more_days
             is_misled = (seems_sound != is_sound) | is_blind
             if is_misled.sum() <= (is_sound & ~is_misled).sum():
                 if is_guide.any():
@@ -102,6 +102,12 @@ class FirstDays(Resumable):
         for case, origin in enumerate(self.origins):
             moved[:, :, origin] = np.maximum(moved[:, :, origin], moved[:, :, case])
         return moved * (self.origins == np.arange(len(self.origins)))[:, None]
+
+    @property
+    def _has_more_days(self) -> bool:
+        """Whether the next version has. One with a shorter step would see the same states."""
+        this, *later = self._versions[self.version :]
+        return bool(later) and later[0].network is this.network
 
     def _is_blind(self, heads: Floats, drifts: Floats) -> Bools:
         """By design: whether a junction fails in a state that these days do not come near."""
