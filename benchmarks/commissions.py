@@ -113,8 +113,8 @@ if __name__ == "__main__":
     publish(
         "Real towns within a time limit",
         "Every design is confirmed by EPANET. A town with a growth has the config of `init "
-        "--reinforce`, and its best known cost is the least of all our runs, among them trials on the "
-        "native engine alone. For the Battle, it is that of the best entry. The last column counts "
-        "the runs that said they were unfinished.",
+        "--reinforce`, and its best known cost is the least of all our runs, among them trials on "
+        "the native engine alone. For the Battle, it is that of the best entry. The last column "
+        "counts the runs that said they were unfinished.",
         markdown_table(header, [summary(job, saved_runs()) for job in JOBS]),
     )
