@@ -4,11 +4,14 @@ import itertools
 import time
 
 import pytest
-from helpers import simulate
+from helpers import simulate, third_party
 from village import DAY, DECISIONS, VILLAGE, village
 
 import wdn_opt
+from wdn_opt.assessment.confirmation import confirm
+from wdn_opt.assessment.screening import Screen
 from wdn_opt.cli import printing
+from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.progress import Notice, Progress
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not all curves")
@@ -73,3 +76,41 @@ def test_export_writes_every_format_and_each_stage(cli, tmp_path):
     )
     assert late == pytest.approx(1.5 * early, rel=1e-4)
     assert cli("export", "r", 1, "--all", "all").code == cli("export", "r").code == 2
+
+
+def streets(tmp_path, side=10):
+    """A grid with a fire at each of its corners in turn. The far ones fall short."""
+    nodes = [(x, y) for x in range(side) for y in range(side)]
+    lines = ["[JUNCTIONS]", *(f"n{x}{y} {(x + y) / 2} 0.2" for x, y in nodes)]
+    lines += ["[RESERVOIRS]", "R 45", "[PIPES]", "main R n00 100 300 120"]
+    for x, y in nodes:
+        lines += [f"e{x}{y} n{x}{y} n{x + 1}{y} 100 100 120"] if x + 1 < side else []
+        lines += [f"s{x}{y} n{x}{y} n{x}{y + 1} 100 100 120"] if y + 1 < side else []
+    (tmp_path / "streets.inp").write_text("\n".join([*lines, "[OPTIONS]", "UNITS LPS"]))
+    fire = {"hydrants": "all", "fire_flow": 24, "min_pressure": 15}
+    return wdn_opt.load_problem(tmp_path / "streets.inp", settings={"load_cases": [fire]})
+
+
+@pytest.mark.parametrize("error", [0, 5])
+def test_a_screened_sweep_finds_what_epanet_finds(tmp_path, error):
+    problem = streets(tmp_path)
+    design, screen = problem.choices.existing[None], Screen(problem, 1)
+    if error:  # an engine that is wrong, and would pass fires that fail
+        lifted = (tmp_path / "streets.inp").read_text().replace("R 45", f"R {45 + error}")
+        (tmp_path / "other.inp").write_text(lifted)
+        settings = {"load_cases": problem.saved_config()["load_cases"]}
+        screen = Screen(wdn_opt.load_problem(tmp_path / "other.inp", settings=settings), 1)
+    whole, screened = confirm(problem, design), confirm(problem, design, screen=screen)
+    assert screen.clear(design[0], problem.scenarios)[0].sum() > 30 and not whole.is_feasible[0]
+    assert screened.details[0].breaches.rows() == whole.details[0].breaches.rows()
+    assert screened.incident == whole.incident
+    for name in ("scores", "lowest_head", "highest_head", "fastest_flow"):
+        assert getattr(screened, name) == pytest.approx(getattr(whole, name), abs=1e-3)
+
+
+@pytest.mark.parametrize("town", ["towns/ky8", "public/ky11"])
+def test_the_outlet_of_an_idle_pump_does_not_cost_the_fast_engine(town, tmp_path):
+    network = third_party("networks", f"{town}.inp")
+    config = wdn_opt.init(network, tmp_path / "town.toml", reinforce=True, time_limit=0)
+    moment = {"load_cases": [{}], "limits": {"pressure_nodes": "all"}}
+    assert choose_engine(wdn_opt.load_problem(config, settings=moment), "auto")[0] == "native"

@@ -1,7 +1,7 @@
 """Solve the parts of an assessment that are asked for, as far as the deadline allows."""
 
 from collections.abc import Callable, Collection, Iterable, Iterator
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -55,35 +55,31 @@ def assessed(examiner: StageExaminer, found: Assessment, parts: Collection[Part]
     """With these parts too. Unless the checks are among them, they use what is solved already."""
     name = "the existing network" if found.built.is_existing else found.name
     if {Part.CHECKS, Part.AGE} <= set(parts) - found.solved:
-        _solve_side_by_side(examiner, found, name)
+        found = _with_checks_and_ages(examiner, found, name)
     if Part.CHECKS not in found.solved:
         with nullcontext() if Part.CHECKS in parts else deadline.expired():
             found = _checked(examiner, found, name)
-    for part, solve in _SOLVERS.items():
+    for part in _SOLVERS:
         if part in parts and part not in found.solved:
-            try:
-                changes = solve(examiner, found)
-                found = replace(
-                    found, **changes, solved=found.solved | {part}, left_out=found.left_out - {part}
-                )
-            except deadline.OutOfTime:
-                found = replace(found, left_out=found.left_out | {part})
+            found = _with_part(examiner, found, part)
     return replace(found, verdict=_verdict(found, name))
 
 
-def _solve_side_by_side(examiner: StageExaminer, found: Assessment, name: str) -> None:
-    """Each is a long run of EPANET on one core. The examiner keeps what they solve."""
+def _with_checks_and_ages(examiner: StageExaminer, found: Assessment, name: str) -> Assessment:
+    """Side by side, since each is a long run of EPANET on one core."""
+    if not water_age.ordinary_periods(found.problem):
+        return found
+    tasks = partial(_checked, examiner, found, name), partial(_with_part, examiner, found, Part.AGE)
+    checked, aged = Workers(examiner.threads).map(lambda task: task(), tasks)
+    return replace(aged, checked=checked.checked, solved=aged.solved | checked.solved)
 
-    def attempt(task: Callable[[], object]) -> None:
-        with suppress(deadline.OutOfTime):
-            task()
 
-    if water_age.ordinary_periods(found.problem):
-        tasks: list[Callable[[], object]] = [
-            partial(_checked, examiner, found, name),
-            partial(_ages, examiner, found),
-        ]
-        Workers(examiner.threads).map(attempt, tasks)
+def _with_part(examiner: StageExaminer, found: Assessment, part: Part) -> Assessment:
+    try:
+        changes = _SOLVERS[part](examiner, found)
+    except deadline.OutOfTime:
+        return replace(found, left_out=found.left_out | {part})
+    return replace(found, **changes, solved=found.solved | {part}, left_out=found.left_out - {part})
 
 
 def _verdict(found: Assessment, name: str) -> Verdict:

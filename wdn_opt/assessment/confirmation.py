@@ -1,13 +1,14 @@
 """Solve designs under every scenario, and keep what a verdict needs."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
+from wdn_opt.assessment.screening import Screen, agree, least_spare
 from wdn_opt.assessment.trace import Tracer
 from wdn_opt.assessment.worst import NOTICEABLE, WorstBreaches
 from wdn_opt.compiled.blocks import by_design
@@ -36,6 +37,7 @@ def confirm(
     objectives: Sequence[str] = tuple(COLUMN_OF),
     closing_engine: str | None = None,
     scenarios: Ints | None = None,
+    screen: Screen | None = None,
 ) -> Confirmed:
     """By default under every scenario, and with the value of every objective that is built in."""
     scenarios = problem.scenarios if scenarios is None else scenarios
@@ -48,9 +50,8 @@ def confirm(
     is_laid = (problem.choices.of(problem.choices.diameter, designs) > 0) | ~problem.network.is_pipe
     unserved = evaluator.supply.unserved(is_laid)
     if not (unserved.any() and isinstance(engine, str)):
-        return _confirmed(
-            problem, evaluator, designs, scenarios, np.zeros(unserved.shape[1:], bool)
-        )
+        nobody = np.zeros(unserved.shape[1:], bool)
+        return _confirmed(problem, evaluator, designs, scenarios, nobody, screen)
     # EPANET would draw their demand through a closed pipe, and so lower every other pressure.
     patterns, group = np.unique(unserved, axis=0, return_inverse=True)
     parts = []
@@ -61,11 +62,19 @@ def confirm(
 
 
 def _confirmed(
-    problem: Problem, evaluator: Evaluator, designs: Designs, scenarios: Ints, unserved: Bools
+    problem: Problem,
+    evaluator: Evaluator,
+    designs: Designs,
+    scenarios: Ints,
+    unserved: Bools,
+    screen: Screen | None = None,
 ) -> Confirmed:
     """The `unserved` junctions, by load case, are cut off, and draw nothing in the evaluator."""
     tally = _Tally(problem, evaluator, designs, len(scenarios))
-    evaluator.each(designs, scenarios, tally.add, watcher=tally.add_steps)
+    if screen:
+        _solve_screened(tally, evaluator, screen, designs, scenarios)
+    else:
+        evaluator.each(designs, scenarios, tally.add, watcher=tally.add_steps)
     found, (case, incident) = tally.confirmed, scenarios.T
     found.scores[:] = evaluator.joined(designs, tally.by_scenario, scenarios)
     for number in np.flatnonzero(unserved.any(axis=1)).tolist():
@@ -85,6 +94,38 @@ def _confirmed(
         :, incident == NONE, ENTROPY:
     ]
     return judged(found, found.scores)
+
+
+def _solve_screened(
+    tally: "_Tally", evaluator: Evaluator, screen: Screen, designs: Designs, scenarios: Ints
+) -> None:
+    def solve(by: Evaluator, row: int, is_due: Bools, use: Callable[..., None]) -> None:
+        places = np.flatnonzero(is_due)
+
+        def use_in_place(piece: Piece, *solved: Any) -> None:
+            use(piece._replace(rows=piece.rows + row, places=places[piece.places]), *solved)
+
+        def watch(_: int, case: int, steps: Steps) -> None:
+            tally.add_steps(row, case, steps)
+
+        if len(places):
+            by.each(designs[[row]], scenarios[places], use_in_place, watcher=watch)
+
+    def add(piece: Piece, scores: Floats, solution: Solution) -> None:
+        tally.add(piece, scores, solution)
+        if piece.incidents is not None:
+            confirmed[piece.places[:, 0]] = least_spare(evaluator.problem, piece, solution)
+
+    for row, design in enumerate(designs):
+        (is_clear, screened), confirmed = (
+            screen.clear(design, scenarios),
+            np.full(len(scenarios), np.nan),
+        )
+        solve(evaluator, row, ~is_clear, add)
+        if agree(screened, confirmed):
+            solve(screen.evaluator, row, is_clear, tally.add_clear)
+        else:
+            solve(evaluator, row, is_clear, add)
 
 
 def judged(confirmed: Confirmed, scores: Floats) -> Confirmed:
@@ -199,6 +240,31 @@ class _Tally:
                 )
             self.by_scenario[piece.rows[:, None], piece.places] = scores
 
+    def add_clear(self, piece: Piece, scores: Floats, solution: Solution) -> None:
+        """Single moments of one design's sweep, in which it misses no limit."""
+        at, count = (int(piece.rows[0]), int(piece.cases[0])), len(piece.rows)
+        lowest, highest, flow = (
+            by_design(x[:, 0], count)
+            for x in (solution.lowest_head, solution.highest_head, solution.flow)
+        )
+        case, size, links = self._solved[at[1]], abs(flow), np.arange(flow.shape[1])
+        unchecked = np.pad(
+            case.min_head < case.required_head, (0, lowest.shape[1] - len(case.min_head))
+        )
+        unchecked = np.tile(unchecked, (count, 1))
+        hydrant = case.incidents_of(cast(Ints, piece.incidents)).hydrant
+        unchecked[hydrant != NONE, hydrant[hydrant != NONE]] = False
+        extremes = solution._replace(
+            lowest_head=np.where(unchecked, np.inf, lowest).min(axis=0),
+            highest_head=highest.max(axis=0),
+            last_head=lowest.min(axis=0),
+            slowest_flow=flow[np.where(size > 0, size, np.inf).argmin(axis=0), links],
+            fastest_flow=flow[size.argmax(axis=0), links],
+        )
+        with self._lock:
+            self._widen(at, extremes, np.zeros(0, bool))
+            self.by_scenario[piece.rows[:, None], piece.places] = scores
+
     def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""
         problem, found, notes = self._problem, self.confirmed, self.notes[at[0]]
@@ -234,6 +300,8 @@ class _Tally:
     def _add_tanks(self, at: tuple[int, int], solution: Solution) -> None:
         found, notes = self.confirmed, self.notes[at[0]]
         found.first_head[at] = solution.storage[FIRST_HEAD]
+        if not self._problem.runs_through_time[at[1]]:
+            return
         network, case = notes.built.network, notes.built.load_cases[at[1]]
         tanks = tanks_under(network, case.conditions)
         made = unaccounted_water(tanks, network.is_tank_built, solution.storage, solution.last_head)

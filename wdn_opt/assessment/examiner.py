@@ -10,6 +10,7 @@ import numpy as np
 from wdn_opt import deadline
 from wdn_opt.arrays import Bools, Designs
 from wdn_opt.assessment.confirmation import confirm, judged
+from wdn_opt.assessment.screening import Screen, has_large_sweep
 from wdn_opt.assessment.second_opinions import Opinion, condensed, is_shown, opinions
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.evaluation.evaluator import Evaluator
@@ -199,6 +200,11 @@ class StageExaminer:
     def _plain_engine(self) -> Engine:
         return EpanetEngine(self.problem, is_plain=True)
 
+    @cached_property
+    def _screen(self) -> Screen | None:
+        is_useful = has_large_sweep(self.problem) and self.quick_engine == "native"
+        return Screen(self.problem, self.threads) if is_useful else None
+
     def _unknown(self, question: str, designs: Designs) -> Designs:
         rows = {design.tobytes(): row for row, design in enumerate(designs)}
         new = designs[[row for key, row in rows.items() if (question, key) not in self._known]]
@@ -220,6 +226,7 @@ class StageExaminer:
             threads=self.threads,
             objectives=[*COLUMN_OF, *own],
             closing_engine=closing,
+            screen=self._screen,
         )
 
     def _opinions(self, designs: Designs, engine: Engine, is_due: Bools) -> list[Opinion]:
@@ -230,6 +237,7 @@ class StageExaminer:
     @stage("Running the designs in other ways")
     def _solved_again(self, designs: Designs, engine: str | Engine, is_due: Bools) -> Confirmed:
         scenarios = self.problem.scenarios[is_due]
+        is_screened = isinstance(engine, EpanetEngine)
         return confirm(
             self.problem,
             designs,
@@ -237,4 +245,5 @@ class StageExaminer:
             engine=engine,
             objectives=["cost"],
             scenarios=scenarios,
+            screen=self._screen if is_screened else None,
         )

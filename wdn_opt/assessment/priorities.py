@@ -21,7 +21,9 @@ from wdn_opt.results.projects import Project
 
 _NOTICEABLE = 1e-3  # m: more than the engines differ by
 _SEVERE = 10.0  # m: so large a breach counts half as much again as the slightest
-_AFFORDABLE = 2e8  # links times solutions, a few seconds. Beyond that only the likeliest are tried
+# Links times solutions, for about a second. Beyond that, only the likeliest projects are tried in
+# each round, and several are taken at once.
+_AFFORDABLE, _LEAST_ROUNDS = 5e7, 4
 
 
 @stage("Putting the projects in order")
@@ -63,23 +65,31 @@ def _greedy(
     scenarios: Ints,
 ) -> tuple[Designs, list[int]]:
     """The design before each project and after the last; and the projects in that order."""
+
+    def with_project(design: Designs, number: int) -> Designs:
+        design, decisions = design.copy(), projects[number].decisions
+        design[decisions] = end[decisions]
+        return design
+
     problem, designs, order = evaluator.problem, [start], list[int]()
     missed = evaluator.by_scenario(start[None], scenarios)[0][:, [DEFICIT, EXCESS]].sum(axis=1)
     scenarios = scenarios[(missed > _NOTICEABLE) | (missed == missed.max())]
     work = len(problem.network.link_ids) * problem.steps[scenarios[:, 0]].sum()
     tried = max(LANES - 1, int(_AFFORDABLE / work / max(len(projects), 1)))
+    rounds = max(_LEAST_ROUNDS, int(_AFFORDABLE / work / (tried + 1)))
+    at_once = -(-len(projects) // rounds)
     worth = dict.fromkeys(projects, np.inf)  # what each cured for its cost, when last tried
     while worth:
         deadline.current().check()
-        due = sorted(worth, key=lambda number: -worth[number])[: tried if order else None]
-        trials = np.tile(designs[-1], (len(due) + 1, 1))
-        for trial, number in zip(trials, due):
-            trial[projects[number].decisions] = end[projects[number].decisions]
+        due = sorted(worth, key=lambda number: -worth[number])
+        due = due[: max(tried, at_once)] if order else due
+        trials = np.array([*(with_project(designs[-1], number) for number in due), designs[-1]])
         *unmet, before = _unmet(np.hstack(_breaches(evaluator, trials, scenarios)))
         worth |= {n: (before - x) / max(projects[n].cost, 1e-9) for n, x in zip(due, unmet)}
-        order.append(max(due, key=worth.__getitem__))
-        designs.append(trials[due.index(order[-1])])
-        del worth[order[-1]]
+        for number in sorted(due, key=lambda number: -worth[number])[:at_once]:
+            order.append(number)
+            designs.append(with_project(designs[-1], number))
+            del worth[number]
     return np.array(designs), order
 
 

@@ -1,5 +1,7 @@
 """The `wdn-opt` command: arguments, progress and printing."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated
@@ -47,6 +49,7 @@ def _options(
 
 def main() -> None:
     collect_garbage_seldom()
+    atexit.register(gc.freeze)  # or Python takes half a second to collect what it is about to drop
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # an ID may be beyond the terminal

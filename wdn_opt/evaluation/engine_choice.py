@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from wdn_opt import deadline
-from wdn_opt.arrays import Designs, Floats
+from wdn_opt.arrays import Bools, Designs, Floats
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.hydraulics.engine import DemandLaw, Engine
@@ -105,7 +105,7 @@ def _difference(problem: Problem, engines: Sequence[Engine], designs: Designs, c
     ]
     differences = list(filter(None, found))
     # In a period, one pump that switches a step later is enough to part the two in the odd design.
-    allowed = len(rows) // 2 if problem.load_cases[case].conditions.extended else 0
+    allowed = len(rows) // 2 if problem.runs_through_time[case] else 0
     return differences[0] if len(differences) > allowed else ""
 
 
@@ -118,6 +118,7 @@ def _in_words(problem: Problem, number: int, ours: list[Floats], theirs: list[Fl
     moves = np.maximum(np.abs(flow), np.abs(our_flow)) > _STANDING
     moves |= (network.kind == LinkKind.PUMP) & (flow != 0)
     nodes = np.append(network.start[moves], network.end[moves])
+    nodes = nodes[_matters(problem, case, np.array([head, our_head]))[nodes]]
     if case.conditions.extended:  # in which any link may stand idle
         nodes, higher = (
             np.append(np.flatnonzero(case.is_checked), network.tank_nodes),
@@ -133,6 +134,20 @@ def _in_words(problem: Problem, number: int, ours: list[Floats], theirs: list[Fl
             f"at node {network.node_ids[nodes[gap.argmax()]]}, so there may be several solutions"
         )
     return ""
+
+
+def _matters(problem: Problem, case: LoadCase, heads: Floats) -> Bools:
+    """By node, from each engine's heads. One that draws no water matters only near a limit.
+
+    The outlet of a pump of constant power has almost any head while little flows.
+    """
+    network, own = problem.network, heads[:, : problem.network.junctions]
+    is_near = np.zeros(network.junctions, bool)
+    for limit in (case.least_head, case.max_head):
+        is_near |= (own.min(axis=0) - _CLEARLY_SHORT < limit) & (
+            limit < own.max(axis=0) + _CLEARLY_SHORT
+        )
+    return np.append(is_near | (case.demand != 0), network.is_tank[network.junctions :])
 
 
 def _trial_designs(problem: Problem) -> Designs:

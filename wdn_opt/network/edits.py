@@ -5,9 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.inp import InpFile, Line, new_line
-from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.model import Emitters, LinkKind, Network
 
 MAX_ID_BYTES = 31
 _NODES = "JUNCTIONS", "RESERVOIRS", "TANKS"
@@ -114,3 +114,13 @@ def unused_id(stem: str, suffix: str, taken: set[str], longest: int = MAX_ID_BYT
 def unused_series_id(stem: str, suffix: str, taken: set[str]) -> str:
     """For a curve or a pattern. At times, EPANET 2.2 loses one whose ID has the full length."""
     return unused_id(stem, suffix, taken, MAX_ID_BYTES - 1)
+
+
+def without_emitters(network: Network, is_sealed: Bools) -> Network:
+    """`is_sealed` is by emitter."""
+    node, resistance, exponent = network.emitters
+    names = {network.node_ids[number] for number in node[is_sealed]}
+    inp = network.inp.without("EMITTERS", lambda line: line.fields[0] in names)
+    return replace(
+        network, inp=inp, emitters=Emitters(node[~is_sealed], resistance[~is_sealed], exponent)
+    )
