@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from common import each, markdown_table, publish, third_party
-from verdicts import ROUNDING, worst_breach
+from judge import ROUNDING, worst_breach
 
 import wdn_opt
 from wdn_opt.evaluation.evaluator import Evaluator

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from common import markdown_table, publish, third_party
-from verdicts import ROUNDING, worst_breach
+from judge import ROUNDING, worst_breach
 
 import wdn_opt
 

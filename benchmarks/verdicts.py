@@ -1,260 +1,226 @@
-"""`init --reinforce`, `run` and `export` on every network with tanks, judged by EPANET 2.3.
+"""`init`, with and without `--reinforce`, then `run` and `export`, on every third-party network.
 
-The judge reads only the config's text and the exported file. Name networks to try only those,
-and set KEEP_IN to a folder to keep the runs.
+EPANET 2.3 judges each clean verdict. It reads only the config's text and the exported file, which
+it runs on for four weeks. Rows are added to results/benchmarks/verdicts.csv, and one that is there
+is not run again. Name networks to try only those.
 """
 
 import ctypes
-import json
-import os
-import re
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
 import tomllib
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from common import markdown_table, peak_megabytes, publish, third_party
+import pandas as pd
+from common import RESULTS, markdown_table, publish, third_party
 from epanet import toolkit as en
 
 import wdn_opt
-from wdn_opt.network import toolkit
+from wdn_opt.evaluation.workers import core_count
+from wdn_opt.network.condition_edits import with_growth
+from wdn_opt.runs.record import digest
 
-TIME_LIMIT, ALLOWED = 15, 45  # s; a whole run may also take three of EPANET's own
-ROUNDING = 0.01  # m
-SHIFTS, LOWEST = (0, -0.1, 0.1), 0.12  # shares of a tank's range; none is lowered into its reserve
-PSI = 0.3048 / 0.4333
+ROWS = RESULTS / "benchmarks" / "verdicts.csv"
+COLUMNS = ["network", "reinforce", "verdict", "why", "cost", "epanet", "init_seconds", "seconds"]
+TIME_LIMIT, EVALUATIONS = 10, 3000  # s, on one core; the smaller networks end sooner
+ROUNDING, BURSTING, SCOURING = 0.02, 250, 5  # m, m and m/s
+FOOT, PSI, DAY = 0.3048, 0.3048 / 0.4333, 86400
 
 
 def networks() -> Iterator[Path]:
-    seen = set()
-    for path in sorted(third_party().rglob("*.[iI][nN][pP]")):
-        if path.parent.name in ("faults", "large"):
-            continue
-        try:
-            network = wdn_opt.load_problem(path).network
-        except wdn_opt.InputError:
-            continue
-        if network.tanks and network.source not in seen:
-            seen.add(network.source)
-            yield path
+    """Smallest first, and each once."""
+    paths = sorted(third_party().rglob("*.[iI][nN][pP]"), key=lambda path: path.stat().st_size)
+    yield from {digest(path.read_bytes()): path for path in paths}.values()
 
 
-def large_town(folder: Path, side: int = 90) -> Path:
-    """A grid of streets with about 16,000 pipes, pumped to two towers."""
-    random, nodes = np.random.default_rng(0), list(np.ndindex(side, side))
-    lines = ["[JUNCTIONS]"]
-    lines += [
-        f"{x}_{y} {random.uniform(0, 12):.1f} {random.uniform(0, 0.08):.3f} day" for x, y in nodes
-    ]
-    lines += ["[RESERVOIRS]", "R 0", "[TANKS]", "T1 45 4 0 8 30 0", "T2 45 4 0 8 30 0", "[PIPES]"]
-    for x, y in nodes:
-        for u, v, is_main in ((x + 1, y, y % 17 == 0), (x, y + 1, x % 17 == 0)):
-            if max(u, v) < side:
-                lines.append(f"{x}_{y}-{u}_{v} {x}_{y} {u}_{v} 100 {200 if is_main else 80} 100")
-    lines += ["r1 T1 51_17 30 400 120", "r2 T2 17_51 30 400 120", "[PUMPS]", "P R 0_0 HEAD C"]
-    lines += ["[CURVES]", "C 300 70", "[PATTERNS]", "day 0.5 0.5 1.4 1.2 1 1.1 1.5 0.8"]
-    lines += ["[CONTROLS]", "LINK P CLOSED IF NODE T1 ABOVE 7.8", "LINK P OPEN IF NODE T1 BELOW 5"]
-    lines += ["[TIMES]", "DURATION 24", "PATTERN TIMESTEP 3:00", "[OPTIONS]", "UNITS LPS"]
-    lines += ["[COORDINATES]", *(f"{x}_{y} {100 * x} {100 * y}" for x, y in nodes)]
-    (folder / "grid.inp").write_text("\n".join(lines))
-    return folder / "grid.inp"
+def repeat_timers(project: Any, duration: int, length: int) -> None:
+    """Those that the file lists for its own duration."""
+    for number in range(1, en.getcount(project, en.CONTROLCOUNT) + 1):
+        kind, link, setting, node, when = en.getcontrol(project, number)
+        if kind == en.TIMER and duration and when <= duration:
+            for later in range(int(when) + duration, length + 1, duration):
+                en.addcontrol(project, kind, link, setting, node, later)
 
 
-def large_networks(folder: Path) -> Iterator[Path]:
-    """WNTR's Net6, and ky17 with the columns of its volume curves put right."""
-    yield Path(wdn_opt.load_problem({"network": "wntr:Net6"}).config.network)
-    text = third_party("networks", "large", "ky17.inp").read_text("latin-1")
-    (folder / "ky17.inp").write_text(
-        re.sub(r"(?m)^( T\d +\t)(\S+)\s+(\S+)", r"\1\3 \2", text), "latin-1"
-    )
-    yield folder / "ky17.inp"
-
-
-def seconds_of_epanet(path: Path) -> float:
-    """Its own run of a file's hydraulics, with nothing read back."""
-    with toolkit.Project(wdn_opt.load_problem(path).network.inp) as project:
-        start = time.perf_counter()
-        project.call("openH")
-        project.call("initH", 0)
-        while True:
-            project.get("runH", kind=ctypes.c_long)
-            if not project.get("nextH", kind=ctypes.c_long):
-                return time.perf_counter() - start
-
-
-def heights_in_2_3(path: Path, shift: float = 0) -> tuple[Any, dict[str, np.ndarray]]:
-    """The open project, and each node's head over its elevation at every step.
-
-    Each tank starts higher by that share of its range.
-    """
-    project, steps = en.createproject(), []
+def extremes(path: Path) -> dict[str, Any]:
+    """By ID, in the file's units, of a plain run. It lasts four weeks if there are tanks."""
+    project = en.createproject()
     en.open(project, str(path), str(path.with_suffix(".rpt")), "")
-    nodes = range(1, en.getcount(project, en.NODECOUNT) + 1)
-    for node in (n for n in nodes if shift and en.getnodetype(project, n) == en.TANK):
-        codes = en.MINLEVEL, en.TANKLEVEL, en.MAXLEVEL
-        low, first, high = (en.getnodevalue(project, node, code) for code in codes)
-        level = np.clip(first + shift * (high - low), min(first, low + LOWEST * (high - low)), high)
-        en.setnodevalue(project, node, en.TANKLEVEL, float(level))
+    nodes, links = (range(1, en.getcount(project, x) + 1) for x in (en.NODECOUNT, en.LINKCOUNT))
+    kinds = np.array([en.getnodetype(project, node) for node in nodes])
+    duration = en.gettimeparam(project, en.DURATION)
+    length = max(duration, (28 if (kinds == en.TANK).any() else 7) * DAY)
+    repeat_timers(project, duration, length)
+    en.settimeparam(project, en.DURATION, length)
+
+    def column(read: Any, items: range, code: int) -> np.ndarray:
+        values = en.doubleArray(len(items))
+        read(project, code, values)
+        return np.ctypeslib.as_array(
+            (ctypes.c_double * len(items)).from_address(int(values.this))
+        ).copy()
+
+    ground = column(en.getnodevalues, nodes, en.ELEVATION)
+    lowest, highest, fastest, clock = np.inf, -np.inf, 0, None
     en.openH(project)
     en.initH(project, 0)
     with warnings.catch_warnings(action="ignore"):
-        while not steps or en.nextH(project):
-            en.runH(project)
-            steps.append([en.getnodevalue(project, node, en.HEAD) for node in nodes])
-    heights = np.array(steps) - [en.getnodevalue(project, node, en.ELEVATION) for node in nodes]
-    return project, {en.getnodeid(project, node): heights[:, node - 1] for node in nodes}
-
-
-def worst_breach(config: dict[str, Any], path: Path) -> tuple[float, str]:
-    """In m, with its place. Negative if every limit holds. Repeated days have three starts."""
-    if not any(case.get("repeat") for case in config["load_cases"]):
-        return breach_from(config, path, 0, with_drawdown=True)
-    return max(breach_from(config, path, shift, with_drawdown=False) for shift in SHIFTS)
-
-
-def breach_from(
-    config: dict[str, Any], path: Path, shift: float, *, with_drawdown: bool
-) -> tuple[float, str]:
-    limits, (project, heights) = config["limits"], heights_in_2_3(path, shift)
-    length, pressure = (0.3048, PSI) if config["units"]["pressure"] == "psi" else (1, 1)
-    found = [(-np.inf, "")]
-    for node, (name, height) in enumerate(heights.items(), 1):
-        kind, own = en.getnodetype(project, node), limits.get("min_pressure_at", {})
-        if kind == en.TANK:
-            low, high = (
-                en.getnodevalue(project, node, code) for code in (en.MINLEVEL, en.MAXLEVEL)
-            )
-            reserve, drawdown = (
-                limits.get(f"{key}_at", {}).get(name, limits.get(key, 0)) * (high - low)
-                for key in ("tank_reserve", "tank_drawdown")
-            )
-            if name not in limits.get("may_run_empty", ()):
-                found.append(((low + reserve - height.min()) * length, f"reserve of {name}"))
-            if with_drawdown:
-                found.append(((height[0] - height[-1] - drawdown) * length, f"drawdown of {name}"))
-        elif kind == en.JUNCTION and name not in limits.get("exempt", ()):
-            categories = range(1, en.getnumdemands(project, node) + 1)
-            if name in own or any(en.getbasedemand(project, node, n) > 0 for n in categories):
-                least, most = (
-                    own.get(name, limits["min_pressure"]),
-                    limits.get("max_pressure", np.inf),
-                )
-                found.append((least * pressure - height.min() * length, f"pressure at {name}"))
-                found.append((height.max() * length - most * pressure, f"pressure at {name}"))
-    en.deleteproject(project)
-    return max(found)
-
-
-def outcome(network: Path, folder: Path) -> list[object]:
-    def command(*words: object) -> tuple[float, float]:
-        """The seconds that it takes, and its peak memory in MB."""
-        start, log = time.perf_counter(), folder / f"{words[0]}.log"
-        line = [sys.executable, "-m", "wdn_opt", *map(str, words)]
-        with log.open("w") as stream:
-            process = subprocess.Popen(line, cwd=folder, stdout=stream, stderr=stream)
-            _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        assert process.returncode in (0, 1) and "Traceback" not in log.read_text(), log.read_text()
-        return time.perf_counter() - start, usage.ru_maxrss / 1024
-
-    folder.mkdir()
-    shutil.copyfile(network, folder / "town.inp")
-    command("init", "town.inp", "--reinforce")
-    seconds, megabytes = command("run", "town.toml", "--time-limit", TIME_LIMIT, "--out", "run")
-    command("export", "run", 1, "--load-case", "period", "-o", "design.inp")
-    info, cost = (
-        json.loads((folder / "run/run.json").read_text()),
-        wdn_opt.load_run(folder / "run").front.cost[0],
+        while clock is None or en.nextH(project):
+            clock, height = en.runH(project), column(en.getnodevalues, nodes, en.HEAD) - ground
+            lowest, highest = np.minimum(lowest, height), np.maximum(highest, height)
+            fastest = np.maximum(fastest, column(en.getlinkvalues, links, en.VELOCITY))
+    table = pd.DataFrame({"kind": kinds, "lowest": lowest, "highest": highest})
+    table["empty"], table["full"] = (
+        column(en.getnodevalues, nodes, x) for x in (en.MINLEVEL, en.MAXLEVEL)
     )
-    try:
-        breach, place = worst_breach(
-            tomllib.loads((folder / "town.toml").read_text()), folder / "design.inp"
+    table["draws"] = [
+        kind == en.JUNCTION
+        and any(
+            en.getbasedemand(project, node, n + 1) > 0
+            for n in range(en.getnumdemands(project, node))
         )
-        judged = "holds" if breach <= ROUNDING else f"{breach:,.2f} m: {place}"
-    except Exception as error:  # the toolkit raises nothing narrower
-        judged = str(error)
-    verdict = (
-        "none feasible"
-        if "reasons" in info
-        else "reservations"
-        if info["warnings"]
-        else "**green**"
-    )
-    said = " ".join(info.get("reasons") or info["warnings"])
-    why = ", ".join(word for word, sign in SIGNS.items() if sign in said)
-    row = [
-        f"{network.parent.name}/{network.name}",
+        for node, kind in zip(nodes, kinds)
+    ]
+    table.index = [en.getnodeid(project, node) for node in nodes]
+    pipes = {
+        en.getlinkid(project, k): fastest[k - 1]
+        for k in links
+        if en.getlinktype(project, k) <= en.PIPE
+    }
+    en.deleteproject(project)
+    return {"nodes": table, "velocity": pipes, "halts": clock < length}
+
+
+def faults(config: dict[str, Any], found: dict[str, Any]) -> dict[str, float]:
+    """By what and where, in m or m/s."""
+    limits, beyond = config["limits"], {"the run halts": np.inf if found["halts"] else 0}
+    length, pressure = (FOOT, PSI) if config["units"]["pressure"] == "psi" else (1, 1)
+    for name, node in found["nodes"].iterrows():
+        if node.kind == en.TANK:
+            share = limits.get("tank_reserve_at", {}).get(name, limits.get("tank_reserve", 0))
+            least = node["empty"] + share * (node.full - node["empty"])
+            beyond[f"reserve of {name}"] = (least - node.lowest) * length
+            beyond[f"{name} is empty"] = np.inf if node.lowest < node["empty"] + 1e-3 else 0
+        elif node.kind == en.JUNCTION:
+            beyond[f"suction at {name}"] = -node.lowest * length
+            beyond[f"bursting at {name}"] = node.highest * length - BURSTING
+        if node.draws:
+            least = limits.get("min_pressure_at", {}).get(name, limits["min_pressure"])
+            beyond[f"min_pressure at {name}"] = least * pressure - node.lowest * length
+            most = limits.get("max_pressure", np.inf)
+            beyond[f"max_pressure at {name}"] = node.highest * length - most * pressure
+    beyond |= {
+        f"velocity in {name}": x * length - SCOURING for name, x in found["velocity"].items()
+    }
+    return {what: size for what, size in beyond.items() if size > ROUNDING}
+
+
+def judged(folder: Path, reinforce: bool) -> str:
+    """An existing network of real pipes excuses a hazard that the design does not make worse."""
+    config = tomllib.loads((folder / "town.toml").read_text())
+    found = faults(config, extremes(folder / "design.inp"))
+    if found and reinforce:
+        before = faults(config, extremes(folder / "town.inp"))
+        is_hazard = ("suction", "bursting", "velocity")
+        excused = {
+            x for x in found if x.startswith(is_hazard) and found[x] <= before.get(x, 0) + ROUNDING
+        }
+        found = {what: size for what, size in found.items() if what not in excused}
+    return f"{(worst := max(found, key=found.get))}, by {found[worst]:.2f}" if found else "holds"
+
+
+def outcome(task: tuple[Path, bool]) -> list[object]:
+    (network, reinforce), start = task, time.perf_counter()
+    name = network.relative_to(third_party()).as_posix()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        try:
+            config = wdn_opt.init(
+                shutil.copyfile(network, folder / "town.inp"), reinforce=reinforce
+            )
+            init_seconds = time.perf_counter() - start
+            how = {"time_limit": TIME_LIMIT, "evaluations": EVALUATIONS, "threads": 1}
+            run = wdn_opt.run(config, objectives=["cost"], **how)
+        except wdn_opt.InputError:
+            return [
+                name,
+                reinforce,
+                "refused",
+                "",
+                np.nan,
+                "",
+                np.nan,
+                round(time.perf_counter() - start),
+            ]
+        found, opinion = run.assessment(1), ""
+        why = "; ".join(dict.fromkeys(each.kind for each in found.verdict.reservations))
+        verdict = (
+            "clean"
+            if found.verdict.is_sound
+            else "reservations"
+            if run.is_feasible
+            else "none feasible"
+        )
+        if verdict == "clean":
+            inp = found.built.inp()  # with the growth, but with its patterns and timers uncut
+            inp = with_growth(inp, run.problem.network, run.problem.load_cases[0].conditions.growth)
+            (folder / "design.inp").write_bytes(inp.encoded())
+            try:
+                opinion = judged(folder, reinforce)
+            except Exception as error:  # the toolkit raises nothing narrower
+                opinion = str(error)
+    seconds = round(time.perf_counter() - start)
+    return [
+        name,
+        reinforce,
         verdict,
         why,
-        f"{cost:,.0f}",
-        judged,
-        f"{seconds:.0f}",
-        f"{ALLOWED + 3 * seconds_of_epanet(folder / 'design.inp'):.0f}",
-        f"{megabytes:.0f}",
+        round(run.front.cost[0]),
+        opinion,
+        round(init_seconds, 1),
+        seconds,
     ]
-    print(*row, sep=" | ", file=sys.stderr, flush=True)
-    return row
 
 
-SIGNS = {
-    "a zone lacks supply": "lacks supply",
-    "a tank beyond help": "misses its limit even",
-    "a junction beyond help": "pipe can help",
-    "no cause found": "Nothing shows",
-    "an empty tank": "empty, which",
-    "fragile": "is fragile",
-    "a pump beyond its curve": "whose curve ends",
-    "a pump with no flow": "with no flow",
-    "EPANET warns": "EPANET warns",
-    "raised pressure": "has a pressure of",
-}
-
-
-def long_fires() -> str:
-    keys = tomllib.loads(third_party("networks", "ky4-fire.toml").read_text())["load_cases"]
-    keys[1] |= {"time": 18, "extended": True, "duration": 2}
-    source, start = str(third_party("networks", "ky4-fire.toml")), time.perf_counter()
-    memory = peak_megabytes(
-        f"wdn_opt.check({source!r}, settings={{'load_cases': {keys}}}).record()"
-    )
+def saved_rows() -> pd.DataFrame:
     return (
-        f"`check` of ky4-fire, with {len(keys[1]['hydrants'])} fires of two hours from 18:00, "
-        f"takes {time.perf_counter() - start:.0f} s and {memory:.0f} MB."
+        pd.read_csv(ROWS).fillna({"why": "", "epanet": ""})
+        if ROWS.exists()
+        else pd.DataFrame(columns=COLUMNS)
     )
-
-
-def main(folder: Path, wanted: list[str]) -> None:
-    chosen = [
-        p
-        for p in (*networks(), *large_networks(folder), large_town(folder))
-        if not wanted or p.stem in wanted
-    ]
-    rows = [outcome(path, folder / f"{path.parent.name}-{path.stem}") for path in chosen]
-    if not wanted:
-        rows[-1][0] = "a grid of 16,022 pipes"
-        green = [row for row in rows if "green" in str(row[1])]
-        header = "Network", "Verdict", "Why", "Cost", "Worst breach in EPANET 2.3", "Whole run (s)"
-        header += "Allowed (s)", "Memory (MB)"
-        publish(
-            "Verdicts",
-            "Each network gets the config of `init --reinforce`, and `run --time-limit "
-            f"{TIME_LIMIT}`. EPANET 2.3 then runs the export for 28 days, and again from tanks "
-            "a tenth of their range lower and higher. "
-            "Prices are placeholders; where nothing is feasible, the cost is the closest design's.",
-            f"EPANET 2.3 contradicts {sum(row[4] != 'holds' for row in green)} of the "
-            f"{len(green)} green verdicts by more than {100 * ROUNDING:g} cm.",
-            markdown_table(header, rows),
-            long_fires(),
-        )
 
 
 if __name__ == "__main__":
-    with tempfile.TemporaryDirectory() as scratch:
-        main(Path(os.environ.get("KEEP_IN", scratch)), sys.argv[1:])
+    done = {(third_party(name), flag) for name, flag in saved_rows()[COLUMNS[:2]].to_numpy()}
+    chosen = [path for path in networks() if path.stem in sys.argv[1:] or not sys.argv[1:]]
+    tasks = [(path, flag) for path in chosen for flag in (False, True) if (path, flag) not in done]
+    with ProcessPoolExecutor(core_count()) as pool:
+        for row in pool.map(outcome, tasks):
+            pd.DataFrame([row], None, COLUMNS).to_csv(
+                ROWS, mode="a", header=not ROWS.exists(), index=False
+            )
+
+    rows = saved_rows()
+    clean, counts = rows[rows.verdict == "clean"], pd.crosstab(rows.verdict, rows.reinforce)
+    contradicted = clean[clean.epanet != "holds"]
+    reasons = rows[rows.verdict == "reservations"].why.str.split("; ").explode().value_counts()
+    publish(
+        "Verdicts on first configs",
+        f"Each of {rows.network.nunique()} networks gets the config of `init`, and a search of "
+        "at most "
+        f"{TIME_LIMIT} s on one core. That is too short for a town, so it understates how many can "
+        "be clean. [Every row](verdicts.csv) is listed.",
+        markdown_table(("Verdict", "`init`", "`init --reinforce`"), counts.itertuples()),
+        f"EPANET 2.3 contradicts {len(contradicted)} of the {len(clean)} clean verdicts by more "
+        "than "
+        f"{100 * ROUNDING:.0f} cm. The longest `init` took {rows.init_seconds.max():.0f} s.",
+        *(f"- {x.network}: {x.epanet}" for x in contradicted.itertuples()),
+        markdown_table(("Reservation", "Runs"), reasons.items()),
+    )

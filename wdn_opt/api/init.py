@@ -10,7 +10,7 @@ from wdn_opt.deadline import Deadline, OutOfTime
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.files.writing import write_bytes
-from wdn_opt.network.conditions import usual_period
+from wdn_opt.network.cycles import true_cycle
 from wdn_opt.problem.model import Problem
 from wdn_opt.progress import phase
 from wdn_opt.starter import choices
@@ -60,8 +60,10 @@ def init(
 
 def _fit(starter: Starter, problem: Problem, time: Deadline) -> None:
     """To the existing network: through its whole load case, or else through one day of it."""
-    first_day = {"repeat": False, "duration": min(usual_period(problem.network), DAY) / HOUR}
-    attempts = [({}, _FULL_SHARE), (first_day, 1.0)] if starter.has_storage else [({}, 1.0)]
+    first_day = {"repeat": False, "duration": min(true_cycle(problem.network), DAY) / HOUR}
+    attempts = (
+        [({}, _FULL_SHARE), (first_day, 1.0)] if starter.today.get("extended") else [({}, 1.0)]
+    )
     for changes, share in attempts:
         cases = (case | changes for case in starter.cases_to_run)
         problems = [

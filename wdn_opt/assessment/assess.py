@@ -10,8 +10,9 @@ import numpy as np
 
 from wdn_opt import deadline
 from wdn_opt.arrays import Designs
-from wdn_opt.assessment import endurance, side_effects, water_age
+from wdn_opt.assessment import endurance, water_age
 from wdn_opt.assessment.advisory import advisory_findings
+from wdn_opt.assessment.audit import audit_findings, hazards_in_load_cases
 from wdn_opt.assessment.bursts import bursts
 from wdn_opt.assessment.diagnosis import diagnosis
 from wdn_opt.assessment.examiner import Examiner, StageExaminer
@@ -19,12 +20,13 @@ from wdn_opt.assessment.headroom import headroom
 from wdn_opt.assessment.hydrants import available_flows
 from wdn_opt.assessment.priorities import priorities
 from wdn_opt.assessment.purposes import purposes
-from wdn_opt.assessment.reservations import evident_reservations, mispriced_energy
+from wdn_opt.assessment.reservations import evident_reservations, mispriced_energy, throttles
 from wdn_opt.evaluation.workers import Workers
+from wdn_opt.problem.audit import OTHER_HOURS
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.plan import stage_in
-from wdn_opt.problem.scenarios import OTHER_HOURS, PREVIOUS_DEMAND
+from wdn_opt.problem.scenarios import PREVIOUS_DEMAND
 from wdn_opt.results.assessment import EXISTING_NAME, Assessment, design_name, least_sound
 from wdn_opt.results.parts import EVERYTHING, Diagnosis, Part, WaterAge
 from wdn_opt.results.verdict import Reservation, Verdict
@@ -88,7 +90,7 @@ def _verdict(found: Assessment, name: str) -> Verdict:
     if found.meets_limits and not built.is_existing:
         reservations += water_age.staleness(*found.ages, name)
     reservations += [
-        *side_effects.throttles(built, name),
+        *throttles(built, name),
         *mispriced_energy(built, confirmed, name),
     ]
     return Verdict(found.is_feasible, tuple(reservations))
@@ -120,10 +122,15 @@ def _checks(
     if problem.network.features:
         yield "other solutions", partial(_other_solution, examiner, design, name)
     for role, cases in examiner.advisory_cases.items():
-        if not (is_existing and role in (PREVIOUS_DEMAND, OTHER_HOURS)):
+        if not (is_existing and role is PREVIOUS_DEMAND):
             yield role.subject, partial(advisory_findings, examiner, design, cases, role, name)
-    if side_effects.may_raise_pressure(problem) and not is_existing:
-        yield "raised pressure", partial(_raised_pressure, examiner, found, name)
+    yield (
+        "unsound pressures and velocities",
+        partial(hazards_in_load_cases, examiner, found.confirmed, name),
+    )
+    for audit in examiner.audits:
+        subject = (audit.case.advisory or OTHER_HOURS).subject
+        yield subject, partial(audit_findings, examiner, design, audit, name)
 
 
 def _as_exported(examiner: StageExaminer, found: Assessment, name: str) -> Iterator[Reservation]:
@@ -151,13 +158,6 @@ def _other_solution(examiner: StageExaminer, design: Designs, name: str) -> Iter
     if not _export_doubt(examiner, design) and (doubt := examiner.by_native(design).doubt):
         finding = f"{name} is fragile: there may be several solutions. In another, {doubt}"
         yield Reservation(_FRAGILE, finding)
-
-
-def _raised_pressure(
-    examiner: StageExaminer, found: Assessment, name: str
-) -> Iterator[Reservation]:
-    existing = examiner.confirmed(examiner.problem.choices.existing[None])
-    return side_effects.raised_pressure(examiner.problem, existing, found.confirmed, name)
 
 
 def _diagnosis(examiner: StageExaminer, found: Assessment) -> Changes:

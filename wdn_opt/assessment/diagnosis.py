@@ -5,14 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from wdn_opt.arrays import Designs
 from wdn_opt.assessment.beyond_help import beyond_help, in_words, lines_to_paste, short_of_supply
 from wdn_opt.assessment.examiner import StageExaminer
 from wdn_opt.assessment.supply import ShortZone, lost_tanks, short_zones
 from wdn_opt.deadline import OutOfTime
 from wdn_opt.errors import listing
 from wdn_opt.problem import remedies
-from wdn_opt.problem.decisions import generous_designs
+from wdn_opt.problem.decisions import generous_designs, nearest_to_existing
 from wdn_opt.problem.limits import LIMITS, TOLERANCE
+from wdn_opt.problem.model import Problem
 from wdn_opt.problem.remedies import any_of
 from wdn_opt.problem.tanks import TankLimits
 from wdn_opt.results.confirmed import Confirmed, spare_head
@@ -33,6 +35,9 @@ class _Comparison:
         if not self._is_feasible and self._problem.choices.decisions:
             designs, first = generous_designs(self._problem), self._problem.choices.equipment.first
             designs[:, first:] = self._built.options[first:]
+            designs = np.vstack(
+                [*_sparing_the_sinks(self._problem, confirmed, designs[-1]), designs]
+            )
             with suppress(OutOfTime):
                 found = examiner.confirmed(designs)
                 self.tried = Confirmed.joined(
@@ -101,3 +106,21 @@ class _Comparison:
     def _starved(self) -> set[tuple[str, str]]:
         """Load cases with the nodes that fail in them for want of water, not of pressure."""
         return {(z.load_case, node) for z in self._short_zones for node in (*z.junctions, *z.tanks)}
+
+
+def _sparing_the_sinks(problem: Problem, confirmed: Confirmed, generous: Designs) -> list[Designs]:
+    """A tank or reservoir that fills draws the pressure down, the more so through a wider pipe."""
+    network, sinks = (
+        problem.network,
+        np.arange(problem.network.junctions, len(problem.network.node_ids)),
+    )
+    is_short = (spare_head(problem, confirmed)[0] < -TOLERANCE).any(axis=0)
+    needed = np.max([case.least_head[is_short].max(initial=-np.inf) for case in problem.load_cases])
+    fills = np.any([network.net_inflow(flow)[sinks] > 0 for flow in confirmed.flow[0]], axis=0)
+    sinks = sinks[fills & (network.loading.source_head < needed)]
+    decisions = problem.choices.decision_of[
+        np.isin(network.start, sinks) | np.isin(network.end, sinks)
+    ]
+    design, decisions = generous.copy(), decisions[decisions >= 0]
+    design[decisions] = nearest_to_existing(problem)[decisions]
+    return [design] if len(decisions) else []

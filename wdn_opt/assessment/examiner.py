@@ -19,6 +19,7 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
 from wdn_opt.metrics.plans import overspending_excess, plan_scores
 from wdn_opt.metrics.scores import COLUMN_OF, EXCESS
+from wdn_opt.problem.audit import Audit, audits
 from wdn_opt.problem.model import Advisory, LoadCase, Problem
 from wdn_opt.problem.plan import Plan
 from wdn_opt.problem.scenarios import advisory_cases, as_sought
@@ -98,6 +99,10 @@ class StageExaminer:
     @cached_property
     def advisory_cases(self) -> dict[Advisory, list[LoadCase]]:
         return advisory_cases(self.problem)
+
+    @cached_property
+    def audits(self) -> list[Audit]:
+        return audits(self.problem)
 
     def remember(self, confirmed: Confirmed) -> None:
         """Of one design, from an earlier sitting."""

@@ -3,6 +3,9 @@
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
+from wdn_opt.hydraulics.native.device_tables import DeviceTables
+from wdn_opt.hydraulics.native.system import OPEN, PUMP
+from wdn_opt.network.conditions import tanks_under
 from wdn_opt.network.model import Network
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.problem.built import BuiltDesign
@@ -14,9 +17,29 @@ _BOUNDLESS = 1e4  # m: a head that only pumps in a loop, or of constant power, a
 def highest_heads(built: BuiltDesign, number: int) -> Floats:
     """By node: the head that it would have if no link lost any, at any time of this load case."""
     network, case = built.network, built.load_cases[number]
-    head = _highest_sources(network, case)
+    return _without_losses(network, _highest_sources(network, case), ~case.is_closed)
+
+
+def highest_first_heads(built: BuiltDesign, number: int) -> Floats:
+    """The same as a period begins, when the tanks' levels are known, and which pumps are off."""
+    network, case = built.network, built.load_cases[number]
+    head, conditions = _highest_sources(network, case), case.conditions
+    if conditions.time or conditions.starts:
+        return _without_losses(network, head, ~case.is_closed)
+    head[network.tank_nodes] = [tank.first for tank in tanks_under(network, conditions)]
+    is_usable = ~case.is_closed
+    if not built.problem.has_equipment and not conditions.first_levels:
+        tables = DeviceTables(network)
+        devices = tables.after_first_controls(conditions)
+        is_off = (devices["kind"] == PUMP) & (devices["status"] < OPEN)
+        is_off[tables.pressure_controls(conditions)["device"]] = False
+        is_usable[devices["link"][is_off]] = False
+    return _without_losses(network, head, is_usable)
+
+
+def _without_losses(network: Network, head: Floats, is_usable: Bools) -> Floats:
     gain, ceiling, is_two_way = _links(network)
-    links = np.flatnonzero(~case.is_closed)
+    links = np.flatnonzero(is_usable)
     back = links[is_two_way[links]]
     tail = np.append(network.start[links], network.end[back])
     tip = np.append(network.end[links], network.start[back])

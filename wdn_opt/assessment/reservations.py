@@ -8,6 +8,7 @@ from wdn_opt.errors import listing
 from wdn_opt.network.conditions import tanks_under
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE
+from wdn_opt.problem.scenarios import standby_for
 from wdn_opt.problem.tanks import EMPTY, LEVEL_NOISE
 from wdn_opt.results.confirmed import Confirmed
 from wdn_opt.results.verdict import Reservation
@@ -15,12 +16,13 @@ from wdn_opt.units import figure
 
 _UNREFILLED = 0.1  # of a tank's range, lost in a period: more than a cycle's usual drift
 _MISPRICED = 0.03  # of the bill
+_NARROW = 0.8  # of the old bore; a plastic pipe of the same nominal size is wider than this
 _NO_FLOW = 1e-5  # m3/s, in a pump: a hundredth of the smallest that a town has
 
 
 def evident_reservations(built: BuiltDesign, confirmed: Confirmed, name: str) -> list[Reservation]:
     """Those that take no more solving. `confirmed` holds one design."""
-    found = [*_unfought_fires(built), *_strained_pumps(built, confirmed, name)]
+    found = [*_unfought_fires(built), *_unchecked(built), *_strained_pumps(built, confirmed, name)]
     for number in np.flatnonzero(built.problem.runs_through_time).tolist():
         found += [
             *_waived_tanks(built, number),
@@ -102,6 +104,36 @@ def _unfought_fires(built: BuiltDesign) -> Iterator[Reservation]:
             )
 
 
+def _unchecked(built: BuiltDesign) -> Iterator[Reservation]:
+    """Scenarios that were dropped, or that leave no pressure to check."""
+    network, heading = built.problem.network, "A scenario checks nothing"
+    for case in built.problem.load_cases:
+        sweep, is_checked = case.sweep, case.is_checked.copy()
+        is_checked[case.hydrants] = True
+        if not is_checked.any():
+            advice = 'Set pressure_nodes = "all", or exempt fewer junctions'
+            yield Reservation(heading, "no pressure is checked", advice, case.name)
+        elif sweep and (sweep.incidents.shutdown != NONE).any():
+            shutdowns, needed = sweep.incidents.shutdowns, is_checked & (case.demand > 0)
+            segments = np.unique(sweep.incidents.shutdown).tolist()
+            if void := [
+                n + 1 for n in segments if needed[shutdowns.dry(n)].sum() == needed.sum() > 0
+            ]:
+                finding = (
+                    f"a burst in segment {listing(map(str, void))} shuts off all demand, so "
+                    "nothing is checked"
+                )
+                yield Reservation(heading, finding, "Add a valve, or a second supply", case.name)
+        if sweep and (dropped := sorted(set(sweep.dropped) - set(standby_for(network, case)))):
+            yield Reservation(
+                "Some outages are not checked",
+                f"the outage of {listing(network.link_ids[link] for link in dropped)} cuts demand "
+                "off whatever is built, so it is not checked",
+                'To design for it, offer action = "duplicate" there',
+                case.name,
+            )
+
+
 def _strained_pumps(built: BuiltDesign, confirmed: Confirmed, name: str) -> Iterator[Reservation]:
     network, unit = built.network, built.problem.unit["flow"]
     flow = built.problem.config.units.flow
@@ -142,4 +174,21 @@ def mispriced_energy(built: BuiltDesign, confirmed: Confirmed, name: str) -> Ite
             f"the energy of {name} is priced on a period in which its tanks {verb} water, so it is "
             f"about {np.abs(gained) / (pumped - gained):.0%} too {side} for the long run",
             f"Add repeat = true to load case {built.load_cases[number].name}",
+        )
+
+
+def throttles(built: BuiltDesign, name: str) -> Iterator[Reservation]:
+    network, choices, design = built.network, built.problem.choices, built.options
+    is_narrow = built.is_laid & (built.diameter < _NARROW * network.diameter)
+    decided = ((pipe, choices.decision_of[pipe]) for pipe in np.flatnonzero(is_narrow).tolist())
+    if names := listing(
+        network.link_ids[pipe]
+        for pipe, number in decided
+        if design[number] < choices.sizes[number]
+        and choices.decisions[number].options[design[number]].action == "replace"
+    ):
+        yield Reservation(
+            "A main is narrowed",
+            f"{name} replaces pipe {names} by a narrower one, as a throttle",
+            "To rule that out, add narrower = false to the decision",
         )

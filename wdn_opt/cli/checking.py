@@ -58,6 +58,7 @@ def check(
         print_json(record)
     else:
         print_price_lists(found.problem)
+        _print_zones(found.problem)
         _print_load_cases(found)
         print_equipment(found)
         print_priorities(found.priorities)
@@ -140,6 +141,15 @@ def print_remedies(found: "Assessment", reasons: list[str]) -> None:
         print(f"\nTo accept that, add to {place}:", *lines, sep="\n")
     for remedy in found.diagnosis.advice:
         print(f"\n{remedy}.")
+
+
+def _print_zones(problem: "Problem") -> None:
+    zones = problem.config.zones.items()
+    if rows := [
+        {"zone": name, "junctions": len(ids)} for name, ids in zones if isinstance(ids, list)
+    ]:
+        print_table(rows, {"junctions": ","})
+        print()
 
 
 def _print_load_cases(found: "Assessment") -> None:

@@ -85,6 +85,9 @@ class Closures:
         with self._lock:
             self.solves += len(row) * int(self.problem.steps.sum())
         shares = np.where(is_built[..., None], shares, shares[:, :1])
+        by_emitters = self._demand.sum(axis=1) <= NO_FLOW
+        intact = shares[:, :1, by_emitters].clip(NO_FLOW)
+        shares[..., by_emitters] = (shares[..., by_emitters].clip(0) / intact).clip(max=1)
         return Deliveries(shares[:, 0], np.moveaxis(shares[:, 1 + self._group], 1, 2), self.pipes)
 
     def solve(self, designs: Designs, closed: Ints) -> Solution:
@@ -98,7 +101,7 @@ class Closures:
         return self.engine.solve(designs, None, incidents)
 
     def shares(self, solution: Solution, count: int) -> Floats:
-        """[row, load case]"""
+        """[row, load case]. Where nothing but emitters draws water, it is their outflow."""
         emitters, node = self._demands.emitters, self._demands.emitters["node"]
         delivered = by_design(np.einsum("bckl,ck->bcl", solution.flow, self._weight), count)
         pressure = by_design(solution.head[:, :, node], count) - emitters["base"]
@@ -110,7 +113,10 @@ class Closures:
             axis=2
         )
         total = self._demand.sum(axis=1)
-        share = np.where(total > NO_FLOW, (delivered / np.maximum(total, NO_FLOW)).clip(0, 1), 1.0)
+        sprinkled = emitted.clip(0).sum(axis=2) if len(node) else 1.0
+        share = np.where(
+            total > NO_FLOW, (delivered / np.maximum(total, NO_FLOW)).clip(0, 1), sprinkled
+        )
         return np.where(by_design(solution.converged, count) > 0, share, np.nan)
 
     def slopes(self, head: Floats) -> Floats:

@@ -9,7 +9,7 @@ _THREE_DIGIT_TAIL = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _DRESSED = re.compile(
     r"(?:DN|PN|SDR|NPS|OD|[\u00d8\u2300]|(?-i:[A-Z]{3})|Rs\.?)?\s*"
     r"(?P<number>(?:\d+[ -])?\d+/\d+|[$€£¥₹]?\s*[+-]?[\d.,\s]*\d)\s*[$€£¥₹]?\s*"
-    r"(?P<unit>(?:(?-i:[A-Z]{3})\s*)?(?:/|per )?\s*"
+    r"(?P<unit>(?:(?-i:[A-Z]{3})\s*)?(?:/|per (?:\d[\d.,]* ?)?)?\s*"
     r"(?:mm|cm|m|km|in\.?|inch(?:es)?|ft|lf|bar|psi|kPa|l/s|"
     r"gpm|%|[\"\u2033\u201d]|'')?)",
     re.I,
@@ -52,8 +52,14 @@ def parse_number(cell: str, mark: str | None) -> float:
     return float(text)
 
 
+def may_group_thousands(cell: str) -> bool:
+    """Pesos are written `$ 48.500`, and few prices have a tenth of a cent."""
+    return bool(re.search("[$€£¥₹]", cell) and _THREE_DIGIT_TAIL.fullmatch(_bare(cell)))
+
+
 def _currency_mark(cell: str) -> str | None:
-    return "." if re.match(r"[$£]\s*\d", cell) else None
+    is_in_doubt = may_group_thousands(cell) and "." in cell
+    return "." if re.match(r"[$£]\s*\d", cell) and not is_in_doubt else None
 
 
 def _bare(cell: str) -> str:

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,13 @@ from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files import workbooks
 from wdn_opt.files.headers import Column, Header, Rows, headers, is_unit, unit_text, with_unit
-from wdn_opt.files.numbers import decimal_marks, is_number, number_and_unit, parse_number
+from wdn_opt.files.numbers import (
+    decimal_marks,
+    is_number,
+    may_group_thousands,
+    number_and_unit,
+    parse_number,
+)
 from wdn_opt.files.reading import read_text
 from wdn_opt.files.writing import frame_text, unescaped
 from wdn_opt.units import FACTORS, unit_named
@@ -52,14 +58,20 @@ class Table:
     units: dict[str, str]  # what follows each column's name in the header
     headings: dict[str, str]
     decimal_mark: str | None
-    unused: list[str]  # the other columns' headings
+    unused: dict[str, list[str]]  # the other columns' cells, by heading
     remarks: dict[int, str]  # by line: titles and footnotes
 
     @property
     def notes(self) -> list[str]:
         footnotes = [f"'{text}'" for line, text in self.remarks.items() if line > self.lines[-1]]
-        ignored = ("column", self.unused), ("footnote", footnotes)
+        ignored = ("column", [f"'{x}'" for x in self.unused]), ("footnote", footnotes)
         return [f"{self.path}: ignored the {noun} {listing(own)}" for noun, own in ignored if own]
+
+    def with_column(self, name: str, heading: str) -> "Table":
+        """One that was unused is now read under this name."""
+        unused = {other: cells for other, cells in self.unused.items() if other != heading}
+        cells, headings = self.cells | {name: self.unused[heading]}, self.headings | {name: heading}
+        return replace(self, cells=cells, headings=headings, unused=unused)
 
     def error(self, row: int, message: str) -> InputError:
         return InputError(f"{self.path}, line {self.lines[row]}: {message}")
@@ -152,10 +164,15 @@ def _parse(path: Path, content: str, columns: Mapping[str, Column]) -> Table:
     marks = decimal_marks(figures)
     mark = marks.pop() if len(marks) == 1 else None
     if mark is None and separator == "," and not any("," in figure for figure in figures):
-        mark = "."
-    others = (cell for place, cell in enumerate(header.headings) if place not in places.values())
+        mark = None if any(map(may_group_thousands, figures)) else "."
     headings = {name: header.headings[place] for name, place in places.items()}
-    unused = [f"'{cell}'" for cell in others if cell]
+    unused = {
+        heading: [
+            unescaped("".join(row[place : place + 1])) for line, row in rows if line >= lines[0]
+        ]
+        for place, heading in enumerate(header.headings)
+        if heading and place not in places.values()
+    }
     return Table(path, lines, cells, units, headings, mark, unused, remarks)
 
 

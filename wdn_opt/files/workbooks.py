@@ -45,9 +45,17 @@ def _cell(saved: Any, typed: Any) -> str:
         return UNSAVED
     if isinstance(value, int | float) and re.search(r'%(?=([^"]*"[^"]*")*[^"]*$)', _format(saved)):
         return f"{_number(100.0 * value)}%"  # as the sheet shows it
-    if isinstance(value, float):
-        return _number(value)
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return f"{_number(value) if isinstance(value, float) else value}{_shown_unit(saved)}"
     return "" if value is None else " ".join(str(value).split())
+
+
+def _shown_unit(cell: Any) -> str:
+    """What its format prints after the number, if that says what a price is for."""
+    section = (cell.number_format or "").partition(";")[0]
+    text = "".join(quoted or escaped for quoted, escaped in re.findall(r'"([^"]*)"|\\(.)', section))
+    per = re.search(r"(?:/|\bper\b)\s*(\S.*)", text, re.I)
+    return f" per {per[1].strip()}" if per else ""
 
 
 def _format(cell: Any) -> str:

@@ -35,6 +35,7 @@ class Conditions:
     growth: tuple[float, ...] = ()  # by junction: a factor on what it draws
     first_levels: Mapping[str, float] = field(default_factory=dict)  # by tank: a share of its range
     period: int = 0  # s, after which patterns and timed controls start over. 0 is never
+    timer_period: int = 0  # s, if what is timed from the start comes round sooner than that
     until_settled: bool = False  # it may end once a period begins as the one before did
     starts: int = 0  # if it stands for one emergency from each of so many times
     spacing: int = HOUR  # between those times
@@ -84,6 +85,7 @@ class Timing(NamedTuple):
     spacing: int  # of those
     period: int  # `NEVER` if nothing starts over
     may_settle: bool
+    timer_period: int  # of the controls and rules on the time since the start
 
     @property
     def onsets(self) -> Ints:
@@ -113,10 +115,13 @@ def timing_of(network: Network, conditions: Conditions) -> Timing:
     report = network.report_step if is_own or not end % network.report_step else end
     if conditions.period:
         report = math.gcd(network.report_step, conditions.period, onset, end)
+    if 0 < conditions.timer_period < end:
+        report = math.gcd(report, network.report_step, conditions.timer_period)
     last = onset + conditions.spacing * max(conditions.starts - 1, 0)
     return Timing(
         *(onset, end, min(network.hydraulic_step, report), report, conditions.time - onset, last),
         *(conditions.spacing, conditions.period or NEVER, conditions.until_settled),
+        conditions.timer_period or conditions.period or NEVER,
     )
 
 
@@ -154,11 +159,6 @@ def peak_of(network: Network, conditions: Conditions) -> int:
     length = timing_of(network, conditions).span - conditions.is_repeated
     since = conditions.phase(conditions.time)
     return loading_of(network, conditions).peak_time(length, since) if length else since
-
-
-def usual_period(network: Network) -> int:
-    """The file's duration, or else a day or the longest pattern."""
-    return network.duration or max(DAY, network.loading.cycle)
 
 
 def extra_demand_factor(network: Network, conditions: Conditions) -> float:

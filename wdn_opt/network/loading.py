@@ -22,11 +22,6 @@ class Loading:
     source_pattern: Ints
 
     @property
-    def varies(self) -> bool:
-        used = (*np.unique(self.pattern[self.base != 0]), *self.source_pattern)
-        return any(np.ptp(self.patterns[pattern]) > 0 for pattern in used)
-
-    @property
     def cycle(self) -> int:
         return self.step * max(len(self.patterns[n]) for n in (0, *np.unique(self.pattern)))
 

@@ -42,6 +42,7 @@ _NUMBERS = {  # the fields that are no IDs
 def repair(inp: InpFile) -> tuple[InpFile, list[str]]:
     """The repaired file, and a note on each thing assumed or ignored."""
     notes: list[str] = []
+    inp = inp.without("LEAKAGE", lambda line: not "".join(line.fields[1:]).strip("0.+-"))
     _refuse_unmodelled(inp)
     is_newer = is_from_2_3(inp)
     inp = _with_patterns_wrapped(_without_unknown_sections(inp, notes), notes)

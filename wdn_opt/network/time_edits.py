@@ -28,7 +28,7 @@ _COMPARISONS = {
 
 def following_the_phase(inp: InpFile, network: Network, timing: Timing) -> InpFile:
     """The controls and premises of `inp` must still be those of the `network`."""
-    if timing.period == NEVER and not timing.offset:
+    if timing.timer_period == NEVER and not timing.offset:
         return inp
     if timing.offset:
         inp = inp.with_setting(
@@ -86,13 +86,14 @@ def _follows_the_clock(timing: Timing) -> bool:
     return timing.period == NEVER or not timing.period % DAY
 
 
-def _times_of(phase: int, timing: Timing) -> range:
+def _period_of(timing: Timing, *, is_clock: bool) -> int:
+    return timing.period if is_clock else timing.timer_period
+
+
+def _times_of(phase: int, period: int, timing: Timing) -> range:
     """Since the start."""
-    return (
-        range(phase - timing.offset, timing.last_end + 1, timing.period)
-        if phase >= timing.offset
-        else range(0)
-    )
+    first = phase - timing.offset
+    return range(first if first >= 0 else first % period, timing.last_end + 1, period)
 
 
 def _with_timers(inp: InpFile, network: Network, timing: Timing) -> InpFile:
@@ -108,10 +109,10 @@ def _with_timers(inp: InpFile, network: Network, timing: Timing) -> InpFile:
         ):
             yield line
             return
-        reaches_end = control.trigger == Trigger.TIME and not is_overruled(control, network)
+        period = _period_of(timing, is_clock=control.trigger == Trigger.CLOCK_TIME)
         yield line.commented_out()
-        for phase in phases_of(control, network, timing.period - 1 + reaches_end):
-            yield from (_at(line, time) for time in _times_of(phase, timing))
+        for phase in phases_of(control, network, period - is_overruled(control, network)):
+            yield from (_at(line, time) for time in _times_of(phase, period, timing))
 
     return inp.expanded("CONTROLS", in_each_period)
 
@@ -143,12 +144,11 @@ def _with_rules(inp: InpFile, network: Network, timing: Timing) -> InpFile:
 
 def _at_moments(premise: Premise, network: Network, timing: Timing) -> list[Clause]:
     """No rule is tried at time zero, so phase 0 stands for the period's end."""
-    phases = range(int(premise.value) or timing.period, timing.period + 1, NEVER)
+    period = _period_of(timing, is_clock=premise.variable == op.CLOCK_TIME)
+    phases = range(int(premise.value) or period, period + 1, NEVER)
     if premise.variable == op.CLOCK_TIME:
-        phases = range(
-            int(premise.value - network.clock_start) % DAY or DAY, timing.period + 1, DAY
-        )
-    times = [time for phase in phases for time in _times_of(phase, timing)]
+        phases = range(int(premise.value - network.clock_start) % DAY or DAY, period + 1, DAY)
+    times = [time for phase in phases for time in _times_of(phase, period, timing)]
     if premise.relation == op.EQUAL:
         return [[time_premise("=", time) for time in times] or [time_premise("<", 0)]]
     return [[time_premise("<>", time)] for time in times]
@@ -159,8 +159,11 @@ def _outside_gaps(
     spans: tuple[tuple[int, int, float], ...], clock_start: int, timing: Timing
 ) -> list[Clause]:
     """One clause rules out each gap: a time in which no variable has its relation to its value."""
-    phase = (np.arange(timing.last_end + 1) + timing.offset) % timing.period
-    seen = {op.TIME: phase, op.CLOCK_TIME: (phase + clock_start) % DAY}
+    before = np.maximum(np.arange(timing.last_end + 1) + timing.offset - 1, 0)
+    seen = {  # the moment at which a period ends still belongs to it
+        op.TIME: before % timing.timer_period + 1,
+        op.CLOCK_TIME: (before % timing.period + 1 + clock_start) % DAY,
+    }
     is_met = np.any([_COMPARISONS[how](seen[what], value) for what, how, value in spans], axis=0)
     gaps = np.flatnonzero(np.diff(~is_met, prepend=False, append=False)).reshape(-1, 2).tolist()
     return [[time_premise("<", begin), time_premise(">=", end)] for begin, end in gaps]

@@ -1,5 +1,7 @@
 """IDs may be in any script, and matplotlib's own font has only some."""
 
+import logging
+import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,9 +19,29 @@ def fallback_families(text: str) -> tuple[list[str], str]:
 @contextmanager
 def without_glyph_warnings() -> Iterator[None]:
     """One note says it better than a warning for each character."""
+    logger = logging.getLogger(font_manager.__name__)  # of a fallback font that has no bold
+    level = logger.level
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
-        yield
+        logger.setLevel(logging.ERROR)
+        try:
+            yield
+        finally:
+            logger.setLevel(level)
+
+
+def needs_shaping(text: str) -> bool:
+    """Whether its letters join or combine, or run from right to left."""
+    return any(unicodedata.category(c) in ("Mn", "Mc") or _is_right_to_left(c) for c in text)
+
+
+def isolated(name: str) -> str:
+    """A mark keeps the figures that follow an Arabic or Hebrew name from joining it."""
+    return f"\u200e{name}\u200e" if any(map(_is_right_to_left, name)) else name
+
+
+def _is_right_to_left(character: str) -> bool:
+    return unicodedata.bidirectional(character) in ("R", "AL")
 
 
 @cache

@@ -39,19 +39,20 @@ def build_problem(
             with blaming(f"{origin}: catalogues.{key}.file: "):
                 catalogues[key] = _read(config, key, units, network, notes)
     with blaming(f"{origin}: "):
-        zones = read_zones(config, network)
+        zones = read_zones(config, network, notes)
     config = config.model_copy(update={"units": units, "catalogues": catalogues, "zones": zones})
     notes += [*network.notes, *doubts(config, network)]
     with blaming(f"{origin}: "):
-        network, choices = build_choices(config, network, notes)
-        segments = None
-        if config.isolation_valves:
-            from wdn_opt.problem.valves import segments_of, without_file  # slow to import
+        if valves := config.isolation_valves:
+            from wdn_opt.problem import valves as isolation  # slow to import
 
             with blaming("isolation_valves: "):
-                valves = without_file(config.isolation_valves, network)
-                segments = segments_of(valves, network, choices)
+                valves = isolation.without_file(valves, network, notes)
+                network = isolation.with_valves_shut(valves, network, notes)
             config = config.model_copy(update={"isolation_valves": valves})
+        network, choices = build_choices(config, network, notes)
+        with blaming("isolation_valves: "):
+            segments = isolation.segments_of(valves, network, choices) if valves else None
         load_cases = build_load_cases(config, network, notes, segments)
         problem = Problem(
             name,

@@ -4,13 +4,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from wdn_opt.errors import InputError
-from wdn_opt.network.conditions import Conditions, clock, loading_of, usual_period
+from wdn_opt.network.conditions import Conditions, clock, loading_of
+from wdn_opt.network.cycles import cycle_lengths, timer_period, true_cycle
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
+from wdn_opt.problem.config.decisions import ScheduleKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.units import DAY, FLOW, HOUR
 
-_LASTING = 28 * DAY  # pumps on level controls have by then met the peak in most of their states
+LASTING = 28 * DAY  # pumps on level controls have by then met the peak in most of their states
 
 
 def conditions_of(keys: LoadCaseKeys, config: Config, network: Network) -> Conditions:
@@ -56,17 +58,24 @@ def _timed(
     conditions: Conditions, keys: LoadCaseKeys, config: Config, network: Network
 ) -> Conditions:
     """Where nothing depends on the past, one period is like any other."""
-    period, count = usual_period(network), 1
+    period, count = cycle_of(config, network), 1
+    stated = _stated_period(keys, config) if keys.repeat else None
     if keys.repeat:
-        period = _period(keys, config, network)
+        period = _repeatable(stated or period, network)
         count = lasting_count(period) if keys.repeat is True else keys.repeat
+    if (
+        not stated
+        and (keys.repeat or keys.time in ("peak", "each"))
+        and timer_period(network) < period
+    ):
+        conditions = replace(conditions, timer_period=timer_period(network))
     is_repeated = count > 1 and network.has_memory
     count, again = (count, period) if is_repeated else (1, 0)
     if keys.time == "each":
         return replace(conditions, period=again, starts=-(-count * period // HOUR))
     if keys.time == "peak":
         time = loading_of(network, conditions).peak_time(
-            period - 1 if keys.repeat else network.duration
+            period - 1 if keys.repeat or period > network.duration else network.duration
         )
     else:
         time = round(keys.time * HOUR)
@@ -83,11 +92,17 @@ def _timed(
     return replace(conditions, time=time, period=again, starts=count * is_repeated, spacing=period)
 
 
-def _period(keys: LoadCaseKeys, config: Config, network: Network) -> int:
+def cycle_of(config: Config, network: Network) -> int:
+    return true_cycle(network, has_schedules=bool(config.decisions_of(ScheduleKeys)))
+
+
+def _stated_period(keys: LoadCaseKeys, config: Config) -> int | None:
     """An emergency comes in the period of the first ordinary case that is repeated."""
     ordinary = [own for own in (keys, *config.load_cases) if own.repeat and not own.is_emergency]
-    hours = ordinary[0].duration if ordinary else None
-    period = round(hours * HOUR) if hours else usual_period(network)
+    return round(ordinary[0].duration * HOUR) if ordinary and ordinary[0].duration else None
+
+
+def _repeatable(period: int, network: Network) -> int:
     if not can_repeat(period, network):
         raise InputError(
             f"repeat: a period of {clock(period)} does not end where a pattern step does. Make the "
@@ -98,11 +113,11 @@ def _period(keys: LoadCaseKeys, config: Config, network: Network) -> int:
 
 def lasting_count(period: int) -> int:
     """How often `repeat = true` runs it, at most."""
-    return max(2, -(-_LASTING // period))
+    return max(2, -(-LASTING // period))
 
 
 def can_repeat(period: int, network: Network) -> bool:
     loading = network.loading
-    steps, rest = divmod(period, loading.step)
-    is_even = all(not steps % len(factors) for factors in loading.patterns)
+    rest = period % loading.step
+    is_even = not any(period % length for length in cycle_lengths(network))
     return period > 0 and not rest and (is_even or not loading.start % loading.step)

@@ -10,6 +10,7 @@ from wdn_opt.arrays import Bools, Floats
 from wdn_opt.errors import InputError, blaming, listing, suggestion
 from wdn_opt.findings import Finding
 from wdn_opt.network.conditions import demands_of, timing_of
+from wdn_opt.network.cycles import cycle_lengths
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem import sweeps
@@ -22,7 +23,7 @@ from wdn_opt.problem.tanks import stated_tank_limits
 from wdn_opt.problem.toml import merged
 from wdn_opt.problem.values import repeated
 from wdn_opt.problem.zones import without_zones
-from wdn_opt.units import PRESSURE
+from wdn_opt.units import HOUR, PRESSURE
 
 if TYPE_CHECKING:
     from wdn_opt.network.segments import Segments
@@ -126,6 +127,11 @@ class _Builder:
             may_close=is_closed | self._is_switching,
         )
         _check_limits(case, network, place)
+        if conditions.period and any(conditions.period % x for x in cycle_lengths(network)):
+            self._notes.append(
+                f"load case {case.name} starts over after {conditions.period / HOUR:g} hours, "
+                "before the file's patterns and its clock have all come round"
+            )
         is_sweep = keys.hydrants or keys.outages or conditions.starts
         return self._with_sweep(case, keys, most, place) if is_sweep else case
 
@@ -176,7 +182,7 @@ class _Builder:
             )
         may_close = case.may_close.copy()
         may_close[outages] = True
-        sweep = Sweep(incidents, case.required_head, most, cut_off)
+        sweep = Sweep(incidents, case.required_head, most, cut_off, tuple(left_out.tolist()))
         return replace(case, sweep=sweep, may_close=may_close)
 
     def _with_bursts(

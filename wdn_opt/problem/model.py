@@ -177,6 +177,7 @@ class Sweep(NamedTuple):
     min_head: Floats  # by junction, while it burns
     max_head: Floats
     cut_off: Incidents  # no incidents, since the outage parts the fire from every source
+    dropped: tuple[int, ...] = ()  # links whose outage would cut demand off, whatever is built
 
 
 class Advisory(NamedTuple):
@@ -187,7 +188,6 @@ class Advisory(NamedTuple):
     finding: str  # after the design's name
     advice: str
     is_sought: bool = False  # whether searches design for it
-    excuses_existing: bool = False  # what the existing network misses too is no finding
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,7 @@
 """A catalogue from a supplier's price list."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from wdn_opt.findings import Finding
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Units
 from wdn_opt.problem.config.catalogues import MAX_SIZES, Catalogue
-from wdn_opt.problem.rates import kilograms, per_length, refuse_multiples
+from wdn_opt.problem.rates import kilograms, per_length, refuse_multiples, with_column_of_units
 from wdn_opt.problem.values import repeated
 from wdn_opt.units import DIAMETER, PRESSURE, unit_named
 
@@ -49,6 +50,7 @@ def read_price_list(
 ) -> Catalogue:
     """The catalogue with its file's rows as lists, in the config's units."""
     table, unit = read_table(Path(str(catalogue.file)), _COLUMNS), str(units.diameter)
+    table = with_column_of_units(_with_outside_diameters(table))
     notes += table.notes
     diameter, label = _bores(table, _unit_in_remarks(table, notes) or unit, notes)
     refuse_multiples(table)
@@ -82,6 +84,18 @@ def read_price_list(
         name=[names[row] for row in order] if names else [],
         max_pressure=catalogue.max_pressure[:1] if ratings is None else _rounded(ratings[order]),
     )
+
+
+def _with_outside_diameters(table: Table) -> Table:
+    """Cells such as `OD 110` say what their heading does not."""
+    for name in ("diameter", "size", "nominal") if "outside" not in table.cells else ():
+        if any(re.match(r"o\.?d", cell, re.I) for cell in table.text(name)):
+            cells, units, headings = (
+                {"outside" if key == name else key: x for key, x in own.items()}
+                for own in (table.cells, table.units, table.headings)
+            )
+            return replace(table, cells=cells, units=units, headings=headings)  # type: ignore[arg-type]
+    return table
 
 
 def _bores(table: Table, unit: str, notes: list[str]) -> tuple[Floats, str | None]:

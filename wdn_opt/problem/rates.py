@@ -32,12 +32,18 @@ _HARMLESS = re.compile(
     r"(?-i:\b[A-Z]{3}\b)|\b((19|20)\d\d|usd|eur|gbp|rs|per|unit|net|list|laid|installed)\b|\W|_",
     re.I,
 )
+_UNIT_HEADING = re.compile(r"(price |pricing )?units?( of measure(ment)?)?|u\.?o\.?m\.?|per", re.I)
 _ABOUT_PRICES = re.compile(r"\b(prices?|rates?|costs?|amounts?|figures|values)\b", re.I)
 
 
 def per_length(table: Table, column: str, unit: str, notes: list[str]) -> Floats:
     """By row: what to multiply the column by, for it to be per this `unit` of length."""
     written = table.row_units(column)
+    if column == "cost":
+        written = [
+            f"{_PER.sub('', text)} per {_PER.sub(lambda x: x[1], per)}" if per else text
+            for text, per in zip(written, table.text("per"))
+        ]
     metres = {text: _metres(table, column, text, notes) for text in dict.fromkeys(written)}
     if column == "cost" and None in metres.values():
         stated = _in_remarks(table, notes)
@@ -54,6 +60,23 @@ def per_length(table: Table, column: str, unit: str, notes: list[str]) -> Floats
     if np.isnan(each).any():
         each = np.where(np.isnan(each), _stick_lengths(table, column, unit), each)
     return LENGTH[unit] / each
+
+
+def with_column_of_units(table: Table) -> Table:
+    """A bill of quantities says in a column of its own what each rate is for."""
+    heading = next(filter(_UNIT_HEADING.fullmatch, table.unused), None)
+    if heading is None or all(
+        unit_named(x, "diameter") in ("mm", "cm", "in") for x in table.unused[heading]
+    ):
+        return table
+    table = table.with_column("per", heading)
+    for row, (cell, other) in enumerate(zip(table.text("per"), table.row_units("cost"))):
+        own, stated = _length_in(cell)[0], _length_in(other)[0]
+        if own and stated and not np.isclose(own, stated):
+            raise table.error(
+                row, f"the cost is per '{cell}' here, and '{other}' too. Correct one."
+            )
+    return table
 
 
 def refuse_multiples(table: Table) -> None:

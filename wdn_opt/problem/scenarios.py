@@ -11,24 +11,20 @@ from itertools import compress
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.network.conditions import clock, demands_of, tanks_under, timing_of, usual_period
-from wdn_opt.network.model import Network
-from wdn_opt.problem.conditions import can_repeat, lasting_count
-from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
+from wdn_opt.network.conditions import clock, demands_of, tanks_under, timing_of
+from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.network.topology import Routes
+from wdn_opt.problem.config.load_cases import Limits
 from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import Advisory, LoadCase, Problem
-from wdn_opt.units import DAY, HOUR
+from wdn_opt.problem.tanks import stated_tank_limits
+from wdn_opt.units import DAY
 
 SHIFTS = {"lower": -0.1, "higher": 0.1}  # of each tank's range: less than a day's usual swing
+_RULE_STEPS = 2  # so that one rule can set off another
 _CLEAR_OF_LIMIT = 0.02  # of its range: no start is moved to within this of a tank's reserve
 
 
-LATER_DAYS = Advisory(
-    "the following days",
-    "It fails on later days",
-    "holds for one period, but fails when that comes again",
-    "Add repeat = true to that load case",
-)
 OTHER_LEVELS = Advisory(
     "other first levels",
     "It depends on the tanks' first levels",
@@ -43,24 +39,29 @@ PREVIOUS_DEMAND = Advisory(
     "Search for longer, or add a stage between the two",
     is_sought=True,
 )
-OTHER_HOURS = Advisory(
-    "the hours that no load case covers",
-    "It fails at other hours",
-    "fails through the period, where the existing network does not",
-    "The config does not check that period: add a load case with extended = true",
-    excuses_existing=True,
+ACTING_RULES = Advisory(
+    "the rules that would act",
+    "A rule would act",
+    "is checked at one moment, and fails minutes later, once the file's rules have acted",
+    "Add extended = true and a duration to that load case",
+)
+STANDBY = Advisory(
+    "the standby pumps",
+    "It fails on its standby pumps",
+    "fails with its standby pumps running",
+    "Add a load case with that link under closed, and those pumps under running",
 )
 
 
 def advisory_cases(
     problem: Problem, *, only_sought: bool = False
 ) -> dict[Advisory, list[LoadCase]]:
-    """Only the roles that have any."""
+    """Only the roles that have any. The audit's are in `problem.audit`."""
     makers = {
-        LATER_DAYS: _later_days,
         OTHER_LEVELS: _other_levels,
         PREVIOUS_DEMAND: _previous_demand,
-        OTHER_HOURS: _other_hours,
+        ACTING_RULES: _minutes_later,
+        STANDBY: _on_standby,
     }
     if only_sought and problem.config.search.previous_demand is False:
         del makers[PREVIOUS_DEMAND]
@@ -161,16 +162,36 @@ def _previous_demand(problem: Problem) -> Iterator[LoadCase]:
             yield replace(earlier, name=f"{case.name}, before the growth")
 
 
-def _later_days(problem: Problem) -> Iterator[LoadCase]:
-    """Each ordinary period of a day or more that runs only once, as if it had `repeat = true`."""
+def _minutes_later(problem: Problem) -> Iterator[LoadCase]:
+    """EPANET tries no rule at the moment that it solves, but only a rule step later."""
     network = problem.network
-    for case, timing in zip(problem.load_cases, problem.timings):
-        conditions, period = case.conditions, timing.end
-        is_single = case.is_period and conditions.is_ordinary and not conditions.period
-        if is_single and network.tanks and period >= DAY and can_repeat(period, network):
-            duration = lasting_count(period) * period
-            conditions = replace(conditions, period=period, duration=duration, until_settled=True)
-            yield replace(case, conditions=conditions, tanks=case.tanks.without_falls)
+    seconds = _RULE_STEPS * (network.rule_step or max(network.hydraulic_step // 10, 1))
+    for case in problem.load_cases if network.rules else ():
+        if not case.conditions.extended:
+            conditions = replace(case.conditions, extended=True, duration=seconds)
+            yield replace(case, conditions=conditions, tanks=stated_tank_limits(network, Limits()))
+
+
+def _on_standby(problem: Problem) -> Iterator[LoadCase]:
+    network, config = problem.network, problem.config
+    for keys, case in zip(config.load_cases, problem.load_cases):
+        for link, pumps in standby_for(network, case).items():
+            name = f"{case.name}:{network.link_ids[link]}"
+            changes = {"name": name, "outages": None, "running": [*keys.running, *pumps]}
+            changes["closed"] = [*keys.closed, network.link_ids[link]]
+            own = config.model_copy(update={"load_cases": [keys.model_copy(update=changes)]})
+            yield from build_load_cases(own, network, [])
+
+
+def standby_for(network: Network, case: LoadCase) -> dict[int, list[str]]:
+    """By dropped outage that they would cover: the pumps that the file has off for good."""
+    is_idle = (network.kind == LinkKind.PUMP) & network.is_shut & ~network.is_candidate
+    is_idle &= ~np.isin(network.link_ids, case.conditions.closed)
+    if not (case.sweep and case.sweep.dropped and is_idle.any()):
+        return {}
+    routes, draws = Routes(network, ~case.is_closed | is_idle), np.flatnonzero(case.demand > 0)
+    pumps = list(compress(network.link_ids, is_idle))
+    return {k: pumps for k in case.sweep.dropped if routes.reach(without=k)[draws].all()}
 
 
 def _other_levels(problem: Problem) -> Iterator[LoadCase]:
@@ -181,23 +202,6 @@ def _other_levels(problem: Problem) -> Iterator[LoadCase]:
     for case in problem.load_cases if problem.network.tanks else ():
         if case.conditions.until_settled and not case.sweep:
             yield from (shifted(case, problem.network, word) for word in SHIFTS)
-
-
-def _other_hours(problem: Problem) -> Iterator[LoadCase]:
-    """Where the config checks only moments: the minimum pressures and the tanks, through a day."""
-    network, config = problem.network, problem.config
-    has_period = any(c.conditions.extended and c.conditions.is_ordinary for c in problem.load_cases)
-    if has_period or not (network.tanks or network.loading.varies):
-        return
-    first = config.load_cases[problem.ordinary_cases[0]] if config.load_cases else LoadCaseKeys()
-    minima = {"min_pressure", "min_pressure_at", "exempt", "pressure_nodes"}
-    stated = first.model_dump(include=minima)
-    stated |= problem.stage.keys.model_dump(include={"growth", "growth_at"})
-    hours = usual_period(network) / HOUR
-    keys = LoadCaseKeys(**stated, name="day", extended=True, duration=hours, tank_reserve=0)
-    limits = Limits(**config.limits.model_dump(include={*minima, "min_pressure_elsewhere"}))
-    changes = {"load_cases": [keys], "limits": limits}
-    yield from build_load_cases(config.model_copy(update=changes), network, [])
 
 
 def shifted(case: LoadCase, network: Network, word: str) -> LoadCase:

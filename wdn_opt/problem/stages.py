@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
-from wdn_opt.errors import InputError, blaming, suggestion
+from wdn_opt.errors import InputError, blaming, listing, suggestion
+from wdn_opt.findings import Finding
+from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.conditions import growth_by_junction
 from wdn_opt.problem.config import Energy
@@ -24,8 +27,19 @@ def with_stages(problem: Problem) -> Problem:
         notes.append("[plan] gives no discount_rate, so nothing is gained by building later")
     years = tuple(keys.year for keys in config.stages)
     stages = tuple(_stage(problem, n, years, keys, notes) for n, keys in enumerate(config.stages))
-    notes = list(dict.fromkeys(notes))
+    notes = list(dict.fromkeys([*notes, *_falling_demands(problem.network, stages)]))
     return replace(problem, load_cases=stages[-1].load_cases, stages=stages, notes=tuple(notes))
+
+
+def _falling_demands(network: Network, stages: tuple[Stage, ...]) -> Iterator[str]:
+    """Each stage's growth counts from today, and inherits nothing from the one before."""
+    for stage in stages[1:]:
+        falls = np.array(stage.growth or 1.0) < np.array(stage.previous_growth or 1.0)
+        if names := listing(compress(network.node_ids, falls & network.has_demand)):
+            yield Finding(
+                f"the demand at {names} falls in year {stage.year:g}",
+                "If it should not, repeat the earlier growth or growth_at in that stage",
+            )
 
 
 def _stage(

@@ -1,32 +1,78 @@
 """Where the isolation valves are, and what shutting each segment off does."""
 
+from collections.abc import Iterator
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
 
 from wdn_opt.arrays import Bools
-from wdn_opt.errors import InputError, suggestion
+from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files.tables import Column, read_table
+from wdn_opt.network.condition_edits import with_links_held
+from wdn_opt.network.conditions import Conditions
 from wdn_opt.network.model import Network
+from wdn_opt.network.reader import reread
 from wdn_opt.network.segments import CutOff, Segments
 from wdn_opt.problem.config.valves import IsolationValves
 from wdn_opt.problem.model import Choices, Shutdowns
 
-_COLUMNS = {"link": Column(("pipe", "link id", "pipe id")), "node": Column(("junction", "node id"))}
+_COLUMNS = {
+    "link": Column(("pipe", "link id", "pipe id")),
+    "node": Column(("junction", "node id")),
+    "status": Column(("state", "position", "normal position", "valve status"), required=False),
+    "operable": Column(("operational", "working", "is operable"), required=False),
+}
+_SHUT = {"closed", "close", "shut", "normally closed", "nc", "c", "0"}
+_OPEN = {"", "open", "opened", "normally open", "no", "o", "1", "active", "in service"}
+_BROKEN = {"inoperable", "broken", "stuck", "failed", "stuck open", "out of service"}
+_YES, _NO = {"", "yes", "y", "true", "1"}, {"no", "n", "false", "0"}
 
 
-def without_file(keys: IsolationValves, network: Network) -> IsolationValves:
+def without_file(keys: IsolationValves, network: Network, notes: list[str]) -> IsolationValves:
     """With its rows in its place, so that a run folder needs no other file."""
     if keys.file is None:
         return keys
     table = read_table(Path(keys.file), _COLUMNS)
-    links, nodes = table.text("link"), table.text("node")
-    for row, (link, node) in enumerate(zip(links, nodes)):
+    notes += table.notes
+    for row, (link, node, status, operable) in enumerate(zip(*map(table.text, _COLUMNS))):
         try:
             _place(network, link, node)
+            _state(status, operable)
         except InputError as reason:
             raise table.error(row, str(reason)) from None
-    return IsolationValves(link=links, node=nodes)
+    return IsolationValves.model_validate(table.cells)
+
+
+def with_valves_shut(keys: IsolationValves, network: Network, notes: list[str]) -> Network:
+    """A valve that is shut closes its link, in every load case."""
+    if len(network.emitters.node) and (network.loading.base > 0).any():
+        notes.append(
+            "in a burst, what emitters let out counts as a leak, and not as water delivered"
+        )
+    if not (shut := [link for link, _, is_shut, _ in _listed(keys, network) if is_shut]):
+        return network
+    notes.append(
+        f"link {listing(dict.fromkeys(shut))} is closed, since its isolation valve is shut"
+    )
+    return reread(network, with_links_held(network.inp, network, Conditions(closed=tuple(shut))))
+
+
+def _listed(keys: IsolationValves, network: Network) -> Iterator[tuple[str, str, bool, bool]]:
+    """Each valve's link and node, whether it is shut, and whether it can isolate."""
+    states = zip(keys.status or repeat(""), keys.operable or repeat(""))
+    for link, node, state in zip(keys.link or (), keys.node or (), states):
+        _place(network, link, node)
+        yield link, node, *_state(*state)
+
+
+def _state(status: str, operable: str | bool) -> tuple[bool, bool]:
+    word, answer = status.strip().lower(), str(operable).strip().lower()
+    if word not in _SHUT | _OPEN | _BROKEN:
+        raise InputError(f"status '{status}' is not known. Write open, closed or broken.")
+    if answer not in _YES | _NO:
+        raise InputError(f"operable is '{operable}'. Write yes or no.")
+    return word in _SHUT, word in _SHUT or (word in _OPEN and answer in _YES)
 
 
 def segments_of(keys: IsolationValves, network: Network, choices: Choices) -> Segments:
@@ -47,8 +93,8 @@ def segments_of(keys: IsolationValves, network: Network, choices: Choices) -> Se
         is_valve = _drawn_as_links(keys, network)
     elif not keys.link:
         raise InputError("it lists no valve. Add some, or remove the key.")
-    for link, node in zip(keys.link or (), keys.node or ()):
-        has_valve[_place(network, link, node)] = True
+    for link, node, _, isolates in _listed(keys, network):
+        has_valve[_place(network, link, node)] |= isolates
     return Segments(network, has_valve | is_new[:, None], is_valve)
 
 

@@ -1,13 +1,17 @@
 """Named sets of junctions. A zone's name stands for its junctions in lists and in `_at` tables."""
 
 from collections.abc import Iterable, Mapping
+from itertools import compress
 from pathlib import Path
 from typing import TypeVar
 
-from wdn_opt.errors import InputError, blaming, suggestion
+import numpy as np
+
+from wdn_opt.errors import InputError, blaming, listing, suggestion
 from wdn_opt.files import polygons
 from wdn_opt.files.reading import read_text
 from wdn_opt.files.tables import Column, read_table
+from wdn_opt.findings import Finding
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config, ZoneSource
 from wdn_opt.problem.values import Keys
@@ -18,7 +22,7 @@ _TABLES = "min_pressure_at", "max_pressure_at", "fire_flow_at", "growth_at"
 _ID = {"id": Column(("junction", "node", "name", "junction id", "node id", "junctions", "nodes"))}
 
 
-def read_zones(config: Config, network: Network) -> dict[str, list[str]]:
+def read_zones(config: Config, network: Network, notes: list[str]) -> dict[str, list[str]]:
     """Each as its junctions' IDs, so that a run folder needs no other file."""
     zones = {}
     for name, source in config.zones.items():
@@ -26,7 +30,7 @@ def read_zones(config: Config, network: Network) -> dict[str, list[str]]:
             if name in network.node_index or name == "all":
                 what = "a word with a meaning of its own" if name == "all" else "the ID of a node"
                 raise InputError(f"that is {what}. Give the zone another name.")
-            zones[name] = list(dict.fromkeys(_junctions(source, network)))
+            zones[name] = list(dict.fromkeys(_junctions(name, source, network, notes)))
             if not zones[name]:
                 raise InputError("it has no junction. List some, or remove the zone.")
     return zones
@@ -60,7 +64,9 @@ def _by_junction(values: Mapping[str, float], zones: Mapping[str, list[str]]) ->
     return {junction: values[zone] for junction, zone in zone_of.items()} | own
 
 
-def _junctions(source: list[str] | ZoneSource, network: Network) -> Iterable[str]:
+def _junctions(
+    zone: str, source: list[str] | ZoneSource, network: Network, notes: list[str]
+) -> Iterable[str]:
     known = dict.fromkeys(network.node_ids[: network.junctions])
     if isinstance(source, list):
         if unknown := [name for name in source if name not in known]:
@@ -75,32 +81,61 @@ def _junctions(source: list[str] | ZoneSource, network: Network) -> Iterable[str
         return tagged
     path = Path(str(source.file))
     is_area = path.suffix.lower() in polygons.SUFFIXES
-    return _within(path, network) if is_area else _listed(path, known)
+    return _within(path, zone, network, notes) if is_area else _listed(path, zone, known, notes)
 
 
-def _within(path: Path, network: Network) -> list[str]:
-    from wdn_opt.network.layout import stated_positions  # slow to import
+def _within(path: Path, zone: str, network: Network, notes: list[str]) -> list[str]:
+    from wdn_opt.network.layout import drawn_positions, stated_positions  # slow to import
 
-    is_inside = polygons.are_inside(stated_positions(network), polygons.read_polygons(path))
+    areas, ids = polygons.read_areas(path), network.node_ids[: network.junctions]
+    is_own = _are_of_zone([area.labels for area in areas], zone, path, notes)
+    points = stated_positions(network)
+    if unplaced := list(compress(ids, np.isnan(points[:, 0]))):
+        between = drawn_positions(network)
+        points = points if between is None else between
+        fate = "is in no zone" if between is None else "is placed among its neighbours"
+        notes.append(
+            Finding(
+                f"zone {zone}: junction {listing(unplaced)} has no coordinates, so it {fate}",
+                "Add it under [COORDINATES]",
+            )
+        )
+    is_inside = polygons.are_inside(points, [area.polygon for area in compress(areas, is_own)])
     if not is_inside[: network.junctions].any():
         raise InputError(
             f"{path}: no junction lies inside. Draw it in the network's own coordinates."
         )
-    return [
-        name for name, inside in zip(network.node_ids[: network.junctions], is_inside) if inside
-    ]
+    return list(compress(ids, is_inside))
 
 
-def _listed(path: Path, known: Mapping[str, None]) -> list[str]:
+def _listed(path: Path, zone: str, known: Mapping[str, None], notes: list[str]) -> list[str]:
     """A plain list needs no header."""
     if path.suffix.lower() in (".csv", ".txt"):
         names = [line.strip() for line in read_text(path).content.splitlines() if line.strip()]
         if all(name in known for name in names):
             return names
     table = read_table(path, _ID)
-    for row, name in enumerate(table.text("id")):
+    labels = [[cells[row] for cells in table.unused.values()] for row in range(len(table.lines))]
+    rows = list(compress(enumerate(table.text("id")), _are_of_zone(labels, zone, path, notes)))
+    for row, name in rows:
         if name not in known:
             raise table.error(
                 row, f"the network has no junction '{name}'. {suggestion(name, known)}"
             )
-    return table.text("id")
+    return [name for _, name in rows]
+
+
+def _are_of_zone(labels: list[list[str]], zone: str, path: Path, notes: list[str]) -> list[bool]:
+    """By row or area of a file that may hold several zones: those with its name, or else all."""
+    is_named = [zone.casefold() in (label.strip().casefold() for label in own) for own in labels]
+    if any(is_named):
+        return is_named
+    if len(set(map(tuple, labels))) > 1:
+        notes.append(
+            Finding(
+                f"{path}: nothing in it is labelled '{zone}', so all {len(labels):,} entries "
+                "make that zone",
+                "To take some only, name the zone as they are labelled",
+            )
+        )
+    return [True] * len(labels)

@@ -71,10 +71,23 @@ class Breaches:
         since = self.built.problem.stage.when("from year {}, ")
         return [since + words for words in self.in_words()]
 
-    def beyond(self, other: "Breaches") -> "Breaches":
-        """Without those that the other design has too."""
-        theirs = {(missed.case, missed.kind): missed.items for missed in other.missed}
-        rest = (x.only(~np.isin(x.items, theirs.get((x.case, x.kind), ()))) for x in self.missed)
+    @property
+    def summary(self) -> str:
+        """The first two kinds in words, with the lowest pressure itself if that is one."""
+        problem, words = self.built.problem, "; ".join(self.in_words()[:2])
+        for missed in self.missed[:1]:
+            if missed.kind == "min_pressure":
+                pressure = missed.value[missed.excess.argmax()] / problem.unit["pressure"]
+                words += f". That node has {figure(pressure, 4)} {problem.unit_name('pressure')}"
+        return words
+
+    def larger_than(self, noise: float) -> "Breaches":
+        """Without the breaches of a pressure or a velocity that are no more than this."""
+        is_noisy = ("pressure", "velocity")
+        rest = (
+            x.only(x.excess > noise) if LIMITS[x.kind].quantity in is_noisy else x
+            for x in self.missed
+        )
         return Breaches(self.built, tuple(missed for missed in rest if missed.ids))
 
     def _conflicts(self) -> list[str]:

@@ -12,8 +12,8 @@ from wdn_opt.assessment.beyond_help import short_of_supply
 from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.errors import listing
-from wdn_opt.network.conditions import usual_period
-from wdn_opt.network.model import Network
+from wdn_opt.network.cycles import true_cycle, varies
+from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.conditions import can_repeat, lasting_count
 from wdn_opt.problem.model import Problem
@@ -38,10 +38,12 @@ _HAIRLINE, _CULVERT, _SHORT, _STUB = 0.01, 2.4, 100.0, 0.5  # m
 
 
 class Limits(NamedTuple):
-    exempt: list[str]
-    own: dict[str, float]  # the pressures as drawn
+    proven: dict[str, float]  # junctions that no size can bring up to the minimum: their pressures
+    unproven: dict[str, float]  # those that larger pipes did not
     warning: str
     highest: float  # as drawn, where water is drawn
+    highest_at: dict[str, float]  # where it is forced in, and none is drawn
+    fastest: Floats  # by link, in m/s
 
 
 class TankExceptions(NamedTuple):
@@ -90,7 +92,7 @@ def first_flows(problem: Problem) -> Floats:
 
 def peak_factor(network: Network) -> float:
     """The greatest demand over that at time zero."""
-    first, most = network.loading.totals(np.array([0, network.loading.peak_time(network.duration)]))
+    first, most = network.loading.totals(np.array([0, network.loading.peak_time(0)]))
     return float(most / first) if first else 1.0
 
 
@@ -110,27 +112,26 @@ def load_case(network: Network, flow: Floats) -> tuple[dict[str, Any], str]:
         peak = round(peak_factor(network), 3)
         reason = "The model is steady and its tanks stand for sources, so one moment is checked"
         return {"name": "base"} | ({"multiplier": peak} if peak > 1 else {}), reason
+    period = true_cycle(network)
+    hours, keys = f"{period / HOUR:g} hours", {"name": "period", "extended": True}
+    if not (network.tanks or varies(network)):
+        return {"name": "base"}, "Nothing varies, so one moment is enough"
+    if obstacle := _against_repeating(network, period):
+        keys |= {} if network.duration == period else {"duration": period / HOUR}
+        return keys, f"{obstacle}, so a design must hold only once, over {hours}"
     if network.tanks:
-        period = usual_period(network)
-        keys = {"name": "period", "extended": True}
-        keys |= {} if network.duration else {"duration": period / HOUR}
-        hours = f"{period / HOUR:g} hours"
-        if obstacle := _against_repeating(network, period):
-            return keys, f"{obstacle}, so a design must hold only once, over {hours}"
         reason = f"The network has tanks, so a design must hold as its {hours} come again and again"
-        return keys | {"repeat": True}, reason
-    if network.loading.varies:
-        return {
-            "name": "peak",
-            "time": "peak",
-        }, "Demand varies and nothing is stored, so the peak is enough"
-    return {"name": "base"}, "Demand is constant, so one moment is enough"
+    else:
+        reason = f"Demand or operation varies, so a design must hold through all its {hours}"
+    return keys | {"repeat": True}, reason
 
 
 def _against_repeating(network: Network, period: int) -> str:
     loading = network.loading
     if not can_repeat(period, network):
         return "The network's period is no whole number of pattern steps"
+    if not network.tanks:
+        return ""
     drawn = sum(loading.demands(time).sum() for time in range(0, period, loading.step))
     storage = sum(tank.volume(tank.full) - tank.volume(tank.empty) for tank in network.tanks)
     drift = drawn * loading.step * lasting_count(period) / max(storage, 1e-9)
@@ -166,14 +167,27 @@ def limits(found: Assessment, today: Assessment) -> Limits:
     under growth.
     """
     problem, network = found.problem, found.problem.network
-    pressure = (found.confirmed.highest_head[0, 0] - network.elevation)[: network.junctions]
-    highest = pressure[network.has_demand].max(initial=0) / problem.unit["pressure"]
-    exempt, own = _exceptions(found)
-    if not _is_grave(found):
-        return Limits(exempt, own, "", highest)
-    more, others = _exceptions(today)
-    own = {name: min(x.get(name, np.inf) for x in (own, others)) for name in own | others}
-    return Limits(list(dict.fromkeys(exempt + more)), own, _failure(found, exempt + more), highest)
+    pressure = (found.confirmed.highest_head[0, 0] - network.elevation) / problem.unit["pressure"]
+    highest = pressure[: network.junctions][network.has_demand].max(initial=0)
+    forced = {
+        *network.end[network.kind == LinkKind.PUMP].tolist(),
+        *network.loading.node[network.loading.base < 0].tolist(),
+    }
+    highest_at = {
+        network.node_ids[node]: float(pressure[node])
+        for node in sorted(forced)
+        if node < network.junctions and not network.has_demand[node]
+    }
+    is_pipe = network.is_pipe & today.confirmed.is_solved[0]
+    area = np.where(is_pipe, np.pi / 4 * network.diameter**2, np.inf)
+    fastest = abs(today.confirmed.fastest_flow[0, 0]) / area
+
+    proven, unproven = _exceptions(found)
+    if _is_grave(found):
+        for own, more in zip((proven, unproven), _exceptions(today)):
+            own |= {name: min(x, own.get(name, x)) for name, x in more.items()}
+    warning = _failure(found, [*proven, *unproven]) if _is_grave(found) else ""
+    return Limits(proven, unproven, warning, highest, highest_at, fastest)
 
 
 def solved(problem: Problem) -> Examiner:
@@ -190,17 +204,24 @@ def existing(examiner: Examiner) -> Assessment:
 
 
 def _is_grave(found: Assessment) -> bool:
-    return not found.confirmed.is_solved[0] or bool((found.breaches.value < 0).any())
+    network, breaches = found.problem.network, found.breaches
+    drawing = list(compress(network.node_ids, network.has_demand))
+    return not found.confirmed.is_solved[0] or bool(
+        (breaches.id.isin(drawing) & (breaches.value < 0)).any()
+    )
 
 
-def _exceptions(found: Assessment) -> tuple[list[str], dict[str, float]]:
-    """Those that draw no water. And for the others, the pressure that they have, or could have."""
-    hopeless, drawn = found.diagnosis.hopeless, found.breaches.set_index("id").value
+def _exceptions(found: Assessment) -> tuple[dict[str, float], dict[str, float]]:
+    """With a proof, and without one: the pressure that each junction has, or could have."""
+    hopeless, breaches = found.diagnosis.hopeless, found.breaches
+    pressure = dict(breaches.loc[breaches.kind == "min_pressure", ["id", "value"]].to_numpy())
     if _is_grave(found):
         hopeless = [h for h in hopeless if h.is_proven or not short_of_supply(hopeless)]
-        drawn = {h.id: h.best_pressure for h in hopeless}
-    own = {h.id: float(drawn[h.id]) for h in hopeless if h.draws_water and drawn[h.id] > 0}
-    return [h.id for h in hopeless if not h.draws_water], own
+        pressure = {}
+    pressure = {h.id: float(pressure.get(h.id, h.best_pressure)) for h in hopeless}
+    hopeless = [h for h in hopeless if pressure[h.id] > 0 or not h.draws_water]
+    proven = {h.id: pressure[h.id] for h in hopeless if h.is_proven}
+    return proven, {h.id: pressure[h.id] for h in hopeless if not h.is_proven}
 
 
 def _failure(found: Assessment, exempt: list[str]) -> str:

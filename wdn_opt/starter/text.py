@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wdn_opt.assessment.beyond_help import pressure_table
-from wdn_opt.assessment.side_effects import BURSTING
+from wdn_opt.assessment.hazards import BURSTING, SCOURING
 from wdn_opt.errors import listing
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.remedies import any_of
@@ -50,8 +50,9 @@ catalogue = "mains"
 [limits]
 min_pressure = {pressure}
 pressure_nodes = "demand"  # or all
+min_pressure_elsewhere = 0  # no suction where no water is drawn
 {exceptions}{max_pressure}
-# max_velocity = {max_velocity}
+max_velocity = {max_velocity:g}  # only against extremes: utilities usually allow half of it
 {tanks}
 {reason}
 [[load_cases]]
@@ -65,6 +66,7 @@ pressure_nodes = "demand"  # or all
 # extended = true  # from the tank levels of that moment
 # duration = 2  # hours
 {fire_growth}# min_pressure = {fire_pressure}
+# max_velocity = {fire_velocity:g}
 {fire_reserve}"""
 _NO_THROTTLES = "narrower = false  # or a pipe may be replaced by a smaller one, as a throttle\n"
 _TANK_FAULTS = {
@@ -118,6 +120,7 @@ class Starter:
         self._action: Any = ["replace", "duplicate"] if reinforce else "size"
         self._pressure = choices.USUAL_PRESSURE[str(problem.config.units.pressure)]
         self._exceptions, self._ceiling = "", f"# max_pressure = {4 * self._pressure}"
+        self._velocity, self._is_dummy = math.floor(SCOURING / unit["velocity"]), is_dummy
         self._tanks, self.remarks = "", [self._reason]
         if reinforce:
             self._case["growth"] = _GROWTH
@@ -141,7 +144,7 @@ class Starter:
 
     @property
     def has_storage(self) -> bool:
-        return bool(self.today.get("extended"))
+        return bool(self.today.get("extended") and self._problem.network.tanks)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -149,7 +152,11 @@ class Starter:
         return {
             "catalogues": {"mains": {"diameter": self._sizes, "cost": self._costs}},
             "decisions": [{"pipes": "all", "except_pipes": self._dummies, "action": self._action}],
-            "limits": {"min_pressure": self._pressure, "pressure_nodes": "demand"},
+            "limits": {
+                "min_pressure": self._pressure,
+                "pressure_nodes": "demand",
+                "min_pressure_elsewhere": 0,
+            },
             "load_cases": [self._case],
         }
 
@@ -171,29 +178,63 @@ class Starter:
     def leave_unfitted(self) -> None:
         if self.has_storage:
             self._fit_tanks(None)
+        if self._is_forced:
+            self._ceiling = (
+                f"max_pressure = {math.floor(BURSTING / self._problem.unit['pressure'])}"
+            )
         self._note_haste("The limits are the usual ones, and are not fitted to this network")
 
     def _note_haste(self, left_out: str) -> None:
-        self.remarks.append(
-            f"{left_out}, for lack of time. Raise --time-limit, or see `wdn-opt check`"
-        )
-        self._exceptions += _comment(self.remarks[-1]) + "\n"
+        self._explain(f"{left_out}, for lack of time. Raise --time-limit, or see `wdn-opt check`")
+
+    @property
+    def _is_forced(self) -> bool:
+        """Whether narrow pipes can raise the pressure."""
+        return bool(self._problem.network.pumps or (self._problem.network.loading.base < 0).any())
 
     def _fit_limits(self, found: Assessment, today: Assessment) -> None:
-        exempt, own, warning, highest = choices.limits(found, today)
-        if found.problem.network.pumps and 0 < highest < np.inf:
-            self._cap_pressure(highest)
-        if warning:
-            self.remarks.append(warning)
-            self._exceptions = _comment(warning) + "\n"
-        if exempt or own:
+        limits, unit = choices.limits(found, today), self._problem.unit["velocity"]
+        if self._is_forced:
+            self._cap_pressure(limits.highest, limits.highest_at)
+        fastest = (
+            limits.fastest[slice(None) if self._reinforce else self._is_dummy].max(initial=0) / unit
+        )
+        if fastest > self._velocity:
+            self._velocity = math.ceil(_HEADROOM * fastest)
+            name = self._problem.config.units.velocity
             self.remarks.append(
-                f"No pipe can bring junction {listing([*exempt, *own])} up to the minimum, "
+                f"A pipe already runs at {fastest:.1f} {name}, so {self._velocity} is allowed"
+            )
+        if limits.warning:
+            self._explain(limits.warning)
+        self._lower_minima(limits.proven, limits.unproven)
+
+    def _lower_minima(self, proven: dict[str, float], unproven: dict[str, float]) -> None:
+        """Sizing anew, a narrower pipe somewhere may help. So only a proof will do."""
+        if proven:
+            self._explain(
+                f"No pipe can bring junction {listing(proven)} up to the minimum, "
                 "so it keeps about the pressure that it has"
             )
-            self._exceptions += _comment(self.remarks[-1]) + "\n"
-            self._exceptions += f"exempt = {_toml(exempt)}\n" if exempt else ""
-            self._exceptions += f"min_pressure_at = {pressure_table(own)}\n" if own else ""
+        if unproven and self._reinforce:
+            self._explain(
+                f"Junction {listing(unproven)} is below the minimum now, and with larger pipes "
+                "too. "
+                "That is no proof, but it keeps about the pressure that it has"
+            )
+        elif unproven:
+            self._explain(
+                f"Junction {listing(unproven)} is below the minimum even with larger pipes. That "
+                "is "
+                "no proof, so the minimum stays. If no design is found, use the line in comments"
+            )
+            self._exceptions += f"# min_pressure_at = {pressure_table(proven | unproven)}\n"
+        if lowered := (proven | unproven if self._reinforce else proven):
+            self._exceptions += f"min_pressure_at = {pressure_table(lowered)}\n"
+
+    def _explain(self, remark: str) -> None:
+        self.remarks.append(remark)
+        self._exceptions += _comment(remark) + "\n"
 
     def _fit_tanks(self, today: Assessment | None) -> None:
         lines = [f"tank_reserve = {choices.TANK_RESERVE}  # of each tank's range, at every step"]
@@ -209,25 +250,33 @@ class Starter:
                 lines += [_comment(self.remarks[-1]), f"{key} = {_toml(tanks)}"]
         self._tanks = "\n".join(lines) + "\n"
 
-    def _cap_pressure(self, highest: float) -> None:
-        unit = self._problem.config.units.pressure
-        if highest * self._problem.unit["pressure"] > BURSTING:
+    def _cap_pressure(self, highest: float, highest_at: dict[str, float]) -> None:
+        unit, network = self._problem.config.units.pressure, self._problem.network
+        bursting = math.floor(BURSTING / self._problem.unit["pressure"])
+        is_real = self._reinforce or any(pump.power for pump in network.pumps)
+        if not highest <= bursting and is_real:
             self.remarks.append(
                 f"The pressure now reaches {highest:,.0f} {unit}. Look for a pump that runs on "
                 "when its tanks are full, and set max_pressure once that is mended"
             )
-        else:
-            most = max(4 * self._pressure, 10 * math.ceil(_HEADROOM * highest / 10))
-            self._ceiling = f"max_pressure = {most}"
-            self.remarks.append(
-                f"Narrow pipes make pumps raise the pressure, so it is held below {most} {unit}; "
-                f"it now reaches {highest:.0f}"
-            )
-        self._ceiling = f"{_comment(self.remarks[-1])}\n{self._ceiling}"
+            self._ceiling = f"{_comment(self.remarks[-1])}\n{self._ceiling}"
+            return
+        most = bursting
+        if 0 < highest < bursting:
+            most = min(max(4 * self._pressure, 10 * math.ceil(_HEADROOM * highest / 10)), bursting)
+        self.remarks.append(
+            f"Narrow pipes make pumps and inflows raise the pressure, so it is held below {most} "
+            f"{unit}; it now reaches {max(highest, 0):.0f}"
+        )
+        self._ceiling = f"{_comment(self.remarks[-1])}\nmax_pressure = {most}"
+        if outlets := {
+            name: bursting for name, now in highest_at.items() if now < bursting or not is_real
+        }:
+            self._ceiling += f"\nmax_pressure_at = {_toml(outlets)}  # where it is forced in"
 
     def text(self, network_path: str, config_name: str) -> str:
         network, units, unit = self._problem.network, self._problem.config.units, self._problem.unit
-        is_cost_only = self._reinforce or self._case.get("extended")
+        is_cost_only = self._reinforce or self.has_storage
         case = [f"{key} = {_toml(value)}" for key, value in self._case.items()]
         dummies = f"except_pipes = {_toml(self._dummies)}  # dummy or closed links\n"
         return _TEMPLATE.format(
@@ -246,7 +295,8 @@ class Starter:
             pressure=self._pressure,
             exceptions=self._exceptions,
             max_pressure=self._ceiling,
-            max_velocity=round(3 / unit["velocity"]),
+            max_velocity=self._velocity,
+            fire_velocity=2 * self._velocity,
             reason=_comment(self._reason),
             case="\n".join(
                 case if self._reinforce else [*case, "# growth = 1.5  # on the water that is drawn"]

@@ -79,6 +79,7 @@ class Model(NamedTuple):
     spacing: int
     period: int
     may_settle: bool
+    timer_period: int
     most_steps: int
     is_closed: Bools  # by link
     node_number: Ints

@@ -68,18 +68,19 @@ def apply_timed_controls(
     now: Running,
     live: Mask,
 ) -> None:
-    time = phase_in(timing, now)
-    is_new_period = (time <= 0.0) & (load(now.marks, CLOCK) > 0.0)
+    has_begun = load(now.marks, CLOCK) > 0.0
     for number, control in enumerate(controls):
         target = load(now.switch_at, number)
         is_due = live & _is_in_use(control, states, target)
         if in_every_lane(~is_due):
             continue
         if control.source == NONE:
-            is_met = ~differs(
-                time_of_day(time + timing.clock) if control.side else time, control.time
-            )
-            is_met = is_new_period if control.time == timing.period and not control.side else is_met
+            period = timing.period if control.side else timing.timer_period
+            time = phase_in(period, timing, now)
+            seen = time_of_day(time + timing.clock) if control.side else time
+            is_met = ~differs(seen, control.time)
+            if control.acts_at_end:
+                is_met = is_met | ((time <= 0.0) & has_begun)
         else:  # within a second's flow
             gap = control.side * (load(now.volume, control.source) - target)
             is_met = gap >= -1e-9 - magnitude(load(now.inflow, control.source))
@@ -92,7 +93,6 @@ def time_to_act(
     controls: np.ndarray, timing: Record, states: States, now: Running, step: Lanes
 ) -> Lanes:
     """The step, cut short if a control would change something before its end."""
-    time, start = phase_in(timing, now), timing.clock
     for number, control in enumerate(controls):
         target = load(now.switch_at, number)
         matters = _is_in_use(control, states, target)
@@ -101,7 +101,10 @@ def time_to_act(
         is_new = differs(load(states.status, control.device), control.status)
         is_new = is_new | differs(load(states.setting, control.device), setting_of(control, states))
         if control.source == NONE:
-            wait = time_of_day(control.time - start - time) if control.side else control.time - time
+            wait = control.time - phase_in(
+                timing.period if control.side else timing.timer_period, timing, now
+            )
+            wait = time_of_day(wait - timing.clock) if control.side else wait
             is_ahead = wait > 0.0
         else:
             rate = load(now.inflow, control.source)
@@ -150,8 +153,8 @@ def switch_to(
 
 
 @inlined
-def phase_in(timing: Record, now: Running) -> Lanes:
-    return remainder(load(now.marks, CLOCK) + timing.offset, timing.period)
+def phase_in(period: int, timing: Record, now: Running) -> Lanes:
+    return remainder(load(now.marks, CLOCK) + timing.offset, period)
 
 
 @inlined

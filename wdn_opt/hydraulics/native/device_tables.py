@@ -9,7 +9,7 @@ from wdn_opt.network.conditions import Conditions, timing_of
 from wdn_opt.network.model import Network
 from wdn_opt.network.operation import Action, Control, RuleAction, Status, Trigger, Valve, ValveKind
 from wdn_opt.network.pumps import Points, Pump
-from wdn_opt.network.time_edits import is_overruled, overdue_controls
+from wdn_opt.network.time_edits import is_overruled, overdue_controls, phases_of
 from wdn_opt.problem.model import NONE
 from wdn_opt.units import DAY
 
@@ -95,13 +95,16 @@ class DeviceTables:
             )
             if control.is_timed:
                 is_daily = control.trigger == Trigger.CLOCK_TIME
-                is_last = not is_daily and control.threshold == conditions.period > 0
-                time = -1 if is_last and is_overruled(control, self.network) else control.threshold
-                rows.append((number, NONE, time, line, is_daily, 0.0, *effect))
+                period = (0 if is_daily else conditions.timer_period) or conditions.period
+                is_last = period > 0 and period in phases_of(control, self.network, period)
+                is_last = is_last and not is_overruled(control, self.network)
+                rows.append(
+                    (number, NONE, control.threshold, is_last, line, is_daily, 0.0, *effect)
+                )
             elif control.node >= junctions:
                 volume = self._volume(control.node, control.threshold)
                 rows.append(
-                    (number, control.node - junctions, 0, line, _side(control), volume, *effect)
+                    (number, control.node - junctions, 0, 0, line, _side(control), volume, *effect)
                 )
         return np.array(rows, s.TIMED_CONTROL)
 

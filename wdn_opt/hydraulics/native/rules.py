@@ -120,7 +120,7 @@ def _is_met(
     premise: Record, pipes: Pipes, timing: Record, states: States, now: Running, elapsed: Lanes
 ) -> Mask:
     if premise.variable == op.TIME or premise.variable == op.CLOCK_TIME:
-        return _is_time(premise, timing, phase_in(timing, now), elapsed)
+        return _is_time(premise, timing, now, elapsed)
     value = spread(premise.value)
     if premise.decided != NONE:
         value = load(now.rule_levels, premise.decided)
@@ -138,12 +138,13 @@ def _is_met(
 
 
 @inlined
-def _is_time(premise: Record, timing: Record, time: Lanes, elapsed: Lanes) -> Mask:
-    """It equals any second since the last try, and 0 stands for the end of a repeated period."""
-    value, start = premise.value, timing.clock
+def _is_time(premise: Record, timing: Record, now: Running, elapsed: Lanes) -> Mask:
+    """It equals any second since the last try. The end of a repeated period still belongs to it."""
+    period = timing.period if premise.variable == op.CLOCK_TIME else timing.timer_period
+    value, start, time = premise.value, timing.clock, phase_in(period, timing, now)
+    time = where(time > 0.0, time, float(period))
     if premise.relation <= op.UNEQUAL:
-        time = where(time > 0.0, time, float(timing.period))
-        value = value if value or premise.variable == op.CLOCK_TIME else float(timing.period)
+        value = value if value or premise.variable == op.CLOCK_TIME else float(period)
     since = time - elapsed + 1.0
     if premise.variable == op.CLOCK_TIME:
         time, since = time_of_day(time + start), time_of_day(since + start)

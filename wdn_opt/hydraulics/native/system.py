@@ -57,9 +57,10 @@ CONTROL = np.dtype(
     [("device", np.int64), ("node", np.int64), ("side", float), ("head", float), *EFFECT]
 )
 # Acts when a source's volume is on that `side`. Without a source: at a time, daily if `side` is 1.
+# One that is due at the very end of a repeated period acts as the next begins.
 TIMED_CONTROL = np.dtype(
     [
-        *((name, np.int64) for name in ("device", "source", "time", "line")),
+        *((name, np.int64) for name in ("device", "source", "time", "acts_at_end", "line")),
         *((name, float) for name in ("side", "volume")),
         *EFFECT,
     ]

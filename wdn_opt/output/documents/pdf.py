@@ -8,12 +8,13 @@ from tempfile import TemporaryDirectory
 import matplotlib as mpl
 import typst
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from wdn_opt.files.writing import in_scratch_space, write_bytes
 from wdn_opt.output.documents.chapters import chapters, first_page
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.figures.plots import save_figure
-from wdn_opt.output.fonts import fallback_families
+from wdn_opt.output.fonts import fallback_families, needs_shaping
 
 _TEMPLATE = Path(__file__).with_name("pdf.typ")
 _FONTS = Path(mpl.get_data_path()) / "fonts" / "ttf"  # the drawings' own, for any missing letter
@@ -42,7 +43,9 @@ def _typeset(content: dict[str, object], folder: Path) -> bytes:
 
     def saved(figure: Figure) -> dict[str, object]:
         name = f"{id(figure)}.svg"
-        with mpl.rc_context({"svg.fonttype": "none"}):  # so that IDs can be searched for
+        # As text, IDs can be searched for. But Typst's drawings cannot join letters across fonts.
+        is_shaped = any(needs_shaping(text.get_text()) for text in figure.findobj(Text))
+        with mpl.rc_context({"svg.fonttype": "path" if is_shaped else "none"}):
             save_figure(figure, folder / name)
         return {"file": name, "inches": figure.get_size_inches().tolist()}
 

@@ -11,6 +11,7 @@ from matplotlib.patches import Rectangle
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.model import LinkKind
 from wdn_opt.output.figures.plots import canvas
+from wdn_opt.output.fonts import isolated
 from wdn_opt.output.maps.geometry import (
     changed_options,
     equipment_places,
@@ -229,7 +230,7 @@ class Drawing:
         unit, word = self._problem.unit["diameter"], self._problem.config.units.diameter
         sizes = (self._sizes.get(k) or f"{self._diameter[k] / unit:.4g} {word}" for k in links)
         labels = (
-            (halfway(self.paths[k]), f"{self._network.link_ids[k]}: {size}")
+            (halfway(self.paths[k]), f"{isolated(self._network.link_ids[k])}: {size}")
             for k, size in zip(links, sizes)
         )
         labeller.place(labels, 7, (2, 6), bbox=_BACKING)

@@ -12,6 +12,8 @@ class IsolationValves(Keys):
     file: str | None = None
     link: Ids | None = None
     node: Ids | None = None
+    status: list[str] | None = None  # these two by valve, as in its table
+    operable: list[str | bool] | None = None
     type: Literal["TCV", "GPV", "PRV", "PSV", "PBV", "FCV"] | None = None
     tag: Id | None = None
     open_at_each_junction: Seed | None = None
@@ -25,6 +27,11 @@ class IsolationValves(Keys):
             raise ValueError(
                 "link and node must be lists of equal length. Give a node for each link"
             )
+        if any(
+            own is not None and len(own) != len(self.link or ())
+            for own in (self.status, self.operable)
+        ):
+            raise ValueError("status and operable need an entry for each link")
         return self
 
 
@@ -33,7 +40,9 @@ def _as_keys(value: Any) -> Any:
     if isinstance(value, str | Path):
         return {"file": str(value)}
     if isinstance(value, list) and all(isinstance(row, dict) for row in value):
-        return {key: [row[key] for row in value if key in row] for key in ("link", "node")}
+        states = {key: [row.get(key, "") for row in value] for key in ("status", "operable")}
+        places = {key: [row[key] for row in value if key in row] for key in ("link", "node")}
+        return places | {key: own for key, own in states.items() if any(x != "" for x in own)}
     return value.to_dict("list") if hasattr(value, "to_dict") else value
 
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from wdn_opt.arrays import Bools
 from wdn_opt.errors import InputError
-from wdn_opt.network.conditions import clock, usual_period
+from wdn_opt.network.conditions import clock
+from wdn_opt.network.cycles import usual_period
 from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.inp import Line, new_line
 from wdn_opt.network.model import Network
