@@ -5,7 +5,7 @@ are added: a closed pipe beside an idle one spans 15 orders of magnitude, and su
 lose it. All fixed-head nodes are one last node, the ground.
 """
 
-from itertools import chain, combinations
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -62,9 +62,22 @@ def build_mesh(network: Network, grounded: Ints) -> Mesh:
         first_edge,
         keys.searchsorted(np.arange(ground) * (ground + 1) + ground),
         far_row,
-        keys.searchsorted([a * (ground + 1) + b for x in columns for a, b in combinations(x, 2)]),
+        _edges_across(keys, first_edge, far_row),
     )
-    return Mesh(*(array.astype(np.uint32) for array in arrays))
+    return Mesh(*(array.astype(np.uint32, copy=False) for array in arrays))
+
+
+def _edges_across(keys: Ints, first_edge: Ints, far_row: Ints) -> Ints:
+    """`Mesh.across`. Rows with as many edges are done together, as a large mesh has millions."""
+    counts = np.diff(first_edge)
+    first_pair = np.cumsum([0, *(counts * (counts - 1) // 2)])
+    across = np.empty(first_pair[-1], np.uint32)
+    for count in np.unique(counts):
+        rows = np.flatnonzero(counts == count)[:, None]
+        near, far = (far_row[first_edge[rows] + edge] for edge in np.triu_indices(count, 1))
+        places = first_pair[rows] + np.arange(near.shape[1])
+        across[places] = keys.searchsorted(near * len(first_edge) + far)
+    return across
 
 
 def _minimum_degree_order(network: Network) -> Ints:
