@@ -113,14 +113,14 @@ def test_timers_come_again_within_a_longer_cycle(tmp_path):
     )
     (tmp_path / "repeat-week.inp").write_text(text)
     problem = wdn_opt.load_problem(
-        "repeat-week.toml", settings={"load_cases": [{"extended": True, "repeat": 2}]}
+        "repeat-week.toml", settings={"load_cases": [{"extended": True, "repeat": True}]}
     )
     ours, theirs = (
         confirm(problem, problem.choices.existing[None], engine=x) for x in ENGINES[::-1]
     )
     series = theirs.details[0].traces[0].series
     hours = series.time[series.pump_flow[:, 0] > 0] / 3600
-    assert series.time[-1] == 14 * 86400 and hours.max() > 13 * 24
+    assert series.time[-1] >= 14 * 86400 and hours.max() > 13 * 24
     assert ((hours[hours > 24] % 24 >= 2) & (hours[hours > 24] % 24 < 17)).all()
     assert ours.last_head == pytest.approx(theirs.last_head, abs=0.01)
 

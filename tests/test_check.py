@@ -147,9 +147,7 @@ def test_a_choked_tank_main_is_warned_of_and_init_rules_it_out(tmp_path):
         )
     )
     raised, narrowed, *_ = choked.info["warnings"]
-    assert re.search(
-        r"of (9\d|10[012]) m at node A; the highest in the existing network is 30 m", raised
-    )
+    assert re.search(r"a pressure of (9\d|10[012])\.\d m at node A. Look at the pumps", raised)
     assert "replaces pipe inlet by a narrower one" in narrowed
     assert (sound.front.cost[0], sound.info["warnings"]) == (5000 * 50, [])
 

@@ -123,8 +123,10 @@ def test_auto_takes_the_native_engine_where_it_agrees(tmp_path):
     assert choose_engine(problem, "auto") == ("native", "it agrees with EPANET on trial designs")
 
 
-def test_auto_leaves_a_network_with_several_solutions_to_epanet():
-    problem = wdn_opt.load_problem(third_party("networks", "public", "ky11.inp"))
-    engine, reason = choose_engine(problem, "auto")
+def test_auto_leaves_a_network_with_several_solutions_to_epanet(tmp_path):
+    network = third_party("networks", "public", "ky11.inp")
+    config = wdn_opt.init(network, tmp_path / "town.toml", reinforce=True, time_limit=0)
+    capped_outlets = {"load_cases": [{}], "limits": {"pressure_nodes": "all"}}
+    engine, reason = choose_engine(wdn_opt.load_problem(config, settings=capped_outlets), "auto")
     assert engine == "epanet"
     assert "several solutions" in reason

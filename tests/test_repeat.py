@@ -199,7 +199,7 @@ def one_day_wonder(folder, **keys):
 
 def test_a_design_that_fails_on_a_later_day_is_caught_or_avoided(tmp_path):
     once = wdn_opt.run(one_day_wonder(tmp_path))
-    (warning,) = (words for words in once.info["warnings"] if "comes again" in words)
+    (warning,) = (words for words in once.info["warnings"] if "runs on" in words)
     assert "node C" in warning and "on day" in warning and "repeat = true" in warning
     lasting = one_day_wonder(tmp_path, repeat=True)
     run = wdn_opt.run(lasting)

@@ -92,7 +92,7 @@ def test_resuming_makes_the_checks_that_were_cut_short(tmp_path, monkeypatch):
     assert "has not been checked" in " ".join(wdn_opt.load_run(tmp_path).info["warnings"])
     wdn_opt.run(**how, resume=True)
     warnings = " ".join(wdn_opt.load_run(tmp_path).info["warnings"])
-    assert "fails when that comes again" in warnings and "has not been checked" not in warnings
+    assert "fails as the file runs on" in warnings and "has not been checked" not in warnings
 
 
 def test_a_plan_resumes_in_the_midst_of_a_baseline(tmp_path):

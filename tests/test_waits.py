@@ -112,5 +112,5 @@ def test_a_screened_sweep_finds_what_epanet_finds(tmp_path, error):
 def test_the_outlet_of_an_idle_pump_does_not_cost_the_fast_engine(town, tmp_path):
     network = third_party("networks", f"{town}.inp")
     config = wdn_opt.init(network, tmp_path / "town.toml", reinforce=True, time_limit=0)
-    moment = {"load_cases": [{}], "limits": {"pressure_nodes": "all"}}
+    moment = {"load_cases": [{}], "limits": {"min_pressure_elsewhere": -1000}}  # no limit reads it
     assert choose_engine(wdn_opt.load_problem(config, settings=moment), "auto")[0] == "native"

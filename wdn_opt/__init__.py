@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from wdn_opt.errors import InputError, InternalError, ObjectiveError
 
-__version__ = "0.6.0"
+__version__ = "0.7.0"
 
 if TYPE_CHECKING:
     from wdn_opt.analysis.calibration import Calibration

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from wdn_opt.assessment.head_bounds import highest_first_heads
+from wdn_opt.assessment.head_bounds import highest_lasting_heads
 from wdn_opt.errors import listing
 from wdn_opt.findings import Finding
 from wdn_opt.network.headloss import head_loss
@@ -34,7 +34,7 @@ def beyond_help(built: BuiltDesign, tried: Confirmed) -> list[Hopeless]:
     found, suctions = [], set(pump_suctions(network).tolist())
     for number in np.flatnonzero(is_short.any(axis=1)).tolist():
         case, has_evidence = problem.load_cases[number], is_sound[1:, number].any()
-        highest = highest_first_heads(built, number)
+        highest = highest_lasting_heads(built, number)
         is_proven = (
             highest[: network.junctions] < case.least_head + TOLERANCE
         )  # any flow loses some

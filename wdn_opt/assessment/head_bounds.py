@@ -5,7 +5,7 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.hydraulics.native.device_tables import DeviceTables
 from wdn_opt.hydraulics.native.system import OPEN, PUMP
-from wdn_opt.network.conditions import tanks_under
+from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.model import Network
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.problem.built import BuiltDesign
@@ -20,7 +20,7 @@ def highest_heads(built: BuiltDesign, number: int) -> Floats:
     return _without_losses(network, _highest_sources(network, case), ~case.is_closed)
 
 
-def highest_first_heads(built: BuiltDesign, number: int) -> Floats:
+def _highest_first_heads(built: BuiltDesign, number: int) -> Floats:
     """The same as a period begins, when the tanks' levels are known, and which pumps are off."""
     network, case = built.network, built.load_cases[number]
     head, conditions = _highest_sources(network, case), case.conditions
@@ -35,6 +35,34 @@ def highest_first_heads(built: BuiltDesign, number: int) -> Floats:
         is_off[tables.pressure_controls(conditions)["device"]] = False
         is_usable[devices["link"][is_off]] = False
     return _without_losses(network, head, is_usable)
+
+
+def highest_lasting_heads(built: BuiltDesign, number: int) -> Floats:
+    """By node: a head that no pipes let it exceed through the whole of this load case."""
+    return np.minimum(_highest_first_heads(built, number), _under_a_lone_tank(built, number))
+
+
+def _under_a_lone_tank(built: BuiltDesign, number: int) -> Floats:
+    """Where fixed inflows feed one tank, the balance of water gives its level whatever the pipes.
+
+    While no water flows in, that tank is the only source.
+    """
+    network, case = built.network, built.load_cases[number]
+    head, conditions = np.full(len(network.node_ids), -np.inf), case.conditions
+    is_lone = len(network.tanks) == 1 == len(network.node_ids) - network.junctions
+    has_fixed_flows = not (network.power_law or len(network.emitters.node))
+    is_given = case.is_period and conditions.is_ordinary and not built.problem.has_equipment
+    if not (is_lone and has_fixed_flows and is_given):
+        return -head
+    times = network.loading.changes(built.problem.timings[number].span or 1)
+    demands = np.array([demands_of(network, conditions, time) for time in times])
+    (tank,) = tanks_under(network, conditions)
+    drawn = np.cumsum([0, *(demands.sum(axis=1)[:-1] * np.diff(times))])
+    if not (is_alone := (demands >= 0).all(axis=1)).any():
+        return -head
+    volume = tank.volume(tank.first) - drawn[is_alone].max()
+    head[tank.node] = np.interp(volume, *tank.shape.T[::-1])
+    return _without_losses(network, head, ~case.is_closed)
 
 
 def _without_losses(network: Network, head: Floats, is_usable: Bools) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from wdn_opt.errors import InputError
 from wdn_opt.network.conditions import Conditions, clock, loading_of
-from wdn_opt.network.cycles import cycle_lengths, timer_period, true_cycle
+from wdn_opt.network.cycles import cycle_lengths, timer_period, true_cycle, usual_period
 from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.decisions import ScheduleKeys
@@ -59,7 +59,7 @@ def _timed(
 ) -> Conditions:
     """Where nothing depends on the past, one period is like any other."""
     period, count = cycle_of(config, network), 1
-    stated = _stated_period(keys, config) if keys.repeat else None
+    stated = _stated_period(keys, config, network) if keys.repeat else None
     if keys.repeat:
         period = _repeatable(stated or period, network)
         count = lasting_count(period) if keys.repeat is True else keys.repeat
@@ -96,10 +96,16 @@ def cycle_of(config: Config, network: Network) -> int:
     return true_cycle(network, has_schedules=bool(config.decisions_of(ScheduleKeys)))
 
 
-def _stated_period(keys: LoadCaseKeys, config: Config) -> int | None:
-    """An emergency comes in the period of the first ordinary case that is repeated."""
-    ordinary = [own for own in (keys, *config.load_cases) if own.repeat and not own.is_emergency]
-    return round(ordinary[0].duration * HOUR) if ordinary and ordinary[0].duration else None
+def _stated_period(keys: LoadCaseKeys, config: Config, network: Network) -> int | None:
+    """A number of repeats counts the file's own periods.
+
+    An emergency comes in the period of the first ordinary case that is repeated.
+    """
+    ordinary = (own for own in (keys, *config.load_cases) if own.repeat and not own.is_emergency)
+    first = next(ordinary, keys)
+    if first.duration and not first.is_emergency:
+        return round(first.duration * HOUR)
+    return None if first.repeat is True else usual_period(network)
 
 
 def _repeatable(period: int, network: Network) -> int:
