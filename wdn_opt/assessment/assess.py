@@ -129,7 +129,7 @@ def _checks(
         partial(hazards_in_load_cases, examiner, found.confirmed, name),
     )
     for audit in examiner.audits:
-        subject = (audit.case.advisory or OTHER_HOURS).subject
+        subject = (audit.advisory or OTHER_HOURS).subject
         yield subject, partial(audit_findings, examiner, design, audit, name)
 
 

@@ -1,6 +1,7 @@
 """Whether a feasible design is sound: in its load cases, and as its file runs on in EPANET."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,10 @@ from wdn_opt.assessment.confirmation import confirm
 from wdn_opt.assessment.examiner import StageExaminer
 from wdn_opt.assessment.hazards import NOISE, extremes, hazards, may_have_hazards, real_items
 from wdn_opt.hydraulics.epanet.engine import EpanetEngine
-from wdn_opt.problem.audit import OTHER_HOURS, Audit
+from wdn_opt.problem.audit import OTHER_HOURS
 from wdn_opt.problem.limits import LIMITS
-from wdn_opt.problem.model import LoadCase
-from wdn_opt.problem.scenarios import with_only
+from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.problem.scenarios import at_todays_demand, with_only
 from wdn_opt.progress import stage
 from wdn_opt.results.breaches import Breaches, Missed
 from wdn_opt.results.confirmed import Confirmed
@@ -25,38 +26,39 @@ def hazards_in_load_cases(
     problem = examiner.problem
     for number, found in enumerate(extremes(own)):
         if may_have_hazards(problem, found):
-            existing = examiner.confirmed(problem.choices.existing[None])
-            yield from hazards(problem, found, extremes(existing)[number], name)
+            yield from hazards(problem, found, extremes(examiner.today)[number], name)
 
 
 def audit_findings(
-    examiner: StageExaminer, design: Designs, audit: Audit, name: str
+    examiner: StageExaminer, design: Designs, audit: LoadCase, name: str
 ) -> Iterator[Reservation]:
     """Limits that the config sets on a period are never excused: it asked for them."""
-    problem, role = examiner.problem, audit.case.advisory or OTHER_HOURS
-    own = _run(examiner, design, audit.case)
+    problem, role = examiner.problem, audit.advisory or OTHER_HOURS
+    audited = with_only(problem, [audit])
+    own = _run(examiner, design, audited)
+    today = partial(_run, examiner, problem.choices.existing, at_todays_demand(audited))
     missed, (found,) = own.details[0].breaches.larger_than(NOISE), extremes(own)
     if missed.missed and role is OTHER_HOURS:
-        missed = _unexcused(missed, _run(examiner, problem.choices.existing, audit.today))
+        missed = _unexcused(missed, today())
     if missed.missed:
         yield Reservation(role.heading, f"{name} {role.finding}: {missed.summary}", role.advice)
     elif may_have_hazards(problem, found):
-        (existing,) = extremes(_run(examiner, problem.choices.existing, audit.today))
+        (existing,) = extremes(today())
         for hazard in hazards(problem, found, existing, name):
             finding = f"as its file runs on, {hazard.finding}"
             advice = hazard.advice + ", in a load case with extended = true and repeat = true"
             yield hazard._replace(finding=finding, advice=advice, load_case="")
 
 
-def _run(examiner: StageExaminer, design: Designs, case: LoadCase) -> Confirmed:
+def _run(examiner: StageExaminer, design: Designs, problem: Problem) -> Confirmed:
     """By the file's own options, as a user would."""
 
     @stage("Running the file on")
     def solve() -> Confirmed:
-        problem = with_only(examiner.problem, [case])
         engine = EpanetEngine(problem, is_plain=True)
         return confirm(problem, design[None], threads=1, engine=engine, objectives=["cost"])
 
+    (case,) = problem.load_cases
     return examiner.kept((case.advisory, case.conditions.growth), design, solve)
 
 

@@ -19,10 +19,10 @@ from wdn_opt.hydraulics.epanet.engine import EpanetEngine
 from wdn_opt.hydraulics.epanet.exported import ExportedFiles
 from wdn_opt.metrics.plans import overspending_excess, plan_scores
 from wdn_opt.metrics.scores import COLUMN_OF, EXCESS
-from wdn_opt.problem.audit import Audit, audits
+from wdn_opt.problem.audit import audits
 from wdn_opt.problem.model import Advisory, LoadCase, Problem
 from wdn_opt.problem.plan import Plan
-from wdn_opt.problem.scenarios import advisory_cases, as_sought
+from wdn_opt.problem.scenarios import advisory_cases, as_sought, at_todays_demand
 from wdn_opt.progress import stage
 from wdn_opt.results.confirmed import Confirmed
 
@@ -101,8 +101,19 @@ class StageExaminer:
         return advisory_cases(self.problem)
 
     @cached_property
-    def audits(self) -> list[Audit]:
+    def audits(self) -> list[LoadCase]:
         return audits(self.problem)
+
+    @cached_property
+    def today(self) -> Confirmed:
+        """The existing network, at today's demand."""
+        existing, cases = self.problem.choices.existing[None], self.problem.load_cases
+        if not any(case.conditions.growth for case in cases):
+            return self.confirmed(existing)
+        deadline.current().check()
+        problem = at_todays_demand(self.problem)
+        screen = Screen(problem, self.threads) if self._screen else None
+        return confirm(problem, existing, threads=self.threads, objectives=["cost"], screen=screen)
 
     def remember(self, confirmed: Confirmed) -> None:
         """Of one design, from an earlier sitting."""

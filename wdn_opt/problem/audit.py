@@ -5,9 +5,8 @@ restarted, under a load case's growth. Only timers that the file lists for its d
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
-from wdn_opt.network.conditions import Conditions, demands_of
+from wdn_opt.network.conditions import Conditions
 from wdn_opt.network.cycles import cycle_lengths, timer_period, varies
 from wdn_opt.network.model import Network
 from wdn_opt.problem.conditions import LASTING, can_repeat, cycle_of, lasting_count
@@ -30,22 +29,17 @@ OTHER_HOURS = Advisory(
 _OF_ONE_RUN = {"tank_drawdown", "tank_drawdown_at", "tanks_recover"}
 
 
-class Audit(NamedTuple):
-    case: LoadCase
-    today: LoadCase  # the same without growth, in which the existing network may excuse a finding
-
-
-def audits(problem: Problem) -> list[Audit]:
+def audits(problem: Problem) -> list[LoadCase]:
     """One for each growth among the ordinary load cases, unless one of them is that very run."""
     pairs = list(zip(problem.config.load_cases or [LoadCaseKeys()], problem.load_cases))
     ordinary = [pair for pair in pairs if _is_everyday(pair[1])] or pairs[:1]
     ordinary.sort(key=lambda pair: (not pair[1].conditions.extended, pair[0].multiplier))
-    by_growth: dict[tuple[float, ...], Audit] = {}
+    by_growth: dict[tuple[float, ...], LoadCase] = {}
     for keys, case in ordinary:
         if case.conditions.growth not in by_growth:
             by_growth[case.conditions.growth] = _audit(problem, keys, case)
     stated = [_as_run(case.conditions) for case in problem.load_cases if not case.sweep]
-    return [x for x in by_growth.values() if _as_run(x.case.conditions) not in stated]
+    return [x for x in by_growth.values() if _as_run(x.conditions) not in stated]
 
 
 def _is_everyday(case: LoadCase) -> bool:
@@ -58,7 +52,7 @@ def _as_run(conditions: Conditions) -> Conditions:
     return replace(conditions, until_settled=False)
 
 
-def _audit(problem: Problem, keys: LoadCaseKeys, basis: LoadCase) -> Audit:
+def _audit(problem: Problem, keys: LoadCaseKeys, basis: LoadCase) -> LoadCase:
     """A moment's multiplier stands for a peak, which the patterns now give. A period's stays."""
     network, config = problem.network, problem.config
     is_period = _is_everyday(basis) and basis.conditions.extended
@@ -73,11 +67,8 @@ def _audit(problem: Problem, keys: LoadCaseKeys, basis: LoadCase) -> Audit:
     (case,) = build_load_cases(config.model_copy(update=changes), network, [])
     conditions = _uncut(case.conditions, network, cycle_of(config, network))
     role = LATER_DAYS if is_period else OTHER_HOURS
-    case = replace(
-        case, name=basis.name if is_period else "day", conditions=conditions, advisory=role
-    )
-    today = replace(conditions, growth=tuple(min(x, 1.0) for x in conditions.growth))
-    return Audit(case, replace(case, conditions=today, demand=demands_of(network, today, 0)))
+    name = basis.name if is_period else "day"
+    return replace(case, name=name, conditions=conditions, advisory=role)
 
 
 def _uncut(conditions: Conditions, network: Network, cycle: int) -> Conditions:

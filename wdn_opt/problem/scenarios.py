@@ -13,7 +13,7 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats
 from wdn_opt.network.conditions import clock, demands_of, tanks_under, timing_of
 from wdn_opt.network.model import LinkKind, Network
-from wdn_opt.network.topology import Routes
+from wdn_opt.network.topology import Routes, unsupplied
 from wdn_opt.problem.config.load_cases import Limits
 from wdn_opt.problem.load_cases import build_load_cases
 from wdn_opt.problem.model import Advisory, LoadCase, Problem
@@ -140,6 +140,21 @@ def without_demand(problem: Problem, is_stopped: Bools) -> Problem:
         return _grown(case, problem.network, np.where(nodes, 0.0, 1.0))
 
     return replace(problem, load_cases=tuple(map(stopped, problem.load_cases, is_stopped)))
+
+
+def at_todays_demand(problem: Problem) -> Problem:
+    """Without any growth. What the existing network cannot reach draws nothing."""
+    network, choices = problem.network, problem.choices
+    is_there = (choices.of(choices.diameter, choices.existing) > 0) | ~network.is_pipe
+    is_new = np.zeros(network.junctions, bool)
+    is_new[unsupplied(network, is_there & ~network.is_absent)] = True
+
+    def today(case: LoadCase) -> LoadCase:
+        growth = tuple(min(factor, 1.0) for factor in case.conditions.growth)
+        return replace(case, conditions=replace(case.conditions, growth=growth))
+
+    problem = with_only(problem, map(today, problem.load_cases))
+    return without_demand(problem, np.tile(is_new, (len(problem.load_cases), 1)))
 
 
 def _grown(case: LoadCase, network: Network, factor: Floats | float) -> LoadCase:
