@@ -6,6 +6,7 @@ is not run again. Name networks to try only those.
 """
 
 import ctypes
+import re
 import shutil
 import sys
 import tempfile
@@ -171,6 +172,8 @@ def outcome(task: tuple[Path, bool]) -> list[object]:
         if verdict == "clean":
             inp = found.built.inp()  # with the growth, but with its patterns and timers uncut
             inp = with_growth(inp, run.problem.network, run.problem.load_cases[0].conditions.growth)
+            if re.search(r"SYSTEM\s+TIME", inp.encoded().decode("latin-1"), re.I):
+                inp = found.built.inp(found.built.load_cases[0])  # the toolkit cannot repeat a rule
             (folder / "design.inp").write_bytes(inp.encoded())
             try:
                 opinion = judged(folder, reinforce)

@@ -1,6 +1,6 @@
 """The errors a user can meet, and the phrases that their messages share."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from typing import Any
@@ -43,3 +43,11 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {listing(by_folded.values())}." if by_folded else "There are none."
+
+
+def check_ids(names: Iterable[str] | None, known: Collection[str], kind: str, place: str) -> None:
+    for name in names or ():
+        if name not in known:
+            raise InputError(
+                f"{place}: the network has no {kind} '{name}'. {suggestion(name, known)}"
+            )

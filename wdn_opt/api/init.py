@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from wdn_opt.api.problems import load_problem
+from wdn_opt.assessment.assess import assessed
 from wdn_opt.deadline import Deadline, OutOfTime
 from wdn_opt.errors import InputError
 from wdn_opt.evaluation.workers import Workers
@@ -13,6 +14,7 @@ from wdn_opt.files.writing import write_bytes
 from wdn_opt.network.cycles import true_cycle
 from wdn_opt.problem.model import Problem
 from wdn_opt.progress import phase
+from wdn_opt.results.parts import Part
 from wdn_opt.starter import choices
 from wdn_opt.starter.text import Starter
 from wdn_opt.units import DAY, HOUR
@@ -75,5 +77,8 @@ def _fit(starter: Starter, problem: Problem, time: Deadline) -> None:
             with time.enforced():
                 found = Workers().map(choices.existing, examiners)
             starter.fit(found[0], found[-1], is_whole=not changes, is_late=time.is_overdue)
+            if starter.wants_age and not changes:
+                with time.enforced():
+                    starter.limit_age(assessed(examiners[-1].stages[0], found[-1], {Part.AGE}))
             return
     starter.leave_unfitted()

@@ -21,6 +21,7 @@ from wdn_opt.assessment.hydrants import available_flows
 from wdn_opt.assessment.priorities import priorities
 from wdn_opt.assessment.purposes import purposes
 from wdn_opt.assessment.reservations import evident_reservations, mispriced_energy, throttles
+from wdn_opt.evaluation.ages import ordinary_periods
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.problem.audit import OTHER_HOURS
 from wdn_opt.problem.built import BuiltDesign
@@ -69,7 +70,7 @@ def assessed(examiner: StageExaminer, found: Assessment, parts: Collection[Part]
 
 def _with_checks_and_ages(examiner: StageExaminer, found: Assessment, name: str) -> Assessment:
     """Side by side, since each is a long run of EPANET on one core."""
-    if not water_age.ordinary_periods(found.problem):
+    if not ordinary_periods(found.problem):
         return found
     tasks = partial(_checked, examiner, found, name), partial(_with_part, examiner, found, Part.AGE)
     checked, aged = Workers(examiner.threads).map(lambda task: task(), tasks)
@@ -87,7 +88,8 @@ def _with_part(examiner: StageExaminer, found: Assessment, part: Part) -> Assess
 def _verdict(found: Assessment, name: str) -> Verdict:
     built, confirmed = found.built, found.confirmed
     reservations = [*evident_reservations(built, confirmed, name), *found.checked]
-    if found.meets_limits and not built.is_existing:
+    has_age_limit = any(case.max_mean_age for case in built.problem.load_cases)
+    if found.meets_limits and not (built.is_existing or has_age_limit):
         reservations += water_age.staleness(*found.ages, name)
     reservations += [
         *throttles(built, name),
@@ -169,7 +171,7 @@ def _diagnosis(examiner: StageExaminer, found: Assessment) -> Changes:
 
 def _ages(examiner: StageExaminer, found: Assessment) -> Changes:
     built, existing = found.built, BuiltDesign(found.problem, found.problem.choices.existing)
-    if not water_age.ordinary_periods(found.problem):
+    if not ordinary_periods(found.problem):
         return {}
     if tanks := water_age.spilling_tanks(built, found.confirmed):
         return {"age_remark": water_age.remark_on_spilling(tanks)}
@@ -179,7 +181,7 @@ def _ages(examiner: StageExaminer, found: Assessment) -> Changes:
             design, examiner.confirmed(design.options[None])
         ):
             return None
-        return examiner.kept(Part.AGE, design.options, lambda: water_age.water_age(design))
+        return examiner.kept(Part.AGE, design.options, lambda: water_age.reported_age(design))
 
     if not found.confirmed.is_solved[0]:
         return {}
@@ -210,7 +212,8 @@ def _hydrants(examiner: StageExaminer, found: Assessment) -> Changes:
         return {}
     deadline.current().check()
     evaluator = examiner.quick_evaluator
-    return {"fire_flows": available_flows(evaluator, found.built, is_feasible=found.meets_limits)}
+    all_hold = found.meets_limits and not sum(found.backlog)
+    return {"fire_flows": available_flows(evaluator, found.built, is_feasible=all_hold)}
 
 
 def _bursts(examiner: StageExaminer, found: Assessment) -> Changes:

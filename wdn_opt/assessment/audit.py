@@ -59,7 +59,7 @@ def _run(examiner: StageExaminer, design: Designs, problem: Problem) -> Confirme
         return confirm(problem, design[None], threads=1, engine=engine, objectives=["cost"])
 
     (case,) = problem.load_cases
-    return examiner.kept((case.advisory, case.conditions.growth), design, solve)
+    return examiner.kept((case.advisory, str(case.conditions)), design, solve)
 
 
 def _unexcused(breaches: Breaches, existing: Confirmed) -> Breaches:

@@ -19,7 +19,8 @@ from wdn_opt.results.parts import Hopeless
 
 _FEW = 25  # junctions; more that fail without proof are no local accident
 _BRISK = 1.5  # m/s: a pipe that runs faster loses head that a wider one would keep
-_NARROW = "short even with the largest pipes on offer"
+_NARROW, _TOO_HIGH = "short even with the largest pipes on offer", "too high for its sources"
+_DRAW_A_PROJECT = "Draw a booster or a higher tank in EPANET, and offer it as a project"
 
 
 def beyond_help(built: BuiltDesign, tried: Confirmed) -> list[Hopeless]:
@@ -44,7 +45,7 @@ def beyond_help(built: BuiltDesign, tried: Confirmed) -> list[Hopeless]:
             reason = (
                 _NARROW if to_gain > -spare[number, node] else "short even with much larger pipes"
             )
-            reason = "too high for its sources" if is_proven[node] else reason
+            reason = _TOO_HIGH if is_proven[node] else reason
             reason = "a pump's suction" if node in suctions else reason
             pressure = float(best[node] / problem.unit["pressure"])
             facts = pressure, bool(is_proven[node]), bool(network.has_demand[node])
@@ -70,8 +71,11 @@ def in_words(hopeless: list[Hopeless]) -> list[str]:
             f"Junction {listing(ids)} is {reason}", "Offer larger sizes, or let more pipes change"
         )
         if reason == _NARROW
-        else f"{'No' if is_proven else 'It is likely that no'} pipe can help {listing(ids)}: "
-        + reason
+        else Finding(
+            f"{'No' if is_proven else 'It is likely that no'} pipe can help {listing(ids)}: "
+            f"{reason}",
+            _DRAW_A_PROJECT if reason == _TOO_HIGH else "",
+        )
         for (is_proven, reason), ids in groups.items()
     ]
 

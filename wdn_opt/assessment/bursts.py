@@ -28,7 +28,7 @@ _MOST_TRACING = 1e8  # places times links, about ten seconds
 @stage("Shutting each segment off")
 def bursts(examiner: StageExaminer, built: BuiltDesign, segments: Segments) -> Bursts:
     problem, network, case = built.problem, built.network, _at_the_peak(built.problem)
-    is_built = ((built.diameter > 0) | ~network.is_pipe) & ~network.is_absent
+    is_built = built.is_present
     beyond, demand = CutOff(segments, is_built & ~case.is_closed), case.demand.clip(0)
     closures = Closures(with_only(problem, [case]), examiner.quick_engine, "power")
     found = closures.deliveries(built.options[None], Workers(examiner.threads))
@@ -82,7 +82,7 @@ def _takes_out(built: BuiltDesign, segments: Segments, links: Ints, nodes: Ints)
     """Those inside it, and those whose every link it closes."""
     network = built.network
     is_open = ~segments.closed_with(links, nodes)
-    is_open &= ~network.is_absent & ((built.diameter > 0) | ~network.is_pipe)
+    is_open &= built.is_present
     has_inflow = built.load_cases[0].demand < 0
     ends = np.bincount(segments.ends[is_open].ravel(), minlength=len(network.node_ids))
     for node in network.junctions + np.flatnonzero(ends[network.junctions :] == 0):

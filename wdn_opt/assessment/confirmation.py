@@ -13,13 +13,17 @@ from wdn_opt.assessment.trace import Tracer
 from wdn_opt.assessment.worst import NOTICEABLE, WorstBreaches
 from wdn_opt.compiled.blocks import by_design
 from wdn_opt.evaluation import feasibility
+from wdn_opt.evaluation.ages import age_limits, mean_ages
 from wdn_opt.evaluation.evaluator import CUT_OFF_WEIGHT, Evaluator, Piece
-from wdn_opt.hydraulics.engine import FIRST_HEAD, POWER, STORAGE_ROWS, Engine, Solution, Steps
+from wdn_opt.hydraulics.engine import FIRST_HEAD, LEAK, POWER, STORAGE_ROWS, Engine, Solution, Steps
+from wdn_opt.metrics.age import age_excess
+from wdn_opt.metrics.backlog import missed_by_scenario
 from wdn_opt.metrics.measures import Measure
 from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL
 from wdn_opt.metrics.storage import unaccounted_water
 from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.topology import unsupplied
+from wdn_opt.problem.backlog import Count, as_waived
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.scenarios import without_demand
@@ -47,8 +51,7 @@ def confirm(
         "closing_engine": closing_engine,
     }
     evaluator = Evaluator(problem, engine, law="fixed", **how)
-    is_laid = (problem.choices.of(problem.choices.diameter, designs) > 0) | ~problem.network.is_pipe
-    unserved = evaluator.supply.unserved(is_laid)
+    unserved = evaluator.supply.unserved(problem.choices.are_present(designs))
     if not (unserved.any() and isinstance(engine, str)):
         nobody = np.zeros(unserved.shape[1:], bool)
         return _confirmed(problem, evaluator, designs, scenarios, nobody, screen)
@@ -81,8 +84,11 @@ def _confirmed(
         tally.cut_off(number, unserved[number])
     # Only EPANET's steps show a junction that is cut off for a while, or water that it has made.
     found.scores[~found.is_solved, EXCESS] += CUT_OFF_WEIGHT
+    _check_ages(problem, evaluator, tally)
+    waivers = evaluator.waivers
+    counts = waivers.counts(tally.by_scenario, scenarios) if waivers else [Count()] * len(designs)
     for row, notes in enumerate(tally.notes):
-        found.details[row] = notes.details
+        found.details[row] = notes.details(counts[row])
     for number in np.unique(case):
         is_sweep = problem.load_cases[number].sweep is not None
         limited = tally.by_scenario[:, (case == number) & ((incident != NONE) == is_sweep)]
@@ -91,9 +97,20 @@ def _confirmed(
             axis=1
         )
     found.case_scores[:, case[incident == NONE], ENTROPY:] = tally.by_scenario[
-        :, incident == NONE, ENTROPY:
+        :, incident == NONE, ENTROPY:COLUMNS
     ]
     return judged(found, found.scores)
+
+
+def _check_ages(problem: Problem, evaluator: Evaluator, tally: "_Tally") -> None:
+    found = tally.confirmed
+    rows = np.flatnonzero(found.has_converged)
+    for number, limit in age_limits(problem).items():
+        ages = mean_ages(problem, number, found.designs[rows], evaluator.workers)
+        found.scores[rows, EXCESS] += age_excess(ages, limit)
+        for row, age in zip(rows, ages):
+            measure = Measure(np.full((1, 1), age), limit, ids=("",))
+            tally.notes[row].worst.note(number, "max_mean_age", np.array([NONE]), measure)
 
 
 def _solve_screened(
@@ -144,16 +161,15 @@ class _Notes:
         self.built, self.worst = built, WorstBreaches(built)
         self.tracers: dict[int, Tracer] = {}
 
-    @property
-    def details(self) -> Details:
+    def details(self, backlog: Count) -> Details:
         traces = {number: tracer.trace for number, tracer in self.tracers.items()}
-        return Details(self.built, self.worst.breaches, traces)
+        return Details(self.built, replace(self.worst.breaches, backlog=backlog), traces)
 
     def tracer(self, number: int) -> Tracer:
         if number not in self.tracers:
             network, case = self.built.network, self.built.load_cases[number]
             is_dry = np.zeros(network.junctions, bool)
-            is_dry[unsupplied(network, ~network.is_pipe | (self.built.diameter > 0))] = True
+            is_dry[unsupplied(network, self.built.is_present)] = True
             self.tracers[number] = Tracer(network, case, is_dry & (case.demand == 0))
         return self.tracers[number]
 
@@ -172,7 +188,7 @@ class _Tally:
             threading.Lock(),
         )
         nodes, links = (*shape, len(network.node_ids)), (*shape, len(network.link_ids))
-        self.by_scenario = np.empty((len(designs), scenarios, COLUMNS))
+        self.by_scenario = np.zeros((len(designs), scenarios, evaluator.columns))
         self._worst: dict[tuple[int, int], tuple[Any, ...]] = {}
         self.notes = [_Notes(BuiltDesign(problem, design)) for design in designs]
         self.confirmed = Confirmed(
@@ -194,6 +210,7 @@ class _Tally:
             first_head=np.zeros((*shape, len(network.tanks))),
             last_head=np.full(nodes, np.inf),
             power=np.zeros(shape),
+            leak=np.zeros(shape),
             ordinary_flow=np.empty((len(designs), len(problem.ordinary_cases), links[-1])),
         )
 
@@ -226,7 +243,7 @@ class _Tally:
             notes.tracer(number).add(steps)
             arrays["storage"] = np.zeros((1, STORAGE_ROWS, len(network.tanks)))
             arrays["storage"][0, FIRST_HEAD] = found.first_head[row, number]
-            stated = self._problem.load_cases[number]
+            stated = as_waived(self._problem.load_cases[number], NONE)
             notes.worst.note_states(number, stated, time, arrays, is_thirsty, of_period=False)
 
     def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
@@ -263,18 +280,19 @@ class _Tally:
         )
         with self._lock:
             self._widen(at, extremes, np.zeros(0, bool))
-            self.by_scenario[piece.rows[:, None], piece.places] = scores
+            self.by_scenario[piece.rows[:, None], piece.places, :COLUMNS] = scores
 
     def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""
         problem, found, notes = self._problem, self.confirmed, self.notes[at[0]]
         case = self._solved[at[1]]
         if incident == NONE and at[1] in problem.ordinary_cases:
-            found.power[at] = solution.pumping[POWER]
+            found.power[at], found.leak[at] = solution.pumping[[POWER, LEAK]]
             found.ordinary_flow[at[0], problem.ordinary_cases.searchsorted(at[1])] = solution.flow
             if case.sweep:
                 return
-        case = case.scenario(problem.network, incident)
+        fire = NONE if notes.built.lacks_hydrant(case, incident) else incident
+        case = as_waived(case.scenario(problem.network, fire), fire)
         if problem.network.tanks and solution.converged:
             self._add_tanks(at, solution)
         is_thirsty = self._stranded(solution.tight_flow[None])[0] & (case.demand != 0)
@@ -289,7 +307,7 @@ class _Tally:
         if is_traced:
             notes.worst.excuse(at[1], np.isinf(solution.lowest_head))
         spare = solution.lowest_head[: len(case.min_head)] - case.min_head
-        rank = is_thirsty.any(), scores[DEFICIT] + scores[EXCESS], -spare.min(), -incident
+        rank = is_thirsty.any(), missed_by_scenario(scores), -spare.min(), -incident
         if at not in self._worst or rank > self._worst[at]:
             self._worst[at], found.incident[at] = rank, incident
             found.head[at], found.flow[at] = solution.head, solution.flow

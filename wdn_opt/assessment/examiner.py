@@ -108,7 +108,7 @@ class StageExaminer:
     def today(self) -> Confirmed:
         """The existing network, at today's demand."""
         existing, cases = self.problem.choices.existing[None], self.problem.load_cases
-        if not any(case.conditions.growth for case in cases):
+        if not any(case.conditions.growth or case.backlog for case in cases):
             return self.confirmed(existing)
         deadline.current().check()
         problem = at_todays_demand(self.problem)

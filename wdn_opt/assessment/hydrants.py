@@ -53,6 +53,7 @@ def available_flows(evaluator: Evaluator, built: BuiltDesign, *, is_feasible: bo
         rows += [
             (case.name, ids[node], round(needed / unit, 9), available / unit, ids[limiting], holds)
             for node, (needed, available, limiting, holds) in least.items()
+            if not built.is_on_unbuilt_works[node]
         ]
     return Hydrants(
         pd.DataFrame(rows, columns=HYDRANT_COLUMNS), [ids[node] for node in sorted(set_aside)]
@@ -95,6 +96,7 @@ class _Fires:
     def weakest(self, is_feasible: bool) -> dict[int, tuple[float, float, int, float]]:
         """By hydrant: the flow needed and available, the limiting node, and the minutes."""
         fires, incidents = self._fires, np.flatnonzero(self._fires.hydrant != NONE)
+        incidents = incidents[~self._built.is_on_unbuilt_works[fires.hydrant[incidents]]]
         available, limiting, sucks = self._available(incidents)
         if is_feasible:  # EPANET has drawn the needed flow, and it has the last word
             available = available.clip(fires.flow)

@@ -12,7 +12,9 @@ from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Piece
 from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.metrics.backlog import missed_by_scenario
 from wdn_opt.metrics.scores import DEFICIT, EXCESS, UNSOLVED
+from wdn_opt.problem.backlog import allowed_backlog
 from wdn_opt.problem.decisions import nearest_to_existing
 from wdn_opt.problem.model import NONE
 from wdn_opt.progress import stage
@@ -42,6 +44,8 @@ def priorities(evaluator: Evaluator, design: Designs, projects: dict[int, Projec
     designs, order = _greedy(evaluator, start, design, projects, required)
     junctions, hydrants, others = (x > _NOTICEABLE for x in _breaches(evaluator, designs, required))
     holds = np.hstack([junctions, hydrants, others]).sum(axis=1) == 0
+    if allowed_backlog(problem):
+        holds = is_feasible(evaluator(designs, required), _NOTICEABLE)
     if len(advisory):  # or the projects that make it last would seem needless
         holds[holds] = is_feasible(evaluator(designs[holds], advisory), _NOTICEABLE)
     cost = [0.0, *(projects[number].cost for number in order)]
@@ -72,7 +76,7 @@ def _greedy(
         return design
 
     problem, designs, order = evaluator.problem, [start], list[int]()
-    missed = evaluator.by_scenario(start[None], scenarios)[0][:, [DEFICIT, EXCESS]].sum(axis=1)
+    missed = missed_by_scenario(evaluator.by_scenario(start[None], scenarios)[0])
     scenarios = scenarios[(missed > _NOTICEABLE) | (missed == missed.max())]
     work = len(problem.network.link_ids) * problem.steps[scenarios[:, 0]].sum()
     tried = max(LANES - 1, int(_AFFORDABLE / work / max(len(projects), 1)))
@@ -122,7 +126,11 @@ def _breaches(evaluator: Evaluator, designs: Designs, scenarios: Ints) -> list[F
             beyond[deficit >= UNSOLVED] = UNSOLVED * case.is_checked
             rows, burns = piece.rows, fire != NONE
             with lock:
-                np.maximum.at(hydrants, (rows[burns], fire[burns]), (deficit + excess)[burns])
+                np.maximum.at(
+                    hydrants,
+                    (rows[burns], fire[burns]),
+                    missed_by_scenario(scores[:, column])[burns],
+                )
                 np.maximum.at(junctions, rows[~burns], beyond[~burns])
                 np.maximum.at(others[:, number], rows[~burns], excess[~burns])
 

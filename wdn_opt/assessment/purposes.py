@@ -10,7 +10,7 @@ from wdn_opt.assessment.worst import WorstBreaches
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.evaluator import Evaluator, Piece
 from wdn_opt.hydraulics.engine import Solution
-from wdn_opt.metrics.scores import DEFICIT, EXCESS
+from wdn_opt.metrics.backlog import missed_by_scenario
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.decisions import leaving_option, nearest_to_existing
 from wdn_opt.problem.limits import LIMITS
@@ -33,6 +33,8 @@ def purposes(evaluator: Evaluator, design: Designs, projects: list[Project]) -> 
     trials = [_without(problem, design, project) for project in projects]
     missed = _limits_missed(evaluator, built, np.array([trial.design for trial in trials]))
     aims = problem.config.objectives[1:] or (["pumping cost"] if problem.config.energy else [])
+    aims += ["leakage"] if problem.leak_price else []
+    aims += ["the water's age"] if any(case.max_mean_age for case in problem.load_cases) else []
     other_aims = f"{' or '.join(aims)}, as " if aims else ""
     return [
         "supply to its junctions, at the smallest size"
@@ -62,12 +64,12 @@ def _without(problem: Problem, design: Designs, project: Project) -> Trial:
 def _limits_missed(evaluator: Evaluator, built: BuiltDesign, trials: Designs) -> list[str]:
     """By trial: the limit in the scenario that it worsens most, or nothing."""
     scenarios, lock = built.problem.scenarios[built.problem.sets_limits], threading.Lock()
-    before = evaluator.by_scenario(built.options[None], scenarios)[0][:, [DEFICIT, EXCESS]].sum(1)
+    before = missed_by_scenario(evaluator.by_scenario(built.options[None], scenarios)[0])
     worst: dict[int, tuple[float, int, Solution]] = {}
 
     def keep_worst(piece: Piece, scores: Floats, solution: Solution) -> None:
         places = np.broadcast_to(piece.places, scores.shape[:2])
-        worse = scores[..., DEFICIT] + scores[..., EXCESS] - before[places]
+        worse = missed_by_scenario(scores) - before[places]
         for row, column in np.argwhere(worse > _NOTICEABLE).tolist():
             rank, trial = (worse[row, column], -places[row, column]), int(piece.rows[row])
             with lock:

@@ -23,12 +23,26 @@ _NO_FLOW = 1e-5  # m3/s, in a pump: a hundredth of the smallest that a town has
 def evident_reservations(built: BuiltDesign, confirmed: Confirmed, name: str) -> list[Reservation]:
     """Those that take no more solving. `confirmed` holds one design."""
     found = [*_unfought_fires(built), *_unchecked(built), *_strained_pumps(built, confirmed, name)]
+    found += _backlog(confirmed, name)
     for number in np.flatnonzero(built.problem.runs_through_time).tolist():
         found += [
             *_waived_tanks(built, number),
             *_failing_tanks(built, confirmed, number, name),
         ]
     return found
+
+
+def _backlog(confirmed: Confirmed, name: str) -> Iterator[Reservation]:
+    counts = confirmed.details[0].breaches.backlog._asdict()
+    words = [
+        f"{n:,} {noun.removesuffix('s') if n == 1 else noun}" for noun, n in counts.items() if n
+    ]
+    if words and confirmed.is_feasible[0]:
+        yield Reservation(
+            "Some of today's failures remain",
+            f"{name} leaves {' and '.join(words)} short of pressure, as the backlog allows",
+            meaning="None is worse than today",
+        )
 
 
 def _waived_tanks(built: BuiltDesign, number: int) -> Iterator[Reservation]:

@@ -74,6 +74,7 @@ def _is_screened(problem: Problem, case: LoadCase) -> bool:
 
 
 def _stricter(case: LoadCase) -> LoadCase:
+    case = replace(case, backlog=None)  # what a backlog forgives is for EPANET to solve
     if not (sweep := case.sweep):
         return case
     bounds = {

@@ -13,7 +13,7 @@ from wdn_opt.arrays import Bools, Floats
 from wdn_opt.assessment.head_bounds import highest_heads
 from wdn_opt.errors import listing
 from wdn_opt.findings import Finding
-from wdn_opt.network.conditions import demands_of, tanks_under
+from wdn_opt.network.conditions import demands_of, drawing_water, tanks_under
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.network.topology import islands
@@ -210,11 +210,7 @@ def _most_supply(built: BuiltDesign, number: int, is_inside: Bools) -> float:
     if has_reservoir or has_breaker or network.power_law or len(network.emitters.node):
         return np.inf
     limits, stored = built.load_cases[number].tanks, 0.0
-    sinks = [
-        *case.min_head[
-            inside & network.drawing_water(case.conditions.extra_demand, case.conditions.growth)
-        ]
-    ]
+    sinks = [*case.min_head[inside & drawing_water(network, case.conditions)]]
     for tank, least, fall in zip(
         tanks_under(network, case.conditions), limits.least_head, limits.greatest_fall
     ):

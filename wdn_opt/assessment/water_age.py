@@ -2,38 +2,32 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
-from wdn_opt.errors import InputError, listing
-from wdn_opt.hydraulics.epanet.age import hourly_ages
-from wdn_opt.network.edits import with_stub
-from wdn_opt.network.inp import InpFile
-from wdn_opt.network.model import LinkKind, Network
+from wdn_opt.errors import listing
+from wdn_opt.evaluation.ages import ordinary_periods, water_age
+from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.problem.model import Problem
 from wdn_opt.problem.tanks import EMPTY
 from wdn_opt.progress import stage
 from wdn_opt.results.confirmed import Confirmed
 from wdn_opt.results.parts import WaterAge
 from wdn_opt.results.verdict import Reservation
-from wdn_opt.units import DAY, HOUR
 
 AGE = "Water age"
-_SETTLED = 0.05  # of the mean age, gained from one day to the next: pumps' cycles move it as much
 _MUCH_WORSE, _MUCH_OLDER = 1.25, 3.0  # times the existing age, and hours more: beyond a day's swing
 
 
 @stage("Finding the water's age")
-def water_age(built: BuiltDesign) -> WaterAge | None:
-    """None if EPANET cannot finish the period."""
-    try:
-        return _age(built, ordinary_periods(built.problem)[0])
-    except InputError:
-        return None
+def reported_age(built: BuiltDesign) -> WaterAge | None:
+    """That of the first ordinary period."""
+    return water_age(built, ordinary_periods(built.problem)[0])
+
+
+def much_older(hours: float) -> float:
+    return max(_MUCH_WORSE * hours, hours + _MUCH_OLDER)
 
 
 def staleness(own: WaterAge | None, drawn: WaterAge | None, name: str) -> Iterator[Reservation]:
-    if own and drawn and own.mean > max(_MUCH_WORSE * drawn.mean, drawn.mean + _MUCH_OLDER):
+    if own and drawn and own.mean > much_older(drawn.mean):
         yield Reservation(
             "The water grows older",
             f"{name} makes the water much older: {own.mean:.1f} hours on average, against "
@@ -81,44 +75,3 @@ def spilling_tanks(built: BuiltDesign, confirmed: Confirmed) -> list[str]:
     highest = confirmed.highest_head[0, ordinary_periods(built.problem)[0]]
     tanks = built.network.built_tanks.items()
     return [name for name, x in tanks if x.overflows and highest[x.node] > x.full - EMPTY]
-
-
-def _with_volume_behind_check_valves(inp: InpFile, network: Network) -> InpFile:
-    """In EPANET, water passes a pipe with a check valve in no time. So the valve gets a stub."""
-    names = {line.fields[0] for line in inp.rows("PIPES") if line.words[6:][-1:] == ["CV"]}
-    inp = inp.edited("PIPES", lambda x: x.with_field(-1, "Open") if x.fields[0] in names else x)
-    stubs = set()
-    for name in sorted(names):
-        inp, stub = with_stub(inp, network, name, at_end=False)
-        stubs.add(stub)
-    return inp.edited("PIPES", lambda x: x.with_field(6, "CV") if x.fields[0] in stubs else x)
-
-
-def ordinary_periods(problem: Problem) -> list[int]:
-    return [
-        number
-        for number, case in enumerate(problem.load_cases)
-        if problem.runs_through_time[number] and case.conditions.is_ordinary and not case.sweep
-    ]
-
-
-def _age(built: BuiltDesign, number: int) -> WaterAge | None:
-    network, case, timing = built.network, built.load_cases[number], built.problem.timings[number]
-    found = hourly_ages(
-        _with_volume_behind_check_valves(built.inp(case), network), network.junctions, timing
-    )
-    last_two_days = [ages for ages in found if ages.time > timing.end - 2 * DAY]
-    if not last_two_days or last_two_days[-1].time <= timing.end - HOUR:
-        return None
-    time, demand, hours = map(np.array, zip(*last_two_days))
-    is_last = time > timing.end - DAY
-    if not demand[is_last].any():
-        return None
-    mean, before = (
-        (demand * hours)[rows].sum() / max(demand[rows].sum(), 1e-30)
-        for rows in (is_last, ~is_last)
-    )
-    oldest = (hours * (demand > 0))[is_last].max(axis=0)
-    has_settled = bool(mean - before <= _SETTLED * mean) or oldest.max() < timing.end / HOUR / 2
-    node = network.node_ids[oldest.argmax()]
-    return WaterAge(case.name, mean, oldest.max(), node, timing.end / HOUR, bool(has_settled))

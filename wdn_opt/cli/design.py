@@ -254,9 +254,12 @@ def _print_run(result: "wdn_opt.Run") -> None:
     if result.needs_no_work and len(rows) > 1:
         print("\nNo work is needed to meet the limits: design 1 is the existing network.")
     _print_work(result, min(result.headlines.values()))
-    if "kwh_per_day" in rows[0]:
-        first = rows[min(result.headlines.values()) - 1]
-        price = f"{figure(first['mean_price'], 3)} {result.problem.money}"
+    first = rows[min(result.headlines.values()) - 1]
+    if "leakage" in first:
+        lost = f"{first['leakage']:,.0f} {result.problem.unit_name('volume')} a day"
+        print(f"\nDesign {first['design']} loses {lost} by leakage{result.problem.stage.when()}.")
+    if first.get("kwh_per_day"):
+        price = f"{figure(first['mean_price'], 3)} {result.problem.config.units.currency}"
         print(
             f"\nDesign {first['design']} pumps with {first['kwh_per_day']:,.0f} kWh a day, at a "
             f"mean price of {price.strip()} a kWh."
@@ -312,12 +315,22 @@ def _print_warnings(result: "wdn_opt.Run") -> None:
 
 
 def _print_work(result: "wdn_opt.Run", number: int) -> None:
-    from wdn_opt.output.plans import baseline_summary, priority_table, stage_summary
+    from wdn_opt.output.plans import (
+        backlog_summary,
+        baseline_summary,
+        priority_table,
+        stage_summary,
+    )
 
-    money = dict.fromkeys(("capital", "budget", "present worth", "energy"), ",.0f")
-    formats = money | dict.fromkeys(("year", "growth", "bears growth"), "g")
+    money = dict.fromkeys(("capital", "budget", "present worth", "energy", "leakage cost"), ",.0f")
+    formats = money | dict.fromkeys(("year", "growth", "bears growth", "allowed"), "g")
+    formats[f"leakage a day ({result.problem.unit_name('volume')})"] = ",.0f"
     for title, table in (
         (f"The stages of design {number}", stage_summary(result, number)),
+        (
+            "Junctions and hydrants that lack pressure today, and still do",
+            backlog_summary(result, number),
+        ),
         ("Other ways to plan", baseline_summary(result)),
     ):
         if len(table):
@@ -342,6 +355,7 @@ def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
         {name: row[name] for name in ("", "design") if name in row}
         | {cost: row["cost"]}
         | {name: row[name] for name in ("capital", "energy") if name in row}
+        | ({"leakage cost": row["leakage_cost"]} if "leakage_cost" in row else {})
         | ({"carbon (t)": row["carbon"] / 1000} if "carbon" in row else {})
         | {name: row[name] for name in benefits if name in row}
         | {
@@ -352,5 +366,12 @@ def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
     ]
     print_table(
         rows,
-        {cost: ",.0f", "capital": ",.0f", "energy": ",.0f", "carbon (t)": ",.1f", spare: ".2f"},
+        {
+            cost: ",.0f",
+            "capital": ",.0f",
+            "energy": ",.0f",
+            "leakage cost": ",.0f",
+            "carbon (t)": ",.1f",
+            spare: ".2f",
+        },
     )

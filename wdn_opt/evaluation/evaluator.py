@@ -21,6 +21,9 @@ from wdn_opt.hydraulics.engine import DemandLaw, Engine, Solution, Steps, Watche
 from wdn_opt.hydraulics.native.engine import NativeEngine
 from wdn_opt.hydraulics.native.setup import build_system
 from wdn_opt.hydraulics.sensitivity.estimates import Sensitivities
+from wdn_opt.metrics.age import AgeBound, age_excess, estimated_age
+from wdn_opt.metrics.backlog import Waivers
+from wdn_opt.metrics.measures import outcome_of
 from wdn_opt.metrics.scores import (
     COLUMNS,
     DEFICIT,
@@ -31,6 +34,7 @@ from wdn_opt.metrics.scores import (
     Scorer,
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
+from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Problem
 
 Result = TypeVar("Result")
@@ -103,6 +107,12 @@ class Evaluator:
         objectives = objectives or problem.config.objectives
         self.scorer, self.closures = Scorer(problem, objectives), None
         self.supply = Supply(problem)
+        has_backlog = any(case.backlog for case in problem.load_cases)
+        self.waivers = Waivers(problem) if has_backlog else None
+        self.columns = COLUMNS + (self.waivers.columns if self.waivers else 0)  # by scenario
+        self.age_bounds: dict[int, AgeBound] = {}  # by load case. Without one, age is not scored
+        existing = BuiltDesign(problem, problem.choices.existing)
+        self._may_lack = np.append(existing.is_on_unbuilt_works, False)  # by hydrant, or NONE
         self._worth_closing = UNSOLVED if "deficit" in objectives else _NEARLY_FEASIBLE
         if "failure_tolerance" in objectives and "failure_tolerance" in problem.config.objectives:
             self.closures = Closures(problem, closing_engine or self.engine.name)
@@ -115,7 +125,9 @@ class Evaluator:
         self, designs: Designs, by_scenario: Floats, scenarios: Ints, *, tolerance: bool = True
     ) -> Floats:
         """Failure tolerance is slow, so designs far from feasible skip it."""
-        scores = self.scorer.joined(designs, by_scenario, scenarios)
+        scores = self.scorer.joined(designs, by_scenario[..., :COLUMNS], scenarios)
+        if self.waivers:
+            scores[:, EXCESS] += self.waivers.excess(by_scenario, scenarios)
         rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < self._worth_closing)
         if self.closures and tolerance and len(rows):
             with deadline.lifted():  # these designs have been paid for
@@ -147,13 +159,13 @@ class Evaluator:
 
     def by_scenario(self, designs: Designs, scenarios: Ints) -> Floats:
         """[design, scenario, column], with only the pumping as the cost."""
-        scores = _unsolved(len(designs), len(scenarios))
+        scores = _unsolved(len(designs), len(scenarios), self.columns)
         self.each(designs, scenarios, lambda piece, found, _: _put(scores, piece, found))
         return scores
 
     def with_extremes(self, designs: Designs, scenarios: Ints) -> tuple[Floats, Floats]:
         """Also heads by [design, lowest or highest, load case, node]. NaN in a sweep."""
-        scores, problem = _unsolved(len(designs), len(scenarios)), self.problem
+        scores, problem = _unsolved(len(designs), len(scenarios), self.columns), self.problem
         shape = len(designs), 2, len(problem.load_cases), len(problem.network.node_ids)
         heads = np.full(shape, np.nan)
 
@@ -177,7 +189,7 @@ class Evaluator:
         is_extended = np.array([cases[case].conditions.extended for case in scenarios[:, 0]])
         first = np.cumsum(1 + is_extended) - 1 - is_extended
         by_scenario, moments = (
-            _unsolved(len(designs), len(scenarios)),
+            _unsolved(len(designs), len(scenarios), self.columns),
             np.repeat(scenarios, 1 + is_extended, axis=0),
         )
         head, flow, lowest = (
@@ -200,6 +212,8 @@ class Evaluator:
         for peak in first[is_extended]:
             is_lower = head[:, peak] <= head[:, peak + 1]
             lowest[:, peak][~is_lower] = lowest[:, peak + 1][is_lower] = np.inf
+        if self.waivers:
+            self.waivers.forgive(lowest, moments, designs, by_scenario, scenarios)
         return Simulation(
             self.joined(designs, by_scenario, scenarios, tolerance=tolerance),
             head,
@@ -298,6 +312,9 @@ class Evaluator:
         cases = [self.problem.load_cases[case] for case in piece.cases]
         if piece.incidents is not None:
             incidents = cases[0].incidents_of(piece.incidents)
+            if self._may_lack[incidents.hydrant].any():
+                is_absent = self.problem.choices.equipment.fittings(chunk).is_absent
+                incidents = self.supply.without_absent_fires(incidents, is_absent)
         is_watched = watcher and any(case.is_period for case in cases)
         samples = self._samples(piece) if with_samples else 0
         solution = self.engine.solve(
@@ -307,7 +324,18 @@ class Evaluator:
         if self.drift is not None and self.drift[:, piece.cases].any():
             solution.lowest_head[:] += self.drift[0, piece.cases, :, None]
             solution.highest_head[:] += self.drift[1, piece.cases, :, None]
-        scores = self.scorer.by_case(chunk, solution, piece.cases, incidents)
+        if self.waivers:
+            numbers = np.full(len(chunk), NONE) if piece.incidents is None else piece.incidents
+            lenient, owed = self.waivers.applied(solution, piece.cases, numbers)
+            scores = np.dstack([self.scorer.by_case(chunk, lenient, piece.cases, incidents), owed])
+        else:
+            scores = self.scorer.by_case(chunk, solution, piece.cases, incidents)
+        for column, number in enumerate(piece.cases.tolist() if self.age_bounds else ()):
+            if bound := self.age_bounds.get(number):
+                outcome = outcome_of(self.problem, number, chunk, solution, column)
+                scores[:, column, EXCESS] += age_excess(
+                    estimated_age(outcome, bound.horizon), bound.hours
+                )
         if cut_off is not None:
             scores[..., EXCESS] += CUT_OFF_WEIGHT * by_design(cut_off, len(chunk))
         return scores, solution
@@ -352,8 +380,8 @@ class Evaluator:
         return [np.arange(first, min(first + rows, count)) for first in range(0, count, rows)]
 
 
-def _unsolved(designs: int, scenarios: int) -> Floats:
-    scores = np.zeros((designs, scenarios, COLUMNS))
+def _unsolved(designs: int, scenarios: int, columns: int) -> Floats:
+    scores = np.zeros((designs, scenarios, columns))
     scores[..., DEFICIT:ENTROPY] = UNSOLVED
     return scores
 

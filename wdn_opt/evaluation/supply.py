@@ -10,8 +10,9 @@ from wdn_opt.compiled import kernel
 from wdn_opt.compiled.blocks import lane_array
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.hydraulics.engine import Solution
+from wdn_opt.network.conditions import drawing_water
 from wdn_opt.network.topology import islands
-from wdn_opt.problem.model import Incidents, LoadCase, Problem
+from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem
 
 
 class Supply:
@@ -46,6 +47,13 @@ class Supply:
             return np.zeros((len(is_laid), *self._draws.shape), bool)
         is_fed = self._fed(1.0 * (is_laid[:, None] & ~self._is_closed)[..., None])
         return ~is_fed[:, :, self._island[: self._network.junctions], 0] & self._draws
+
+    def without_absent_fires(self, incidents: Incidents, is_absent: Bools) -> Incidents:
+        """A hydrant on works that are not built is not checked. `is_absent` is by [row, link]."""
+        is_fed = self._fed((~is_absent[:, None, :, None]).astype(float))[:, 0, :, 0]
+        is_there = is_fed[np.arange(len(is_fed)), self._island[incidents.hydrant]]
+        hydrant = np.where(is_there, incidents.hydrant, NONE)
+        return incidents._replace(hydrant=hydrant, flow=incidents.flow * is_there)
 
     def without_dry(
         self, solution: Solution, cases: Ints, incidents: Incidents | None
@@ -85,7 +93,7 @@ class Supply:
 
     def _drawing(self, case: LoadCase) -> Bools:
         conditions = case.conditions
-        at_times = self._network.drawing_water(conditions.extra_demand, conditions.growth)
+        at_times = drawing_water(self._network, conditions)
         draws = (case.demand != 0) | (at_times & conditions.extended)
         draws[list(conditions.dry)] = False
         return draws

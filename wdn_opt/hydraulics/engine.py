@@ -9,6 +9,7 @@ from wdn_opt import deadline
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.compiled.blocks import block_count, lane_zeros
 from wdn_opt.compiled.lanes import LANES
+from wdn_opt.network.conditions import drawing_water
 from wdn_opt.network.model import LinkKind, Network
 from wdn_opt.problem.model import Incidents, LoadCase
 
@@ -16,15 +17,18 @@ from wdn_opt.problem.model import Incidents, LoadCase
 DemandLaw = Literal["fixed", "logistic", "power"]
 IDLE = 1e-30  # m3/s, in an open link that carries nothing
 LEAST_REQUIRED_PRESSURE = 0.2  # m; EPANET wants a gap between no flow and full flow
-# Means, an hour and in kW; and the same as they stood when the period under way began.
-BILL, POWER, EARLIER_BILL, EARLIER_POWER, PUMPING_ROWS = range(5)
+# Means: of the bill for an hour, of the kW, and of the m3/s that leak. The next rows hold the same
+# as they stood when the period under way began.
+BILL, POWER, LEAK, MEANS = range(4)
+PUMPING_ROWS = 2 * MEANS
 # A pump's most kW, and most starts in a day; and what counting those takes.
 PEAK_POWER, MOST_STARTS, STARTS, LAST_DAY, WAS_ON, DUTY_ROWS = range(6)
 QUARTERS = 4
 # A tank's head as its case begins; all that has flowed in less out since time zero, in m3; by how
-# much of that its volume may differ, since steps end on whole seconds; and its seconds empty.
-# Then its highest heads in each quarter of a case that may settle, and its lowest; or else 0.
-FIRST_HEAD, STORED, LEEWAY, TIME_EMPTY, TOPS = range(5)
+# much of that its volume may differ, since steps end on whole seconds; and its seconds empty and
+# full. Then the seconds in all, the sum of the stored m3 over them, and all the m3 that moved.
+# Last, its highest heads in each quarter of a case that may settle, and its lowest; or else 0.
+FIRST_HEAD, STORED, LEEWAY, TIME_EMPTY, TIME_FULL, TIME, HELD, MOVED, TOPS = range(9)
 BOTTOMS, STORAGE_ROWS = TOPS + QUARTERS, TOPS + 2 * QUARTERS
 
 
@@ -121,6 +125,6 @@ def full_flow_pressure(network: Network, case: LoadCase) -> float:
 
     It is the lowest required where water is drawn, so a feasible design delivers everything.
     """
-    drawing = network.drawing_water(case.conditions.extra_demand, case.conditions.growth)
+    drawing = drawing_water(network, case.conditions)
     required = (case.required_head - network.elevation[: network.junctions])[drawing]
     return max(float(np.min(required)) if len(required) else 0.0, LEAST_REQUIRED_PRESSURE)

@@ -72,7 +72,8 @@ def has_recurred(
     for node in range(len(head)):
         is_same = is_same & (magnitude(load(head, node) - load(before, node)) <= LEVEL_NOISE)
     copy_where(head, before, begins)
-    for row, earlier_row in ((e.BILL, e.EARLIER_BILL), (e.POWER, e.EARLIER_POWER)):
+    for row in range(e.MEANS):
+        earlier_row = e.MEANS + row
         mean, earlier = load(pumping, row), load(pumping, earlier_row)
         last = mean * priced - earlier * (priced - 1.0)
         store(
@@ -84,14 +85,22 @@ def has_recurred(
 
 @part
 def record_pumping(
-    timing: Any, pumping: Floats, lane: int, bill: float, power: float, elapsed: int, seconds: int
+    timing: Any,
+    pumping: Floats,
+    lane: int,
+    rates: tuple[float, float, float],
+    elapsed: int,
+    seconds: int,
 ) -> None:
-    """Keep the means over time, without the first of several periods. A moment has its own."""
+    """Keep the means over time, without the first of several periods. A moment has its own.
+
+    `rates` are the bill, the power and the leak.
+    """
     if timing.period <= elapsed and timing.period < timing.end - timing.onset:
         elapsed -= timing.period
     weight = seconds / (elapsed + seconds) if elapsed else 1.0
-    pumping[e.BILL, lane] += weight * (bill - pumping[e.BILL, lane])
-    pumping[e.POWER, lane] += weight * (power - pumping[e.POWER, lane])
+    for row in range(e.MEANS):
+        pumping[row, lane] += weight * (rates[row] - pumping[row, lane])
 
 
 @part

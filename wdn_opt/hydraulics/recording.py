@@ -18,11 +18,16 @@ from wdn_opt.compiled.lanes import (
 )
 from wdn_opt.hydraulics.engine import (
     FIRST_HEAD,
+    HELD,
     LEEWAY,
+    MOVED,
     STORED,
+    TIME,
     TIME_EMPTY,
+    TIME_FULL,
     Solution,
 )
+from wdn_opt.hydraulics.tank_rules import is_empty, is_full
 
 PEAK, TIGHTEST = 0, 1  # rows of `marks`: the most demand so far, and the least spare head
 _ROUNDING = 1.5  # s of a tank's inflow: half to end a step, and one in calling it full
@@ -66,12 +71,21 @@ def record(
 
 
 @part
-def record_inflow(
-    storage: Floats, tank: int, lane: int, inflow: float, seconds: int, is_empty: bool
-) -> None:
-    storage[TIME_EMPTY, tank, lane] += seconds * is_empty
+def record_inflow(storage: Floats, tank: int, lane: int, inflow: float, seconds: int) -> None:
+    storage[TIME, tank, lane] += seconds
+    storage[HELD, tank, lane] += (storage[STORED, tank, lane] + inflow * seconds / 2) * seconds
+    storage[MOVED, tank, lane] += abs(inflow) * seconds
     storage[STORED, tank, lane] += inflow * seconds
     storage[LEEWAY, tank, lane] += abs(inflow) * (_ROUNDING + _UNIT_ERROR * seconds)
+
+
+@part
+def record_standstill(
+    storage: Floats, tank: int, lane: int, seconds: int, head: float, ends: tuple[float, float]
+) -> None:
+    """For a tank with no inflow. `ends` are its heads when empty and when full."""
+    storage[TIME_EMPTY, tank, lane] += seconds * is_empty(head, ends[0])
+    storage[TIME_FULL, tank, lane] += seconds * is_full(head, ends[1])
 
 
 @part

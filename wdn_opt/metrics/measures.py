@@ -10,15 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.hydraulics.engine import FIRST_HEAD, MOST_STARTS, PEAK_POWER, TIME_EMPTY
+from wdn_opt.compiled.blocks import by_design
+from wdn_opt.hydraulics.engine import (
+    FIRST_HEAD,
+    MOST_STARTS,
+    PEAK_POWER,
+    TIME_EMPTY,
+    TIME_FULL,
+    Solution,
+)
 from wdn_opt.metrics.storage import steady_fall
+from wdn_opt.network.fittings import Fittings
 from wdn_opt.network.headloss import head_loss
 from wdn_opt.network.model import Network
 from wdn_opt.problem.limits import LIMITS, Limit
 from wdn_opt.problem.model import Choices, LoadCase, Problem
-from wdn_opt.problem.tanks import FALLS, TankLimits
+from wdn_opt.problem.tanks import FALLS, FULL, TankLimits
 from wdn_opt.units import HOUR
 
+_FILLING_UP = 0.1  # m of violation, for a tank that only just gets full
 _REFINEMENTS = 30  # of the flow at a given head loss; each takes nine tenths off the error
 
 
@@ -38,12 +48,25 @@ class Outcome:
     @cached_property
     def tank_limits(self) -> TankLimits:
         """A new tank has the limits of its candidate, at the same shares of its own range."""
-        if not self.network.candidates.tanks:
+        if not self.network.candidates.unbuilt:
             return self.case.tanks
-        fittings = self.problem.choices.equipment.fittings(self.designs)
-        is_drawn = ~np.isin(self.network.tank_ids, list(self.network.candidates.tanks))
-        is_built = is_drawn | (fittings.site >= 0)
-        return self.case.tanks.moved(self.network.tanks, fittings.empty, fittings.full, is_built)
+        empty, full, is_built = self.fittings.empty, self.fittings.full, self.fittings.is_built
+        return self.case.tanks.moved(self.network.tanks, empty, full, is_built)
+
+    @cached_property
+    def fittings(self) -> Fittings:
+        return self.problem.choices.equipment.fittings(self.designs)
+
+
+def outcome_of(
+    problem: Problem, number: int, designs: Designs, solution: Solution, column: int
+) -> Outcome:
+    """Of the load case with that number, which is in that column of the solution."""
+
+    def read(name: str) -> Floats:
+        return by_design(getattr(solution, name)[:, column], len(designs))
+
+    return Outcome(problem, problem.load_cases[number], designs, read)
 
 
 class Measure(NamedTuple):
@@ -185,6 +208,17 @@ def _limits_tanks(key: str, problem: Problem, case: LoadCase) -> bool:
 
 for _key in TankLimits._fields:
     _measure_of(_key, partial(_limits_tanks, _key))(partial(_tank_level, _key))
+
+
+@_measure_of("tank_freeboard", lambda _, case: case.freeboard is not None)
+def _highest_level(outcome: Outcome) -> Measure:
+    """A full tank rises no further, so the hours for which it stays full tell bad from worse."""
+    nodes, tanks = outcome.network.tank_nodes, outcome.fittings
+    room = np.maximum((outcome.case.freeboard or 0) * (tanks.full - tanks.empty), FULL)
+    level = np.where(tanks.is_built, outcome.read("highest_head")[:, nodes] - tanks.floor, np.nan)
+    surcharge = _FILLING_UP + outcome.read("storage")[:, TIME_FULL] / HOUR
+    is_full = level > tanks.full - tanks.floor - FULL
+    return Measure(level, tanks.full - tanks.floor - room, 1.0, surcharge * is_full)
 
 
 @_measure_of("still_falling", lambda _, case: case.must_settle.any(), of_period=True)

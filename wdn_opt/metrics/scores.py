@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Collection, Iterable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +10,10 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled import kernel, part
 from wdn_opt.compiled.blocks import by_design, lane_array, look_up
 from wdn_opt.compiled.lanes import LANES, load, store, where
-from wdn_opt.hydraulics.engine import POWER, Solution
+from wdn_opt.hydraulics.engine import BILL, LEAK, MEANS, POWER, Solution
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limit_kernels import pressure_excess, pressure_shortfall, velocity_excess
-from wdn_opt.metrics.measures import Outcome, measurings
+from wdn_opt.metrics.measures import measurings, outcome_of
 from wdn_opt.metrics.own_objectives import OwnObjectives
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
 from wdn_opt.network.model import LinkKind
@@ -108,14 +107,13 @@ class Scorer:
         for column, number in enumerate(cases.tolist() if incidents or self._has_more else ()):
             case = self._problem.load_cases[number]
             if number == self._problem.energy_case and not incidents:
-                bill_and_power = by_design(solution.pumping[:, column, : POWER + 1], count)
-                scores[:, column, [COST, CARBON]] = np.nan_to_num(bill_and_power) * self._of_pumping
+                means = np.nan_to_num(by_design(solution.pumping[:, column, :MEANS], count))
+                scores[:, column, [COST, CARBON]] = means[:, [BILL, POWER]] * self._of_pumping
+                scores[:, column, COST] += means[:, LEAK] * self._problem.leak_price
             if case.sweep and incidents:
                 _check_burning(case, case.sweep, incidents.hydrant, solution, column, scores)
             if self._measurings[number]:
-                outcome = Outcome(
-                    self._problem, case, designs, partial(_rows, solution, column, count)
-                )
+                outcome = outcome_of(self._problem, number, designs, solution, column)
                 for limit, measure, *_ in self._measurings[number]:
                     excess = measure(outcome).severity(limit).sum(axis=1)
                     scores[:, column, EXCESS] += np.nan_to_num(excess)
@@ -134,7 +132,7 @@ class Scorer:
         _join(
             (choices.cost, self._carbon),
             equipment.counted(designs),
-            by_scenario,
+            np.ascontiguousarray(by_scenario),
             sets_limits,
             is_whole & self._is_ordinary[scenarios[:, 0]],
             how,
@@ -142,7 +140,9 @@ class Scorer:
         )
         if equipment.items:
             scores[:, [COST, CARBON]] += equipment.joint_costs(designs).T
-            scores[:, EXCESS] += sum(size for _, size in equipment.conflicts(designs))
+            scores[:, EXCESS] += sum(
+                size for _, size in equipment.conflicts(designs, self._problem.stage.year)
+            )
         return scores
 
     def _work(self) -> Work:
@@ -152,10 +152,6 @@ class Scorer:
             rows = len(network.link_ids), network.junctions, nodes, nodes
             self._per_thread.work = Work(*map(lane_array, rows))
         return self._per_thread.work
-
-
-def _rows(solution: Solution, column: int, count: int, name: str) -> Floats:
-    return by_design(getattr(solution, name)[:, column], count)
 
 
 def _check_burning(

@@ -25,6 +25,7 @@ def with_conditions(inp: InpFile, network: Network, conditions: Conditions) -> I
     inp = following_the_phase(inp, network, timing)
     if conditions.growth:
         inp = with_growth(inp, network, conditions.growth)
+    inp = with_new_demands(inp, network, conditions.new_demand)
     if conditions.first_levels:
         inp = with_first_levels(inp, conditions.first_levels)
     if conditions.multiplier != 1:
@@ -60,7 +61,7 @@ def with_links_held(inp: InpFile, network: Network, conditions: Conditions) -> I
     """Closed or running from the start, whatever patterns, controls and rules would do."""
     for name in conditions.running:
         inp = pump_edits.never_stopping(inp, network, network.pump(name))
-    return _with_links_closed(inp, conditions.closed) if conditions.closed else inp
+    return with_links_closed(inp, conditions.closed) if conditions.closed else inp
 
 
 def _reporting_every_time(inp: InpFile) -> InpFile:
@@ -82,6 +83,22 @@ def with_growth(inp: InpFile, network: Network, factors: Sequence[float]) -> Inp
         return line.with_field(place, demand * factor) if demand > 0 and factor != 1 else line
 
     return inp.edited("JUNCTIONS", lambda x: grown(x, 2)).edited("DEMANDS", lambda x: grown(x, 1))
+
+
+def with_new_demands(inp: InpFile, network: Network, flows: Mapping[str, float]) -> InpFile:
+    """In the place of each junction's first demand, which is 0. So it follows that pattern."""
+    unit = FLOW[network.flow_unit] * network.demand_multiplier
+    waiting = {name: flow / unit for name, flow in flows.items()}
+
+    def given(line: Line, place: int) -> Line:
+        if line.fields[0] not in waiting:
+            return line
+        line = line.with_field(1, 0) if len(line.fields) < place else line
+        return line.with_field(place, waiting.pop(line.fields[0]))
+
+    if not flows:
+        return inp
+    return inp.edited("DEMANDS", lambda x: given(x, 1)).edited("JUNCTIONS", lambda x: given(x, 2))
 
 
 def _with_demands_stopped(inp: InpFile, network: Network, conditions: Conditions) -> InpFile:
@@ -199,7 +216,7 @@ def _timer(link: str, setting: str | float, time: int) -> Line:
     return new_line("LINK", link, setting, "AT", "TIME", hours(time))
 
 
-def _with_links_closed(inp: InpFile, links: Collection[str]) -> InpFile:
+def with_links_closed(inp: InpFile, links: Collection[str]) -> InpFile:
     def without_check_valve(line: Line) -> Line:
         is_check_valve = line.fields[0] in links and line.words[6:][-1:] == ["CV"]
         return line.with_field(-1, "Closed") if is_check_valve else line

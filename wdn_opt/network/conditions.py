@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wdn_opt.arrays import Floats, Ints
+from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.loading import Loading
 from wdn_opt.network.model import Network, Tank
 from wdn_opt.units import DAY, HOUR
@@ -33,6 +33,7 @@ class Conditions:
     power_cut: bool = False  # which `closed` and `running` spell out
     on_standby: tuple[str, ...] = ()  # of `running`: those that stop unless a design powers them
     growth: tuple[float, ...] = ()  # by junction: a factor on what it draws
+    new_demand: Mapping[str, float] = field(default_factory=dict)  # base m3/s, where there is none
     first_levels: Mapping[str, float] = field(default_factory=dict)  # by tank: a share of its range
     period: int = 0  # s, after which patterns and timed controls start over. 0 is never
     timer_period: int = 0  # s, if what is timed from the start comes round sooner than that
@@ -126,12 +127,23 @@ def timing_of(network: Network, conditions: Conditions) -> Timing:
 
 
 def loading_of(network: Network, conditions: Conditions) -> Loading:
-    """With its growth, but without its multiplier and its extra demands."""
+    """With its growth and new demands, but without its multiplier and its extra demands."""
     loading = network.loading
-    if not conditions.growth:
+    if not (conditions.growth or conditions.new_demand):
         return loading
-    factor = np.where(loading.base > 0, np.array(conditions.growth)[loading.node], 1.0)
-    return replace(loading, base=loading.base * factor)
+    growth = np.broadcast_to(conditions.growth or 1.0, network.junctions)
+    base = loading.base * np.where(loading.base > 0, growth[loading.node], 1.0)
+    nodes = [network.node_index[name] for name in conditions.new_demand]
+    base[loading.node.searchsorted(nodes)] += list(conditions.new_demand.values())
+    return replace(loading, base=base)
+
+
+def drawing_water(network: Network, conditions: Conditions) -> Bools:
+    """The junctions with a demand of their own, or named for a new or an extra one."""
+    drawing = network.has_demand & (np.array(conditions.growth or 1) > 0)
+    named = *conditions.new_demand, *conditions.extra_demand
+    drawing[[network.node_index[name] for name in named]] = True
+    return drawing
 
 
 def tanks_under(network: Network, conditions: Conditions) -> tuple[Tank, ...]:

@@ -137,7 +137,7 @@ def with_setting(inp: InpFile, name: str, valve: Valve, setting: float) -> InpFi
 
 
 def as_exported(inp: InpFile, network: Network) -> InpFile:
-    """Without a trace of what is not built."""
+    """Without a trace of what was added, and is not built."""
     found = network.candidates
-    inp = without_links(inp, found.absent)
-    return inp.dropping("TANKS", lambda line: line.fields[0] in found.unbuilt)
+    inp = without_links(inp, found.absent & found.links)
+    return inp.dropping("TANKS", lambda line: line.fields[0] in found.unbuilt & found.tanks)

@@ -8,7 +8,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network import equipment_edits as edits
-from wdn_opt.network import pump_edits
+from wdn_opt.network import project_edits, pump_edits
 from wdn_opt.network.model import Network, Tank
 from wdn_opt.network.operation import Action, Control, RuleAction, Valve
 
@@ -25,7 +25,9 @@ class Fittings(NamedTuple):
     full: Floats
     area: Floats  # 0 for one with a volume curve
     site: Ints  # the junction of a candidate that is built; otherwise -1
-    is_absent: Bools  # by link: a duplicate pump or a riser that is not built
+    is_built: Bools  # by tank
+    is_absent: Bools  # by link: a duplicate pump, a riser or a project's link that is not built
+    is_shut: Bools  # by link: a project has bypassed it
     model: Ints  # by pump: its place in `Network.models_of`
     has_standby: Bools  # by pump
     generators: Floats  # by pump: the kW chosen for its station. NaN goes by the pumps' ratings
@@ -43,7 +45,9 @@ class Fittings(NamedTuple):
         return cls(
             *(floor, empty, first, full, area),
             site=np.full(len(tanks), -1),
-            is_absent=network.is_candidate,
+            is_built=network.is_tank_built,
+            is_absent=network.is_absent,
+            is_shut=np.zeros(len(network.link_ids), bool),
             model=np.zeros(pumps, int),
             has_standby=np.zeros(pumps, bool),
             generators=np.full(pumps, np.nan),
@@ -88,21 +92,34 @@ def fitted_tanks(network: Network, f: Fittings) -> tuple[Tank, ...]:
 def fitted(network: Network, f: Fittings) -> Network:
     """The network with one design's equipment, in its text too. Nodes and links keep their numbers.
 
-    An absent pump is left out of the text. An unbuilt tank stays, behind risers that are closed.
+    An absent duplicate pump is left out of the text. An unbuilt tank or project stays, behind
+    links that are closed.
     """
     for step in (_with_tanks, _with_levels, _with_settings, _with_pumps):
         network = step(network, f)
-    absent = frozenset(compress(network.link_ids, f.is_absent))
-    unbuilt = network.candidates.tanks.intersection(compress(network.tank_ids, f.site < 0))
+    absent, shut = (frozenset(compress(network.link_ids, x)) for x in (f.is_absent, f.is_shut))
+    unbuilt = frozenset(compress(network.tank_ids, ~f.is_built))
+    is_out, unwatched = f.is_absent | f.is_shut, set(network.tank_nodes[~f.is_built].tolist())
+    added = absent & network.candidates.links
+    inp = pump_edits.without_links(network.inp, added & network.inp.ids("PUMPS"))
+    candidates = network.candidates._replace(
+        models={}, rules=(), drawn=frozenset(), bypassed=frozenset()
+    )
     return replace(
         network,
-        inp=pump_edits.without_links(network.inp, absent & network.inp.ids("PUMPS")),
-        candidates=network.candidates._replace(models={}, rules=(), absent=absent, unbuilt=unbuilt),
-        is_open=network.is_open & ~f.is_absent,
-        pumps=tuple(pump for pump in network.pumps if not f.is_absent[pump.link]),
-        controls=tuple(c for c in network.controls if not f.is_absent[c.action.link]),
+        inp=project_edits.out_of_service(inp, (absent - added) | shut, unbuilt),
+        candidates=candidates._replace(absent=absent, shut=shut, unbuilt=unbuilt),
+        is_open=network.is_open & ~is_out,
+        pumps=tuple(
+            pump._replace(pattern=0) if f.is_shut[pump.link] else pump
+            for pump in network.pumps
+            if not f.is_absent[pump.link]
+        ),
+        controls=tuple(
+            c for c in network.controls if not (is_out[c.action.link] or c.node in unwatched)
+        ),
         rules=tuple(
-            rule._replace(actions=tuple(a for a in rule.actions if not f.is_absent[a.link]))
+            rule._replace(actions=tuple(a for a in rule.actions if not is_out[a.link]))
             for rule in network.rules
         ),
     )

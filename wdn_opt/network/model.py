@@ -1,6 +1,6 @@
 """A network as EPANET understands it, in SI units."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import IntEnum
 from functools import cached_property
@@ -80,6 +80,10 @@ class Emitters(NamedTuple):
     resistance: Floats
     exponent: float
 
+    def outflows(self, pressure: Floats) -> Floats:
+        """From pressures by [..., emitter]. None sucks water in."""
+        return (pressure.clip(0) / self.resistance) ** (1 / self.exponent)
+
 
 class PowerLaw(NamedTuple):
     """Pressure-driven demand, with pressures in m."""
@@ -90,7 +94,7 @@ class PowerLaw(NamedTuple):
 
 
 class Candidates(NamedTuple):
-    """The IDs of what was added to a file's text, so that a design may build it."""
+    """The IDs of what a design may build. Most of it was added to the file's text."""
 
     links: frozenset[str] = frozenset()  # duplicate pumps, and risers
     tanks: frozenset[str] = frozenset()
@@ -98,8 +102,16 @@ class Candidates(NamedTuple):
     former_ids: Mapping[str, str] = {}  # that older tables use for a duplicate: its ID now
     rules: tuple[str, ...] = ()  # each on a tank's level, and as yet never met
     standby: frozenset[str] = frozenset()  # pumps that may get a generator
+    drawn: frozenset[str] = frozenset()  # links of projects, which the file has already
+    bypassed: frozenset[str] = frozenset()  # links that a project may shut
+    new_pipes: frozenset[str] = frozenset()  # of the file: those that the existing network lacks
     absent: frozenset[str] = frozenset()  # links that are not built
+    shut: frozenset[str] = frozenset()  # of the bypassed ones
     unbuilt: frozenset[str] = frozenset()  # tanks
+
+    @property
+    def out_of_service(self) -> frozenset[str]:
+        return self.absent | self.shut
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -167,12 +179,33 @@ class Network:
     @cached_property
     def is_candidate(self) -> Bools:
         """By link."""
-        return np.array([name in self.candidates.links for name in self.link_ids])
+        return self.are_links(self.candidates.links)
 
     @cached_property
     def is_absent(self) -> Bools:
         """By link."""
-        return np.array([name in self.candidates.absent for name in self.link_ids])
+        return self.are_links(self.candidates.absent)
+
+    @cached_property
+    def is_drawn(self) -> Bools:
+        """By link: whether it belongs to a project."""
+        return self.are_links(self.candidates.drawn)
+
+    @cached_property
+    def is_node_absent(self) -> Bools:
+        """Whether none of its links is built."""
+        ends = np.append(self.start[~self.is_absent], self.end[~self.is_absent])
+        return np.bincount(ends, minlength=len(self.node_ids)) == 0
+
+    def are_links(self, names: Iterable[str]) -> Bools:
+        is_named = np.zeros(len(self.link_ids), bool)
+        is_named[[self.link_index[name] for name in names]] = True
+        return is_named
+
+    @property
+    def has_leaks(self) -> bool:
+        """Without any demand, emitters are what must be served."""
+        return bool(len(self.emitters.node) and (self.loading.base > 0).any())
 
     @property
     def tank_nodes(self) -> Ints:
@@ -212,10 +245,11 @@ class Network:
 
     @cached_property
     def is_switching(self) -> Bools:
-        """By link: check valves, and what controls, rules and speed patterns operate."""
+        """By link: check valves, and what controls, rules, patterns and projects operate."""
         links = [control.action.link for control in self.controls]
         links += [pump.link for pump in self.pumps if pump.pattern]
         is_operated = np.isin(np.arange(len(self.kind)), links) | self.is_ruled
+        is_operated |= self.are_links(self.candidates.drawn | self.candidates.bypassed)
         return is_operated | (self.kind == LinkKind.CHECK_VALVE_PIPE)
 
     @cached_property
@@ -272,12 +306,6 @@ class Network:
     @property
     def diameter_unit(self) -> float:
         return INCH if self.flow_unit in US_FLOW else 0.001
-
-    def drawing_water(self, extra_demand: Iterable[str], growth: Sequence[float] = ()) -> Bools:
-        """The junctions with a demand of their own, or named for an extra one."""
-        drawing = self.has_demand & (np.array(growth or 1) > 0)
-        drawing[[self.node_index[name] for name in extra_demand]] = True
-        return drawing
 
     def net_inflow(self, flow: Floats) -> Floats:
         """What leaves the network at each node, given the link flows. A supply is negative."""

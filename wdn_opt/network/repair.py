@@ -200,7 +200,9 @@ def _refuse_unmodelled(inp: InpFile) -> None:
     remedy = "needs EPANET 2.3 and cannot be modelled here"
     if leaks := inp.rows("LEAKAGE"):
         raise inp.error(
-            leaks[0], f"the [LEAKAGE] section {remedy}. Model leaks as emitters, or empty it."
+            leaks[0],
+            f"the [LEAKAGE] section {remedy}. Empty it, and model leaks as emitters, or give "
+            f"their share of the demand under [leakage] in the config.",
         )
     for line in inp.rows("VALVES"):
         if line.words[4:5] == ["PCV"]:

@@ -7,7 +7,16 @@ import pandas as pd
 
 from wdn_opt.problem.model import Problem
 
-_AMOUNTS = "cost", "fixed cost", "capital", "capital so far", "budget", "present worth", "energy"
+_AMOUNTS = (
+    "cost",
+    "fixed cost",
+    "capital",
+    "capital so far",
+    "budget",
+    "present worth",
+    "energy",
+    "leakage cost",
+)
 
 
 @dataclass(frozen=True)
@@ -37,6 +46,7 @@ def heading(problem: Problem, column: Hashable, *, with_money: bool = False) -> 
     money, per = problem.money, f"per {problem.config.units.length}"
     units = {
         "money": money,
+        "currency": problem.config.units.currency,
         "rate": f"{money} {per}" if with_money else per,
         "price by length": f"{money} {per}",
         "price by piece": f"{money} each",

@@ -4,8 +4,10 @@ from pathlib import Path
 
 from wdn_opt.errors import InputError
 from wdn_opt.files.writing import write_bytes
+from wdn_opt.network.project_edits import without_unbuilt
 from wdn_opt.output.documents.handover import Handover
 from wdn_opt.output.plans import other_stages_in_words
+from wdn_opt.problem.model import NONE
 from wdn_opt.results.result import Result
 from wdn_opt.results.verdict import merged
 
@@ -62,8 +64,9 @@ def _write_network(run: Result, number: int, path: Path, load_case: str | None) 
     case = None if load_case is None else problem.load_case(load_case)
     if case and case.sweep:
         worst = found.confirmed.incident[0, problem.load_cases.index(case)]
+        worst = NONE if found.built.lacks_hydrant(case, worst) else worst
         case = case.scenario(problem.network, worst)
-    write_bytes(path, found.built.inp(case).encoded())
+    write_bytes(path, without_unbuilt(found.built.inp(case), found.built.network).encoded())
 
 
 def needs_evidence(path: Path) -> bool:

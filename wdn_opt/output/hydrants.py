@@ -13,7 +13,7 @@ def short_hydrants(found: Assessment) -> int:
 def hydrant_comparison(after: Assessment, before: Assessment) -> pd.DataFrame:
     """What there was no time for is blank."""
     table = after.hydrants
-    earlier = before.hydrants.reindex(table.index)
+    earlier = table[["load_case", "id"]].merge(before.hydrants, how="left")
     minutes = {
         Column("holds before", "minutes"): earlier.holds_minutes,
         Column("holds after", "minutes"): table.holds_minutes,

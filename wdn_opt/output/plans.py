@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.errors import listing
+from wdn_opt.problem.backlog import allowed_backlog
 from wdn_opt.results.result import Result
 
 
@@ -14,6 +15,7 @@ def stage_summary(run: Result, number: int) -> pd.DataFrame:
     stages = run.whole.problem.stages
     table = run.stages[run.stages.design == number].drop(columns="design").reset_index(drop=True)
     table.insert(1, "growth", [x.keys.general_growth for x in stages])
+    table = table.drop(columns=["backlog_today", "backlog"], errors="ignore")
     table.insert(3, "budget", table.pop("budget"))
     if "first_limit" in table:
         headrooms = (found.headroom for found in run.assessments[number])
@@ -22,7 +24,24 @@ def stage_summary(run: Result, number: int) -> pd.DataFrame:
     is_blank = (table.isna() | (table == "")).all() | (
         (table.columns == "energy") & (table == 0).all()
     )
-    return table.loc[:, ~is_blank].rename(columns=lambda name: name.replace("_", " "))
+    names = {"leakage": f"leakage a day ({run.problem.unit_name('volume')})"}
+    return table.loc[:, ~is_blank].rename(
+        columns=lambda name: names.get(name, name.replace("_", " "))
+    )
+
+
+def backlog_summary(run: Result, number: int) -> pd.DataFrame:
+    """How many of today's failures remain in each year. Empty unless a stage has a backlog."""
+    if run.stages is None or "backlog" not in run.stages:
+        return pd.DataFrame()
+    rows = [("today", *run.info["backlog_today"].values(), np.nan)]
+    rows += [
+        (found.problem.stage.when("year {}"), *found.backlog, allowed_backlog(found.problem))
+        for found in run.assessments[number]
+    ]
+    table = pd.DataFrame(rows, columns=["when", "junctions", "hydrants", "allowed"])
+    table.insert(3, "in all", table.junctions + table.hydrants)
+    return table
 
 
 def baseline_summary(run: Result) -> pd.DataFrame:

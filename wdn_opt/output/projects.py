@@ -9,6 +9,7 @@ import pandas as pd
 
 from wdn_opt.output.columns import LENGTH
 from wdn_opt.output.style import length_in_words
+from wdn_opt.problem.equipment.projects import DrawnProject
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.projects import Project
 
@@ -46,8 +47,9 @@ def work_in_words(found: Assessment, projects: list[Project]) -> str:
     ]
     equipment = problem.choices.equipment
     first = {item: own.start for item, own in equipment.columns}
-    bought = (row for item, row in equipment.listed(design) if first[item] in decisions)
-    jobs = Counter((row.action, row.kind) for row in bought)
+    bought = [row for item, row in equipment.listed(design) if first[item] in decisions]
+    words = [row.id for row in bought if row.kind == DrawnProject.kind] + words
+    jobs = Counter((row.action, row.kind) for row in bought if row.kind != DrawnProject.kind)
     return ", ".join([*words, *(_counted(action, n, kind) for (action, kind), n in jobs.items())])
 
 

@@ -14,14 +14,16 @@ from wdn_opt.errors import InputError
 from wdn_opt.metrics.scores import CARBON
 from wdn_opt.output.columns import RATE, Column
 from wdn_opt.output.maps.geometry import changed_options
+from wdn_opt.output.style import capitalised
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Option, Problem
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.confirmed import Confirmed, spare_head
-from wdn_opt.results.front_tables import energy_use
+from wdn_opt.results.front_tables import daily_leakage, energy_use, running_costs
 
 Columns = dict[Hashable, np.ndarray]
-MEAN_PRICE = Column("Mean price of a kWh", "money")
+MEAN_PRICE = Column("Mean price of a kWh", "currency")
+RUNNING_COSTS = {"energy": "pumping energy", "leakage_cost": "leaked water"}  # by column
 _COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
 
 
@@ -32,6 +34,7 @@ class Tables:
         """The last is the existing network."""
         self.problem = problem = designs[0].problem
         self.confirmed = Confirmed.joined([found.confirmed for found in designs])
+        self._counted = problem.choices.equipment.counted(self.confirmed.designs)
         self._is_feasible = [found.is_feasible for found in designs]
         years = np.array([found.years for found in designs])
         self._years = np.pad(years, ((0, 0), (0, 1)), constant_values=np.nan)
@@ -50,15 +53,16 @@ class Tables:
         flow = self.confirmed.flow[:, self.case]
         loss = np.abs(head[:, network.start] - head[:, network.end]) * (flow != 0)
         fastest = np.abs(self.confirmed.fastest_flow).max(axis=1)
-        decisions = self.problem.choices.decision_of[links]
-        is_new = (self._chosen(action) == "size") | (
-            self._chosen(self.problem.choices.diameter) == 0
-        )
+        decisions = self.problem.choices.job_of[links]
+        is_present = np.array([built.is_present for built in self.built])[:, links]
+        actions = self._chosen(action)
+        actions[is_present & network.is_drawn[links] & (actions == "none")] = "build"
+        is_new = (actions == "size") | ~is_present | network.is_drawn[links]
         columns: Columns = {
             "pipe": np.array(network.link_ids, object)[links],
             "from": nodes[network.start[links]],
             "to": nodes[network.end[links]],
-            "action": self._chosen(action),
+            "action": actions,
             **({"year": self._years[:, decisions]} if self.problem.stage.is_dated else {}),
             **self._column("length", "length", network.length[links]),
             **self._column(
@@ -176,6 +180,19 @@ class Tables:
         return {name: cost for name, cost in costs.items() if cost.any()}
 
     @cached_property
+    def running_costs(self) -> dict[str, Floats]:
+        """By design. In a plan they are present worths, as in its table of stages."""
+        problem, stage, energy = self.problem, self.problem.stage, self.problem.config.energy
+        costs = running_costs(problem, self.confirmed)
+        if not (stage.is_dated and energy):
+            return {RUNNING_COSTS[name]: x for name, x in costs.items()}
+        discount = (1 + energy.discount_rate) ** -stage.year
+        return {
+            f"{RUNNING_COSTS[name]} in this stage, in present worth": x * discount
+            for name, x in costs.items()
+        }
+
+    @cached_property
     def summary(self) -> Columns:
         """Each figure, by design."""
         problem, confirmed = self.problem, self.confirmed
@@ -187,9 +204,14 @@ class Tables:
             totals[Column("Capital", "money")] = capital
         totals |= {Column(f"Of which {name}", "money"): x for name, x in self.other_costs.items()}
         if problem.config.energy:
-            bill = "Pumping in this stage" if problem.stage.is_dated else "Pumping energy"
-            names = Column(bill, "money"), Column("Pumping", "kWh a day"), MEAN_PRICE
-            totals |= zip(names, (cost - capital, *energy_use(problem, confirmed)))
+            totals |= {
+                Column(capitalised(name), "money"): x for name, x in self.running_costs.items()
+            }
+            totals |= zip(
+                (Column("Pumping", "kWh a day"), MEAN_PRICE), energy_use(problem, confirmed)
+            )
+        if problem.network.has_leaks:
+            totals[Column("Leakage a day", "volume")] = daily_leakage(problem, confirmed)
         carbon: Columns = {
             Column("Carbon", f"t CO2{problem.per}"): confirmed.scores[:, CARBON] / 1000
         }
@@ -250,7 +272,7 @@ class Tables:
         return action, size
 
     def _chosen(self, table: np.ndarray) -> np.ndarray:
-        return self.problem.choices.of(table, self.confirmed.designs)[:, self.links]
+        return self.problem.choices.of(table, self._counted)[:, self.links]
 
     def _velocity(self, flow: Floats) -> Floats:
         diameter = self.problem.choices.of(self.problem.choices.diameter, self.confirmed.designs)

@@ -6,7 +6,7 @@ restarted, under a load case's growth. Only timers that the file lists for its d
 
 from dataclasses import replace
 
-from wdn_opt.network.conditions import Conditions
+from wdn_opt.network.conditions import Conditions, loading_of
 from wdn_opt.network.cycles import cycle_lengths, timer_period, varies
 from wdn_opt.network.model import Network
 from wdn_opt.problem.conditions import LASTING, can_repeat, cycle_of, lasting_count
@@ -34,10 +34,10 @@ def audits(problem: Problem) -> list[LoadCase]:
     pairs = list(zip(problem.config.load_cases or [LoadCaseKeys()], problem.load_cases))
     ordinary = [pair for pair in pairs if _is_everyday(pair[1])] or pairs[:1]
     ordinary.sort(key=lambda pair: (not pair[1].conditions.extended, pair[0].multiplier))
-    by_growth: dict[tuple[float, ...], LoadCase] = {}
+    by_growth: dict[bytes, LoadCase] = {}
     for keys, case in ordinary:
-        if case.conditions.growth not in by_growth:
-            by_growth[case.conditions.growth] = _audit(problem, keys, case)
+        if (key := loading_of(problem.network, case.conditions).base.tobytes()) not in by_growth:
+            by_growth[key] = _audit(problem, keys, case)
     stated = [_as_run(case.conditions) for case in problem.load_cases if not case.sweep]
     return [x for x in by_growth.values() if _as_run(x.conditions) not in stated]
 
@@ -59,7 +59,9 @@ def _audit(problem: Problem, keys: LoadCaseKeys, basis: LoadCase) -> LoadCase:
     unwanted = _OF_ONE_RUN if is_period else _OF_ONE_RUN | {"min_velocity"}
     general = Limits(**config.limits.model_dump(exclude=unwanted))
     kept = set(Limits.model_fields) - unwanted if _is_everyday(basis) else set()
-    stated = keys.model_dump(include=kept | {"growth", "growth_at"}, exclude_none=True)
+    stated = keys.model_dump(
+        include=kept | {"growth", "growth_at", "new_demand_at"}, exclude_none=True
+    )
     stated["multiplier"] = keys.multiplier if is_period else min(keys.multiplier, 1.0) or 1.0
     if not is_period and general.tank_reserve is None:
         stated.setdefault("tank_reserve", 0)
@@ -68,7 +70,13 @@ def _audit(problem: Problem, keys: LoadCaseKeys, basis: LoadCase) -> LoadCase:
     conditions = _uncut(case.conditions, network, cycle_of(config, network))
     role = LATER_DAYS if is_period else OTHER_HOURS
     name = basis.name if is_period else "day"
-    return replace(case, name=name, conditions=conditions, advisory=role)
+    return replace(
+        case,
+        name=name,
+        conditions=conditions,
+        advisory=role,
+        backlog=basis.backlog if is_period else None,
+    )
 
 
 def _uncut(conditions: Conditions, network: Network, cycle: int) -> Conditions:

@@ -2,9 +2,11 @@
 
 from pathlib import Path
 
+from wdn_opt.arrays import Bools
 from wdn_opt.errors import InputError, blaming
 from wdn_opt.network.energy import pump_energy
 from wdn_opt.network.from_tables import inp_from_tables
+from wdn_opt.network.leaks import with_leaks
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network, read_network
 from wdn_opt.problem.config import Config, NetworkTables, Totals, Units
@@ -50,6 +52,7 @@ def build_problem(
                 valves = isolation.without_file(valves, network, notes)
                 network = isolation.with_valves_shut(valves, network, notes)
             config = config.model_copy(update={"isolation_valves": valves})
+        network = _with_leakage(config, network, notes)
         network, choices = build_choices(config, network, notes)
         with blaming("isolation_valves: "):
             segments = isolation.segments_of(valves, network, choices) if valves else None
@@ -88,12 +91,47 @@ def _read(config: Config, name: str, units: Units, network: Network, notes: list
     return read_price_list(config.catalogues[name], units, network, notes)
 
 
+def _with_leakage(config: Config, network: Network, notes: list[str]) -> Network:
+    if not (keys := config.leakage):
+        return network
+    if keys.price and not config.energy:
+        raise InputError(
+            "leakage.price: it is summed as energy is. Add [energy] with years, and with "
+            "price = 0 if pumping is to be free."
+        )
+    if keys.share and len(network.emitters.node):
+        raise InputError(
+            "leakage.share: the network has emitters of its own. Remove one or the other."
+        )
+    if not keys.share:
+        if not network.has_leaks:
+            raise InputError(
+                "leakage: the network has no leaks. Add share, or give it emitters beside its "
+                "demands."
+            )
+        return network
+    notes.append(
+        f"{keys.share:.0%} of today's demand is taken to be leakage, and is written as emitters"
+    )
+    with blaming("leakage.share: "):
+        return with_leaks(
+            network, keys.share, keys.exponent or 1.0, _is_there_today(config, network)
+        )
+
+
+def _is_there_today(config: Config, network: Network) -> Bools:
+    """By link."""
+    drawn, choices = build_choices(config, network, [])
+    is_present = choices.are_present(choices.existing[None])[0]
+    return is_present[[drawn.link_index[name] for name in network.link_ids]]
+
+
 def _check_energy(problem: Problem) -> None:
     if problem.energy_case == NONE or not (energy := problem.config.energy):
         return
-    if not (pumps := pump_energy(problem.network)):
+    if not (pumps := pump_energy(problem.network)) and not problem.leak_price:
         raise InputError("energy: the network has no pumps. Remove [energy].")
-    if energy.price is None and not any(pump.price for pump in pumps):
+    if pumps and energy.price is None and not any(pump.price for pump in pumps):
         raise InputError("energy: the network gives no price. Add price, per kWh.")
 
 

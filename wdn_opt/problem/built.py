@@ -7,14 +7,15 @@ from itertools import compress
 import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats
-from wdn_opt.network.condition_edits import with_conditions, with_growth
+from wdn_opt.network.condition_edits import with_conditions, with_growth, with_new_demands
 from wdn_opt.network.edits import with_pipes
 from wdn_opt.network.equipment_edits import as_exported
 from wdn_opt.network.fittings import Fittings, fitted
 from wdn_opt.network.inp import InpFile
 from wdn_opt.network.model import Network
+from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.equipment.model import Row
-from wdn_opt.problem.model import LoadCase, Problem
+from wdn_opt.problem.model import NONE, LoadCase, Problem
 from wdn_opt.problem.tanks import tank_ranges
 
 
@@ -45,7 +46,7 @@ class BuiltDesign:
     @cached_property
     def diameter(self) -> Floats:
         """By link, and 0 for a pipe that is not built."""
-        return self.chosen(self.problem.choices.diameter)
+        return self.chosen(self.problem.choices.diameter) * ~self._is_unbuilt
 
     @cached_property
     def roughness(self) -> Floats:
@@ -54,7 +55,7 @@ class BuiltDesign:
     @cached_property
     def is_laid(self) -> Bools:
         """By link: whether it is a new pipe."""
-        return self.chosen(self.problem.choices.is_laid)
+        return self.chosen(self.problem.choices.is_laid) & ~self._is_unbuilt
 
     @cached_property
     def equipment(self) -> list[Row]:
@@ -67,6 +68,24 @@ class BuiltDesign:
         return {
             network.link_ids[x.link] for x in compress(network.pumps, self._fittings.has_standby)
         }
+
+    @cached_property
+    def is_present(self) -> Bools:
+        """By link."""
+        return ((self.diameter > 0) | ~self.network.is_pipe) & ~self.network.is_absent
+
+    @cached_property
+    def is_on_unbuilt_works(self) -> Bools:
+        """By junction: whether only a project that it lacks would join it to a source."""
+        is_lost = np.zeros(self.problem.network.junctions, bool)
+        if self._is_unbuilt.any():
+            is_lost[unsupplied(self.problem.network, ~self._fittings.is_absent)] = True
+        return is_lost
+
+    def lacks_hydrant(self, case: LoadCase, incident: int) -> bool:
+        """Whether the fire of that scenario is on works that are not built."""
+        node = case.sweep.incidents.hydrant[incident] if case.sweep and incident != NONE else NONE
+        return node != NONE and bool(self.is_on_unbuilt_works[node])
 
     def site_of(self, tank: str) -> int:
         """The junction at which a new tank stands."""
@@ -81,14 +100,24 @@ class BuiltDesign:
         network = self.network
         inp = with_pipes(network, self.diameter, self.roughness)
         if case:
-            conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
+            conditions = case.conditions.with_equipment(
+                network.candidates.out_of_service, self.standby
+            )
             unlaid = compress(network.link_ids, self.diameter == 0)
             absent = set(unlaid).intersection(network.link_ids[network.links_in_file :])
             conditions = conditions.with_equipment(absent, ())
             inp = with_conditions(inp, network, conditions)
-        elif self.problem.stage.growth:
-            inp = with_growth(inp, network, self.problem.stage.growth)
+        else:
+            demand = self.problem.stage.demand
+            inp = with_growth(inp, network, demand.growth) if demand.growth else inp
+            inp = with_new_demands(inp, network, demand.new)
         return as_exported(inp, network).in_reading_order()
+
+    @cached_property
+    def _is_unbuilt(self) -> Bools:
+        """By link: those of the projects that it lacks."""
+        is_drawn = self.problem.network.is_drawn
+        return is_drawn & self._fittings.is_absent if is_drawn.any() else is_drawn
 
     @cached_property
     def _fittings(self) -> Fittings:
@@ -98,9 +127,9 @@ class BuiltDesign:
         if not self.problem.has_equipment:
             return case
         network = self.network
-        conditions = case.conditions.with_equipment(network.candidates.absent, self.standby)
+        conditions = case.conditions.with_equipment(network.candidates.out_of_service, self.standby)
         empty, full = tank_ranges(network.tanks)
-        is_closed = network.is_absent | np.isin(network.link_ids, conditions.closed)
+        is_closed = network.are_links([*network.candidates.out_of_service, *conditions.closed])
         return replace(
             case,
             conditions=conditions,

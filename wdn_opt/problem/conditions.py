@@ -1,6 +1,5 @@
 """A load case's keys, as the conditions under which the network is solved."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 from wdn_opt.errors import InputError
@@ -10,6 +9,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.decisions import ScheduleKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
+from wdn_opt.problem.growth import demand_of
 from wdn_opt.units import DAY, FLOW, HOUR
 
 LASTING = 28 * DAY  # pumps on level controls have by then met the peak in most of their states
@@ -22,6 +22,7 @@ def conditions_of(keys: LoadCaseKeys, config: Config, network: Network) -> Condi
     pumps = (network.link_ids[pump.link] for pump in network.pumps if keys.power_cut)
     stopped = [name for name in pumps if name not in (*keys.closed, *keys.running)]
     on_standby = tuple(name for name in stopped if name in network.candidates.standby)
+    demand = demand_of(keys, config, network)
     conditions = Conditions(
         multiplier=keys.multiplier,
         extra_demand=extra,
@@ -33,19 +34,11 @@ def conditions_of(keys: LoadCaseKeys, config: Config, network: Network) -> Condi
         uses_reserves=keys.use_reserves,
         power_cut=keys.power_cut,
         on_standby=on_standby,
-        growth=growth_by_junction(keys.growth, keys.growth_at, network),
+        growth=demand.growth,
+        new_demand=demand.new,
         first_levels=_first_levels(keys, network),
     )
     return _timed(conditions, keys, config, network)
-
-
-def growth_by_junction(
-    general: float | None, at: Mapping[str, float], network: Network
-) -> tuple[float, ...]:
-    if general is None and not at:
-        return ()
-    usual = 1.0 if general is None else general
-    return tuple(at.get(name, usual) for name in network.node_ids[: network.junctions])
 
 
 def _first_levels(keys: LoadCaseKeys, network: Network) -> dict[str, float]:

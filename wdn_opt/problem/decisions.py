@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
-from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.errors import InputError, blaming, listing
 from wdn_opt.network.edits import with_parallel_pipes
 from wdn_opt.network.headloss import flow_exponent, head_loss
 from wdn_opt.network.model import Network
@@ -17,9 +19,11 @@ from wdn_opt.problem.config.decisions import MAX_OPTIONS, PipeKeys
 from wdn_opt.problem.equipment.build import equipment_items
 from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.equipment.operation import Schedule
+from wdn_opt.problem.equipment.projects import DrawnProject
 from wdn_opt.problem.equipment.table import unchanged
 from wdn_opt.problem.equipment.tanks import NewTank
 from wdn_opt.problem.model import Choices, Decision, Option, Problem
+from wdn_opt.problem.pipe_selection import SAME_SIZE, cost_factors, selected_pipes
 from wdn_opt.problem.values import repeated
 from wdn_opt.units import DIAMETER, LENGTH, PRESSURE
 
@@ -27,7 +31,6 @@ LEAVE, UNBUILT = Option("none", None, None, 0.0), Option("none", 0.0, None, 0.0)
 NOT_YET = UNBUILT._replace(is_interim=True)
 _CONVEYANCE = 2.63  # the power of the diameter that flow goes as
 _LONG = 100_000  # links times steps, where sloshing would take more than a few seconds
-_SAME_SIZE = 2e-3  # relative: 609.6 mm and 610 mm are one size
 
 
 def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[Network, Choices]:
@@ -51,6 +54,7 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
     cycles = [n for x in items if isinstance(x, Schedule) for n in (len(x.parts), len(x.speeds))]
     steps = math.lcm(*cycles) if cycles else 0
     equipment = Equipment(items, len(decisions), network, steps)
+    equipment = replace(equipment, sized=_sized_in_projects(equipment, decisions))
     sizes = np.array([*(len(decision.options) for decision in decisions), *equipment.sizes], int)
     columns = sizes.max(initial=0) + 1
     diameter = np.repeat(network.diameter[:, None], columns, axis=1)
@@ -72,7 +76,9 @@ def build_choices(config: Config, network: Network, notes: list[str]) -> tuple[N
     _tabulate(choices, network)
     _tabulate_equipment(choices, network)
     _leave_out_unbuilt(choices, network)
-    return network, choices
+    is_new = network.is_pipe & ~choices.are_present(choices.existing[None])[0]
+    new_pipes = frozenset(compress(network.link_ids[:links], is_new & ~network.is_candidate))
+    return replace(network, candidates=network.candidates._replace(new_pipes=new_pipes)), choices
 
 
 def nearest_to_existing(problem: Problem) -> Designs:
@@ -125,7 +131,7 @@ def leaving_option(problem: Problem) -> Ints:
 
 
 def same_size(first: float | Floats, second: float | Floats) -> np.ndarray:
-    return np.abs(first - second) <= _SAME_SIZE * np.abs(second)
+    return np.abs(first - second) <= SAME_SIZE * np.abs(second)
 
 
 def _offers(decision: Decision, action: str) -> bool:
@@ -135,15 +141,10 @@ def _offers(decision: Decision, action: str) -> bool:
 def _decide(
     config: Config, keys: PipeKeys, place: str, network: Network, notes: list[str]
 ) -> Iterator[Decision]:
-    pipes, catalogue = (
-        _select(keys, network, place),
-        config.catalogue(keys.catalogue, "diameter", f"{place}.catalogue"),
-    )
-    if keys.except_pipes:
-        left = set(_select(PipeKeys(pipes=keys.except_pipes), network, f"{place}.except_pipes"))
-        pipes = [pipe for pipe in pipes if pipe not in left]
-        if not pipes:
-            raise InputError(f"{place}: except_pipes leaves no pipe to decide. Remove some.")
+    with blaming(f"{place}."):
+        pipes = selected_pipes(keys, config, network)
+        factors = cost_factors(keys.cost_factor_at or {}, config, network)
+    catalogue = config.catalogue(keys.catalogue, "diameter", f"{place}.catalogue")
     barred = _not_plain(pipes, keys, network, place, notes)
     plain_only = {"action": [a for a in keys.action if a != "duplicate"], "optional": False}
     offers = [_options(k, catalogue, config) for k in (keys, keys.model_copy(update=plain_only))]
@@ -159,39 +160,25 @@ def _decide(
     for group in [tuple(pipes)] if keys.together else [(pipe,) for pipe in pipes]:
         options = offers[0] if barred.isdisjoint(group) else offers[1]
         if not keys.narrower:
-            least = network.diameter[list(group)].max() * (1 - _SAME_SIZE)
+            least = network.diameter[list(group)].max() * (1 - SAME_SIZE)
             options = tuple(
                 o for o in options if o.action != "replace" or (o.diameter or 0) >= least
             )
         options = options if is_ordered else _by_capacity(options, network, group[0])
+        if keys.cost_factor_at:
+            options = _priced(
+                options, np.average(factors[list(group)], weights=network.length[list(group)])
+            )
         is_plain = may_wait and (network.is_open & ~network.is_switching)[list(group)].all()
         yield Decision(group, (NOT_YET, *options) if is_plain else options)
 
 
-def _select(keys: PipeKeys, network: Network, place: str) -> list[int]:
-    own = np.flatnonzero(network.is_pipe & ~network.is_candidate).tolist()
-    pipes = {network.link_ids[link]: link for link in own}
-    if keys.tag:
-        links = {
-            tag: [pipes[n] for n in names if n in pipes]
-            for tag, names in network.tags("LINK").items()
-        }
-        tagged = {tag: found for tag, found in links.items() if found}
-        if keys.tag not in tagged:
-            advice = (
-                suggestion(keys.tag, tagged) if tagged else "Tag pipes in [TAGS], or use pipes."
-            )
-            raise InputError(f"{place}.tag: no pipe is tagged '{keys.tag}'. {advice}")
-        return sorted(set(tagged[keys.tag]))
-    if keys.pipes == ["all"]:
-        return own
-    for name in keys.pipes or ():
-        if name in network.link_index and name not in pipes:
-            raise InputError(f"{place}.pipes: '{name}' is a pump or valve. List only pipes.")
-        if name not in pipes:
-            advice = suggestion(name, [*pipes, "all"])
-            raise InputError(f"{place}.pipes: the network has no pipe '{name}'. {advice}")
-    return [pipes[name] for name in keys.pipes or ()]
+def _priced(options: tuple[Option, ...], factor: float) -> tuple[Option, ...]:
+    """The factor is on the catalogue's prices alone."""
+    factor = round(float(factor), 12)
+    return tuple(
+        x._replace(price=x.price * factor, factor=factor) if x.diameter else x for x in options
+    )
 
 
 def _not_plain(
@@ -204,7 +191,7 @@ def _not_plain(
     barred = [pipe for pipe in pipes if not is_plain[pipe]]
     if names := listing(network.link_ids[pipe] for pipe in barred):
         reason = f"{place}: pipe {names} is closed, controlled or has a check valve"
-        if barred == pipes or not (keys.tag or keys.pipes == ["all"]):
+        if barred == pipes or keys.is_by_name:
             raise InputError(
                 f"{reason}, so it cannot be optional. Make it a plain, open pipe in the network."
                 if keys.optional
@@ -294,9 +281,7 @@ def _leave_out_unbuilt(choices: Choices, network: Network) -> None:
 
     One whose pipes are all new has nothing to compare with but its drawing.
     """
-    is_old = (
-        network.is_pipe & ~network.is_candidate & ~choices.of(choices.is_laid, choices.existing)
-    )
+    is_old = network.is_pipe & ~network.is_absent & ~choices.of(choices.is_laid, choices.existing)
     if not is_old[: network.links_in_file].any():
         return
     for number, (group, options) in enumerate(choices.decisions):
@@ -306,11 +291,33 @@ def _leave_out_unbuilt(choices: Choices, network: Network) -> None:
                 table[list(group), len(options)] = 0
 
 
+def _sized_in_projects(equipment: Equipment, decisions: list[Decision]) -> Ints:
+    """`Equipment.sized`"""
+    rows = []
+    for item, own in equipment.columns:
+        for number, (pipes, options) in enumerate(
+            decisions if isinstance(item, DrawnProject) else ()
+        ):
+            assert isinstance(item, DrawnProject)
+            if item.is_own[list(pipes)].all():
+                rows.append((own.start, number, len(options)))
+            elif item.is_own[list(pipes)].any():
+                raise InputError(
+                    f"decisions: together joins pipes of project '{item.id}' with others. "
+                    "Give that project's pipes a decision of their own."
+                )
+    return np.reshape(rows, (-1, 3)).astype(int)
+
+
 def _tabulate_equipment(choices: Choices, network: Network) -> None:
     """A riser is a pipe like any other, whose size the place of its tank sets."""
     for number, part in enumerate(choices.equipment.parts, len(choices.decisions)):
         choices.cost[number, : len(part.cost)] = part.cost
         choices.carbon[number, : len(part.carbon)] = part.carbon
+    for _, number, unbuilt in choices.equipment.sized:
+        choices.cost[number, unbuilt] = choices.carbon[number, unbuilt] = 0
+        for table in (choices.price, choices.is_laid):
+            table[list(choices.decisions[number].pipes), unbuilt] = 0
     for item, own in choices.equipment.columns:
         for number, risers, sizes in item.riser_options() if isinstance(item, NewTank) else ():
             choices.decision_of[risers], choices.diameter[risers] = own.start + number, 0

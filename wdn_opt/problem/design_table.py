@@ -11,7 +11,7 @@ from wdn_opt.arrays import Designs
 from wdn_opt.errors import InputError, listing, suggestion
 from wdn_opt.files.tables import Column, Table, read_table
 from wdn_opt.files.writing import csv_line, replacing
-from wdn_opt.problem.decisions import nearest_to_existing, same_size
+from wdn_opt.problem.decisions import UNBUILT, nearest_to_existing, same_size
 from wdn_opt.problem.equipment.table import (
     FILE,
     YEAR,
@@ -65,6 +65,7 @@ def write_designs(problem: Problem, designs: Designs, path: Path) -> None:
 def _choices_by_pipe(problem: Problem, designs: Designs) -> Iterator[Iterator[tuple[int, int]]]:
     """For each design: every decided pipe with its option."""
     pipes = sorted(pipe for decision in problem.choices.decisions for pipe in decision.pipes)
+    designs = problem.choices.equipment.counted(designs)
     return (
         zip(pipes, design.tolist()) for design in designs[:, problem.choices.decision_of[pipes]]
     )
@@ -72,7 +73,7 @@ def _choices_by_pipe(problem: Problem, designs: Designs) -> Iterator[Iterator[tu
 
 def _cells(problem: Problem, width: int, pipe: int, chosen: int) -> tuple[Any, ...]:
     network, (group, options) = problem.network, _decision(problem, pipe)
-    option = options[chosen]
+    option = (*options, UNBUILT)[chosen]  # as its project may be
     diameter = round((option.diameter or 0) / problem.unit["diameter"], 9)
     cost = round(option.price * float(network.length[pipe]) + option.fixed_cost / len(group), 6)
     return (network.link_ids[pipe], option.action, diameter, cost, option.name)[:width]
@@ -183,6 +184,8 @@ def _choice(
             f"the config decides nothing for pipe '{pipe}'. {suggestion(pipe, decided)}"
         )
     options = _decision(problem, link).options
+    if network.is_drawn[link] and not diameter:  # its project is not built
+        return int(choices.decision_of[link]), 0
     actions = list(dict.fromkeys(option.action for option in options))
     laying = list(dict.fromkeys(option.action for option in options if option.diameter))
     if diameter and not action and len(laying) > 1:
@@ -232,7 +235,7 @@ def _leave_unlisted(
     for design, number in np.argwhere(designs == _UNSET):
         decision = problem.choices.decisions[number]
         actions = [option.action for option in decision.options]
-        if "none" not in actions:
+        if "none" not in actions and not problem.network.is_drawn[decision.pipes[0]]:
             on_misfit(
                 InputError(
                     f"{table.path}: design {labels[design]} gives no size for pipe "

@@ -68,7 +68,7 @@ _ALL = (
         "node",
         "pressure",
         "Pipes can do little against high pressure. Raise max_pressure there, or draw a "
-        "pressure-reducing valve",
+        "pressure-reducing valve and offer it as a project",
     ),
     Limit(
         "min_velocity",
@@ -132,6 +132,15 @@ _ALL = (
         is_eased=False,
     ),
     Limit(
+        "tank_freeboard",
+        "freeboard",
+        "tank",
+        "height",
+        "Let what fills that tank stop sooner, or enlarge it",
+        breach="{place} gets too full{when}",
+        is_eased=False,
+    ),
+    Limit(
         "tank_drawdown",
         "drawdown",
         "tank",
@@ -157,6 +166,22 @@ _ALL = (
         remedies.for_a_tank,
         breach="{place} is still falling, by {excess} in the last quarter{when}",
         is_eased=False,
+    ),
+    Limit(
+        "max_mean_age",
+        "the water's age",
+        "",
+        "age",
+        "Let the tanks turn over more, with wider bands for their pumps, or raise max_mean_age",
+        breach="the water's mean age is {excess} above its max_mean_age",
+        is_eased=False,
+    ),
+    Limit(
+        "backlog",
+        "the backlog",
+        "",
+        "count",
+        "Raise that stage's backlog, or its budget",
     ),
     Limit(
         "generators",

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wdn_opt.arrays import Bools, Floats
-from wdn_opt.errors import InputError, blaming, listing, suggestion
+from wdn_opt.errors import InputError, blaming, check_ids, listing
 from wdn_opt.findings import Finding
-from wdn_opt.network.conditions import demands_of, timing_of
+from wdn_opt.network.conditions import demands_of, drawing_water, timing_of
 from wdn_opt.network.cycles import cycle_lengths
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
@@ -17,6 +17,7 @@ from wdn_opt.problem import sweeps
 from wdn_opt.problem.conditions import conditions_of
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
+from wdn_opt.problem.growth import shared_out
 from wdn_opt.problem.limits import NUMBERED, Limit
 from wdn_opt.problem.model import LoadCase, Sweep, units_of
 from wdn_opt.problem.tanks import stated_tank_limits
@@ -71,6 +72,8 @@ class _Builder:
     def case(self, keys: LoadCaseKeys, number: int, place: str) -> LoadCase:
         config, network = self._config, self._network
         keys = without_zones(keys, config, place)
+        new = shared_out(keys.new_demand_at, config, network, f"{place}.new_demand_at")
+        keys = keys.model_copy(update={"new_demand_at": new})
         self._check_nodes(keys, place)
         check_ids(keys.growth_at, self._junctions, "junction", f"{place}.growth_at")
         if isinstance(keys.first_levels, dict):
@@ -92,7 +95,7 @@ class _Builder:
         is_closed[[network.link_index[link] for link in conditions.running]] = False
 
         drawing, exempt = (
-            network.drawing_water(keys.extra_demand, conditions.growth),
+            drawing_water(network, conditions),
             self._nodes(limits.exempt or ()),
         )
         elsewhere = limits.min_pressure_elsewhere
@@ -125,6 +128,7 @@ class _Builder:
             is_checked=is_checked & ~is_ignored,
             is_closed=is_closed,
             may_close=is_closed | self._is_switching,
+            freeboard=limits.tank_freeboard if network.tanks else None,
         )
         _check_limits(case, network, place)
         if conditions.period and any(conditions.period % x for x in cycle_lengths(network)):
@@ -163,7 +167,8 @@ class _Builder:
                 outages,
                 case.is_closed,
                 case.demand
-                + case.conditions.extended * network.drawing_water((), case.conditions.growth),
+                + case.conditions.extended
+                * drawing_water(network, replace(case.conditions, extra_demand={})),
             )
             if case.conditions.starts:
                 incidents = sweeps.from_each_time(incidents, timing_of(network, case.conditions))
@@ -200,7 +205,7 @@ class _Builder:
         incidents, cut_off = sweeps.bursts(fires, shutdowns_of(self._segments, beyond))
         if case.conditions.starts:
             incidents = sweeps.from_each_time(incidents, timing_of(network, case.conditions))
-        draws = network.drawing_water(case.conditions.extra_demand, case.conditions.growth)
+        draws = drawing_water(network, case.conditions)
         lost = beyond.demand(draws.astype(float)).round().astype(int)
         if len(worst := np.argsort(-lost, kind="stable")[: np.count_nonzero(lost)]):
             self._notes.append(
@@ -246,7 +251,7 @@ def limits_of(config: Config, keys: LoadCaseKeys) -> Limits:
     if keys.is_emergency or keys.power_cut:
         del general["tanks_recover"]
     if keys.is_emergency or keys.power_cut or keys.hydrants or not keys.extended:
-        del general["tank_drawdown"], general["tank_drawdown_at"]
+        del general["tank_drawdown"], general["tank_drawdown_at"], general["tank_freeboard"]
     if keys.use_reserves:
         general = {key: value for key, value in general.items() if not key.startswith("tank")}
     own = keys.model_dump(include=set(Limits.model_fields), exclude_none=True)
@@ -255,16 +260,6 @@ def limits_of(config: Config, keys: LoadCaseKeys) -> Limits:
     for key in ("exempt", "may_run_empty"):
         own[key] = [*(general[key] or ()), *own.get(key, ())]
     return Limits(**merged(general, own))
-
-
-def check_ids(
-    names: Iterable[str] | None, known: Mapping[str, None], kind: str, place: str
-) -> None:
-    for name in names or ():
-        if name not in known:
-            raise InputError(
-                f"{place}: the network has no {kind} '{name}'. {suggestion(name, known)}"
-            )
 
 
 def _check_limits(case: LoadCase, network: Network, place: str) -> None:

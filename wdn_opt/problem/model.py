@@ -14,12 +14,15 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.config import Config
 from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.equipment.model import Equipment
+from wdn_opt.problem.equipment.projects import DrawnProject
+from wdn_opt.problem.growth import Demand
 from wdn_opt.problem.objectives import Function
 from wdn_opt.problem.tanks import TankLimits
 from wdn_opt.units import FACTORS, HOUR
 
 if TYPE_CHECKING:
     from wdn_opt.network.segments import Segments
+    from wdn_opt.problem.backlog import Backlog
 
 NONE = -1  # no node, link or incident
 _OF_REDUNDANCY = "entropy", "resilience", "todini", "failure_tolerance"
@@ -33,6 +36,8 @@ def units_of(config: Config, network: Network) -> dict[str, tuple[float, str]]:
         "slope": (0.001, "per 1,000"),
         "starts": (1.0, "a day"),
         "water": (1.0, "m3"),
+        "age": (1.0, "hours"),
+        "count": (1.0, ""),
         "": (1.0, ""),
     }
 
@@ -48,6 +53,7 @@ class Option(NamedTuple):
     fixed_cost: float = 0.0  # for the whole group
     is_interim: bool = False  # a plan may take it in any stage but its last
     listed_at: tuple[str, int] = ("", NONE)  # its catalogue, and its place there
+    factor: float = 1.0  # on the price that is listed there
 
 
 class Decision(NamedTuple):
@@ -78,6 +84,25 @@ class Choices:
         """A [link, option] table's entry for each link of one design, or of several."""
         padded = np.concatenate([designs, np.zeros((*designs.shape[:-1], 1), np.uint8)], axis=-1)
         return table[np.arange(len(table)), padded[..., self.decision_of]]
+
+    @cached_property
+    def job_of(self) -> Ints:
+        """By link: the decision that says when it is built. That may be its project's."""
+        decisions = self.decision_of.copy()
+        for item, own in self.equipment.columns:
+            if isinstance(item, DrawnProject):
+                decisions[item.is_own] = own.start
+        return decisions
+
+    def are_present(self, designs: Designs) -> Bools:
+        """[design, link]"""
+        network = self.equipment.network
+        is_laid = (self.of(self.diameter, designs) > 0) | ~network.is_pipe
+        return (
+            is_laid & ~self.equipment.fittings(designs).is_absent
+            if network.candidates.drawn
+            else is_laid
+        )
 
     def capital(self, designs: Designs) -> Floats:
         listed = self.cost[np.arange(len(self.cost)), self.equipment.counted(designs)]
@@ -205,6 +230,10 @@ class LoadCase:
     is_checked: Bools  # by junction
     is_closed: Bools  # by link: throughout, in the file or by this case
     may_close: Bools  # no least velocity applies to such a link while it carries nothing
+    freeboard: float | None = None  # the share of its range that each tank keeps empty
+    # These two may rest on the existing network, which is solved only once they are asked for.
+    max_mean_age: Callable[[], float] | None = None  # hours
+    backlog: "Backlog | None" = None
     sweep: Sweep | None = None
     advisory: Advisory | None = None  # without that role, it is required
 
@@ -237,6 +266,14 @@ class LoadCase:
         if self.conditions.extended:
             return self.conditions.is_emergency
         return bool(self.sweep and not self.sweep.incidents.closes_links)
+
+    def has_water_age(self, network: Network) -> bool:
+        """Whether it is an ordinary period."""
+        return (
+            self.is_period
+            and self.conditions.is_ordinary
+            and timing_of(network, self.conditions).end > 0
+        )
 
     def before_emergency(self, network: Network) -> "LoadCase":
         conditions = self.conditions
@@ -292,8 +329,8 @@ class Stage(NamedTuple):
     number: int = 0
     years: tuple[float, ...] = (np.nan,)  # of all stages
     keys: StageKeys = StageKeys(year=0)
-    growth: tuple[float, ...] = ()  # by junction; or nothing
-    previous_growth: tuple[float, ...] = ()  # the same as its works are built; nothing is today's
+    demand: Demand = Demand()
+    previous_demand: Demand = Demand()  # as its works are built
     config: Mapping[str, Any] = {}  # the keys that differ from the plan's
     load_cases: tuple[LoadCase, ...] = ()
 
@@ -429,26 +466,37 @@ class Problem:
 
     @cached_property
     def energy_case(self) -> int:
-        """The load case whose pumping is priced: by default the first ordinary period, if any."""
-        if not (energy := self.config.energy):
-            return NONE
+        """The load case whose pumping and leakage are priced, if any."""
+        return self.everyday_case if self.config.energy else NONE
+
+    @cached_property
+    def everyday_case(self) -> int:
+        """The load case that `[energy]` names, or else the first ordinary period."""
+        named = self.config.energy.load_case if self.config.energy else None
         cases = {self.load_cases[number].name: int(number) for number in self.ordinary_cases}
-        if energy.load_case is not None and energy.load_case not in cases:
-            advice = suggestion(energy.load_case, cases)
-            raise InputError(
-                f"energy.load_case: no ordinary load case '{energy.load_case}'. {advice}"
-            )
+        if named is not None and named not in cases:
+            advice = suggestion(named, cases)
+            raise InputError(f"energy.load_case: no ordinary load case '{named}'. {advice}")
 
         def rank(number: int) -> tuple[bool, bool]:
             conditions = self.load_cases[number].conditions
             return conditions.is_emergency or conditions.power_cut, not conditions.extended
 
-        return cases.get(energy.load_case or "", min(cases.values(), key=rank))
+        return cases.get(named or "", min(cases.values(), key=rank))
 
     @property
     def per(self) -> str:
         """What follows a cost or a mass of carbon."""
-        return " a year" * bool(self.config.energy and self.config.energy.yearly)
+        energy = self.config.energy
+        return f" a {energy.span}" if energy and energy.span else ""
+
+    @property
+    def leak_price(self) -> float:
+        """What a lasting leak of 1 m3/s adds to the cost."""
+        energy, leakage = self.config.energy, self.config.leakage
+        if not (energy and leakage and leakage.price):
+            return 0.0
+        return leakage.price / self.unit["volume"] * HOUR * energy.hours
 
     @property
     def money(self) -> str:

@@ -85,7 +85,7 @@ class Plan:
         """The reverse. Each job is taken from the last stage, and done in the first that has it."""
         if not self.problem.is_plan:
             return designs[0]
-        when = np.array([self.is_done(own) for own in designs]).argmax(axis=0)
+        when = np.array([self.is_done(own) for own in designs]).argmax(axis=0) * self.may_wait
         earlier = (own[:, self.operation] for own in designs[:-1])
         final = np.maximum(designs[-1], self.lowest)
         return np.hstack([final, when, *earlier]).astype(np.uint8)
@@ -111,8 +111,8 @@ class Plan:
         """[plan, decision]: when its job is done. NaN if never, and for operation."""
         if not self.problem.is_plan:
             return np.full(plans.shape, np.nan)
-        is_done = self.by_decision(self.is_done(self.by_stage(plans)[-1]))
-        return np.where(is_done, self.years[self.by_decision(plans[:, self.when])], np.nan)
+        is_done = np.array([self.by_decision(self.is_done(own)) for own in self.by_stage(plans)])
+        return np.where(is_done[-1], self.years[is_done.argmax(axis=0)], np.nan)
 
     def capital(self, designs: Designs) -> Floats:
         """[stage, plan]: of all that stands in each of the stages' designs."""

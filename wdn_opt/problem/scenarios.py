@@ -66,7 +66,7 @@ def advisory_cases(
     if only_sought and problem.config.search.previous_demand is False:
         del makers[PREVIOUS_DEMAND]
     cases = {
-        role: [replace(x, advisory=role) for x in make(problem)]
+        role: [replace(x, advisory=role, max_mean_age=None) for x in make(problem)]
         for role, make in makers.items()
         if role.is_sought or not only_sought
     }
@@ -90,7 +90,12 @@ def with_allowances(problem: Problem) -> Problem:
     def stricter(case: LoadCase) -> LoadCase:
         sweep = case.sweep and case.sweep._replace(min_head=case.sweep.min_head + spare)
         tanks = case.tanks.stricter(level)
-        return replace(case, min_head=case.min_head + spare, sweep=sweep, tanks=tanks)
+        backlog = (
+            case.backlog if case.backlog and case.backlog.allowed else None
+        )  # no need to count
+        return replace(
+            case, min_head=case.min_head + spare, sweep=sweep, tanks=tanks, backlog=backlog
+        )
 
     return replace(problem, network=network).with_load_cases(
         lambda stage: map(stricter, stage.load_cases)
@@ -115,14 +120,15 @@ def terms_of_search(problem: Problem) -> list[str]:
 
 
 def with_only(problem: Problem, cases: Iterable[LoadCase]) -> Problem:
-    """To see whether a design holds in these load cases."""
+    """To see whether a design holds in these load cases, apart from the water's age."""
     config = problem.config.model_copy(update={"energy": None, "objectives": ["cost"]})
-    return replace(problem, config=config, load_cases=tuple(cases))
+    ageless = (replace(case, max_mean_age=None) if case.max_mean_age else case for case in cases)
+    return replace(problem, config=config, load_cases=tuple(ageless))
 
 
 def grown(problem: Problem, factor: float) -> Problem:
     """With this times as much water drawn everywhere. Fires stay as they are."""
-    return with_only(problem, (_grown(x, problem.network, factor) for x in problem.load_cases))
+    return with_only(problem, (grown_case(x, problem.network, factor) for x in problem.load_cases))
 
 
 def without_demand(problem: Problem, is_stopped: Bools) -> Problem:
@@ -137,7 +143,7 @@ def without_demand(problem: Problem, is_stopped: Bools) -> Problem:
             case = replace(
                 case, sweep=sweep._replace(incidents=sweep.incidents._replace(flow=flow))
             )
-        return _grown(case, problem.network, np.where(nodes, 0.0, 1.0))
+        return grown_case(case, problem.network, np.where(nodes, 0.0, 1.0))
 
     return replace(problem, load_cases=tuple(map(stopped, problem.load_cases, is_stopped)))
 
@@ -145,21 +151,23 @@ def without_demand(problem: Problem, is_stopped: Bools) -> Problem:
 def at_todays_demand(problem: Problem) -> Problem:
     """Without any growth. What the existing network cannot reach draws nothing."""
     network, choices = problem.network, problem.choices
-    is_there = (choices.of(choices.diameter, choices.existing) > 0) | ~network.is_pipe
     is_new = np.zeros(network.junctions, bool)
-    is_new[unsupplied(network, is_there & ~network.is_absent)] = True
+    is_new[unsupplied(network, choices.are_present(choices.existing[None])[0])] = True
 
     def today(case: LoadCase) -> LoadCase:
         growth = tuple(min(factor, 1.0) for factor in case.conditions.growth)
-        return replace(case, conditions=replace(case.conditions, growth=growth))
+        conditions = replace(case.conditions, growth=growth, new_demand={})
+        return replace(case, conditions=conditions, backlog=None)
 
     problem = with_only(problem, map(today, problem.load_cases))
     return without_demand(problem, np.tile(is_new, (len(problem.load_cases), 1)))
 
 
-def _grown(case: LoadCase, network: Network, factor: Floats | float) -> LoadCase:
-    growth = np.broadcast_to(case.conditions.growth or 1.0, network.junctions) * factor
-    conditions = replace(case.conditions, growth=tuple(growth.tolist()))
+def grown_case(case: LoadCase, network: Network, factor: Floats | float) -> LoadCase:
+    own, factors = case.conditions, np.broadcast_to(factor, network.junctions)
+    new = {name: x * float(factors[network.node_index[name]]) for name, x in own.new_demand.items()}
+    growth = tuple((factors * (own.growth or 1.0)).tolist())
+    conditions = replace(own, growth=growth, new_demand={name: x for name, x in new.items() if x})
     return replace(
         case, conditions=conditions, demand=demands_of(network, conditions, conditions.time)
     )
@@ -168,12 +176,12 @@ def _grown(case: LoadCase, network: Network, factor: Floats | float) -> LoadCase
 def _previous_demand(problem: Problem) -> Iterator[LoadCase]:
     """With less demand, pressures are higher, pipes slower, and pumps switch at other times."""
     stage = problem.stage
-    before, after = np.array(stage.previous_growth or 1.0), np.array(stage.growth or 1.0)
+    before, after = (x.by_junction(problem.network) for x in (stage.previous_demand, stage.demand))
     share = np.where(before < after, before / after.clip(1e-30), 1.0)
     for case in problem.load_cases if (share < 1).any() else ():
         is_capped = problem.choices.has_ratings or np.isfinite(case.max_head).any()
         if not case.sweep and (case.is_period or case.bounds["min_velocity"] or is_capped):
-            earlier = _grown(case, problem.network, share)
+            earlier = grown_case(case, problem.network, share)
             yield replace(earlier, name=f"{case.name}, before the growth")
 
 
@@ -225,7 +233,10 @@ def shifted(case: LoadCase, network: Network, word: str) -> LoadCase:
     empty, first, full = np.transpose([(tank.empty, tank.first, tank.full) for tank in tanks])
     share, least = ((x - empty) / (full - empty).clip(1e-9) for x in (first, case.tanks.least_head))
     lowest = np.minimum(share, least.clip(0) + _CLEAR_OF_LIMIT)
-    levels = dict(zip(network.tank_ids, (share + shift).clip(lowest, 1).tolist()))
+    highest = (
+        1 if case.freeboard is None else np.maximum(share, 1 - case.freeboard - _CLEAR_OF_LIMIT)
+    )
+    levels = dict(zip(network.tank_ids, (share + shift).clip(lowest, highest).tolist()))
     name = f"{case.name}, from tanks {abs(shift):.0%} {word}"
     return replace(case, name=name, conditions=replace(case.conditions, first_levels=levels))
 

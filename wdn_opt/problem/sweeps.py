@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.errors import InputError, listing, suggestion
+from wdn_opt.findings import Finding
 from wdn_opt.network.conditions import Timing
 from wdn_opt.network.model import Network
 from wdn_opt.network.topology import Routes, pump_suctions
@@ -23,8 +24,19 @@ def hydrants_of(
     if isinstance(chosen, Selection) and chosen.min_diameter is not None:
         least = chosen.min_diameter * DIAMETER[str(units.diameter)] * (1 - 2e-3)
         wide = network.is_pipe & ~network.is_candidate & (network.diameter >= least)
+        wide[network.links_in_file :] = False
+        is_new = network.are_links(network.candidates.new_pipes)
+        on_any, wide = np.union1d(network.start[wide], network.end[wide]), wide & ~is_new
         ends = np.union1d(network.start[wide], network.end[wide])
         found = [ids[node] for node in ends if node < network.junctions]
+        if names := listing(ids[n] for n in np.setdiff1d(on_any, ends) if n < network.junctions):
+            notes.append(
+                Finding(
+                    f"{place}.hydrants: min_diameter picks only existing pipes, so no fire is "
+                    f"checked at {names}",
+                    "To check those too, list them in a load case of their own",
+                )
+            )
         if chosen.tag:
             tagged = set(_named(chosen, ids, network, "junction", f"{place}.hydrants"))
             found = [name for name in found if name in tagged]

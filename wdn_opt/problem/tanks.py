@@ -10,6 +10,7 @@ from wdn_opt.network.model import Network, Tank
 from wdn_opt.problem.config.load_cases import Limits
 
 EMPTY = 0.001  # m above a tank's lowest level: EPANET shuts its outlet a little below this
+FULL = 0.001  # m below its highest level, likewise
 LEVEL_NOISE = 2e-4  # m: what two solutions of one design may differ by
 FALLS = "tank_drawdown", "tanks_recover"  # the limits on a fall, and not on a level
 

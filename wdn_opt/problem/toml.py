@@ -85,6 +85,7 @@ def _complaint(model: type[BaseModel], detail: Mapping[str, Any]) -> str:
         "ids",
         "table",
         "hours",
+        "word",
         "number",
     }
     steps = [step for step in detail["loc"] if step not in models]

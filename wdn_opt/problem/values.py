@@ -76,7 +76,7 @@ Positive = Annotated[Number, Field(gt=0)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Count = Annotated[int, BeforeValidator(_number), Field(ge=1)]
 Hours = Annotated[float, BeforeValidator(_as_hours), Field(ge=0, le=24 * 366)]
-Seed = Annotated[int, BeforeValidator(_number), Field(ge=0)]
+Whole = Annotated[int, BeforeValidator(_number), Field(ge=0)]
 Share = Annotated[Number, AfterValidator(_as_share)]
 Value = TypeVar("Value")
 Values = Annotated[list[Value], BeforeValidator(_as_list), Field(min_length=1)]

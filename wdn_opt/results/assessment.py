@@ -11,6 +11,7 @@ import pandas as pd
 from wdn_opt.arrays import Floats
 from wdn_opt.errors import listing
 from wdn_opt.network.conditions import clock, demands_of, peak_of
+from wdn_opt.problem.backlog import Count
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.model import NONE, Problem
@@ -75,6 +76,11 @@ class Assessment:
     @property
     def is_feasible(self) -> bool:
         return self.meets_limits and not self.overspending
+
+    @property
+    def backlog(self) -> Count:
+        """What remains of today's failures, in a plan that has a `backlog`."""
+        return self.confirmed.details[0].breaches.backlog
 
     @cached_property
     def breaches(self) -> pd.DataFrame:

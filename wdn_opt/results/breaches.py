@@ -1,7 +1,7 @@
 """Every limit that one design misses, each at the time or in the scenario where it is worst."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress, groupby
 from typing import NamedTuple
 
@@ -10,6 +10,7 @@ import numpy as np
 from wdn_opt.arrays import Bools, Floats, Ints
 from wdn_opt.network.conditions import clock, day_and_time
 from wdn_opt.network.model import Network
+from wdn_opt.problem.backlog import Count, allowed_backlog
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.model import NONE
@@ -49,17 +50,21 @@ class Missed(NamedTuple):
 class Breaches:
     built: BuiltDesign
     missed: tuple[Missed, ...]  # by load case
+    backlog: Count = Count()  # what remains of today's failures
 
     def rows(self) -> list[Breach]:
         """By load case, and worst first."""
         rows = [Breach("", "equipment", x, np.nan, np.nan, "", "") for x in self._conflicts()]
+        if self._backlog_in_words():
+            allowed = allowed_backlog(self.built.problem)
+            rows.append(Breach("", "backlog", "", sum(self.backlog), allowed, "", ""))
         for _, of_case in groupby(self.missed, lambda missed: missed.case):
             rows += [row for _, row in sorted(x for missed in of_case for x in self._rows(missed))]
         return rows
 
     def in_words(self) -> list[str]:
         """The worst of each kind in each load case. After a grave one, the rest means little."""
-        words = self._conflicts()
+        words = self._conflicts() + self._backlog_in_words()
         for number, of_case in groupby(self.missed, lambda missed: missed.case):
             kinds, name = list(of_case), self.built.problem.load_cases[number].name
             grave = [missed for missed in kinds if not LIMITS[missed.kind].quantity]
@@ -88,10 +93,18 @@ class Breaches:
             x.only(x.excess > noise) if LIMITS[x.kind].quantity in is_noisy else x
             for x in self.missed
         )
-        return Breaches(self.built, tuple(missed for missed in rest if missed.ids))
+        return replace(self, missed=tuple(missed for missed in rest if missed.ids))
+
+    def _backlog_in_words(self) -> list[str]:
+        """Where none is allowed, each is a breach of its own."""
+        count, allowed = sum(self.backlog), allowed_backlog(self.built.problem)
+        if not 0 < allowed < count:
+            return []
+        return [f"{count:,} of today's failures remain, and its backlog allows {allowed:,}"]
 
     def _conflicts(self) -> list[str]:
-        found = self.built.problem.choices.equipment.conflicts(self.built.options[None])
+        problem = self.built.problem
+        found = problem.choices.equipment.conflicts(self.built.options[None], problem.stage.year)
         return [words for words, (size,) in found if size > 0]
 
     def _rows(self, missed: Missed) -> Iterator[tuple[tuple[float, int, str, int], Breach]]:

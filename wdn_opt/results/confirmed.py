@@ -76,6 +76,7 @@ class Confirmed:
     first_head: Floats  # by tank
     last_head: Floats
     power: Floats  # the pumps' mean kW, where energy is priced
+    leak: Floats  # the mean m3/s that leave by emitters
     ordinary_flow: Floats  # by the cases of `Problem.without_sweeps`
 
     @property

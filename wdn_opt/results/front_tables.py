@@ -21,6 +21,7 @@ from wdn_opt.metrics.scores import (
 from wdn_opt.metrics.travel import travel_time
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.results.confirmed import Confirmed, spare_head
+from wdn_opt.units import DAY
 
 
 def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[object]) -> pd.DataFrame:
@@ -51,9 +52,13 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
         travel_time(network, d, q) / 3600 if ok else np.nan for d, q, ok in states
     ]
     if problem.config.energy:
-        capital = problem.choices.capital(confirmed.designs)
-        columns |= {"capital": capital.round(6), "energy": (scores[:, COST] - capital).round(6)}
+        columns["capital"] = problem.choices.capital(confirmed.designs).round(6)
+        columns["energy"] = running_costs(problem, confirmed)["energy"].round(6)
         columns["kwh_per_day"], columns["mean_price"] = energy_use(problem, confirmed)
+    if network.has_leaks:
+        columns["leakage"] = daily_leakage(problem, confirmed)
+    if problem.leak_price:
+        columns["leakage_cost"] = running_costs(problem, confirmed)["leakage_cost"].round(6)
     if problem.counts_carbon:
         columns["carbon"] = scores[:, CARBON].round(6)
     return pd.DataFrame(columns)
@@ -66,10 +71,27 @@ def own_columns(problem: Problem, confirmed: Confirmed) -> dict[str, Floats]:
     return dict(zip(names, np.where(confirmed.has_converged, values, np.nan)))
 
 
+def running_costs(problem: Problem, confirmed: Confirmed) -> dict[str, Floats]:
+    """By column of the tables, then design: all that is priced but the capital."""
+    if not problem.config.energy:
+        return {}
+    total = confirmed.scores[:, COST] - problem.choices.capital(confirmed.designs)
+    if not problem.leak_price:
+        return {"energy": total}
+    leakage = confirmed.leak[:, problem.energy_case] * problem.leak_price
+    return {"energy": (total - leakage).clip(0), "leakage_cost": leakage}
+
+
+def daily_leakage(problem: Problem, confirmed: Confirmed) -> Floats:
+    """By design, in the config's unit of volume."""
+    leak = np.where(confirmed.has_converged, confirmed.leak[:, problem.everyday_case], np.nan)
+    return leak * DAY / problem.unit["volume"]
+
+
 def energy_use(problem: Problem, confirmed: Confirmed) -> tuple[Floats, Floats]:
     """By design: the kWh a day, and what one of them costs on average."""
     power, energy = confirmed.power[:, problem.energy_case], problem.config.energy
-    bill = confirmed.scores[:, COST] - problem.choices.capital(confirmed.designs)
+    bill = running_costs(problem, confirmed)["energy"]
     return 24 * power, bill / (energy.hours if energy else np.nan) / np.where(
         power > 0, power, np.nan
     )

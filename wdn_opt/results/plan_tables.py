@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.arrays import Designs, Floats
-from wdn_opt.metrics.plans import energy_bills
 from wdn_opt.metrics.scores import CARBON, COST
+from wdn_opt.problem.backlog import todays_backlog
 from wdn_opt.problem.design_table import design_header, design_rows
 from wdn_opt.problem.equipment.model import Row
 from wdn_opt.problem.equipment.table import HEADER
 from wdn_opt.problem.plan import Plan
 from wdn_opt.results.confirmed import Confirmed
-from wdn_opt.results.front_tables import own_columns
+from wdn_opt.results.front_tables import daily_leakage, own_columns, running_costs
 
 STAGE_COLUMNS = "design", "year", "capital", "present_worth", "energy", "feasible"
 
@@ -34,13 +34,9 @@ def joined_tables(
             worst = (sign * stacked[measure].to_numpy()).reshape(len(tables), -1).argmin(axis=0)
             own = stacked.filter(regex=f"^({columns})$").iloc[worst * len(plans) + rows]
             front = front.assign(**own.reset_index(drop=True))
-    energy, cost = _bills(plan, plans, stages).sum(axis=0), whole.scores[:, COST]
-    money = {
-        "cost": cost,
-        "capital": cost - energy,
-        "energy": energy,
-        "carbon": whole.scores[:, CARBON],
-    }
+    bills = {name: x.sum(axis=0) for name, x in _bills(plan, stages).items()}
+    cost, carbon = whole.scores[:, COST], whole.scores[:, CARBON]
+    money = {"cost": cost, "capital": cost - sum(bills.values()), "carbon": carbon} | bills
     front = front.assign(**{name: x.round(6) for name, x in money.items() if name in front})
     return front.assign(feasible=whole.is_feasible, **own_columns(plan.problem, whole))
 
@@ -49,13 +45,23 @@ def stage_table(plan: Plan, plans: Designs, stages: list[Confirmed]) -> pd.DataF
     """`present_worth` is that of the stage's capital, and `energy` that of its pumping."""
     spending = plan.spent(plans)
     is_feasible = np.array([own.is_feasible for own in stages]) & (plan.overspending(spending) == 0)
-    money = spending, spending * plan.discounts[:, None], _bills(plan, plans, stages)
+    bills = {"energy": 0 * spending} | _bills(plan, stages)
+    money = spending, spending * plan.discounts[:, None], bills.pop("energy")
     labels = np.arange(1, len(plans) + 1), plan.years[:, None]
-    columns = (*labels, *(x.round(6) for x in money), is_feasible, plan.budgets[:, None])
+    columns = dict(zip(STAGE_COLUMNS, (*labels, *(x.round(6) for x in money), is_feasible)))
+    columns["budget"] = plan.budgets[:, None]
+    if plan.problem.network.has_leaks:
+        columns["leakage"] = np.array(list(map(daily_leakage, plan.stages, stages)))
+    columns |= {name: x.round(6) for name, x in bills.items()}
+    if any(case.backlog for case in plan.problem.load_cases):
+        columns["backlog_today"] = np.array(sum(todays_backlog(plan.problem)))
+        columns["backlog"] = np.array(
+            [[sum(x.breaches.backlog) for x in own.details] for own in stages]
+        )
     return pd.DataFrame(
         {
             name: np.broadcast_to(values, spending.shape).T.ravel()
-            for name, values in zip((*STAGE_COLUMNS, "budget"), columns)
+            for name, values in columns.items()
         }
     )
 
@@ -83,6 +89,10 @@ def equipment_with_years(plan: Plan, plans: Designs) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*HEADER, "year"])
 
 
-def _bills(plan: Plan, plans: Designs, stages: list[Confirmed]) -> Floats:
-    scores, capital = np.array([own.scores for own in stages]), plan.capital(plan.by_stage(plans))
-    return energy_bills(plan, capital, scores) if plan.problem.config.energy else 0 * capital
+def _bills(plan: Plan, stages: list[Confirmed]) -> dict[str, Floats]:
+    """By column, then [stage, plan]: the present worth of each running cost."""
+    costs = list(map(running_costs, plan.stages, stages))
+    return {
+        name: np.array([own[name] for own in costs]) * plan.energy_discounts[:, None]
+        for name in costs[0]
+    }

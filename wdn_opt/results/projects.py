@@ -10,6 +10,7 @@ from wdn_opt.errors import listing
 from wdn_opt.network.topology import islands
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.equipment.model import Item, Row
+from wdn_opt.problem.equipment.projects import DrawnProject
 
 
 class Project(NamedTuple):
@@ -36,6 +37,7 @@ def project_numbers(built: BuiltDesign, projects: list[Project]) -> Ints:
 
 def _of_pipes(built: BuiltDesign, years: Floats) -> Iterator[Project]:
     network, choices, design = built.problem.network, built.problem.choices, built.options
+    design = choices.equipment.counted(design)
     is_work = [
         chosen < len(options) and options[chosen].action != "none"
         for (_, options), chosen in zip(choices.decisions, design)
@@ -63,4 +65,5 @@ def _of_equipment(built: BuiltDesign, years: Floats) -> Iterator[Project]:
     for job, rows in jobs.items():
         own = np.r_[tuple(columns for item, columns in equipment.columns if item.job is job)]
         work = f"{rows[0].kind} {listing(row.id for row in rows)}: {rows[0].action}"
+        work = job.id if isinstance(job, DrawnProject) else work
         yield Project(own, own[:0], work, sum(row.cost for row in rows), years[own[0]])

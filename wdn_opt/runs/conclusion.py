@@ -13,6 +13,7 @@ from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.findings import Finding
 from wdn_opt.metrics.fronts import non_dominated
 from wdn_opt.metrics.scores import COST, FIRST_OWN
+from wdn_opt.problem.backlog import todays_backlog
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.scenarios import terms_of_search
 from wdn_opt.results.assessment import Assessment
@@ -52,6 +53,8 @@ def conclude(findings: Findings, examiner: Examiner, record: Record, folder: Pat
     if problem.is_plan:
         stages = stage_table(plan, confirmed.designs, by_stage)
         record = record | comparisons(runner, examiner)
+        if "backlog" in stages:
+            record["backlog_today"] = todays_backlog(problem)._asdict()
     runner.history.note(ledger.evaluations, runner.seconds, is_last=True)
     history = history_table(problem, runner.history)
     record = record | {

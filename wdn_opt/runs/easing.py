@@ -50,6 +50,10 @@ def _eased(problem: Problem, tried: Confirmed, is_starved: Bools, ease: Easing) 
         elif kind in TankLimits._fields:
             by = by + (np.inf if ease is _set_aside else _HEAD)
             cases[number] = replace(case, tanks=case.tanks.eased(kind, items, by))
+        elif kind == "tank_freeboard":
+            cases[number] = replace(case, freeboard=None)
+        elif kind == "max_mean_age":
+            cases[number] = replace(case, max_mean_age=None)
         elif kind == "pressure_rating":
             is_waived = np.isin(np.arange(len(choices.rating)), items)[:, None]
             choices = replace(choices, rating=np.where(is_waived, np.inf, choices.rating))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from wdn_opt.errors import InputError
+from wdn_opt.errors import InputError, blaming
 from wdn_opt.files.writing import in_scratch_space
 from wdn_opt.network.model import Network
 from wdn_opt.network.reader import parse_network
@@ -50,11 +50,21 @@ def read_problem(source: Source, settings: Mapping[str, Any] | None = None) -> P
 def posed(config: Config, name: str, origin: str, network: Network | None) -> Problem:
     """With every limit known, even those that depend on solving the existing network."""
     problem = build_problem(config, name, origin, network)
-    if not any(case.tanks_recover for own in problem.in_stages for case in own.load_cases):
-        return problem
-    from wdn_opt.evaluation.recovery import with_recovery_limits  # slow to import
+    # Each of these is slow to import.
+    if any(case.tanks_recover for own in problem.in_stages for case in own.load_cases):
+        from wdn_opt.evaluation.recovery import with_recovery_limits
 
-    return with_recovery_limits(problem)
+        problem = with_recovery_limits(problem)
+    if any(keys.max_mean_age for keys in (config.limits, *config.load_cases)):
+        from wdn_opt.evaluation.ages import with_age_limits
+
+        with blaming(f"{origin}: "):
+            problem = with_age_limits(problem)
+    if any(keys.backlog is not None for keys in config.stages or ()):
+        from wdn_opt.evaluation.backlog import with_backlog
+
+        problem = with_backlog(problem)
+    return problem
 
 
 def with_overrides(problem: Problem, overrides: Mapping[str, Any]) -> Problem:

@@ -18,7 +18,7 @@ from wdn_opt.files.writing import write_json
 from wdn_opt.findings import Finding
 from wdn_opt.problem.model import Problem
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 Record = dict[str, Any]
 RECORD, NETWORK = "run.json", "network.inp"
 _PACKAGE = Path(__file__).parent.parent

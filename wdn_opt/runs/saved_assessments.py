@@ -18,6 +18,7 @@ import pandas as pd
 
 from wdn_opt.files.writing import replacing
 from wdn_opt.findings import Finding
+from wdn_opt.problem.backlog import Count
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
 from wdn_opt.results import breaches, confirmed, parts, verdict
@@ -32,7 +33,7 @@ _CLASSES: dict[str, Any] = {
         *(Assessment, breaches.Breaches, breaches.Missed, verdict.Verdict, verdict.Reservation),
         *(confirmed.Confirmed, confirmed.Details, confirmed.Trace, confirmed.Series),
         *(parts.Diagnosis, parts.Hopeless, parts.Hydrants, parts.Bursts, parts.WaterAge),
-        parts.Headroom,
+        *(parts.Headroom, Count),
     )
 }
 _DAMAGE = (

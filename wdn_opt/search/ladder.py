@@ -12,14 +12,16 @@ import numpy as np
 from wdn_opt import deadline
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
+from wdn_opt.evaluation.feasibility import is_feasible
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.scenarios import as_sought
+from wdn_opt.search.age_anchor import AgeAnchor
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.first_days import FirstDays
 from wdn_opt.search.resumable import Resumable
-from wdn_opt.search.tracking import always_solved, worth_tracking
+from wdn_opt.search.tracking import always_solved, failures_to_track, worth_tracking
 
 # The rungs: the first days, and all. They are one where a short one would save little.
 SHORT, WHOLE = 0, 1
@@ -28,15 +30,24 @@ _SURE_REMEMBERED = 4000  # designs
 
 
 class Ladder(Resumable):
-    saved = ("added", "caches", "sure_caches", "verdicts", "first_days", "revision")
+    saved = ("added", "caches", "sure_caches", "verdicts", "first_days", "revision", "anchor")
 
-    def __init__(self, stage: Problem, like: Evaluator, remembered: int, is_judged: bool) -> None:
+    def __init__(
+        self,
+        stage: Problem,
+        like: Evaluator,
+        remembered: int,
+        is_judged: bool,
+        *,
+        is_inner: bool = False,
+    ) -> None:
         """It has the engine and threads of `like`. If it `is_judged`, EPANET has the last word."""
         self.problem = problem = as_sought(stage)
         like.forgives_deadline = True
         self._whole = like if problem is like.problem else like.of(problem)
         self._judge = like.of(problem, "epanet") if is_judged else None
         self.first_days = FirstDays(self._whole)
+        self.anchor = AgeAnchor(self._whole, has_last_word=not is_inner)
         self._first, self._branch = always_solved(problem), 0
         self.added = np.zeros(0, np.int64)  # only ever grows, so a scenario keeps its place
         self.revision = 0  # scores from before it last grew do not compare with later ones
@@ -44,7 +55,7 @@ class Ladder(Resumable):
         self.caches = [Cache(decisions, remembered, BRANCHES) for _ in range(rungs)]
         few = min(remembered, _SURE_REMEMBERED)
         self.sure_caches = [Cache(decisions, few, 1) for _ in range(rungs)]
-        self.verdicts = [Cache(decisions, few, 1)] if is_judged else []
+        self.verdicts = [Cache(decisions, few, 1)] if is_judged or len(self.anchor.ages) else []
         self._set_rungs()
 
     def scenarios(self, rung: int) -> Ints:
@@ -123,7 +134,9 @@ class Ladder(Resumable):
         return scores
 
     def judged(self, designs: Designs) -> Floats:
-        """For designs that hold by `sure`: EPANET runs their periods, in which it may differ."""
+        """For designs that hold by `sure`: EPANET runs their periods, or ages their water."""
+        if not self.verdicts:
+            return self.sure(designs)
         return self.verdicts[0].through(designs, self._by_epanet, len(designs), 0)
 
     @property
@@ -143,6 +156,8 @@ class Ladder(Resumable):
 
     def _set_rungs(self) -> None:
         self.rungs = [self.first_days.evaluator(), self._whole]
+        for rung in self.rungs:
+            rung.age_bounds = self.anchor.bounds(rung)
         threads = -(-self._whole.workers.count // BRANCHES)
         self._rungs_of = [[x.with_threads(threads) for x in self.rungs] for _ in range(BRANCHES)]
 
@@ -177,12 +192,22 @@ class Ladder(Resumable):
         return short.joined(designs, by_scenario, scenarios)
 
     def _by_epanet(self, designs: Designs) -> Floats:
-        assert self._judge
-        problem = self.problem
-        is_period = np.array([case.is_period for case in problem.load_cases])
-        is_period[problem.ordinary_cases] = True  # which the benefits come from
-        cases, incidents = problem.scenarios.T
-        return self._judge(designs, problem.scenarios[is_period[cases] & (incidents == NONE)])
+        if self._judge:
+            problem = self.problem
+            is_period = np.array([case.is_period for case in problem.load_cases])
+            is_period[problem.ordinary_cases] = True  # which the benefits come from
+            cases, incidents = problem.scenarios.T
+            scores = self._judge(designs, problem.scenarios[is_period[cases] & (incidents == NONE)])
+        else:
+            scores = self.sure_caches[-1].through(designs, self._in_all_days, len(designs), 0)
+        for row in np.flatnonzero(is_feasible(scores)) if len(self.anchor.ages) else ():
+            with deadline.lifted():  # or the design would be lost
+                excess, has_moved = self.anchor.judge(designs[row])
+            scores[row, EXCESS] += excess
+            if has_moved:
+                self.sure_caches[-1].forget()
+                self._revise()
+        return scores
 
     def _in_all_days(self, designs: Designs) -> Floats:
         whole, scenarios = self._whole, self.problem.scenarios
@@ -200,10 +225,20 @@ class Ladder(Resumable):
     def _track(self, rung: Evaluator, designs: Designs, by_scenario: Floats, solved: Ints) -> None:
         missed = np.zeros((len(designs), len(self.problem.scenarios)))
         missed[:, solved] = by_scenario[..., DEFICIT] + by_scenario[..., EXCESS]
+        self._track_backlog(by_scenario, solved)
         cases = self.problem.scenarios[:, 0]
         origins = np.unique(cases, return_index=True)[1][self.first_days.origins[cases]]
         is_variant = self.first_days.origins[cases] != cases
         missed[is_variant & (missed[:, origins] > TOLERANCE)] = 0  # one start shows that
         for design, own in zip(designs, missed * self.problem.sets_limits):
             more = worth_tracking(rung, design, own, self._tracked)
+            self.added, self.revision = np.append(self.added, more), self.revision + len(more)
+
+    def _track_backlog(self, by_scenario: Floats, solved: Ints) -> None:
+        """If too many of today's failures remain, enough of them are tracked to show that."""
+        if not (waivers := self._whole.waivers):
+            return
+        is_beyond = waivers.excess(by_scenario, self.problem.scenarios[solved]) > 0
+        for own in by_scenario[is_beyond]:
+            more = failures_to_track(own, solved, self._tracked, waivers.allowed)
             self.added, self.revision = np.append(self.added, more), self.revision + len(more)

@@ -70,7 +70,11 @@ class Ledger(Resumable):
         self._evaluations = self._solves = self._adopted = 0
         is_slow = problem.is_plan or self.pacing.is_by_trial
         remembered = min(self.budget, _SLOW_REMEMBERED) if is_slow else self.budget
-        self.ladders = [Ladder(own, evaluator, remembered, is_judged) for own in problem.in_stages]
+        self.ladders = [
+            Ladder(own, evaluator, remembered, is_judged, is_inner=bool(payer))
+            for own in problem.in_stages
+        ]
+        self._has_verdicts = any(ladder.verdicts for ladder in self.ladders)
         least_cost = problem.config.model_copy(update={"objectives": ["cost"]})
         self.archive, self.overspent = (
             Archive(problem),
@@ -226,7 +230,7 @@ class Ledger(Resumable):
     def judged(self, row: Designs) -> Floats:
         """One row's scores, with the last word from EPANET if it has that."""
         scores = self.make_sure(row[None])
-        if self.is_judged and is_feasible(scores)[0]:
+        if self._has_verdicts and is_feasible(scores)[0]:
             stages = zip(self.ladders, self.plan.by_stage(row[None]))
             by_stage = np.array([ladder.judged(own) for ladder, own in stages])
             scores = self._counted(row[None], by_stage, OVERSPENDING)
@@ -255,7 +259,7 @@ class Ledger(Resumable):
 
         Where solves are quick, one thread's bookkeeping would leave the others idle.
         """
-        if self.pacing.is_quick and self._is_exact(WHOLE) and not self.is_judged:
+        if self.pacing.is_quick and self._is_exact(WHOLE) and not self._has_verdicts:
             self.side_by_side(work, random)
             return
         for number, seed in enumerate(random.integers(2**63, size=BRANCHES)):
@@ -304,7 +308,7 @@ class Ledger(Resumable):
     ) -> Floats:
         """From each stage's scores on a rung to the rows' scores. The best rows climb further."""
         rung = rung if self.is_shortened else WHOLE
-        if rung == WHOLE and self._is_exact(rung) and not self.is_judged:
+        if rung == WHOLE and self._is_exact(rung) and not self._has_verdicts:
             self._archive(rows, by_stage)
         elif self._offers is not None:
             self._offers.append(_Offer(rung, rows, by_stage.copy()))
@@ -333,7 +337,7 @@ class Ledger(Resumable):
     def _keep(self, rows: Designs, by_stage: Floats, is_sure: Bools, tries: int) -> None:
         """Archive the rows that are sure. Where EPANET judges, it sees only the best few."""
         designs = self.plan.by_stage(rows)
-        is_open = is_sure & self.is_judged & is_feasible(by_stage).all(axis=0)
+        is_open = is_sure & self._has_verdicts & is_feasible(by_stage).all(axis=0)
         self._archive(rows[is_sure & ~is_open], by_stage[:, is_sure & ~is_open])
         for _ in range(tries + 1 if is_open.any() else 0):
             if not (is_due := self._are_due(rows, by_stage, WHOLE, None, ~is_open)).any():

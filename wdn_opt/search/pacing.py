@@ -7,7 +7,7 @@ import numpy as np
 
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import NONE, Problem
-from wdn_opt.problem.scenarios import first_days
+from wdn_opt.problem.scenarios import as_sought, first_days
 from wdn_opt.search.tracking import always_solved
 
 _SLOWNESS = {"native": 1, "epanet": 16}
@@ -20,6 +20,7 @@ _BURSTS_TRACKED = 0.9  # of the segments, since each leaves dead ends of its own
 _TRIALS, _TRIALS_PER_PART, _TRIALS_PER_PIPE, _MOST_TRIAL_WORK = 10_000, 2_500, 150, 12
 _TIME_LIMIT_ALLOWANCE = 3  # times that budget, if a time limit leaves room
 _FEWEST_TRIALS = 500  # two short walks
+_SLOW_IN_FULL, _SLOW_TRIALS = 3_000_000, 4000  # a plan then takes seconds to make sure of
 _TRIED_DAYS = 6  # on average
 _ROUND_WORK, _MOST_BLOCKS = 64_000, 4  # a smaller round would be mostly Python's time
 _TRIAL_STEP_WORK, _ROUNDS = 4_000_000, (2, 25)  # about half a second, between two checkpoints
@@ -60,6 +61,9 @@ class Pacing:
         self._trial = self._evaluation  # most trials see only the first days of a repeated case
         if is_repeated:
             self._trial *= first_days(problem, _TRIED_DAYS).steps.sum() / problem.steps.sum()
+        # One design through all days of every load case, from each of its other starts.
+        in_full = links * int(as_sought(problem).steps.sum()) * _SLOWNESS[engine]
+        self.is_slow = problem.is_plan and is_repeated and in_full > _SLOW_IN_FULL
         native = self._trial / _SLOWNESS[engine]
         self.batch = LANES * int(np.clip(_ROUND_WORK / LANES // native, 1, _MOST_BLOCKS))
         self.rounds_in_a_step = int(np.clip(_TRIAL_STEP_WORK / self._trial / self.batch, *_ROUNDS))
@@ -108,6 +112,7 @@ class Pacing:
         wanted += _TRIALS_PER_PIPE * len(choices.decisions)
         wanted *= len(config.objectives) ** 0.5 * self.batch / LANES
         trials = max(min(wanted, _MOST_TRIAL_WORK * _DEFAULT_WORK / self._trial), _FEWEST_TRIALS)
+        trials = min(trials, _SLOW_TRIALS) if self.is_slow else trials
         return int(float(f"{trials:.2g}")) * (
             _TIME_LIMIT_ALLOWANCE if config.search.time_limit else 1
         )

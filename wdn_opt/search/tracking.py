@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator
+from wdn_opt.metrics.scores import COLUMNS
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
 
@@ -14,6 +15,7 @@ _CONSIDERED = 400  # of a design's failing scenarios, at one time
 # Of a sweep's scenarios that miss another limit than a least pressure: they often fail alike. The
 # hours of an emergency always do, so one of those is enough.
 _OTHERS = 8
+_MORE_FAILURES = 24  # hydrants beyond a backlog, at one time: one main cures many
 
 
 def always_solved(problem: Problem) -> Ints:
@@ -50,3 +52,17 @@ def worth_tracking(evaluator: Evaluator, design: Designs, missed: Floats, tracke
             is_covered |= spare < 0.5 * spare.min()
         is_new[place] &= is_new_part
     return worst[is_new]
+
+
+def failures_to_track(by_scenario: Floats, solved: Ints, tracked: Ints, allowed: int) -> Ints:
+    """For one design that leaves more than the backlog allows. Its scores are of those `solved`.
+
+    They are the worst scenario of each junction, and the worst hydrants'.
+    """
+    hydrants, junctions = by_scenario[:, COLUMNS], by_scenario[:, COLUMNS + 1 :]
+    worst = np.argsort(-hydrants, kind="stable")[: allowed + _MORE_FAILURES]
+    places = np.union1d(
+        worst[hydrants[worst] > TOLERANCE],
+        junctions.argmax(axis=0)[junctions.max(axis=0) > TOLERANCE],
+    )
+    return np.setdiff1d(solved[places], tracked)

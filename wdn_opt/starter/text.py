@@ -9,6 +9,7 @@ import numpy as np
 
 from wdn_opt.assessment.beyond_help import pressure_table
 from wdn_opt.assessment.hazards import BURSTING, SCOURING
+from wdn_opt.assessment.water_age import much_older
 from wdn_opt.errors import listing
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.remedies import any_of
@@ -51,7 +52,7 @@ catalogue = "mains"
 min_pressure = {pressure}
 pressure_nodes = "demand"  # or all
 min_pressure_elsewhere = 0  # no suction where no water is drawn
-{exceptions}{max_pressure}
+{exceptions}{max_pressure}{age}
 max_velocity = {max_velocity:g}  # only against extremes: utilities usually allow half of it
 {tanks}
 {reason}
@@ -121,7 +122,7 @@ class Starter:
         self._pressure = choices.USUAL_PRESSURE[str(problem.config.units.pressure)]
         self._exceptions, self._ceiling = "", f"# max_pressure = {4 * self._pressure}"
         self._velocity, self._is_dummy = math.floor(SCOURING / unit["velocity"]), is_dummy
-        self._tanks, self.remarks = "", [self._reason]
+        self._tanks, self._age, self.remarks = "", "", [self._reason]
         if reinforce:
             self._case["growth"] = _GROWTH
             self.remarks.append(
@@ -174,6 +175,20 @@ class Starter:
             self._note_haste("The limits are fitted to the existing network's first day alone")
         elif is_late and not found.is_feasible and len(found.diagnosis.tried.designs) == 1:
             self._note_haste("Whether larger pipes cure its failures was not tried")
+
+    def limit_age(self, today: Assessment) -> None:
+        """Moving a pump's levels is free, so a search would let the water grow old for no gain."""
+        age, has_empty_tank = today.ages[0], "may_run_empty" in self._tanks
+        if age and today.confirmed.is_solved[0] and not has_empty_tank:
+            hours = math.floor(10 * much_older(age.mean)) / 10
+            self.remarks.append(
+                f"Water is {age.mean:.1f} hours old on average, and may get {hours:g}"
+            )
+            self._age = f"\n{_comment(self.remarks[-1])}\nmax_mean_age = {hours:g}"
+
+    @property
+    def wants_age(self) -> bool:
+        return self._reinforce and self.has_storage
 
     def leave_unfitted(self) -> None:
         if self.has_storage:
@@ -295,6 +310,7 @@ class Starter:
             pressure=self._pressure,
             exceptions=self._exceptions,
             max_pressure=self._ceiling,
+            age=self._age,
             max_velocity=self._velocity,
             fire_velocity=2 * self._velocity,
             reason=_comment(self._reason),

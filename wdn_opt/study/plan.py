@@ -19,7 +19,7 @@ from wdn_opt.problem.config import Algorithm
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated
-from wdn_opt.problem.values import Count, Keys, Positive, Seed, repeated
+from wdn_opt.problem.values import Count, Keys, Positive, Whole, repeated
 from wdn_opt.proof.scope import require_provable
 from wdn_opt.runs.problems import check_searchable
 from wdn_opt.runs.record import digest, versions
@@ -56,7 +56,7 @@ class StudyKeys(Keys):
     cases: Annotated[list[Annotated[CaseKeys, BeforeValidator(_as_case)]], Field(min_length=1)]
     algorithms: list[Algorithm] = []
     settings: dict[str, dict[str, Any]] = {}
-    seeds: Annotated[list[Seed], BeforeValidator(_as_seeds), Field(min_length=1)] = [1, 2, 3, 4, 5]
+    seeds: Annotated[list[Whole], BeforeValidator(_as_seeds), Field(min_length=1)] = [1, 2, 3, 4, 5]
     objectives: list[str] | None = None
     evaluations: Count | None = None
     seconds: Positive | None = None

@@ -20,14 +20,15 @@ class Ages(NamedTuple):
     hours: Floats
 
 
-def hourly_ages(inp: InpFile, junctions: int, timing: Timing) -> Iterator[Ages]:
-    """At the first step of each hour. Water starts fresh, unless the file gives it an age."""
+def hourly_ages(inp: InpFile, junctions: int, timing: Timing, since: int) -> Iterator[Ages]:
+    """At the first step of each hour from `since` on. Water starts fresh, unless the file gives
+    it an age."""
     gives_ages = [word.upper() for word in inp.option("QUAL")[:1]] == ["AGE"]
     with en.Project(inp, also=("MIXING", *["QUALITY"] * gives_ages)) as project:
         project.call("setqualtype", en.AGE, b"", b"", b"")
         for call in (("openH",), ("initH", 0), ("openQ",), ("initQ", 0)):
             project.call(*call)
-        due = 0
+        due = since
         for _ in range(timing.most_steps):
             deadline.current().check()
             project.get("runH", kind=ctypes.c_long)
@@ -37,7 +38,7 @@ def hourly_ages(inp: InpFile, junctions: int, timing: Timing) -> Iterator[Ages]:
                 )
                 yield Ages(time, demand.clip(0), hours)
                 due = time - time % HOUR + HOUR
-                progress.count(min(time, timing.end), timing.end)
+            progress.count(min(time, timing.end) // HOUR, timing.end // HOUR)
             if not project.get("nextH", kind=ctypes.c_long):
                 break
             project.get("nextQ", kind=ctypes.c_long)

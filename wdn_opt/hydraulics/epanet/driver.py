@@ -165,7 +165,8 @@ def _simulate(
         seconds = 0 if is_last else advance(f, model, time, model.onset, out.storage[at], lane)
         if time >= model.onset:
             elapsed = time - model.onset
-            record_pumping(model, out.pumping[at], lane, bill, power, elapsed, max(seconds, 0))
+            rates = bill, power, _leak(model, cursor.head, lane)
+            record_pumping(model, out.pumping[at], lane, rates, elapsed, max(seconds, 0))
         place[PAUSES] = 0 if seconds else place[PAUSES] + 1
         if is_last or seconds == FAILED or place[PAUSES] > most_pauses(len(model.tanks)):
             out.converged[at[0], at[1], lane] = is_sound and is_last
@@ -217,3 +218,12 @@ def _pumping(
         record_peak(out, pump, lane, own[1])
         bill, power = bill + own[0], power + own[1]
     return bill, power
+
+
+@part
+def _leak(model: Model, head: Floats, lane: int) -> float:
+    leak, emitters = 0.0, model.emitters
+    for number, node in enumerate(emitters.node):
+        pressure = max(head[node, lane] - model.elevation[node], 0.0)
+        leak += (pressure / emitters.resistance[number]) ** (1 / emitters.exponent)
+    return leak

@@ -9,7 +9,7 @@ from wdn_opt.compiled import inlined
 from wdn_opt.compiled.blocks import lane_zeros
 from wdn_opt.compiled.foreign import call
 from wdn_opt.hydraulics.engine import Steps, overdue_flag
-from wdn_opt.network.model import Network
+from wdn_opt.network.model import Emitters, Network
 
 _STEP_CELLS = 200_000  # heads and flows between two showings: about a fifth of a second
 
@@ -95,6 +95,7 @@ class Model(NamedTuple):
     by_pattern: Floats  # all the base demand that follows each
     full_flow_head: Floats  # by junction, if demands are pressure-driven
     elevation: Floats
+    emitters: Emitters
     multiplier: float  # the file's options
     damp_limit: float
     pressure_unit: float

@@ -65,7 +65,9 @@ def open_case(
 ) -> tuple[en.Project, Model]:
     """Its links are held from the start. The compiled loop sets its extra demands."""
     conditions = replace(case.conditions, extra_demand={}, closed=(), running=(), dry=())
-    held = case.conditions.with_equipment(network.candidates.absent, case.conditions.on_standby)
+    held = case.conditions.with_equipment(
+        network.candidates.out_of_service, case.conditions.on_standby
+    )
     inp = with_links_held(with_conditions(inp, network, conditions), network, held)
     project = en.Project(without_zero_settings(inp))
     if not is_plain:
@@ -127,6 +129,7 @@ def model_of(
         full_flow_head=network.elevation[: network.junctions if law else 0]
         + (law.required if law else 0),
         elevation=network.elevation,
+        emitters=network.emitters,
         multiplier=project.get("getoption", en.DEMAND_MULTIPLIER),
         damp_limit=project.get("getoption", en.DAMP_LIMIT),
         pressure_unit=project.pressure_unit(),

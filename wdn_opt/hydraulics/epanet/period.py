@@ -7,8 +7,8 @@ from wdn_opt.hydraulics.engine import LEEWAY, STORED
 from wdn_opt.hydraulics.epanet.balance import restore_risers
 from wdn_opt.hydraulics.epanet.model import Functions, Model, link_value, node_value
 from wdn_opt.hydraulics.native.system import GPV, PIPE, PUMP, Record
-from wdn_opt.hydraulics.recording import record_inflow
-from wdn_opt.hydraulics.tank_rules import STILL, is_about_to_reach, is_empty
+from wdn_opt.hydraulics.recording import record_inflow, record_standstill
+from wdn_opt.hydraulics.tank_rules import STILL, is_about_to_reach
 from wdn_opt.network import toolkit as en
 
 FAILED = -1
@@ -71,8 +71,10 @@ def advance(f: Functions, model: Model, time: int, onset: int, storage: Floats, 
         return FAILED
     for number, tank in enumerate(model.tanks):
         inflow, head = _inflow(f, model, tank), node_value(f, model, tank.number, en.HEAD)
-        stays_empty = abs(inflow) <= STILL and is_empty(head * model.head_unit, tank.empty)
-        record_inflow(storage, number, lane, inflow, model.clock[0], stays_empty)
+        record_inflow(storage, number, lane, inflow, model.clock[0])
+        if abs(inflow) <= STILL:
+            ends = tank.empty, tank.full
+            record_standstill(storage, number, lane, model.clock[0], head * model.head_unit, ends)
     return model.clock[0]
 
 
@@ -96,7 +98,7 @@ def _settle_tanks(f: Functions, model: Model, storage: Floats, lane: int) -> boo
         )
         if is_about_to_reach(limit, head, (limit - head) * area, inflow):
             _set_level(f, model, tank, tank.most_level if inflow > 0 else tank.least_level)
-            record_inflow(storage, number, lane, inflow, 0, False)
+            record_inflow(storage, number, lane, inflow, 0)
             found = True
     return found
 

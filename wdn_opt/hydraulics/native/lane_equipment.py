@@ -63,6 +63,10 @@ class Fitter:
         self._fit_tank_heads(devices, tanks, fitted)
         self._fit_pumps(f, devices, conditions, status, fitted)
         self._fit_valves(f, setting, fitted)
+        # A project's links are closed, and not absent, or the nodes between them would have no
+        # head.
+        is_out = f.is_shut | (f.is_absent & self._problem.network.is_drawn)
+        status[is_out[:, devices["link"]]] = s.FAILED
         arrays = tanks, self._switching_volumes(f, tanks), f.rule_level, status, setting, fitted
         return LaneEquipment._make(map(np.ascontiguousarray, (*arrays, f.schedule, self._pumps)))
 
@@ -130,7 +134,7 @@ class Fitter:
         return out
 
     def _switching_volumes(self, f: Fittings, tanks: Floats) -> Floats:
-        """NaN for the controls whose place a schedule takes."""
+        """NaN for the controls whose place a schedule takes, or whose tank is not built."""
         network, controls = self._problem.network, self._controls
         volumes = np.tile(controls["volume"], (len(tanks), 1))
         for number, tank in enumerate(network.tanks):
@@ -147,7 +151,10 @@ class Fitter:
                 volumes[:, own] = by_area if tank.area else np.interp(head, *tank.shape.T)
         is_scheduled = np.zeros((len(tanks), len(self._tables.links)), bool)
         is_scheduled[:, self._pumps] = f.is_scheduled
-        return np.where(is_scheduled[:, controls["device"]], np.nan, volumes)
+        is_unbuilt = np.zeros((len(tanks), tanks.shape[1] + 1), bool)  # the last is for no source
+        is_unbuilt[:, network.tank_nodes - network.junctions] = ~f.is_built
+        is_idle = is_scheduled[:, controls["device"]] | is_unbuilt[:, controls["source"]]
+        return np.where(is_idle, np.nan, volumes)
 
 
 @part

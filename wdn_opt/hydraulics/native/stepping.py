@@ -9,6 +9,7 @@ from wdn_opt.compiled.lanes import (
     add_to,
     floored,
     in_every_lane,
+    larger,
     load,
     magnitude,
     smaller,
@@ -25,6 +26,7 @@ from wdn_opt.hydraulics.native.timetable import (
     BILL,
     CLOCK,
     IS_OVER,
+    LEAK,
     LEAST,
     MOST,
     MOVES_ON,
@@ -67,8 +69,8 @@ def advance(
         seconds = int(marks[SCRATCH, lane])
         elapsed = int(marks[CLOCK, lane] - marks[ONSET, lane]) - seconds
         if elapsed >= 0 and marks[MOVES_ON, lane]:
-            bill, power = marks[BILL, lane], marks[POWER, lane]
-            record_pumping(timing, pumping, lane, bill, power, elapsed, seconds)
+            rates = marks[BILL, lane], marks[POWER, lane], marks[LEAK, lane]
+            record_pumping(timing, pumping, lane, rates, elapsed, seconds)
 
 
 @part
@@ -107,6 +109,9 @@ def _add_up_pumping(
     marks, tariff = now.marks, table.tariff
     store(marks, BILL, 0.0)
     store(marks, POWER, 0.0)
+    store(marks, LEAK, 0.0)
+    for emitter in range(len(states.emitted)):
+        add_to(marks, LEAK, larger(load(states.emitted, emitter), 0.0))
     for number, device in enumerate(table.pump_device):
         is_idle = magnitude(load(now.flow, tariff.pumps[tariff.first_model[number]].link)) <= 0.0
         for lane in range(0 if in_every_lane(is_idle) else LANES):

@@ -30,7 +30,7 @@ from wdn_opt.hydraulics.native.timetable import (
 )
 from wdn_opt.hydraulics.native.valves import runs_backward
 from wdn_opt.hydraulics.pumping import interpolate
-from wdn_opt.hydraulics.recording import record_inflow
+from wdn_opt.hydraulics.recording import record_inflow, record_standstill
 from wdn_opt.hydraulics.tank_rules import (
     STILL,
     is_about_to_reach,
@@ -87,7 +87,7 @@ def settle_tanks(table: Timetable, now: Running, storage: Floats, lane: int) -> 
         head, volume = (tank[FULL], tank[MOST]) if inflow > 0 else (tank[EMPTY], tank[LEAST])
         if is_about_to_reach(head, now.head[node, lane], volume - now.volume[source, lane], inflow):
             now.head[node, lane], now.volume[source, lane], found = head, volume, True
-            record_inflow(storage, number, lane, inflow, 0, False)
+            record_inflow(storage, number, lane, inflow, 0)
     return found
 
 
@@ -109,5 +109,6 @@ def fill_tanks(table: Timetable, now: Running, storage: Floats, seconds: int, la
             drawn = table.sources[source]
             head = interpolate(table.shapes[drawn.first_point :][: drawn.points], 1, volume)
         now.volume[source, lane], now.head[node, lane] = volume, head
-        stays_empty = abs(inflow) <= STILL and is_empty(head, tank[EMPTY])
-        record_inflow(storage, number, lane, inflow, seconds, stays_empty)
+        record_inflow(storage, number, lane, inflow, seconds)
+        if abs(inflow) <= STILL:
+            record_standstill(storage, number, lane, seconds, head, (tank[EMPTY], tank[FULL]))

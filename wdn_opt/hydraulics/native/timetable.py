@@ -16,7 +16,7 @@ from wdn_opt.problem.model import Problem
 # Rows of `marks`, after those of `record`. KEPT counts the onsets that have been saved, and PAUSES
 # the steps in a row that took no time. A lane MOVES_ON when its moment has just been solved.
 CLOCK, DEMAND, IS_OVER, MOVES_ON, ONSET, KEPT, STEPS, PAUSES = range(2, 10)
-BILL, POWER, SCRATCH, MARKS = range(10, 14)
+BILL, POWER, LEAK, SCRATCH, MARKS = range(10, 15)
 # A tank's heads, the volumes at those, and its areas. Its sump lies below its usual least level.
 FIRST, EMPTY, FULL, SUMP_TOP, FIRST_VOLUME, LEAST, MOST, SUMP_VOLUME = range(8)
 AREA, SUMP_AREA, TANK_ROWS = range(8, 11)
@@ -88,7 +88,7 @@ def build_timetable(problem: Problem, tables: DeviceTables) -> Timetable:
         points += len(tank.shape)
     return Timetable(
         timing=timing,
-        demands=np.ascontiguousarray(demands[:, loading.base != 0]),
+        demands=np.ascontiguousarray(demands[:, demands["base"].any(axis=0)]),
         by_pattern=np.array([own.by_pattern for own in loadings]),
         extra=extra,
         least_head=np.array([case.min_head for case in cases]),

@@ -9,7 +9,8 @@ from wdn_opt.findings import statement_of
 from wdn_opt.network.conditions import clock
 from wdn_opt.network.model import Formula, LinkKind
 from wdn_opt.output.style import capitalised, length_in_words, money
-from wdn_opt.problem.config.decisions import DecisionKeys
+from wdn_opt.problem.config import Leakage
+from wdn_opt.problem.config.decisions import DecisionKeys, PipeKeys, PipeSelection, ProjectKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.limits import NUMBERED
@@ -48,6 +49,7 @@ def design_basis(run: Result) -> pd.DataFrame:
     ]
     rows.append(("Open to choice", _sentences(_choice(problem, x) for x in config.decisions)))
     rows += [("Energy", _energy(problem))] if config.energy else []
+    rows += [("Leakage", _leakage(problem))] if problem.network.has_leaks else []
     rows.append(("Search", _search(run)))
     rows += [("Note", _sentences([statement_of(note)])) for note in run.info["notes"]]
     rows += [
@@ -92,6 +94,12 @@ def _network(problem: Problem, digest: str) -> str:
 def _stages(plan: Problem, shown: Stage) -> str:
     def words(keys: StageKeys) -> str:
         parts = [f"growth {keys.general_growth:g}", _by_id(keys.growth_at, "")]
+        parts += (
+            [f"new demands of {_by_id(keys.new_demand_at, f' {plan.config.units.flow}')}"]
+            if keys.new_demand_at
+            else []
+        )
+        parts += [f"a backlog of at most {keys.backlog:,}"] if keys.backlog else []
         parts += [] if keys.budget is None else [f"a budget of {money(plan, keys.budget)}"]
         parts += [f"only load case {', '.join(keys.load_cases)}"] if keys.load_cases else []
         return f"year {keys.year:g}: {', '.join(filter(None, parts))}"
@@ -111,6 +119,8 @@ def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[s
     yield f"tanks start at {_by_id(own.first_levels, '% of the range', 100)}" * bool(
         own.first_levels
     )
+    if keys.new_demand_at:
+        yield f"new demands of {_by_id(keys.new_demand_at, flow)}"
     if keys.extra_demand:
         yield f"extra demands of {_by_id(keys.extra_demand, flow)}"
     if count := len(case.hydrants):
@@ -184,6 +194,14 @@ def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[st
     if has_tanks and own.tank_drawdown is not None:
         fall = f"at most {100 * own.tank_drawdown:g}% of their range below"
         yield f"tanks end {fall if own.tank_drawdown else 'no lower than'} their start"
+    if case.freeboard is not None:
+        yield (
+            f"tanks keep {case.freeboard:.0%} of their range empty"
+            if case.freeboard
+            else "tanks are never full"
+        )
+    if case.max_mean_age:
+        yield f"water is at most {case.max_mean_age():.1f} hours old on average"
     yield "no tank is still falling at the end" * bool(case.must_settle.any())
     yield "tanks recover, where they do in the existing network" * case.tanks_recover
     if has_tanks and own.tank_reserve is None and own.tank_drawdown is None:
@@ -209,9 +227,14 @@ def _exceptions(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterato
 
 
 def _choice(problem: Problem, keys: DecisionKeys) -> str:
+    if isinstance(keys, ProjectKeys):
+        return _project(problem, keys)
     stated = keys.model_dump()
     words = _CHOICES.get(keys.subject) or f"{' or '.join(stated['action'])} {keys.subject}"
-    names = f"tag {stated['tag']}" if stated.get("tag") else ", ".join(keys.names)
+    if isinstance(keys, PipeKeys) and isinstance(keys.pipes, PipeSelection):
+        names = " and ".join(_pipes_selected(keys.pipes, str(problem.config.units.diameter)))
+    else:
+        names = f"tag {stated['tag']}" if stated.get("tag") else ", ".join(keys.names)
     terms = {
         "except_pipes": f"except {', '.join(stated.get('except_pipes', ()))}",
         "catalogue": f"catalogue: {stated.get('catalogue')}",
@@ -219,6 +242,7 @@ def _choice(problem: Problem, keys: DecisionKeys) -> str:
         "clean": "or cleaned",
         "together": "all together",
         "by_tariff": "by tariff",
+        "cost_factor_at": f"prices times {_by_id(stated.get('cost_factor_at') or {}, '')}",
         "min_band": f"at least {stated.get('min_band') or 0:g} {problem.network.height_unit} apart",
         "fixed_cost": f"at a fixed cost of {money(problem, keys.fixed_cost or 0)} a job",
     }
@@ -227,21 +251,58 @@ def _choice(problem: Problem, keys: DecisionKeys) -> str:
     )
 
 
+def _pipes_selected(keys: PipeSelection, unit: str) -> Iterator[str]:
+    if keys.tag:
+        yield f"tagged {' or '.join(keys.tag)}"
+    if keys.zone:
+        yield f"in zone {' or '.join(keys.zone)}"
+    if keys.min_diameter:
+        yield f"of {keys.min_diameter:g} {unit} or more"
+    if keys.max_diameter:
+        yield f"of at most {keys.max_diameter:g} {unit}"
+
+
+def _project(problem: Problem, keys: ProjectKeys) -> str:
+    lists = {"made of": [*keys.links, *keys.tanks], "it closes": keys.closes}
+    lists |= {"only with": keys.requires, "never with": keys.excludes}
+    terms = [f"{words} {', '.join(names)}" for words, names in lists.items() if names]
+    terms += [f"not before year {keys.earliest:g}"] if keys.earliest else []
+    terms += [] if keys.latest is None else [f"built by year {keys.latest:g}"]
+    return "; ".join([f"{keys.project}, for {money(problem, keys.cost)}", *terms])
+
+
 def _energy(problem: Problem) -> str:
     energy = problem.config.energy
     assert energy
     price = (
         "the network's prices"
         if energy.price is None
-        else f"{energy.price:g} {problem.money}".strip() + " a kWh"
+        else f"{energy.price:g} {problem.config.units.currency}".strip() + " a kWh"
     )
+    hours = "one day" if energy.daily else f"{energy.hours_per_year:,g} hours a year"
     years = f"{energy.years or 1:g} years, discounted at {100 * energy.discount_rate:g}%"
     return _sentences(
         [
-            f"load case {problem.load_cases[problem.energy_case].name} for "
-            f"{energy.hours_per_year:,g} hours a year, at {price}, times any tariff pattern",
-            "all prices are by the year" if energy.yearly else years,
+            f"load case {problem.load_cases[problem.energy_case].name} for {hours}, at {price}, "
+            "times any tariff pattern",
+            f"all prices are by the {energy.span}" if energy.span else years,
             "" if energy.carbon is None else f"{energy.carbon:g} kg of CO2 a kWh",
+        ]
+    )
+
+
+def _leakage(problem: Problem) -> str:
+    keys, units = problem.config.leakage or Leakage(), problem.config.units
+    price = f"{keys.price or 0:g} {units.currency}".strip()
+    return _sentences(
+        [
+            f"{keys.share:.0%} of today's demand, spread by pipe length"
+            if keys.share
+            else "what leaves by the network's emitters",
+            f"it goes as the pressure to the power {1 / problem.network.emitters.exponent:g}",
+            f"each {units.volume} costs {price}, summed as energy is"
+            if keys.price
+            else "it is not priced",
         ]
     )
 

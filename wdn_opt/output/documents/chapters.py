@@ -23,6 +23,7 @@ from wdn_opt.output.maps.burst_map import plot_bursts
 from wdn_opt.output.maps.design_map import plot_check, plot_works
 from wdn_opt.output.projects import work_in_words
 from wdn_opt.output.style import capitalised, document_title, money
+from wdn_opt.output.tables import RUNNING_COSTS
 from wdn_opt.results.verdict import merged
 
 _SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 5.2), (6.7, 6.6), (6.7, 4.6), (6.7, 3.0)  # inches
@@ -33,6 +34,8 @@ _ABOUT = {
     "Load cases": "Spare pressure is what a junction has above its minimum.",
     "Stages": "Each stage serves the demands that are expected until the next. It bears the stated "
     "growth before a limit fails.",
+    "Backlog": "The junctions and hydrants that lack pressure today, and how many of them still do "
+    "in each year. None is worse than today.",
     "Other ways to plan": "Each keeps to the same limits, unless it is marked as not feasible.",
     "What comes first": "The order that cures most for the money, and what still fails after each "
     "project.",
@@ -50,6 +53,7 @@ def first_page(handover: Handover) -> dict[str, Any]:
     is_all_new = bool((handover.pipes.action == "size").all())
     doubts = [*handover.failures[:2], *(each.kind for each in merged(verdict.reservations))]
     return {
+        "paper": "us-letter" if keys and keys.paper == "letter" else "a4",
         "title": document_title(problem),
         "subject": f"Design {handover.number}{shown}",
         "author": (keys and keys.author) or "",
@@ -110,24 +114,22 @@ def _costs(handover: Handover) -> list[tuple[str, str]]:
     capital = float(problem.choices.capital(last.built.options))
     rows = [("Capital", capital)]
     if problem.stage.is_dated:
-        stages = handover.planning["Stages"]
+        stages = handover.planning["Stages"].rename(columns={"leakage cost": "leakage_cost"})
         rows = [("Capital, in all stages", capital)]
         rows += [("The same in present worth", stages["present worth"].sum())]
-        rows += (
-            [("Pumping energy, in present worth", stages.energy.sum())]
-            if "energy" in stages
-            else []
+        running = {
+            words: stages[name].sum() for name, words in RUNNING_COSTS.items() if name in stages
+        }
+    else:
+        running = {words: costs[0] for words, costs in handover.tables.running_costs.items()}
+    if energy and running:
+        basis = f"a {energy.span}" if energy.span else "in present worth"
+        years = (
+            f"over {energy.years:g} years, " if energy.years and not problem.stage.is_dated else ""
         )
-    elif energy:
-        span = "a year" if energy.yearly else f"over {energy.years:g} years, in present worth"
-        rows += [(f"Pumping energy, {span}", last.confirmed.scores[0, 0] - capital)]
-    if energy:
-        total = "Total, a year" if energy.yearly else "Total, in present worth"
-        rows += (
-            [(total, rows[-1][1] + rows[-2][1])]
-            if len(rows) > 1 + bool(problem.stage.is_dated)
-            else []
-        )
+        total = rows[-1][1] + sum(running.values())
+        rows += [(f"{capitalised(words)}, {years}{basis}", cost) for words, cost in running.items()]
+        rows.append((f"Total, {basis}", total))
     return [(words, money(problem, cost)) for words, cost in rows]
 
 

@@ -10,6 +10,8 @@ from xlsxwriter.utility import xl_col_to_name
 
 from wdn_opt.output.columns import LENGTH, PRICE_BY_LENGTH, RATE, Column
 from wdn_opt.output.documents.handover import WHOLE_PLAN, Handover
+from wdn_opt.output.style import capitalised
+from wdn_opt.output.tables import RUNNING_COSTS
 
 Place = tuple[str, Hashable, int]  # a sheet, a column, and a row of data counted from 0
 Formulas = Iterator[tuple[Place, str]]
@@ -56,10 +58,11 @@ def _quantities(book: Book) -> Formulas:
         elif row["pipes"] > 0:
             length, rate = (book.cell(sheet, name, n) for name in (LENGTH, RATE))
             yield (sheet, "cost", n), f"{length}*{rate}"
-            catalogue, place = book.prices[n]
+            (catalogue, place), factor = book.prices[n].listed_at, book.prices[n].factor
             if catalogue:
                 first = book.tables["Prices"].catalogue.tolist().index(catalogue)
-                yield (sheet, RATE, n), book.cell("Prices", PRICE_BY_LENGTH, first + place)
+                price = book.cell("Prices", PRICE_BY_LENGTH, first + place)
+                yield (sheet, RATE, n), price if factor == 1 else f"{price}*{factor}"
 
 
 def _schedule(book: Book) -> Formulas:
@@ -104,12 +107,13 @@ def _summary(book: Book) -> Formulas:
     totals = {f"Of which {name}": book.cell("Quantities", "cost", n) for name, n in rows.items()}
     if rows:
         totals["Cost"] = f"SUM({book.column('Quantities', 'cost')})"
-    if capital := len(book.tables["Quantities"]) - ("pumping energy" in rows):
+    running = [name for name in RUNNING_COSTS.values() if name in rows]
+    if capital := len(book.tables["Quantities"]) - len(running):
         totals["Capital"] = f"SUM({book.column('Quantities', 'cost', capital)})"
         totals["Capital so far"] = totals["Capital"]
-    if "pumping energy" in rows:
-        totals["Pumping energy"] = totals["Of which pumping energy"]
-    if worths := [x for x in ("present worth", "energy") if x in book.tables.get("Stages", ())]:
+    totals |= {capitalised(name): totals[f"Of which {name}"] for name in running}
+    stages = book.tables.get("Stages", ())
+    if worths := [x for x in ("present worth", "energy", "leakage cost") if x in stages]:
         sums = (f"SUM({book.column('Stages', name)})" for name in worths)
         totals[WHOLE_PLAN.label] = "+".join(sums)
     for n, row in book.rows("Summary"):

@@ -14,6 +14,7 @@ from wdn_opt.output.columns import LENGTH, NEW_DIAMETER, OLD_DIAMETER, Column
 from wdn_opt.output.equipment_tables import equipment_table, pump_table, tank_table
 from wdn_opt.output.hydrants import hydrant_comparison, short_hydrants
 from wdn_opt.output.plans import (
+    backlog_summary,
     baseline_summary,
     failing_years,
     priority_table,
@@ -24,6 +25,7 @@ from wdn_opt.output.prices import price_table
 from wdn_opt.output.projects import project_table
 from wdn_opt.output.style import capitalised, in_config_units, shown_columns
 from wdn_opt.output.tables import Tables, case_number, frame
+from wdn_opt.problem.model import Option
 from wdn_opt.results.assessment import Assessment, least_sound
 from wdn_opt.results.projects import project_numbers
 from wdn_opt.results.result import Result
@@ -92,6 +94,7 @@ class Handover:
         """By title. Those of a plan cover all its stages."""
         tables = {
             "Stages": stage_summary(self.run, self.number),
+            "Backlog": backlog_summary(self.run, self.number),
             "Other ways to plan": baseline_summary(self.run),
             "What comes first": readable(priority_table(self.run, self.number)),
         }
@@ -126,20 +129,22 @@ class Handover:
         """Its costs add up to the design's; in a plan, to the capital so far."""
         table = frame(self.tables.quantities, 0)
         table = table[table.pipes > 0]
-        rows, total = table.to_dict("records"), self.after.confirmed.scores[0, 0]
+        rows = table.to_dict("records")
         rows += [{"action": name, "cost": x[0]} for name, x in self.tables.other_costs.items()]
-        if self.problem.config.energy and not self.problem.stage.is_dated:
-            rows.append({"action": "pumping energy", "cost": total - sum(r["cost"] for r in rows)})
+        if not self.problem.stage.is_dated:
+            rows += [
+                {"action": name, "cost": x[0]} for name, x in self.tables.running_costs.items()
+            ]
         return pd.DataFrame(rows, columns=table.columns)
 
     @property
-    def sources_of_rates(self) -> tuple[list[int], list[tuple[str, int]]]:
-        """For each row of the schedule, its row of the quantities; and for each of those, the
-        catalogue and the place of its price."""
+    def sources_of_rates(self) -> tuple[list[int], list[Option]]:
+        """For each row of the schedule, its row of the quantities; and for each of those, its
+        kind of work."""
         kinds, (chosen, _) = self.tables.works
         used = np.unique(chosen[chosen >= 0])
         rows = used.searchsorted(chosen[self.schedule.index]).tolist()
-        return rows, [kinds[n].listed_at for n in used]
+        return rows, [kinds[n] for n in used]
 
     @property
     def load_cases(self) -> pd.DataFrame:

@@ -6,7 +6,7 @@
 #let footer = context text(8pt, grey)[#content.title. #content.subject #h(1fr) #counter(page).display()]
 
 #set document(title: content.title, author: content.author)
-#set page(paper: "a4", margin: 2cm, footer: footer)
+#set page(paper: content.paper, margin: 2cm, footer: footer)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 11pt, number-width: "tabular")
 #set heading(numbering: "1.1")
 #show heading: set text(blue)

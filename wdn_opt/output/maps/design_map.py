@@ -31,12 +31,14 @@ from wdn_opt.output.style import (
     stage_colour,
 )
 from wdn_opt.output.tables import case_number
+from wdn_opt.problem.equipment.projects import DrawnProject
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.confirmed import spare_head
 
 _UNSEEN = ["control", "schedule"]  # kinds of equipment that have no place on a map
 _EQUIPMENT_WORK = {  # by kind and action: the label, marker, fill, edge and size
+    ("project", "build"): ("project", "*", ORANGE, "black", 15),
     ("tank", "build"): ("new tank", "H", ORANGE, "black", 12),
     ("tank", "enlarge"): ("enlarged tank", "H", "none", ORANGE, 15),
     ("pump", "replace"): ("replaced pump", ">", ORANGE, "black", 11),
@@ -113,7 +115,10 @@ class Drawing:
         self._diameter = found.built.diameter
         self._is_changed = choices.of(changed_options(problem), found.built.options)
         self._is_changed = self._is_changed | (has_work & (choices.twin_of < 0))
-        self._years = np.append(found.years, np.nan)[choices.decision_of]
+        self._is_changed = np.where(
+            problem.network.is_drawn, found.built.is_present, self._is_changed
+        )
+        self._years = np.append(found.years, np.nan)[choices.job_of]
         self._is_closed = np.all([found.built.load_cases[n].is_closed for n in cases], axis=0)
         self._scale = float(np.clip(14 / len(self._diameter) ** 0.4, 0.45, 3))
         hydrants = found.hydrants
@@ -204,7 +209,8 @@ class Drawing:
     def label_work(self, labeller: Labeller, *, with_pipes: bool = True) -> None:
         places: dict[str, tuple[Floats, list[str]]] = {}
         for place, row, year in zip(self._work_at, self._work, self._work_years):
-            places.setdefault(f"{row.kind} {row.id}", (place, []))[1].append(row.action + year)
+            name = row.id if row.kind == DrawnProject.kind else f"{row.kind} {row.id}"
+            places.setdefault(name, (place, []))[1].append(row.action + year)
         jobs = ((place, f"{name}: {', '.join(own)}") for name, (place, own) in places.items())
         labeller.place(jobs, 7, (8, 14), bbox=_BACKING)
         changed = np.flatnonzero(self._is_changed & (self._diameter > 0) & with_pipes)
@@ -218,6 +224,7 @@ class Drawing:
         sources = sources[
             ~np.isin(network.node_ids[network.junctions :], list(network.candidates.tanks))
         ]
+        sources = sources[~network.is_node_absent[sources]]
         labeller.place(self._named(sources), 7, (5,), color=BLUE)
         by_need = np.argsort(self._spare, kind="stable")
         labeller.place(self._named(by_need[:failing]), 6.5, (4, 8), color=VERMILION)
@@ -302,7 +309,9 @@ class Drawing:
         """What exists. Isolation valves are left out, since they would cover the map."""
         network, points, segments = self._network, self._points, self._problem.segments
         is_source = np.arange(len(points)) >= network.junctions
-        is_source &= ~np.isin(network.node_ids, list(network.candidates.tanks))
+        is_source &= (
+            ~np.isin(network.node_ids, list(network.candidates.tanks)) & ~network.is_node_absent
+        )
         is_shown = ~network.is_absent & (~segments.is_valve if segments else True)
 
         def middles(kind: LinkKind) -> Floats:

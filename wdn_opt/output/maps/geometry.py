@@ -10,6 +10,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.decisions import same_size
 from wdn_opt.problem.equipment.model import Row
+from wdn_opt.problem.equipment.projects import DrawnProject
 from wdn_opt.problem.model import Problem
 
 _BOW = 0.14  # of its length: how far a parallel link bends aside
@@ -72,6 +73,8 @@ def equipment_places(
     network = built.problem.network
 
     def place(row: Row) -> Floats:
+        if row.kind == DrawnProject.kind:
+            return _heart(built, row.id, points, paths)
         if row.action == "build":
             return points[built.site_of(row.id)]
         is_tank = row.kind == "tank"
@@ -82,6 +85,17 @@ def equipment_places(
         )
 
     return np.reshape(list(map(place, rows)), (-1, 2))
+
+
+def _heart(built: BuiltDesign, name: str, points: Floats, paths: list[Floats]) -> Floats:
+    """Of a project: its tank, or else its pump or valve, or else its middle pipe."""
+    network, items = built.problem.network, built.problem.choices.equipment.items
+    (project,) = (x for x in items if isinstance(x, DrawnProject) and x.id == name)
+    if project.keys.tanks:
+        return points[network.node_index[project.keys.tanks[0]]]
+    links = [network.link_index[link] for link in project.links or project.keys.closes]
+    devices = [link for link in links if not network.is_pipe[link]]
+    return halfway(paths[devices[0] if devices else links[len(links) // 2]])
 
 
 def halfway(path: Floats) -> Floats:

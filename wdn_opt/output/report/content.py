@@ -9,6 +9,7 @@ from wdn_opt.arrays import Ints
 from wdn_opt.output import style
 from wdn_opt.output.columns import headed, heading, money_headings
 from wdn_opt.output.plans import (
+    backlog_summary,
     baseline_summary,
     other_stages_in_words,
     priority_table,
@@ -65,10 +66,7 @@ def _content(run: Result, shown: Ints) -> dict[str, Any]:
     front = style.in_config_units(problem, pd.concat([front, existing]))
     scale, cost_label = style.cost_axis(problem.money, run.front.cost.max())
     spare = spare_head(problem, tables.confirmed) / problem.unit["pressure"]
-    bill = tables.confirmed.scores[:, 0] - problem.choices.capital(tables.confirmed.designs)
-    energy = (
-        {"pumping energy": bill} if problem.config.energy and not problem.stage.is_dated else {}
-    )
+    energy = {} if problem.stage.is_dated else tables.running_costs
     words = [found.verdict.word for found in designs]
     return {
         "front": as_lists(front),
@@ -140,5 +138,6 @@ def _plan(run: Result, shown: Ints) -> dict[str, Any] | None:
         "colours": [style.stage_colour(number) for number in range(len(stage.years))],
         "stages": [as_columns(stage_summary(run, row + 1)) for row in shown],
         "otherStages": [other_stages_in_words(run, row + 1) for row in shown],
+        "backlog": [as_columns(backlog_summary(run, row + 1)) for row in shown],
         "baselines": as_columns(baseline_summary(run)),
     }

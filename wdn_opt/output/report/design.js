@@ -73,6 +73,7 @@ function statePlan() {
   element("plan").hidden = selected === EXISTING;
   if (selected === EXISTING) return;
   fillOrHide("stages", data.plan.stages[selected]);
+  fillOrHide("backlog", data.plan.backlog[selected]);
   fillOrHide("baselines", data.plan.baselines);
   drawSpending(new Map(data.plan.stages[selected]));
 }

@@ -12,7 +12,6 @@ from wdn_opt.output.tables import Tables
 def map_content(tables: Tables) -> dict[str, Any]:
     problem, network = tables.problem, tables.problem.network
     points, paths, _ = on_the_ground(problem)
-    is_drawn = ~np.isin(network.node_ids, list(network.candidates.tanks))
     origin, span = points.min(axis=0), np.ptp(points, axis=0).max() or 1
 
     def scaled(xy: np.ndarray) -> list[Any]:
@@ -21,12 +20,12 @@ def map_content(tables: Tables) -> dict[str, Any]:
     symbols = [
         ("tank" if network.is_tank[node] else "reservoir", network.node_ids[node], points[node])
         for node in range(network.junctions, len(points))
-        if is_drawn[node]
+        if not network.is_node_absent[node]
     ]
     symbols += [
         ("pump" if kind == LinkKind.PUMP else "valve", network.link_ids[link], halfway(paths[link]))
         for link, kind in enumerate(network.kind)
-        if not (network.is_pipe | network.is_candidate)[link]
+        if not (network.is_pipe | network.is_absent)[link]
         and not (problem.segments and problem.segments.is_valve[link])
     ]
     return {
@@ -34,8 +33,7 @@ def map_content(tables: Tables) -> dict[str, Any]:
         "paths": [scaled(paths[link]) for link in tables.links],
         "middles": [scaled(halfway(paths[link])) for link in tables.links],
         "devices": [
-            scaled(paths[link])
-            for link in np.flatnonzero(~(network.is_pipe | network.is_candidate))
+            scaled(paths[link]) for link in np.flatnonzero(~(network.is_pipe | network.is_absent))
         ],
         "symbols": [(kind, name, scaled(point)) for kind, name, point in symbols],
         "closed": [np.flatnonzero(c.is_closed[tables.links]).tolist() for c in problem.load_cases],

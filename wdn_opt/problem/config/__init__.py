@@ -12,7 +12,18 @@ from wdn_opt.problem.config.decisions import AnyDecisionKeys, Kind
 from wdn_opt.problem.config.load_cases import Limits, LoadCaseKeys
 from wdn_opt.problem.config.stages import MAX_STAGES, PlanKeys, Rate, StageKeys
 from wdn_opt.problem.config.valves import AnyIsolationValves
-from wdn_opt.problem.values import ByNode, Count, Id, Ids, Keys, NonNegative, Number, Positive, Seed
+from wdn_opt.problem.values import (
+    ByNode,
+    Count,
+    Id,
+    Ids,
+    Keys,
+    NonNegative,
+    Number,
+    Positive,
+    Share,
+    Whole,
+)
 from wdn_opt.units import FACTORS, unit_named
 
 MAX_POPULATION = 100_000
@@ -51,7 +62,7 @@ class Units(Keys):
 class Search(Keys):
     algorithm: Algorithm = "auto"
     evaluations: Annotated[Count, Field(le=10**12)] | None = None
-    seed: Seed = 1
+    seed: Whole = 1
     time_limit: Positive | None = None
     engine: EngineName = "auto"
     max_front: Annotated[Count, Field(ge=3, le=MAX_POPULATION)] | None = None
@@ -109,6 +120,20 @@ class Document(Keys):
     title: str | None = None
     client: str | None = None
     author: str | None = None
+    paper: Literal["a4", "letter"] | None = None
+    contingency: Share | None = None
+
+
+class Leakage(Keys):
+    price: NonNegative | None = None
+    share: Annotated[Share, Field(gt=0, lt=1)] | None = None
+    exponent: Annotated[Number, Field(ge=0.3, le=3)] | None = None
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        if self.exponent and not self.share:
+            raise ValueError("exponent goes with share. Add share, or set the file's own exponent")
+        return self
 
 
 class Energy(Keys):
@@ -116,28 +141,46 @@ class Energy(Keys):
     years: Annotated[Positive, Field(le=1000)] | None = None
     discount_rate: Rate = 0.0
     yearly: bool = False
+    daily: bool = False
     hours_per_year: Annotated[Positive, Field(le=8784)] = 8760
     carbon: NonNegative | None = None
     load_case: Id | None = None
 
     @model_validator(mode="after")
     def _one_horizon(self) -> Self:
-        if self.yearly and (self.years or self.discount_rate):
-            raise ValueError("yearly counts one year's energy. Remove years and discount_rate")
-        if not (self.yearly or self.years):
-            raise ValueError("years is missing. Add it, or yearly = true if prices are by the year")
+        if self.yearly and self.daily:
+            raise ValueError("it has both yearly and daily. Keep one")
+        if self.span and (self.years or self.discount_rate):
+            key = "daily" if self.daily else "yearly"
+            raise ValueError(
+                f"{key} counts one {self.span}'s energy. Remove years and discount_rate"
+            )
+        if not (self.span or self.years):
+            raise ValueError(
+                "years is missing. Add it, or yearly = true if prices are by the year, or daily = "
+                "true for one day's bill"
+            )
         return self
+
+    @property
+    def span(self) -> str:
+        """What every cost is for, if it is not a present worth."""
+        return "day" if self.daily else "year" if self.yearly else ""
 
     @property
     def hours(self) -> float:
         """What an hourly cost, paid at the end of each year, is worth now."""
         rate, years = self.discount_rate, self.years or 1
-        return self.hours_per_year * ((1 - (1 + rate) ** -years) / rate if rate else years)
+        return self._hours_in_span * ((1 - (1 + rate) ** -years) / rate if rate else years)
 
     @property
     def carbon_per_kw(self) -> float:
         """Over as many years, and undiscounted."""
-        return (self.carbon or 0) * self.hours_per_year * (self.years or 1)
+        return (self.carbon or 0) * self._hours_in_span * (self.years or 1)
+
+    @property
+    def _hours_in_span(self) -> float:
+        return 24 if self.daily else self.hours_per_year
 
 
 class Config(Keys):
@@ -154,6 +197,7 @@ class Config(Keys):
     load_cases: Annotated[list[LoadCaseKeys], Field(max_length=MAX_LOAD_CASES)] = []
     plan: PlanKeys | None = None
     energy: Energy | None = None
+    leakage: Leakage | None = None
     stages: Annotated[list[StageKeys], Field(max_length=MAX_STAGES)] | None = None
     search: Search = Search()
     document: Document | None = None
@@ -162,6 +206,10 @@ class Config(Keys):
     def decisions_of(self, kind: type[Kind]) -> dict[int, Kind]:
         """By their numbers in the config, which count from 1."""
         return {n: keys for n, keys in enumerate(self.decisions, 1) if isinstance(keys, kind)}
+
+    def junctions_of(self, name: str) -> list[str]:
+        """Of a zone that has been read; or else just that junction."""
+        return zone if isinstance(zone := self.zones.get(name), list) else [name]
 
     def catalogue(self, name: str | None, sized_by: str, place: str) -> Catalogue:
         """The one of this name, or else the only one of its kind. Pumps are sized by a `curve`."""
@@ -186,7 +234,7 @@ class Config(Keys):
         if (
             (plan := info.data.get("plan"))
             and isinstance(energy, dict)
-            and not energy.get("yearly")
+            and not (energy.get("yearly") or energy.get("daily"))
         ):
             return {"discount_rate": plan.discount_rate} | energy
         return energy
@@ -203,8 +251,10 @@ class Config(Keys):
                     f"year {later:g} is listed after year {earlier:g}. List each year once, in "
                     "rising order"
                 )
-        if energy and energy.yearly and any(years):
-            raise ValueError("prices by the year have no stages. Give [energy] years instead")
+        if energy and energy.span and any(years):
+            raise ValueError(
+                f"prices by the {energy.span} have no stages. Give [energy] years instead"
+            )
         if energy and energy.years and years and years[-1] >= energy.years:
             raise ValueError(
                 f"energy is counted for {energy.years:g} years from year 0, which leaves none for "

@@ -5,6 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from wdn_opt.errors import listing
+from wdn_opt.problem.config.stages import Year
 from wdn_opt.problem.values import (
     Count,
     Id,
@@ -59,10 +60,31 @@ class Cleaning(Keys):
     roughness: Positive
 
 
+class PipeSelection(Keys):
+    """The pipes that meet all that are given."""
+
+    tag: Ids | None = None
+    zone: Ids | None = None
+    min_diameter: Positive | None = None
+    max_diameter: Positive | None = None
+
+    @model_validator(mode="after")
+    def _selects(self) -> Self:
+        if not any(self.model_dump().values()):
+            raise ValueError("give tag, zone, min_diameter or max_diameter")
+        return self
+
+
+SelectedPipes = Annotated[
+    Annotated[Ids, Tag("ids")] | Annotated[PipeSelection, Tag("table")],
+    Discriminator(lambda value: "table" if isinstance(value, dict | PipeSelection) else "ids"),
+]
+
+
 class PipeKeys(PricedKeys):
     subject, actions = "pipes", ("size", "duplicate", "replace")
 
-    pipes: Ids | None = None
+    pipes: SelectedPipes | None = None
     tag: Id | None = None
     except_pipes: Ids = []
     action: Actions = ["size"]
@@ -70,6 +92,12 @@ class PipeKeys(PricedKeys):
     narrower: bool = True
     clean: Cleaning | None = None
     together: bool = False
+    cost_factor_at: PositiveById | None = None
+
+    @property
+    def is_by_name(self) -> bool:
+        """Whether it lists each pipe, and so means each."""
+        return isinstance(self.pipes, list) and self.pipes != ["all"]
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -82,6 +110,31 @@ class PipeKeys(PricedKeys):
             )
         if self.optional and self.action != ["size"]:
             raise ValueError("optional goes with size; other actions may always be left. Remove it")
+        return self
+
+
+class ProjectKeys(DecisionKeys):
+    subject = "project"
+    project: Annotated[Id, Field(min_length=1)]
+    cost: NonNegative
+    links: Ids = []
+    tanks: Ids = []
+    closes: Ids = []
+    requires: Ids = []
+    excludes: Ids = []
+    earliest: Year | None = None
+    latest: Year | None = None
+
+    @property
+    def names(self) -> list[str]:
+        return [self.project]
+
+    @model_validator(mode="after")
+    def _has_works(self) -> Self:
+        if not (self.links or self.tanks or self.closes):
+            raise ValueError(
+                "a project needs links or tanks. Draw them in the network, and list them"
+            )
         return self
 
 
@@ -150,7 +203,18 @@ class StandbyKeys(PricedKeys):
     rated_power: PositiveById = {}
 
 
-KINDS = PipeKeys, TankKeys, SiteKeys, PumpKeys, ControlKeys, ScheduleKeys, ValveKeys, StandbyKeys
+# A project comes before tanks, since it may list some.
+KINDS = (
+    PipeKeys,
+    ProjectKeys,
+    TankKeys,
+    SiteKeys,
+    PumpKeys,
+    ControlKeys,
+    ScheduleKeys,
+    ValveKeys,
+    StandbyKeys,
+)
 Kind = TypeVar("Kind", bound=DecisionKeys)
 _SELECT_ONCE = (
     'give either pipes ("all" or a list of IDs) or tag; or else one of '
@@ -189,6 +253,7 @@ def _of_one_kind(keys: Any) -> Any:
 
 AnyDecisionKeys = Annotated[
     Annotated[PipeKeys, Tag("PipeKeys")]
+    | Annotated[ProjectKeys, Tag("ProjectKeys")]
     | Annotated[TankKeys, Tag("TankKeys")]
     | Annotated[SiteKeys, Tag("SiteKeys")]
     | Annotated[PumpKeys, Tag("PumpKeys")]

@@ -55,8 +55,16 @@ class Limits(_NumberedLimits):
     tank_reserve_at: ShareByTank = {}
     tank_drawdown: Share | None = None
     tank_drawdown_at: ShareByTank = {}
+    tank_freeboard: Share | None = None
     may_run_empty: Ids | None = None
     tanks_recover: bool | None = None
+    max_mean_age: (
+        Annotated[
+            Annotated[Positive, Tag("hours")] | Annotated[Literal["existing"], Tag("word")],
+            Discriminator(lambda value: "word" if isinstance(value, str) else "hours"),
+        ]
+        | None
+    ) = None
     exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
 
@@ -83,6 +91,7 @@ class LoadCaseKeys(Limits):
     multiplier: NonNegative = 1.0
     growth: NonNegative | None = None
     growth_at: NonNegativeById = {}
+    new_demand_at: NonNegativeById | None = None
     extra_demand: ByNode = {}
     closed: Ids = []
     running: Ids = []

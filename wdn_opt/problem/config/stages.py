@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from wdn_opt.problem.values import Ids, Keys, NonNegative, NonNegativeById, Number
+from wdn_opt.problem.values import Ids, Keys, NonNegative, NonNegativeById, Number, Whole
 
 MAX_STAGES = 50
 
@@ -22,6 +22,7 @@ def _as_year(value: float) -> float:
 
 
 Rate = Annotated[Number, AfterValidator(_as_rate)]
+Year = Annotated[Number, AfterValidator(_as_year)]
 
 
 class PlanKeys(Keys):
@@ -29,10 +30,12 @@ class PlanKeys(Keys):
 
 
 class StageKeys(Keys):
-    year: Annotated[Number, AfterValidator(_as_year)]
+    year: Year
     growth: NonNegative | None = None
     growth_at: NonNegativeById = {}
+    new_demand_at: NonNegativeById | None = None
     budget: NonNegative | None = None
+    backlog: Whole | None = None
     load_cases: Annotated[Ids, Field(min_length=1)] | None = None
 
     @property

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, model_validator
 
-from wdn_opt.problem.values import Id, Ids, Keys, Seed
+from wdn_opt.problem.values import Id, Ids, Keys, Whole
 
 
 class IsolationValves(Keys):
@@ -16,7 +16,7 @@ class IsolationValves(Keys):
     operable: list[str | bool] | None = None
     type: Literal["TCV", "GPV", "PRV", "PSV", "PBV", "FCV"] | None = None
     tag: Id | None = None
-    open_at_each_junction: Seed | None = None
+    open_at_each_junction: Whole | None = None
 
     @model_validator(mode="after")
     def _has_one_form(self) -> Self:

@@ -23,6 +23,7 @@ from wdn_opt.problem.equipment.draft import Draft
 from wdn_opt.problem.equipment.levels import control_levels
 from wdn_opt.problem.equipment.model import Item
 from wdn_opt.problem.equipment.operation import schedules, valve_settings
+from wdn_opt.problem.equipment.projects import drawn_projects
 from wdn_opt.problem.equipment.pumps import pump_choices
 from wdn_opt.problem.equipment.standby import Generators, standby_power
 from wdn_opt.problem.equipment.tanks import enlargements, new_tanks
@@ -51,6 +52,7 @@ def equipment_items(
     config: Config, network: Network, notes: list[str]
 ) -> tuple[Network, tuple[Item, ...]]:
     """The items are not yet bound to the network."""
+    network, projects = drawn_projects(config, network, notes)
     draft, items, stations = Draft(config, network, notes), [], []
     for kind, build in _BUILDERS.items():
         for number, keys in config.decisions_of(kind).items():
@@ -69,11 +71,22 @@ def equipment_items(
             f"decisions: {listing(twice)} is decided twice. List it once, and not under both "
             "controls and schedules."
         )
-    if draft.candidates != network.candidates:
-        added = draft.candidates
-        candidates = added._replace(absent=added.links, unbuilt=added.tanks)
-        network = replace(reread(network, draft.inp), candidates=candidates, as_in_file=network)
-    return network, (*items, *stations)
+    added = draft.candidates
+    if added != network.candidates:
+        network = replace(reread(network, draft.inp), as_in_file=network.as_in_file or network)
+    drawn = frozenset(link for project in projects for link in project.links)
+    candidates = added._replace(
+        drawn=drawn,
+        bypassed=frozenset(link for project in projects for link in project.keys.closes),
+        absent=added.links | drawn,
+        unbuilt=added.tanks.union(*(project.keys.tanks for project in projects)),
+    )
+    for project in projects:
+        project.duplicates = [
+            draft.duplicate_of[x] for x in project.links if x in draft.duplicate_of
+        ]
+    # A project comes last, since nothing that is chosen for its works makes them present.
+    return replace(network, candidates=candidates), (*items, *stations, *projects)
 
 
 def _check_size(item: Item) -> None:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import ClassVar, NamedTuple, Self
 
@@ -98,7 +98,7 @@ class Item:
     @property
     def is_purchase(self) -> bool:
         """Whether it is something to buy, and not a way to run what there is."""
-        return self.kind in ("tank", "pump", "generators") or self.fixed_cost > 0
+        return self.kind in ("tank", "pump", "generators", "project") or self.fixed_cost > 0
 
     @property
     def job(self) -> "Item":
@@ -152,6 +152,10 @@ class Item:
 
     def conflicts(self, options: Designs, fittings: Fittings) -> Iterator[Conflict]:
         """Rules of the config that no choice of one option alone can keep."""
+        yield from ()
+
+    def broken_rules(self, options: dict[str, Designs], year: float) -> Iterator[Conflict]:
+        """Those that tie it to other projects, and to the years."""
         yield from ()
 
     def loads(self, fittings: Fittings, peaks: Floats) -> Iterator["Load"]:
@@ -219,6 +223,8 @@ class Equipment:
     first: int  # its first column in a design
     network: Network  # with every candidate
     steps: int = 0  # of a schedule
+    # [pipe decision; its project's column, its own, or its option that costs nothing]
+    sized: Ints = field(default_factory=lambda: np.zeros((0, 3), int))
     restricted: Callable[[Designs], Designs] = np.copy  # a copy, as a plan's other stages allow it
 
     @cached_property
@@ -251,6 +257,8 @@ class Equipment:
         rows = self.restricted(np.atleast_2d(designs))
         for item, own in self.columns:
             rows[:, own] = item.counted(rows[:, own])
+        project, pipe, free = self.sized.T
+        rows[:, pipe] = np.where(rows[:, project] == 1, rows[:, pipe], free)
         return rows.reshape(designs.shape)
 
     def joint_costs(self, designs: Designs) -> Floats:
@@ -277,10 +285,16 @@ class Equipment:
             item.fit(designs[:, own], out)
         return out
 
-    def conflicts(self, designs: Designs) -> list[Conflict]:
+    def conflicts(self, designs: Designs, year: float = np.nan) -> list[Conflict]:
+        """In the stage of that year, or else once all is built."""
         ruled = [(x, own) for x, own in self.columns if type(x).conflicts is not Item.conflicts]
         fittings = self.fittings(designs) if ruled else self._drawn
-        return [found for item, own in ruled for found in item.conflicts(designs[:, own], fittings)]
+        found = [x for item, own in ruled for x in item.conflicts(designs[:, own], fittings)]
+        if projects := [(item, own) for item, own in self.columns if item.kind == "project"]:
+            designs = self.restricted(designs)
+            options = {item.id: designs[:, own.start] for item, own in projects}
+            found += [x for item, _ in projects for x in item.broken_rules(options, year)]
+        return found
 
     def loads(self, designs: Designs, peaks: Floats) -> list[Load]:
         fittings = self.fittings(designs)

@@ -35,6 +35,7 @@ class Schedule(Item):
     def bind(self, network: Network) -> None:
         names, loading = [network.link_ids[pump.link] for pump in network.pumps], network.loading
         self._rows, self._step = list(map(names.index, self._pumps)), loading.step
+        self._links = [network.link_index[name] for name in self._pumps]
         self._on = np.where(self.speeds > 0, self.speeds, network.pump(self.id).usual_speed)
         self._clock_ahead = (network.clock_start - loading.start) % DAY
 
@@ -47,6 +48,10 @@ class Schedule(Item):
             chosen * np.resize(self._on, steps),
         )
         out.schedule[:, self._rows] = speeds[:, None]
+
+    def is_idle(self, fittings: Fittings) -> Bools:
+        """Its pump may be retired, and the duplicate run in its place."""
+        return np.asarray(fittings.is_absent[..., self._links].all(axis=-1))
 
     def _is_left(self, options: Designs) -> Bools:
         """Where a change has a price, the file's own controls apply until that is paid."""
@@ -74,7 +79,7 @@ class Schedule(Item):
             yield f"pump {self.id} starts more than {most} times a day", (starts - most).clip(0.0)
 
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
-        if self._is_left(np.array([options]))[0]:
+        if self._is_left(np.array([options]))[0] or self.is_idle(fittings):
             return None
         edges = np.flatnonzero(np.diff([0, *options, 0])) * self._step
         value = f"on {_spans(edges)}" if len(edges) else "off"
@@ -108,11 +113,17 @@ class ValveSetting(Item):
 
     def bind(self, network: Network) -> None:
         self._valve = [network.link_ids[valve.link] for valve in network.valves].index(self.id)
+        self._link = network.link_index[self.id]
+
+    def is_idle(self, fittings: Fittings) -> Bools:
+        return fittings.is_absent[..., self._link]
 
     def fit(self, options: Designs, out: Fittings) -> None:
         out.setting[:, self._valve] = self.parts[0].at(options[:, 0])
 
     def row(self, options: Sequence[int], fittings: Fittings) -> Row | None:
+        if self.is_idle(fittings):
+            return None
         return super().row(options, fittings) if self._is_drawn_offered else self._row(options)
 
 

@@ -150,6 +150,7 @@ class NewTank(Item):
         share = _first_share(self._keys)
         out.floor[at], out.empty[at], out.full[at] = top - depth - reserve, top - depth, top
         out.first[at], out.area[at] = top - depth + share * depth, volume / (depth + reserve)
+        out.is_built[at] = True
         out.site[at], out.is_absent[rows, self._link[places]] = self._site[places], False
 
     def counted(self, options: Designs) -> Designs:

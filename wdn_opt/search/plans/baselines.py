@@ -23,7 +23,9 @@ class Baselines(Resumable):
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._plan = ledger, ledger.plan
-        self._turns = turns_of(self._plan, is_by_trial=ledger.pacing.is_by_trial)
+        self._turns = turns_of(
+            self._plan, is_by_trial=ledger.pacing.is_by_trial, is_slow=ledger.pacing.is_slow
+        )
         self.designs = np.tile(self._plan.undone, (len(WAYS), len(ledger.ladders), 1))
         self.are_all = len(ledger.ladders) == 1 and not self._plan.has_budgets  # that is needed
         self.turn = self.budget = self.offered_at = 0

@@ -1,4 +1,4 @@
-"""Fit a plan to the budgets as a planner would: the jobs that matter least for their price wait."""
+"""Fit a plan to the budgets as a planner would: jobs move to where there is money."""
 
 import numpy as np
 
@@ -13,9 +13,26 @@ _SHARE_AT_ONCE = 0.5  # of the overspending: then the jobs are judged again, as 
 
 def fitted_to_budgets(ledger: Ledger, row: Designs) -> Designs:
     """A job that no stage can afford is given up. One that must be built may still overspend."""
+    row = _brought_forward(ledger.plan, row)
     for stage in range(len(ledger.ladders)):
         while len(jobs := _least_useful(ledger, row, stage)):
             row = _postponed(ledger.plan, row, jobs, stage)
+    return row
+
+
+def _brought_forward(plan: Plan, row: Designs) -> Designs:
+    """A pipe that is laid early seldom does harm, so that is tried before any job waits."""
+    row, pipes = row.copy(), np.flatnonzero(plan.may_wait[: plan.pipes])
+    choices, when = plan.problem.choices, row[plan.when]
+    cost = choices.cost[pipes, np.maximum(row[pipes], plan.lowest[pipes])]
+    for stage in range(len(plan.stages) - 1, 0, -1):
+        while excess := plan.overspending(spent := plan.spent(row[None]))[stage, 0]:
+            room = np.nan_to_num(plan.budgets - spent[:, 0], nan=np.inf)[:stage].clip(0).sum()
+            if not len(
+                jobs := np.flatnonzero((when[pipes] == stage) & (cost > 0) & (cost <= room))
+            ):
+                break
+            when[pipes[jobs[abs(cost[jobs] - excess).argmin()]]] -= 1
     return row
 
 

@@ -22,6 +22,7 @@ from wdn_opt.search.plans.baselines import Baselines
 from wdn_opt.search.plans.budgets import fitted_to_budgets
 from wdn_opt.search.plans.changes import PlanChanges, PlanPerturbation
 from wdn_opt.search.plans.linearisation import PlanLinearisation
+from wdn_opt.search.plans.turns import ALL_NOW
 from wdn_opt.search.pruning import Pruning
 
 _MOST_STEPS = 0.2  # for each evaluation of this part of the budget, of which a step counts two
@@ -70,8 +71,10 @@ class PlanSearch(Search):
             if self.pruning.is_done:
                 ledger.promote()
         elif not baselines.are_done:
-            is_first = not baselines.turn
+            is_first, known = not baselines.turn, set(baselines.plans)
             baselines.step()
+            for way in set(baselines.plans) - known - {ALL_NOW}:
+                self._fit_if_over(baselines.plans[way])
             if is_first and baselines.turn and not baselines.are_all:
                 self._fit(baselines.all_now[None])
                 self.pruning.begin()  # so that a run cut short has a sensible plan
@@ -100,6 +103,14 @@ class PlanSearch(Search):
         if ledger.plan.has_budgets and not len(ledger.archive.designs):
             fitted = [fitted_to_budgets(ledger, row) for row in plans]
             ledger.make_sure(np.array([*fitted, ledger.plan.least]))
+
+    def _fit_if_over(self, plan: Designs) -> None:
+        ledger = self._ledger
+        if (
+            ledger.plan.overspending(ledger.plan.spent(plan[None])).any()
+            and not deadline.current().is_overdue
+        ):
+            ledger.make_sure(fitted_to_budgets(ledger, plan)[None])
 
     def finish(self) -> None:
         self.baselines.cut_short()

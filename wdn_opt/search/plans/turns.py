@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wdn_opt.arrays import Designs
+from wdn_opt.network.conditions import loading_of
 from wdn_opt.problem.model import LoadCase, Problem, Stage
 from wdn_opt.problem.plan import Plan
 from wdn_opt.search.auto import tuning
@@ -33,7 +34,7 @@ class Turn(NamedTuple):
     share: float  # of the budget
 
 
-def turns_of(plan: Plan, *, is_by_trial: bool) -> list[Turn]:
+def turns_of(plan: Plan, *, is_by_trial: bool, is_slow: bool) -> list[Turn]:
     *earlier, last = stages = range(len(plan.stages))
     shares = tuning.BY_TRIAL_BASELINE_SHARES if is_by_trial else tuning.BASELINE_SHARES
     series = [
@@ -43,6 +44,8 @@ def turns_of(plan: Plan, *, is_by_trial: bool) -> list[Turn]:
         (PUT_OFF, earlier[::-1], "put off"),
         (ALONE, stages if earlier else [], "alone"),
     ]
+    if is_slow:
+        shares, series = tuning.SLOW_BASELINE_SHARES, series[:2]
     return [Turn(way, n, shares[name] / len(own)) for way, own, name in series for n in own]
 
 
@@ -78,10 +81,10 @@ def problem_of_turn(plan: Plan, turn: Turn, designs: Designs) -> tuple[Restricti
 def _in_every_stage(problem: Problem) -> Problem:
     """One design for all the years: under the last stage, and what else may fail before it."""
     last = {case.name: case for case in problem.load_cases}
-    junctions, cases = problem.network.junctions, list(problem.load_cases)
+    cases = list(problem.load_cases)
 
     def growth(case: LoadCase) -> np.ndarray:
-        return np.broadcast_to(case.conditions.growth or 1.0, junctions)
+        return loading_of(problem.network, case.conditions).base
 
     for stage in problem.stages[:-1]:
         for case in stage.load_cases:

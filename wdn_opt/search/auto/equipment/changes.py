@@ -19,7 +19,7 @@ class Changes:
     def __init__(self, problem: Problem, near: Neighbourhood) -> None:
         self._near, self._equipment = near, problem.choices.equipment
         self._choices, self.sizes = problem.choices, problem.choices.sizes
-        self._columns = self._equipment.columns
+        self._columns, self._year = self._equipment.columns, problem.stage.year
         self._remembered = lru_cache(_REMEMBERED)(self._neighbours)
         # An item with many options gets more tries, but not in proportion.
         bits = [np.log2(near.sizes[own]).sum() for _, own in self._columns]
@@ -38,7 +38,7 @@ class Changes:
 
     def conflicts(self, designs: Designs) -> Floats | int:
         """The part of their violation that is known without solving."""
-        return sum(size for _, size in self._equipment.conflicts(designs))
+        return sum(size for _, size in self._equipment.conflicts(designs, self._year))
 
     def neighbours(self, design: Designs, item: int) -> list[Designs]:
         """For each kind of change: rows of the item's own options."""
@@ -47,7 +47,7 @@ class Changes:
     def odds(self, design: Designs, is_locked: Bools) -> Floats:
         """By item. There are none for the controls of a pump that is not built."""
         odds = self._odds.copy()
-        if self._idlers and self._equipment.network.candidates.links:
+        if self._idlers and self._equipment.network.candidates.absent:
             fittings = self._equipment.fittings(design[None])
             odds[[number for number, item in self._idlers if np.all(item.is_idle(fittings))]] = 0
         return odds * [not is_locked[own].all() for _, own in self._columns]

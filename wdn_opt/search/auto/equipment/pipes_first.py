@@ -3,6 +3,8 @@
 Each of a walk's trials would take every tracked scenario, so descents get there much sooner.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from wdn_opt.arrays import Designs
@@ -32,10 +34,10 @@ class PipesFirst(Resumable):
     def best(self) -> Designs:
         return self.search.designs[self.search.merit.argmin()]
 
-    def step(self, start: Designs) -> None:
+    def step(self, start: Callable[[], Designs]) -> None:
         search = self.search
         if not search.has_begun:
-            search.begin(start, self._random)
+            search.begin(start(), self._random)
         search.step(self._random)
         self.steps += 1
         least = min(search.merit.min(), search.descents.progress["best"].min())

@@ -20,6 +20,7 @@ from wdn_opt.search.auto.equipment.elite import Elite
 from wdn_opt.search.auto.equipment.phase import Phase
 from wdn_opt.search.auto.equipment.pipes_first import PipesFirst
 from wdn_opt.search.auto.equipment.starts import Starts
+from wdn_opt.search.auto.equipment.vital_projects import with_vital_projects
 from wdn_opt.search.auto.equipment.walker import Guides, Walker
 from wdn_opt.search.ladder import BRANCHES, SHORT
 from wdn_opt.search.ledger import Ledger
@@ -57,7 +58,7 @@ class EquipmentSearch(GuidedSearch):
             self.pipes_first.step(self._first_design)
             return
         if not self.phase.work:
-            design = self.pipes_first.best if self.pipes_first.steps else self._first_design
+            design = self.pipes_first.best if self.pipes_first.steps else self._first_design()
             for number, walker in enumerate(self.walkers):
                 walker.begin(self.starts[number].first(design, number))
         elif ledger.revision > self.revision:
@@ -72,13 +73,14 @@ class EquipmentSearch(GuidedSearch):
         self.phase.note(sum(work))
         self.is_finished |= ledger.progress > self.patience
 
-    @property
     def _first_design(self) -> Designs:
         """The network that exists, unless the search was given a design."""
         archive = self.ledger.archive
+        if len(archive.designs):
+            return archive.designs[0]
         if archive.least_violation < UNSOLVED:
-            return np.vstack([archive.designs, archive.closest])[0]
-        return nearest_to_existing(self.problem)
+            return with_vital_projects(self.ledger, archive.closest[0])
+        return with_vital_projects(self.ledger, nearest_to_existing(self.problem))
 
     def _work_in_a_step(self) -> float:
         """The same for both walkers, so that neither waits for the other."""

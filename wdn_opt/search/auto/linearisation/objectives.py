@@ -67,10 +67,7 @@ class Pumping:
         It goes as flow times lift, but over a period the volume is given.
         """
         network, case = self._problem.network, self._problem.energy_case
-        moments = np.flatnonzero((solved.scenarios == (case, NONE)).all(axis=1))
-        courses = ((c.head, c.flow) for c in solved.courses if c.case == case)
-        head, flow = next(courses, (solved.head[moments], solved.flow[moments]))
-        estimates = self._sensitivities.at(solved.design, head, flow, np.full(len(head), case))
+        head, flow, estimates = self._moments(solved)
         is_pump = network.kind == LinkKind.PUMP
         pumped, lift = flow * is_pump, (head[:, network.end] - head[:, network.start]) * is_pump
         by_head = np.array([network.net_inflow(own) for own in pumped])
@@ -79,7 +76,31 @@ class Pumping:
         return change / max((pumped * lift).sum(), 1e-9)
 
     def bill(self, solved: Solved) -> Floats:
-        return self.share(solved) * (solved.cost - self._problem.choices.capital(solved.design))
+        """[decision, option]: the change in the cost of energy, and of leakage."""
+        running = solved.cost - self._problem.choices.capital(solved.design)
+        leakage, change = self._leakage(solved) if self._problem.leak_price else (0.0, 0.0)
+        return self.share(solved) * max(float(running) - leakage, 0.0) + change
+
+    def _leakage(self, solved: Solved) -> tuple[float, Floats]:
+        """Its cost, and how each option changes that."""
+        (head, flow, estimates), network = self._moments(solved), self._problem.network
+        emitters, by_head = network.emitters, np.zeros(head.shape)
+        pressure = (head - network.elevation)[:, emitters.node]
+        cost = emitters.outflows(pressure) * self._problem.leak_price / len(head)
+        by_head[:, emitters.node] = cost / pressure.clip(1.0) / emitters.exponent
+        return cost.sum(), estimates.effects(np.arange(len(head)), by_head, 0 * flow).sum(axis=0)
+
+    def _moments(self, solved: Solved) -> tuple[Floats, Floats, Estimates]:
+        """The heads and flows of the load case that is priced, with their sensitivities."""
+        case = self._problem.energy_case
+        moments = np.flatnonzero((solved.scenarios == (case, NONE)).all(axis=1))
+        courses = ((c.head, c.flow) for c in solved.courses if c.case == case)
+        head, flow = next(courses, (solved.head[moments], solved.flow[moments]))
+        return (
+            head,
+            flow,
+            self._sensitivities.at(solved.design, head, flow, np.full(len(head), case)),
+        )
 
     def carbon(self, solved: Solved) -> Floats:
         """With that of what is built."""

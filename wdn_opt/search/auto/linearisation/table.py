@@ -7,6 +7,7 @@ import numpy as np
 from wdn_opt.arrays import Designs, Floats, Ints, Singles
 from wdn_opt.compiled import kernel
 from wdn_opt.hydraulics.sensitivity.estimates import Estimates
+from wdn_opt.problem.equipment.projects import BUILT
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.auto import tuning
 from wdn_opt.search.auto.linearisation.knapsack import Knapsack
@@ -30,6 +31,7 @@ class MoveLimits:
     def __init__(self, problem: Problem) -> None:
         choices = problem.choices
         self._options = np.arange(choices.cost.shape[1])
+        self._sized = choices.equipment.sized  # pipes that are there only with their project
         self._exists = self._options < choices.sizes[:, None]
         # A new pipe beside an old one, or in its place, is of use only if it is large enough.
         may_leave = [any(o.action == "none" for o in d.options) for d in choices.decisions]
@@ -39,6 +41,8 @@ class MoveLimits:
     def changes(self, design: Designs, cost: Floats, locked: Ints, only_adds: bool) -> Changes:
         steps = np.abs(self._options - design[:, None].astype(int))
         steps[locked] = 0
+        project, pipe, _ = self._sized.T
+        steps[pipe[design[project] != BUILT]] = 0
         if only_adds:
             steps[cost <= cost[np.arange(len(design)), design, None]] = 0
         decision, option = np.nonzero(self._exists & (steps <= self._reach) & (steps > 0))

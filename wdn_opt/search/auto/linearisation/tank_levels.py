@@ -55,8 +55,7 @@ class TankLevels:
     def _of(self, design: Designs) -> "TankLevels":
         own, network = copy(self), self._problem.network
         fittings = self._problem.choices.equipment.fittings(design[None]).of(0)
-        is_drawn = ~np.isin(network.tank_ids, list(network.candidates.tanks))
-        own._measure(fitted_tanks(network, fittings), is_drawn | (fittings.site >= 0))
+        own._measure(fitted_tanks(network, fittings), fittings.is_built)
         return own
 
     def _measure(self, tanks: Sequence[Tank], is_built: Bools) -> None:
