@@ -21,7 +21,7 @@ from wdn_opt.assessment.hydrants import available_flows
 from wdn_opt.assessment.priorities import priorities
 from wdn_opt.assessment.purposes import purposes
 from wdn_opt.assessment.reservations import evident_reservations, mispriced_energy, throttles
-from wdn_opt.evaluation.ages import ordinary_periods
+from wdn_opt.evaluation.ages import as_it_is_today, ordinary_periods
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.problem.audit import OTHER_HOURS
 from wdn_opt.problem.built import BuiltDesign
@@ -170,7 +170,7 @@ def _diagnosis(examiner: StageExaminer, found: Assessment) -> Changes:
 
 
 def _ages(examiner: StageExaminer, found: Assessment) -> Changes:
-    built, existing = found.built, BuiltDesign(found.problem, found.problem.choices.existing)
+    built = found.built
     if not ordinary_periods(found.problem):
         return {}
     if tanks := water_age.spilling_tanks(built, found.confirmed):
@@ -181,11 +181,12 @@ def _ages(examiner: StageExaminer, found: Assessment) -> Changes:
             design, examiner.confirmed(design.options[None])
         ):
             return None
-        return examiner.kept(Part.AGE, design.options, lambda: water_age.reported_age(design))
+        question = Part.AGE, design is built
+        return examiner.kept(question, design.options, lambda: water_age.reported_age(design))
 
     if not found.confirmed.is_solved[0]:
         return {}
-    designs = [built] if built.is_existing else [built, existing]
+    designs = [built] if built.is_existing else [built, as_it_is_today(found.problem)]
     age, *others = Workers(examiner.threads).map(age_of, designs)
     if not age:
         return {}

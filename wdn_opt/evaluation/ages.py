@@ -19,7 +19,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import LoadCase, Problem
-from wdn_opt.problem.scenarios import grown_case
+from wdn_opt.problem.scenarios import at_todays_demand, grown_case
 from wdn_opt.results.parts import WaterAge
 from wdn_opt.units import DAY, HOUR
 
@@ -67,6 +67,11 @@ def ordinary_periods(problem: Problem) -> list[int]:
         for n, x in cases
         if problem.runs_through_time[n] and x.conditions.is_ordinary and not x.sweep
     ]
+
+
+def as_it_is_today(problem: Problem) -> BuiltDesign:
+    """Under a grown demand the existing network may drain its tanks, and so seem fresh."""
+    return BuiltDesign(at_todays_demand(problem), problem.choices.existing)
 
 
 def mean_ages(
@@ -119,7 +124,7 @@ def _hours(stage: Problem, number: int, limit: float | str) -> float:
     if not isinstance(limit, str):
         return limit
     with deadline.lifted():
-        age = water_age(BuiltDesign(stage, stage.choices.existing), number)
+        age = water_age(as_it_is_today(stage), number)
     if not age:
         raise InputError(
             f"{stage.origin}: max_mean_age: EPANET cannot age the existing network's water in load "

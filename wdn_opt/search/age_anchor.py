@@ -17,7 +17,7 @@ from wdn_opt.metrics.measures import outcome_of
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.search.resumable import Resumable
 
-_CLEAR = 0.9  # of the limit: a design whose estimate is lower is left to the final confirmation
+_CLEAR = 0.85  # of the limit: a design whose estimate is lower is left to the final confirmation
 _CLOSE_ENOUGH = 0.02  # an estimate that errs by less keeps its scale
 _SLOW, _ROUGHNESS = 200_000, 0.004  # links times steps; and by how much a rough age may then err
 _WARINESS = 0.005  # of the limit, given up for each design in a row that EPANET has rejected
