@@ -1,5 +1,6 @@
 import re
 import shutil
+import subprocess
 from contextlib import contextmanager
 
 import numpy as np
@@ -13,6 +14,7 @@ from village import DECISIONS, village
 import wdn_opt
 from wdn_opt.network.layout import node_positions
 from wdn_opt.output.figures.plots import canvas, set_logarithmic
+from wdn_opt.output.report.details import _thinned
 
 LAPTOP = {"width": 1366, "height": 768}
 MAP_RANGE = "document.getElementById('map').layout.xaxis.range"
@@ -314,3 +316,136 @@ def test_a_plan_shows_any_of_its_stages(page, tmp_path):
     expect(page.locator("#schedule")).to_contain_text(f"{run.stages.capital[0]:,.0f}")
     expect(page.locator("#map")).to_contain_text("year 0")
     expect(page.locator("#map")).not_to_contain_text("year 30")
+
+
+@pytest.fixture(scope="module")
+def crowded(tmp_path_factory):
+    return wdn_opt.run("hanoi", evaluations=3000, out=tmp_path_factory.mktemp("crowded"))
+
+
+@pytest.fixture(scope="module")
+def fires(tmp_path_factory):
+    """A plan with budgets, in which the existing network fails at its hydrants."""
+    folder = tmp_path_factory.mktemp("fires")
+    keys = {
+        "network": "wntr:Net2",
+        "objectives": ["cost"],
+        "catalogues": {"mains": {"diameter": [8, 12], "cost": [47, 71]}},
+        "decisions": [{"pipes": "all", "action": "duplicate"}],
+        "limits": {"min_pressure": 20, "pressure_nodes": "demand"},
+        "load_cases": [
+            {"name": "peak", "time": "peak"},
+            {"name": "fire", "time": "peak", "hydrants": {"min_diameter": 8}, "fire_flow": 1500},
+        ],
+        "stages": [{"year": 0, "budget": 500_000}, {"year": 10, "growth": 1.3, "budget": 500_000}],
+        "document": {"contingency": 0.2, "paper": "letter"},
+    }
+    return wdn_opt.run(keys, evaluations=400, out=folder)
+
+
+def test_a_click_picks_what_the_tooltip_names_and_a_double_click_nothing(page, crowded):
+    opened(page, crowded)
+    places = np.array(page.locator("#front .trace").first.locator(".point").evaluate_all(CENTRES))
+    for place in places[[3, 9, 15]] + 2:
+        page.mouse.move(*place.round())
+        named = page.locator("#tooltip").inner_text()
+        page.mouse.click(*place.round())
+        expect(page.locator("#design-title")).to_have_text(named)
+    page.mouse.dblclick(*places[-1])
+    page.wait_for_timeout(600)
+    expect(page.locator("#design-title")).to_have_text(named)
+
+
+def test_placeholders_are_no_existing_network_and_have_no_price(page, crowded):
+    opened(page, crowded, "design=existing")
+    expect(page.locator("#design-title")).to_have_text("Network as drawn")
+    expect(page.locator("#front")).not_to_contain_text("existing network")
+    expect(page.locator("#figures tbody tr").first.locator("td").last).to_have_text("")
+
+
+def test_a_third_objective_is_the_colour_and_no_collapse_flattens_the_front(page, tmp_path):
+    objectives = ["cost", "deficit", "resilience"]
+    run = wdn_opt.run("new-york", objectives=objectives, evaluations=1000, out=tmp_path)
+    opened(page, run)
+    expect(page.locator("#front .colorbar")).to_contain_text("Pressure deficit")
+    page.evaluate("front.resilience[EXISTING] = -1e4, drawFront()")
+    assert page.evaluate("element('front').layout.yaxis.range[0]") > run.front.resilience.min() - 1
+
+
+def test_a_projects_pipes_and_the_weakest_hydrant_can_be_found(page, fires):
+    opened(page, fires)
+    found, before = fires.check(1, year=10), page.evaluate(MAP_RANGE)
+    weakest = found.hydrants.sort_values("available_flow").id.iloc[0]
+    expect(page.locator("#critical")).to_contain_text(f"Weakest hydrant: {weakest},")
+    page.locator("#projects button").first.click()
+    pipes = fires.assessment(1).projects[0].pipes
+    assert sorted(page.locator("#pipes tbody td:first-child").all_inner_texts()) == sorted(
+        fires.problem.network.link_ids[pipe] for pipe in pipes
+    )
+    assert page.evaluate(MAP_RANGE) != before
+    expect(page.locator("#priorities")).to_contain_text("junctions failing without a fire")
+    expect(page.locator("#figures")).to_contain_text("minimum, with fires or without")
+    expect(page.locator("#stages")).to_contain_text("500,000")
+
+
+def test_another_year_keeps_the_page_and_the_focus_and_names_its_downloads(page, fires):
+    opened(page, fires)
+    page.evaluate("window.isSamePage = true")
+    page.locator("#year").focus()
+    page.keyboard.press("ArrowUp")
+    expect(page.locator("#verdict")).to_contain_text("Year 0:")
+    expect(page.locator("#year")).to_be_focused()
+    assert page.evaluate("window.isSamePage")
+    with page.expect_download() as download:
+        page.locator("#pipes").get_by_text("Download CSV").click()
+    assert download.value.suggested_filename == "design-1-year-0-pipes.csv"
+    table = pd.read_csv(download.value.path()).filter(like="velocity").dropna()
+    assert len(table)
+    assert (table.filter(like="highest").iloc[:, 0] >= table.max(axis=1)).all()
+    assert not re.search("`|--design N", page.locator("body").inner_text())
+
+
+@pytest.mark.parametrize("media", ["screen", "print"])
+def test_no_row_hides_in_a_box_and_a_phone_shows_whole_costs(browser, fires, media):
+    with watched(browser, viewport={"width": 390, "height": 800}) as page:
+        opened(page, fires).emulate_media(media=media)
+        hidden = "(boxes) => boxes.filter((box) => box.scrollHeight > box.clientHeight + 1).length"
+        assert page.locator("main .sideways").evaluate_all(hidden) == 0
+        expect(total := page.locator("#schedule td").last).not_to_be_empty()
+        box = total.bounding_box()
+        assert box["x"] + box["width"] <= 390
+
+
+def test_a_page_with_bursts_colours_the_map_by_lost_water(page, tmp_path):
+    settings = {"isolation_valves": {"open_at_each_junction": 1}, "objectives": ["cost"]}
+    opened(page, wdn_opt.run("two-loop", settings=settings, evaluations=300, out=tmp_path))
+    expect(page.locator("#burst-table tbody tr").first).to_be_visible()
+    page.locator("#by-burst").check()
+    expect(page.locator("#map")).to_contain_text("lost")
+
+
+def test_a_thinned_period_keeps_its_extremes():
+    hours = np.arange(5000) / 10
+    timeline = pd.DataFrame(
+        {
+            "hour": hours,
+            "lowest_pressure": np.sin(hours) * hours,
+            "level_T": np.cos(hours / 7) * hours,
+        }
+    )
+    thin = _thinned(timeline, 400)
+    assert len(thin) <= 104
+    pd.testing.assert_frame_equal(thin.agg(["min", "max"]), timeline.agg(["min", "max"]))
+
+
+def test_the_pdf_of_a_plan_says_what_a_client_needs_in_plain_words(fires, tmp_path):
+    fires.export(1, tmp_path / "plan.pdf")
+    command = ["pdftotext", "-layout", tmp_path / "plan.pdf", "-"]
+    pages = [" ".join(x.split()) for x in subprocess.check_output(command, text=True).split("\f")]
+    contingency = f"20% of the capital, {0.2 * fires.stages.capital.sum():,.0f}"
+    for words in ("Growth", "from year 10", "1,500 GPM at any of 35", "Search It", contingency):
+        assert words in pages[0]
+    text = " ".join(pages)
+    for words in ("The work of year 0", "Duplicate 8", "20 weakest of 35", "today"):
+        assert words in text
+    assert not re.search(r"[a-z]_[a-z]|\.inp|\.toml", text)

@@ -24,14 +24,13 @@ if TYPE_CHECKING:
     from wdn_opt.api.reliability import reliability
     from wdn_opt.api.report import report
     from wdn_opt.api.run import run
+    from wdn_opt.output.figures.fronts import plot_front, plot_fronts
     from wdn_opt.output.figures.plots import (
         plot_case_entropies,
         plot_convergence,
-        plot_front,
-        plot_fronts,
         save_figure,
     )
-    from wdn_opt.problem.objectives import Batch, Objective
+    from wdn_opt.problem.objectives import Batch, Constraint, Objective
     from wdn_opt.progress import Progress
     from wdn_opt.proof.bounding import Proof
     from wdn_opt.results.check import Check
@@ -42,7 +41,7 @@ if TYPE_CHECKING:
 
 _MODULES = {
     "api.problems": ("load_problem", "cases"),
-    "problem.objectives": ("Objective", "Batch"),
+    "problem.objectives": ("Objective", "Constraint", "Batch"),
     "progress": ("Progress",),
     "api.run": ("run",),
     "api.evaluate": ("evaluate", "Evaluation"),
@@ -52,9 +51,8 @@ _MODULES = {
     "runs.run": ("Run",),
     "results.result": ("Failures",),
     "runs.storage": ("load_run",),
+    "output.figures.fronts": ("plot_front", "plot_fronts"),
     "output.figures.plots": (
-        "plot_front",
-        "plot_fronts",
         "plot_convergence",
         "plot_case_entropies",
         "save_figure",
@@ -74,6 +72,7 @@ __all__ = [
     "Batch",
     "Calibration",
     "Check",
+    "Constraint",
     "Evaluation",
     "Failures",
     "InputError",

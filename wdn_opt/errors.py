@@ -11,7 +11,8 @@ class InputError(ValueError):
 
 
 class ObjectiveError(InputError):
-    """The function of an own objective failed. `run` holds what had been found, if anything."""
+    """An own objective, constraint or algorithm failed. `run` holds what had been found, if
+    anything."""
 
     run: Any = None
 

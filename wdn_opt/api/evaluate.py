@@ -84,7 +84,7 @@ def evaluate(
     notes: list[str] = []
     labels, options = given_designs(problem, designs, equipment, notes)
     name = closing = "epanet" if engine == "auto" else engine
-    if engine == "auto" and "failure_tolerance" in problem.config.objectives:
+    if engine == "auto" and problem.takes_many_solves:
         closing, _ = choose_engine(problem, problem.config.search.engine)
     objectives = [*COLUMN_OF, *problem.own_objectives]
     how = {"threads": threads, "engine": name, "objectives": objectives, "closing_engine": closing}

@@ -5,8 +5,25 @@ from typing import Any
 
 from wdn_opt.api.problems import load_problem
 from wdn_opt.evaluation.plans import PlanEvaluator
-from wdn_opt.runs.problems import Source, require_decisions, require_functions
+from wdn_opt.problem.model import Problem
+from wdn_opt.runs.problems import Portable, Source, require_decisions, require_functions
 from wdn_opt.search.pymoo_problem import PymooProblem
+
+
+class _Standalone(PymooProblem):
+    """Open engines cannot be pickled, so it is posed again from its config and network."""
+
+    def __init__(self, problem: Problem, threads: int | None) -> None:
+        engine = problem.config.search.engine
+        super().__init__(problem, PlanEvaluator(problem, engine, threads=threads))
+        self._threads = threads
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (Portable.of(self.design_problem), self._threads)
+
+
+def _unpickled(portable: Portable, threads: int | None) -> PymooProblem:
+    return _Standalone(portable.posed(), threads)
 
 
 def pymoo_problem(
@@ -20,4 +37,4 @@ def pymoo_problem(
     problem = load_problem(source, settings=settings)
     require_decisions(problem)
     require_functions(problem)
-    return PymooProblem(PlanEvaluator(problem, problem.config.search.engine, threads=threads))
+    return _Standalone(problem, threads)

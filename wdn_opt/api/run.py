@@ -10,11 +10,11 @@ import pandas as pd
 from wdn_opt.api.problems import load_problem
 from wdn_opt.errors import InputError
 from wdn_opt.output.run_folder import illustrate
-from wdn_opt.problem.objectives import Objective, without_functions
+from wdn_opt.problem.objectives import Constraint, Objective, without_functions
 from wdn_opt.progress import OnProgress, quietly, reporting_to
 from wdn_opt.runs import folder as folders
 from wdn_opt.runs.execution import execute
-from wdn_opt.runs.problems import Source, check_searchable, with_overrides
+from wdn_opt.runs.problems import Source, check_searchable, search_keys_for, with_overrides
 from wdn_opt.runs.run import Run
 
 
@@ -23,8 +23,9 @@ def run(
     *,
     settings: Mapping[str, Any] | None = None,
     out: str | Path | None = None,
-    algorithm: str | None = None,
+    algorithm: Any = None,
     objectives: Sequence[str | Objective] | None = None,
+    constraints: Sequence[Constraint] = (),
     evaluations: int | None = None,
     time_limit: float | None = None,
     seed: int | None = None,
@@ -41,18 +42,24 @@ def run(
     `source` and `settings` are as for `load_problem`, and the other options are those of
     `wdn-opt run`. Nothing is written unless `out` names a folder.
 
+    `algorithm` may also be one of pymoo's, or a function of a pymoo problem and a seed.
+
     >>> best = run("two-loop", objectives=["cost"], evaluations=10_000)
     >>> float(best.front.cost[0])
     419000.0
     """
+    own_algorithm = None if isinstance(algorithm, str) else algorithm
     given = {
-        "algorithm": algorithm,
         "evaluations": evaluations,
         "time_limit": time_limit,
         "seed": seed,
         "engine": engine,
     }
     overrides: dict[str, Any] = {"search": {k: v for k, v in given.items() if v is not None}}
+    if algorithm is not None:
+        overrides["search"] |= search_keys_for(algorithm)
+    if constraints:
+        overrides["constraints"] = constraints
     if objectives is not None:
         words = objectives.replace(",", " ").split() if isinstance(objectives, str) else objectives
         overrides["objectives"] = list(words)
@@ -67,7 +74,9 @@ def run(
             "a resumed run goes on from its own designs. Leave out start_from, or resume."
         )
     problem = load_problem(source, settings=settings)
-    problem = replace(problem, functions={**problem.functions, **functions})
+    problem = replace(
+        problem, functions={**problem.functions, **functions}, algorithm=own_algorithm
+    )
     check_searchable(with_overrides(problem, overrides))
     if resume and folder and not folder.is_dir():
         raise InputError(f"{folder}: no run.json here. Name a folder that `wdn-opt run` made.")

@@ -238,6 +238,16 @@ def _endurance(examiner: StageExaminer, found: Assessment) -> Changes:
     return {"endurance": endurance.endurance(found.built, examiner.threads)}
 
 
+def _today(examiner: StageExaminer, found: Assessment) -> Changes:
+    """Of the existing network. One table serves all stages, so the last has it."""
+    stage = found.problem.stage
+    is_grown = any(case.conditions.growth for case in found.problem.load_cases)
+    if not is_grown or stage.number < len(stage.years) - 1:
+        return {}
+    today = Assessment(found.name, examiner.today, Diagnosis(examiner.today), found.years)
+    return {"today": today.load_cases}
+
+
 _SOLVERS: dict[Part, Callable[[StageExaminer, Assessment], Changes]] = {
     Part.DIAGNOSIS: _diagnosis,
     Part.AGE: _ages,
@@ -247,6 +257,7 @@ _SOLVERS: dict[Part, Callable[[StageExaminer, Assessment], Changes]] = {
     Part.BURSTS: _bursts,
     Part.PURPOSES: _purposes,
     Part.ENDURANCE: _endurance,
+    Part.TODAY: _today,
 }
 
 

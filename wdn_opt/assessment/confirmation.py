@@ -19,7 +19,16 @@ from wdn_opt.hydraulics.engine import FIRST_HEAD, LEAK, POWER, STORAGE_ROWS, Eng
 from wdn_opt.metrics.age import age_excess
 from wdn_opt.metrics.backlog import missed_by_scenario
 from wdn_opt.metrics.measures import Measure
-from wdn_opt.metrics.scores import COLUMN_OF, COLUMNS, DEFICIT, ENTROPY, EXCESS, SHORTFALL
+from wdn_opt.metrics.scores import (
+    COLUMN_OF,
+    COLUMNS,
+    DEFICIT,
+    ENTROPY,
+    EXCESS,
+    OWN_EXCESS,
+    ROBUSTNESS,
+    SHORTFALL,
+)
 from wdn_opt.metrics.storage import unaccounted_water
 from wdn_opt.network.conditions import demands_of, tanks_under
 from wdn_opt.network.topology import unsupplied
@@ -27,6 +36,7 @@ from wdn_opt.problem.backlog import Count, as_waived
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.scenarios import without_demand
+from wdn_opt.problem.uncertainty import covered_cases
 from wdn_opt.results.confirmed import Confirmed, Details
 
 _COLLAPSE = -1e6  # m: the pressure at a junction that is cut off
@@ -85,6 +95,7 @@ def _confirmed(
     # Only EPANET's steps show a junction that is cut off for a while, or water that it has made.
     found.scores[~found.is_solved, EXCESS] += CUT_OFF_WEIGHT
     _check_ages(problem, evaluator, tally)
+    _note_robustness(problem, evaluator, tally)
     waivers = evaluator.waivers
     counts = waivers.counts(tally.by_scenario, scenarios) if waivers else [Count()] * len(designs)
     for row, notes in enumerate(tally.notes):
@@ -111,6 +122,15 @@ def _check_ages(problem: Problem, evaluator: Evaluator, tally: "_Tally") -> None
         for row, age in zip(rows, ages):
             measure = Measure(np.full((1, 1), age), limit, ids=("",))
             tally.notes[row].worst.note(number, "max_mean_age", np.array([NONE]), measure)
+
+
+def _note_robustness(problem: Problem, evaluator: Evaluator, tally: "_Tally") -> None:
+    if (sampled := evaluator.robustness) and sampled.limit:
+        for notes, share in zip(
+            tally.notes, sampled.assured(tally.confirmed.scores[:, ROBUSTNESS])
+        ):
+            measure = Measure(np.full((1, 1), share), sampled.limit, ids=("",))
+            notes.worst.note(covered_cases(problem)[0], "min_robustness", np.array([NONE]), measure)
 
 
 def _solve_screened(
@@ -180,7 +200,7 @@ class _Tally:
     def __init__(
         self, problem: Problem, evaluator: Evaluator, designs: Designs, scenarios: int
     ) -> None:
-        self._solved = evaluator.problem.load_cases
+        self._solved, self._own = evaluator.problem.load_cases, evaluator.scorer.own
         shape, network = (len(designs), len(problem.load_cases)), problem.network
         self._problem, self._stranded, self._lock = (
             problem,
@@ -249,6 +269,8 @@ class _Tally:
     def add(self, piece: Piece, scores: Floats, solution: Solution) -> None:
         arrays = Solution._make(by_design(array, len(piece.rows)) for array in solution)
         with self._lock:
+            if piece.incidents is None and scores[..., OWN_EXCESS].any():
+                self._note_constraints(piece, solution)
             for place in np.ndindex(scores.shape[:2]):
                 incident = NONE if piece.incidents is None else int(piece.incidents[place[0]])
                 at = int(piece.rows[place[0]]), int(piece.cases[place[1]])
@@ -281,6 +303,12 @@ class _Tally:
         with self._lock:
             self._widen(at, extremes, np.zeros(0, bool))
             self.by_scenario[piece.rows[:, None], piece.places, :COLUMNS] = scores
+
+    def _note_constraints(self, piece: Piece, solution: Solution) -> None:
+        _, values = self._own(self.confirmed.designs[piece.rows], solution)
+        for row, own in zip(piece.rows, values):
+            measure = Measure(own[None], 0.0, ids=tuple(self._own.constraints))
+            self.notes[row].worst.note(int(piece.cases[0]), "constraint", np.array([NONE]), measure)
 
     def _add(self, at: tuple[int, int], incident: int, scores: Floats, solution: Solution) -> None:
         """The `solution` is of one design in one scenario."""

@@ -233,9 +233,7 @@ class StageExaminer:
 
     @stage("Confirming with EPANET")
     def _confirm(self, designs: Designs, own: list[str]) -> Confirmed:
-        closing = (
-            self.quick_engine if "failure_tolerance" in self.problem.config.objectives else None
-        )
+        closing = self.quick_engine if self.problem.takes_many_solves else None
         return confirm(
             self.problem,
             designs,

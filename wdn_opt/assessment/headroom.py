@@ -48,5 +48,6 @@ def _first_limit(examiner: StageExaminer, design: Designs, factor: float) -> tup
     )
     for case, kind, name, *_, when in found.details[0].breaches.rows():
         scenario = when if problem.load_case(case or None).sweep and when else case
-        return kind, f" at {name}, in {scenario}" if name else f", in {scenario}"
+        places = [f" at {name}"] if name else []
+        return kind, "".join([*places, f", in {scenario}"] if scenario else places)
     return "", ""

@@ -19,6 +19,7 @@ from wdn_opt.progress import stage
 from wdn_opt.results.projects import Project
 
 _NOTICEABLE = 1e-3  # m: more than the engines differ by
+_MANY_SOLVES = 5000  # a second or two, on a town
 
 
 class Trial(NamedTuple):
@@ -31,7 +32,14 @@ def purposes(evaluator: Evaluator, design: Designs, projects: list[Project]) -> 
     """By project."""
     problem, built = evaluator.problem, BuiltDesign(evaluator.problem, design)
     trials = [_without(problem, design, project) for project in projects]
-    missed = _limits_missed(evaluator, built, np.array([trial.design for trial in trials]))
+    designs, scenarios = (
+        np.array([x.design for x in trials]),
+        problem.scenarios[problem.sets_limits],
+    )
+    likely = _likely_to_fail(evaluator, design, projects, scenarios)
+    missed = np.array(_limits_missed(evaluator, built, designs, likely), object)
+    if len(likely) < len(scenarios) and (is_open := missed == "").any():
+        missed[is_open] = _limits_missed(evaluator, built, designs[is_open], scenarios)
     aims = problem.config.objectives[1:] or (["pumping cost"] if problem.config.energy else [])
     aims += ["leakage"] if problem.leak_price else []
     aims += ["the water's age"] if any(case.max_mean_age for case in problem.load_cases) else []
@@ -61,9 +69,24 @@ def _without(problem: Problem, design: Designs, project: Project) -> Trial:
     return Trial(design, "without it" if (leaving >= 0).all() else "at a size less")
 
 
-def _limits_missed(evaluator: Evaluator, built: BuiltDesign, trials: Designs) -> list[str]:
+def _likely_to_fail(
+    evaluator: Evaluator, design: Designs, projects: list[Project], scenarios: Ints
+) -> Ints:
+    """Of a large sweep, the incidents that fail without any of the work on pipes."""
+    if len(scenarios) * len(projects) < _MANY_SOLVES:
+        return scenarios
+    for project in projects:
+        if len(project.pipes):
+            design = _without(evaluator.problem, design, project).design
+    missed = missed_by_scenario(evaluator.by_scenario(design[None], scenarios)[0])
+    return scenarios[(missed >= min(_NOTICEABLE, missed.max())) | (scenarios[:, 1] == NONE)]
+
+
+def _limits_missed(
+    evaluator: Evaluator, built: BuiltDesign, trials: Designs, scenarios: Ints
+) -> list[str]:
     """By trial: the limit in the scenario that it worsens most, or nothing."""
-    scenarios, lock = built.problem.scenarios[built.problem.sets_limits], threading.Lock()
+    lock = threading.Lock()
     before = missed_by_scenario(evaluator.by_scenario(built.options[None], scenarios)[0])
     worst: dict[int, tuple[float, int, Solution]] = {}
 

@@ -85,12 +85,24 @@ def report(
     ] = None,
     design: Annotated[str | None, option("The design to map. Default: knee.", "DESIGN")] = None,
     load_case: Annotated[str | None, option("The load case to map.", "NAME")] = None,
+    width: Annotated[float | None, option("Of the fronts. One column is 3.5.", "INCHES")] = None,
+    dpi: Annotated[float | None, option("The resolution of PNG figures.", "N")] = None,
+    reference: Annotated[
+        list[Path] | None, option("An outside front to draw too. Repeatable.", "CSV")
+    ] = None,
 ) -> None:
     """Refresh report.html, and write figures for papers."""
     kinds = figures.lower().replace(",", " ").split()
     with shown_progress():
         written = wdn_opt.report(
-            run_dir, figures=kinds, overlay=overlay or (), design=design, load_case=load_case
+            run_dir,
+            figures=kinds,
+            overlay=overlay or (),
+            design=design,
+            load_case=load_case,
+            width=width,
+            dpi=dpi,
+            reference=reference or (),
         )
     for path in written:
         print(f"Wrote {path}")
@@ -128,6 +140,8 @@ def study(
         table.to_dict("records"),
         {"best_cost": ",.0f", "median_cost": ",.0f", "success_rate": ".0%"},
     )
+    for words in result.warnings:
+        tell(f"Warning: {words}")
     print(f"\nSaved in {out}; start with summary.md")
     failed = result.runs[result.runs.status == "failed"]
     for row in failed.itertuples():

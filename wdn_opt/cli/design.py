@@ -358,6 +358,7 @@ def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
         | ({"leakage cost": row["leakage_cost"]} if "leakage_cost" in row else {})
         | ({"carbon (t)": row["carbon"] / 1000} if "carbon" in row else {})
         | {name: row[name] for name in benefits if name in row}
+        | (_robustness(row) if problem.config.uncertainty else {})
         | {
             spare: row["spare_pressure_m"] / problem.unit["pressure"],
             "at node": row["critical_node"],
@@ -375,3 +376,8 @@ def _print_designs(problem: "Problem", designs: list[dict[str, Any]]) -> None:
             spare: ".2f",
         },
     )
+
+
+def _robustness(row: dict[str, Any]) -> dict[str, str]:
+    share, low, high = (row[f"robustness{end}"] for end in ("", "_low", "_high"))
+    return {"robustness (95% interval)": f"{share:.1%} ({low:.1%} to {high:.1%})"}

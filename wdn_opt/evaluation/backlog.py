@@ -26,7 +26,7 @@ def with_backlog(problem: Problem) -> Problem:
 
     def cases(stage: Problem) -> Iterator[LoadCase]:
         for case in stage.load_cases:
-            key = case.name, np.array(case.sweep.incidents[:-1] if case.sweep else ()).tobytes()
+            key = case.name, np.array(case.sweep.incidents.columns if case.sweep else ()).tobytes()
             today = known.setdefault(key, cache(partial(_shortages, stage, case)))
             yield replace(case, backlog=Backlog(stage.stage.keys.backlog or 0, today))
 

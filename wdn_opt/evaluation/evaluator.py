@@ -15,6 +15,7 @@ from wdn_opt.compiled.blocks import by_design, scatter
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.closures import Closures
 from wdn_opt.evaluation.engine_choice import open_engine
+from wdn_opt.evaluation.robustness import Robustness
 from wdn_opt.evaluation.supply import Supply
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.hydraulics.engine import DemandLaw, Engine, Solution, Steps, Watcher
@@ -30,12 +31,15 @@ from wdn_opt.metrics.scores import (
     ENTROPY,
     EXCESS,
     FAILURE_TOLERANCE,
+    ROBUSTNESS,
     UNSOLVED,
     Scorer,
 )
 from wdn_opt.metrics.storage import TankStates, tank_states
 from wdn_opt.problem.built import BuiltDesign
+from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.uncertainty import Draw, covered_cases
 
 Result = TypeVar("Result")
 # Sizes are links times steady solutions.
@@ -94,7 +98,10 @@ class Evaluator:
         law: DemandLaw | None = None,
         closing_engine: str | None = None,
     ) -> None:
-        """`closing_engine` solves for failure tolerance. By default the same engine does."""
+        """`closing_engine` solves for failure tolerance and robustness. By default the same does.
+
+        Without `objectives` it serves a search. With them, robustness comes from fresh samples.
+        """
         law = law or ("power" if problem.config.search.pressure_driven_entropy else "fixed")
         self.problem = problem
         self.engine = open_engine(problem, engine, law) if isinstance(engine, str) else engine
@@ -104,6 +111,12 @@ class Evaluator:
         self.forgives_deadline = False
         # [lowest or highest, load case, node]: what is added to a period's extreme heads.
         self.drift: Floats | None = None
+        is_sampled = "robustness" in objectives if objectives else problem.needs_samples
+        self.robustness = None
+        if is_sampled and covered_cases(problem):
+            draw = Draw.FRESH if objectives else Draw.SEARCH
+            self.robustness = Robustness(problem, closing_engine or self.engine.name, draw)
+        self._worth_sampling = UNSOLVED if objectives else TOLERANCE
         objectives = objectives or problem.config.objectives
         self.scorer, self.closures = Scorer(problem, objectives), None
         self.supply = Supply(problem)
@@ -124,7 +137,7 @@ class Evaluator:
     def joined(
         self, designs: Designs, by_scenario: Floats, scenarios: Ints, *, tolerance: bool = True
     ) -> Floats:
-        """Failure tolerance is slow, so designs far from feasible skip it."""
+        """Failure tolerance and robustness are slow, so designs far from feasible skip them."""
         scores = self.scorer.joined(designs, by_scenario[..., :COLUMNS], scenarios)
         if self.waivers:
             scores[:, EXCESS] += self.waivers.excess(by_scenario, scenarios)
@@ -135,6 +148,12 @@ class Evaluator:
             scores[rows, FAILURE_TOLERANCE] = self.closures.measures(designs[rows], found)[1].min(
                 axis=1
             )
+        if self.robustness and (tolerance or self.robustness.limit):
+            rows = np.flatnonzero(scores[:, DEFICIT] + scores[:, EXCESS] < self._worth_sampling)
+            with deadline.lifted():
+                scores[rows, ROBUSTNESS] = self.robustness(designs[rows], self.workers)
+            scores[:, EXCESS] += self.robustness.excess(scores[:, ROBUSTNESS])
+            self._solves += len(rows) * self.robustness.solves
         return scores
 
     def of(self, problem: Problem, engine: str | None = None) -> "Evaluator":

@@ -14,17 +14,18 @@ from wdn_opt.hydraulics.engine import BILL, LEAK, MEANS, POWER, Solution
 from wdn_opt.metrics.entropy import balance_nodes, flow_entropy
 from wdn_opt.metrics.limit_kernels import pressure_excess, pressure_shortfall, velocity_excess
 from wdn_opt.metrics.measures import measurings, outcome_of
-from wdn_opt.metrics.own_objectives import OwnObjectives
+from wdn_opt.metrics.own_functions import OwnFunctions
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.config import MAX_OWN_OBJECTIVES
-from wdn_opt.problem.limits import LIMITS
+from wdn_opt.problem.limits import LIMITS, TOLERANCE
 from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
 
 # The columns of a score matrix. SHORTFALL sums the pressure shortfalls of which DEFICIT is the
-# largest; EXCESS sums the breaches of all other limits. Own objectives come last.
+# largest; EXCESS sums the breaches of all other limits, among them OWN_EXCESS, that of own
+# constraints. Own objectives come last.
 COST, CARBON, DEFICIT, SHORTFALL, EXCESS, ENTROPY, RESILIENCE, TODINI, FAILURE_TOLERANCE = range(9)
-FIRST_OWN = FAILURE_TOLERANCE + 1
+ROBUSTNESS, OWN_EXCESS, FIRST_OWN = range(FAILURE_TOLERANCE + 1, FAILURE_TOLERANCE + 4)
 COLUMNS = FIRST_OWN + MAX_OWN_OBJECTIVES
 COLUMN_OF = {
     "cost": COST,
@@ -34,6 +35,7 @@ COLUMN_OF = {
     "resilience": RESILIENCE,
     "todini": TODINI,
     "failure_tolerance": FAILURE_TOLERANCE,
+    "robustness": ROBUSTNESS,
 }
 UNSOLVED = 1e12  # each violation of a design that did not converge
 _JOINS = "sum", "min", "max", "first"  # of the load cases' entropies
@@ -84,7 +86,7 @@ class Scorer:
     def __init__(self, problem: Problem, wanted: Collection[str] = tuple(COLUMN_OF)) -> None:
         self._problem = problem
         self._layout, self._criteria = _layout(problem), _criteria(problem, wanted)
-        self.own = OwnObjectives(problem, wanted)
+        self.own = OwnFunctions(problem, wanted)
         self._measurings = [
             [each for each in measurings(problem, case) if each.limit.key not in _COMPILED]
             for case in problem.load_cases
@@ -117,9 +119,11 @@ class Scorer:
                 for limit, measure, *_ in self._measurings[number]:
                     excess = measure(outcome).severity(limit).sum(axis=1)
                     scores[:, column, EXCESS] += np.nan_to_num(excess)
-        if self.own.names and not incidents and np.array_equal(cases, self._problem.ordinary_cases):
-            columns = columns_of(self._problem, self.own.names)
-            scores[..., columns] = self.own(designs, solution)[:, None]
+        if self.own.is_due(cases) and not incidents:
+            values, limits = self.own(designs, solution)
+            scores[..., columns_of(self._problem, self.own.objectives)] = values[:, None]
+            excess = np.where(limits > 0, limits + 2 * TOLERANCE, 0.0)
+            scores[..., OWN_EXCESS] = excess.sum(axis=1, keepdims=True)
         return scores
 
     def joined(self, designs: Designs, by_scenario: Floats, scenarios: Ints) -> Floats:
@@ -138,6 +142,8 @@ class Scorer:
             how,
             scores,
         )
+        if self.own.constraints:
+            scores[:, EXCESS] += scores[:, OWN_EXCESS]
         if equipment.items:
             scores[:, [COST, CARBON]] += equipment.joint_costs(designs).T
             scores[:, EXCESS] += sum(

@@ -86,7 +86,10 @@ def readable(priorities: pd.DataFrame) -> pd.DataFrame:
         project=priorities.project.astype("string").fillna("").astype(object),
         all_limits_met=np.where(priorities.all_limits_met, "yes", "no"),
     )
-    table = table if table.hydrants_failing.any() else table.drop(columns="hydrants_failing")
+    if table.hydrants_failing.any():
+        table = table.rename(columns={"junctions_failing": "junctions_failing_without_a_fire"})
+    else:
+        table = table.drop(columns="hydrants_failing")
     return table.rename(columns=lambda name: name.replace("_", " "))
 
 

@@ -2,16 +2,18 @@
 
 from collections import Counter
 from collections.abc import Hashable
+from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wdn_opt.output.columns import LENGTH
-from wdn_opt.output.style import length_in_words
+from wdn_opt.output.style import capitalised, length_in_words
 from wdn_opt.problem.equipment.projects import DrawnProject
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.projects import Project
+from wdn_opt.units import figure
 
 _VERBS = {"size": "lay", "standby": "give standby power to", "set": "change"}
 
@@ -55,3 +57,26 @@ def work_in_words(found: Assessment, projects: list[Project]) -> str:
 
 def _counted(action: str, count: int, noun: str) -> str:
     return f"{_VERBS.get(action, action)} {count:,} {noun}{'s' * (count > 1)}"
+
+
+def project_name(found: Assessment, project: Project) -> str:
+    """Such as "Duplicate 8 in main from J-4 to J-9, west". A purchase has a name already."""
+    if not len(project.pipes):
+        return capitalised(project.work)
+    problem, network, design = found.problem, found.problem.network, found.built.options
+    works = [problem.choices.decisions[n].options[design[n]] for n in project.decisions]
+    verbs = " and ".join(dict.fromkeys(_VERBS.get(x.action, x.action) for x in works))
+    sizes = sorted({x.diameter / problem.unit["diameter"] for x in works if x.diameter})
+    size = " to ".join(dict.fromkeys(figure(x, 4) for x in (*sizes[:1], *sizes[-1:])))
+    size = f"{size} {problem.config.units.diameter} " if size else ""
+    nodes, pipes_at = np.unique(
+        [network.start[project.pipes], network.end[project.pipes]], return_counts=True
+    )
+    names = [network.node_ids[node] for node in nodes]
+    ends = list(compress(names, pipes_at == 1))
+    place = f"main from {ends[0]} to {ends[1]}"
+    if len(ends) != 2:
+        place = f"mains around {names[pipes_at.argmax()]}"
+    config = problem.config
+    zones = [zone for zone in config.zones if set(names) & set(config.junctions_of(zone))]
+    return capitalised(", ".join([f"{verbs} {size}{place}", *zones[:1]]))

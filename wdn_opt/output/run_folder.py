@@ -14,7 +14,8 @@ from wdn_opt.results.result import Result
 
 @phase("Drawing")
 def illustrate(run: Result, folder: Path, *, with_report: bool) -> None:
-    from wdn_opt.output.figures.plots import plot_front, save_figure  # matplotlib is slow to import
+    from wdn_opt.output.figures.fronts import plot_front  # matplotlib is slow to import
+    from wdn_opt.output.figures.plots import save_figure
     from wdn_opt.output.figures.stages import plot_stages
 
     number = min(run.headlines.values())

@@ -25,6 +25,7 @@ _LABELS = {
     "travel_time_h": "Mean travel time (hours)",
     "reliability": "Reliability",
     "failure_tolerance": "Failure tolerance",
+    "robustness": "Robustness (probability)",
 }
 
 

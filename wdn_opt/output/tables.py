@@ -24,7 +24,7 @@ from wdn_opt.results.front_tables import daily_leakage, energy_use, running_cost
 Columns = dict[Hashable, np.ndarray]
 MEAN_PRICE = Column("Mean price of a kWh", "currency")
 RUNNING_COSTS = {"energy": "pumping energy", "leakage_cost": "leaked water"}  # by column
-_COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
+COLLAPSED = -10_000.0  # m: only a junction that is cut off gets such a figure
 
 
 class Tables:
@@ -53,7 +53,7 @@ class Tables:
         flow = self.confirmed.flow[:, self.case]
         loss = np.abs(head[:, network.start] - head[:, network.end]) * (flow != 0)
         fastest = np.abs(self.confirmed.fastest_flow).max(axis=1)
-        decisions = self.problem.choices.job_of[links]
+        decisions, twins = self.problem.choices.job_of[links], self.problem.choices.twin_of[links]
         is_present = np.array([built.is_present for built in self.built])[:, links]
         actions = self._chosen(action)
         actions[is_present & network.is_drawn[links] & (actions == "none")] = "build"
@@ -77,10 +77,10 @@ class Tables:
             **self._column("head loss", "pressure", loss[:, links]),
         }
         if len(self.problem.scenarios) > 1 or self.problem.runs_through_time.any():
-            columns |= self._column(
-                "highest velocity", "velocity", self._velocity(fastest)[:, links]
-            )
-        if ((twins := self.problem.choices.twin_of[links]) >= 0).any():
+            speed = self._velocity(fastest)
+            speed = np.fmax(speed[:, links], np.where(twins >= 0, speed[:, twins], np.nan))
+            columns |= self._column("highest velocity", "velocity", speed)
+        if (twins >= 0).any():
             blank = np.where(columns["action"] == "duplicate", 1, np.nan)
             columns |= self._column("parallel flow", "flow", flow[:, twins] * blank)
             columns |= self._column(
@@ -220,6 +220,9 @@ class Tables:
         is_narrower = self._chosen(self._laid) < 0.99 * problem.network.diameter[self.links]
         narrowed = (is_narrower & (self.pipes["action"] == "replace")).sum(axis=1)
         least = self._spare.min(axis=1)
+        fires = (
+            ", with fires or without" if any(len(x.hydrants) for x in problem.load_cases) else ""
+        )
         ((heading, spare),) = self._column("Least spare pressure", "pressure", least).items()
         return {
             **totals,
@@ -228,8 +231,8 @@ class Tables:
             "Pipes with work": is_work.sum(axis=1),
             **({"Pipes replaced by narrower ones": narrowed} if narrowed.any() else {}),
             **self._column("Length of work", "length", is_work @ length),
-            "Junctions below their minimum": (self._spare < -TOLERANCE).sum(axis=1),
-            heading: np.where(least < _COLLAPSED, "no supply", spare.astype(object)),
+            f"Junctions below their minimum{fires}": (self._spare < -TOLERANCE).sum(axis=1),
+            heading: np.where(least < COLLAPSED, "no supply", spare.astype(object)),
             "Critical junction": nodes[self._spare.argmin(axis=1)],
         }
 

@@ -11,7 +11,7 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.errors import InputError, suggestion
 from wdn_opt.network.conditions import Conditions, Timing, demands_of, timing_of
 from wdn_opt.network.model import Network
-from wdn_opt.problem.config import Config
+from wdn_opt.problem.config import ROBUSTNESS, Config
 from wdn_opt.problem.config.stages import StageKeys
 from wdn_opt.problem.equipment.model import Equipment
 from wdn_opt.problem.equipment.projects import DrawnProject
@@ -38,6 +38,7 @@ def units_of(config: Config, network: Network) -> dict[str, tuple[float, str]]:
         "water": (1.0, "m3"),
         "age": (1.0, "hours"),
         "count": (1.0, ""),
+        "share": (0.01, "percentage points"),
         "": (1.0, ""),
     }
 
@@ -148,6 +149,18 @@ class Shutdowns(NamedTuple):
         return self.junctions[self.first_junction[shutdown] : self.first_junction[shutdown + 1]]
 
 
+class Samples(NamedTuple):
+    """Factors on what is uncertain, by [sample, junction or link]. Without columns it is sure."""
+
+    number: Ints = np.zeros(0, np.int64)  # by row: its sample
+    demand: Floats = np.zeros((0, 0))
+    roughness: Floats = np.zeros((0, 0))
+    resistance: Floats = np.zeros((0, 0))  # what that roughness does, except by Darcy-Weisbach
+
+    def only(self, rows: Ints) -> "Samples":
+        return self._replace(number=self.number[rows]) if len(self.number) else self
+
+
 class Incident(NamedTuple):
     """On top of a load case. Any part may be NONE."""
 
@@ -167,6 +180,7 @@ class Incidents(NamedTuple):
     time: Ints
     shutdown: Ints
     shutdowns: Shutdowns = Shutdowns.of([], [])
+    samples: Samples = Samples()
 
     @classmethod
     def none(cls, count: int) -> "Incidents":
@@ -183,11 +197,16 @@ class Incidents(NamedTuple):
     def closes_links(self) -> bool:
         return bool((self.outage != NONE).any() or (self.shutdown != NONE).any())
 
+    @property
+    def columns(self) -> tuple[Any, ...]:
+        return self[: len(Incident._fields)]
+
     def at(self, row: int) -> Incident:
-        return Incident._make(column[row] for column in self[:-1])
+        return Incident._make(column[row] for column in self.columns)
 
     def only(self, rows: Ints) -> "Incidents":
-        return Incidents._make([*(column[rows] for column in self[:-1]), self.shutdowns])
+        columns = (column[rows] for column in self.columns)
+        return Incidents._make([*columns, self.shutdowns, self.samples.only(rows)])
 
     def is_dry(self, nodes: int) -> Bools:
         """[row, node]"""
@@ -361,8 +380,9 @@ class Problem:
     load_cases: tuple[LoadCase, ...]
     notes: tuple[str, ...]
     price_lists: tuple[str, ...] = ()  # the catalogues that were read from files
-    functions: Mapping[str, Function] = field(default_factory=dict)  # of own objectives
+    functions: Mapping[str, Function] = field(default_factory=dict)  # own objectives and limits
     segments: "Segments | None" = None  # if it has isolation valves
+    algorithm: Any = None  # an own one: of pymoo, or a function
     stages: tuple[Stage, ...] = (Stage(),)  # a plan's own load cases are those of its last
 
     def __repr__(self) -> str:
@@ -516,11 +536,28 @@ class Problem:
     def own_objectives(self) -> list[str]:
         return list(self.config.own_objectives or ())
 
+    @property
+    def own_constraints(self) -> list[str]:
+        return self.config.own_constraints or []
+
+    @property
+    def needs_samples(self) -> bool:
+        """Whether a search must know each design's robustness."""
+        config = self.config
+        is_asked = ROBUSTNESS in config.objectives or config.limits.min_robustness
+        return bool(config.uncertainty and is_asked)
+
+    @property
+    def takes_many_solves(self) -> bool:
+        """Whether a reported figure is too much work for EPANET, where the native engine is
+        trusted."""
+        return "failure_tolerance" in self.config.objectives or bool(self.config.uncertainty)
+
     def signs(self, objectives: Sequence[str]) -> Floats:
         """What to multiply each objective by so that less is better."""
-        own = self.config.own_objectives or {}
-        is_gain = [name in _OF_REDUNDANCY or own.get(name) == "maximise" for name in objectives]
-        return np.where(is_gain, -1.0, 1.0)
+        senses = dict.fromkeys((*_OF_REDUNDANCY, ROBUSTNESS), "maximise")
+        senses |= self.config.own_objectives or {}
+        return np.where([senses.get(name) == "maximise" for name in objectives], -1.0, 1.0)
 
     @cached_property
     def counts_carbon(self) -> bool:

@@ -1,14 +1,19 @@
-"""A researcher's own objectives. A config holds only their names, so that it stays plain data."""
+"""A researcher's own objectives and limits. A config holds only their names: it is plain data."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.errors import InputError
 from wdn_opt.problem.values import repeated
+
+
+def _nothing() -> Floats:
+    return np.zeros(0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +32,11 @@ class Batch:
     load_cases: tuple[str, ...]
     junction_ids: tuple[str, ...]
     link_ids: tuple[str, ...]
+    required_pressure: Floats = field(default_factory=_nothing)  # [load case, junction], m
+    # [design, load case, tank], in m above its floor, through the period. NaN if it is not built.
+    lowest_level: Floats = field(default_factory=_nothing)
+    highest_level: Floats = field(default_factory=_nothing)
+    tank_ids: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.options)
@@ -44,16 +54,36 @@ class Objective:
     maximise: bool = False
 
 
+@dataclass(frozen=True)
+class Constraint:
+    """List it among the `constraints`. It holds where its function gives at most 0.
+
+    The function gives a number for each design of a `Batch`. A search weighs 1 as it does a metre
+    of missing pressure.
+    """
+
+    name: str
+    function: Function
+
+
 def without_functions(keys: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Function]]:
-    """Config keys with each `Objective` as its name and direction, and the functions by name."""
-    given = keys.get("objectives")
+    """Config keys with only the names of own objectives and constraints, and their functions."""
+    keys = dict(keys)
+    given, constraints = keys.get("objectives"), keys.pop("constraints", None) or ()
+    if not isinstance(constraints, list | tuple) or not all(
+        isinstance(each, Constraint) for each in constraints
+    ):
+        raise InputError("constraints: give a list of wdn_opt.Constraint(name, function).")
     given = given if isinstance(given, list | tuple) else ()
-    if not (own := [each for each in given if isinstance(each, Objective)]):
-        return dict(keys), {}
+    objectives = [each for each in given if isinstance(each, Objective)]
+    own: list[Objective | Constraint] = [*objectives, *constraints]
     if twice := repeated([each.name for each in own]):
         raise InputError(f"objectives: '{twice[0]}' comes twice. Give each its own name.")
-    named = {
-        "objectives": [each.name if isinstance(each, Objective) else each for each in given],
-        "own_objectives": {each.name: "maximise" if each.maximise else "minimise" for each in own},
-    }
-    return dict(keys) | named, {each.name: each.function for each in own}
+    if objectives:
+        keys["objectives"] = [x.name if isinstance(x, Objective) else x for x in given]
+        keys["own_objectives"] = {
+            x.name: "maximise" if x.maximise else "minimise" for x in objectives
+        }
+    if constraints:
+        keys["own_constraints"] = [each.name for each in constraints]
+    return keys, {each.name: each.function for each in own}

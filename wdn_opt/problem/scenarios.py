@@ -120,8 +120,9 @@ def terms_of_search(problem: Problem) -> list[str]:
 
 
 def with_only(problem: Problem, cases: Iterable[LoadCase]) -> Problem:
-    """To see whether a design holds in these load cases, apart from the water's age."""
-    config = problem.config.model_copy(update={"energy": None, "objectives": ["cost"]})
+    """To see whether a design meets the hydraulic limits of these load cases."""
+    unset = dict.fromkeys(("energy", "uncertainty", "own_constraints"))
+    config = problem.config.model_copy(update=unset | {"objectives": ["cost"]})
     ageless = (replace(case, max_mean_age=None) if case.max_mean_age else case for case in cases)
     return replace(problem, config=config, load_cases=tuple(ageless))
 

@@ -16,6 +16,8 @@ def require_provable(problem: Problem) -> None:
     is_at_limit = any(min(x.first - x.empty, x.full - x.first) < _AT_LIMIT for x in tanks)
     found = [
         *["stages"] * bool(problem.is_plan),
+        *["min_robustness"] * bool(problem.config.limits.min_robustness),
+        *["own constraints"] * bool(problem.own_constraints),
         *["decisions on equipment"] * problem.has_equipment,
         *network.features,
         *["a full or empty tank"] * is_at_limit,

@@ -58,6 +58,7 @@ class Assessment:
     bursts: Bursts = Bursts()
     purposes: Sequence[str] = ()  # by project: what it serves
     endurance: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=ENDURANCE_COLUMNS))
+    today: pd.DataFrame = field(default_factory=pd.DataFrame)  # `load_cases`, without any growth
     solved: frozenset[str] = frozenset()
     left_out: frozenset[str] = frozenset()
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from wdn_opt.arrays import Floats
 from wdn_opt.maxent.targets import entropy_targets
+from wdn_opt.metrics.robustness import interval
 from wdn_opt.metrics.scores import (
     CARBON,
     COST,
@@ -14,12 +15,14 @@ from wdn_opt.metrics.scores import (
     ENTROPY,
     FAILURE_TOLERANCE,
     RESILIENCE,
+    ROBUSTNESS,
     TODINI,
     columns_of,
     joint_entropy,
 )
 from wdn_opt.metrics.travel import travel_time
 from wdn_opt.problem.model import NONE, Problem
+from wdn_opt.problem.uncertainty import Draw, sample_count
 from wdn_opt.results.confirmed import Confirmed, spare_head
 from wdn_opt.units import DAY
 
@@ -46,6 +49,10 @@ def summary_table(problem: Problem, confirmed: Confirmed, labels: Sequence[objec
     if "failure_tolerance" in problem.config.objectives:
         tolerance = scores[:, FAILURE_TOLERANCE]
         columns["failure_tolerance"] = np.where(tolerance > 0, tolerance, np.nan)
+    if problem.config.uncertainty:
+        columns["robustness"] = share = scores[:, ROBUSTNESS]
+        bounds = interval(share, sample_count(problem, Draw.FRESH))
+        columns["robustness_low"], columns["robustness_high"] = bounds
     diameters = problem.choices.of(problem.choices.diameter, confirmed.designs)
     states = zip(diameters, confirmed.ordinary_flow[:, 0], confirmed.is_solved)
     columns["travel_time_h"] = [

@@ -42,11 +42,12 @@ class Part(StrEnum):
     BURSTS = "bursts"
     PURPOSES = "what each project serves"
     ENDURANCE = "endurance"
+    TODAY = "the existing network at today's demand"
 
 
 VERDICT = frozenset({Part.CHECKS, Part.DIAGNOSIS, Part.AGE})
 BEFORE_AND_AFTER = frozenset({Part.AGE, Part.HYDRANTS, Part.BURSTS})  # of the existing network too
-EVERYTHING = frozenset(Part) - {Part.HEADROOM}  # which only a plan's table of stages has
+EVERYTHING = frozenset(Part) - {Part.HEADROOM, Part.TODAY}  # which only documents have
 
 
 class Hopeless(NamedTuple):

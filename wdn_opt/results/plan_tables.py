@@ -28,6 +28,7 @@ def joined_tables(
         ("deficit", -1, "deficit"),
         ("spare_pressure_m", 1, "spare_pressure_m|critical_.*"),
         ("entropy", 1, "entropy(_.*)?|alfa_.*"),
+        ("robustness", 1, "robustness(_low|_high)?"),
         *((name, 1, name) for name in ("resilience", "todini", "failure_tolerance")),
     ):
         if measure in stacked:

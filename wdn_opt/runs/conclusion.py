@@ -24,6 +24,7 @@ from wdn_opt.results.plan_tables import joined_tables, stage_table
 from wdn_opt.runs.plan_conclusion import budget_reasons, comparisons, with_headroom
 from wdn_opt.runs.record import Record
 from wdn_opt.runs.run import Run
+from wdn_opt.runs.sample_check import note_on_robustness
 from wdn_opt.runs.searching import Findings
 from wdn_opt.search.archive import Archive
 from wdn_opt.search.history import history_table, recent_gain
@@ -79,6 +80,9 @@ def conclude(findings: Findings, examiner: Examiner, record: Record, folder: Pat
         record["still_improving"] = gain
     rows = confirmed.designs
     run = Run(problem, rows, front, history, record, folder, stages=stages, examiner=examiner)
+    if problem.config.uncertainty:
+        with deadline.lifted():
+            record["notes"].append(note_on_robustness(run))
     with deadline.expired():
         return with_verdicts(run)
 

@@ -4,6 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.errors import ObjectiveError, listing
 from wdn_opt.metrics.scores import columns_of
@@ -29,7 +31,11 @@ def salvaged(runner: Runner, examiner: Examiner, record: Record, folder: Path | 
     names = [name for name in problem.benefits if name in problem.own_objectives]
     functions = dict(zip(names, map(recalled, columns_of(problem, names))))
     archive.reserves, archive.reserve_cost = archive.reserves[:0], archive.reserve_cost[:0]
-    note = f"a function failed, so the values of {listing(names)} are the search's, not EPANET's"
+    functions |= dict.fromkeys(problem.own_constraints, lambda batch: np.zeros(len(batch)))
+    note = "a function failed, so the search was stopped"
+    if functions:
+        named = listing(functions)
+        note = f"a function failed, so the values of {named} are the search's, not EPANET's"
     record = record | {"notes": [*record["notes"], note]}
     recalling = Examiner(
         replace(problem, functions=functions), examiner.threads, record["engine"], with_own=True

@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from wdn_opt.errors import InputError, blaming
 from wdn_opt.files.writing import in_scratch_space
@@ -13,9 +13,10 @@ from wdn_opt.network.reader import parse_network
 from wdn_opt.problem.build import build_problem
 from wdn_opt.problem.config import MAX_POPULATION_CELLS, Config
 from wdn_opt.problem.model import Problem
-from wdn_opt.problem.objectives import without_functions
+from wdn_opt.problem.objectives import Function, without_functions
 from wdn_opt.problem.sources import CASES, locate, read_keys, resolved
 from wdn_opt.problem.toml import merged, validated
+from wdn_opt.problem.uncertainty import check_uncertainty
 from wdn_opt.runs.record import NETWORK, read_record
 
 if TYPE_CHECKING:
@@ -50,6 +51,7 @@ def read_problem(source: Source, settings: Mapping[str, Any] | None = None) -> P
 def posed(config: Config, name: str, origin: str, network: Network | None) -> Problem:
     """With every limit known, even those that depend on solving the existing network."""
     problem = build_problem(config, name, origin, network)
+    _check_uncertainty(problem)
     # Each of these is slow to import.
     if any(case.tanks_recover for own in problem.in_stages for case in own.load_cases):
         from wdn_opt.evaluation.recovery import with_recovery_limits
@@ -67,13 +69,49 @@ def posed(config: Config, name: str, origin: str, network: Network | None) -> Pr
     return problem
 
 
+class Portable(NamedTuple):
+    """A problem as it travels to another process."""
+
+    name: str
+    config: dict[str, Any]
+    network: bytes
+    functions: Mapping[str, Function]
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Portable":
+        return cls(problem.name, problem.saved_config(), problem.network.source, problem.functions)
+
+    def posed(self) -> Problem:
+        network = parse_network(self.network, NETWORK)
+        problem = posed(Config.model_validate(self.config), self.name, self.name, network)
+        return replace(problem, functions=self.functions)
+
+
 def with_overrides(problem: Problem, overrides: Mapping[str, Any]) -> Problem:
     """The same problem with other `objectives` or `search` keys."""
-    keys = merged(problem.config.model_dump(exclude_none=True), overrides)
-    return replace(problem, config=validated(Config, keys, "options"))
+    keys = problem.config.model_dump(exclude_none=True)
+    if "algorithm" in overrides.get("search", ()):
+        keys["search"].pop("own_algorithm", None)
+    return replace(problem, config=validated(Config, merged(keys, overrides), "options"))
+
+
+def search_keys_for(algorithm: Any) -> dict[str, Any]:
+    """For a built-in algorithm's name, or for an own algorithm."""
+    if isinstance(algorithm, str):
+        return {"algorithm": algorithm}
+    from wdn_opt.search.own_algorithm import name_of  # pymoo is slow to import
+
+    return {"own_algorithm": name_of(algorithm)}
+
+
+def _check_uncertainty(problem: Problem) -> None:
+    with blaming(f"{problem.origin}: "):
+        for stage in problem.in_stages:
+            check_uncertainty(stage)
 
 
 def check_searchable(problem: Problem) -> None:
+    _check_uncertainty(problem)
     require_decisions(problem)
     require_functions(problem)
     for case in problem.load_cases:
@@ -83,9 +121,9 @@ def check_searchable(problem: Problem) -> None:
                 f"{problem.origin}: load case {case.name} has no demand at its time, so any pipe "
                 'would pass. Give it time = "peak", or extended = true.'
             )
-    if problem.config.search.algorithm == "alfa-lp" and problem.has_equipment:
+    if problem.config.search.method == "alfa-lp" and problem.has_equipment:
         raise InputError(f"{problem.origin}: alfa-lp sizes only pipes. Choose another algorithm.")
-    if problem.config.search.algorithm == "alfa-lp" and problem.is_plan:
+    if problem.config.search.method == "alfa-lp" and problem.is_plan:
         raise InputError(f"{problem.origin}: alfa-lp knows no stages. Choose another algorithm.")
     if "carbon" in problem.config.objectives and not problem.counts_carbon:
         raise InputError(
@@ -101,6 +139,11 @@ def check_searchable(problem: Problem) -> None:
 
 
 def require_functions(problem: Problem) -> None:
+    for name in set(problem.own_constraints) - set(problem.functions):
+        raise InputError(
+            f"{problem.origin}: a config cannot hold the function of the constraint '{name}'. "
+            f'Run it from Python, with wdn_opt.Constraint("{name}", function) as a constraint.'
+        )
     for name in set(problem.own_objectives) & set(problem.benefits) - set(problem.functions):
         raise InputError(
             f"{problem.origin}: objectives: a config cannot hold the function of '{name}'. "

@@ -65,7 +65,7 @@ def new_record(
         "status": "running",
         "engine": engine,
         "engine_reason": reason,
-        "algorithm": search.algorithm,
+        "algorithm": search.own_algorithm or search.algorithm,
         "seed": search.seed,
         "evaluations": 0,
         "solves": 0,

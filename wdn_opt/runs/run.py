@@ -86,7 +86,7 @@ class Run(Result):
         if self.problem.is_plan:
             self.assess([min(self.headlines.values())], {Part.HEADROOM})
         self.assess(numbers, EVERYTHING)
-        self.assess([0], BEFORE_AND_AFTER)
+        self.assess([0], {*BEFORE_AND_AFTER, Part.TODAY})
         stages = zip(self.examiner.stages, self.assessments[0])
         # An existing network that fails needs no second opinion.
         self.assessments[0] = [

@@ -61,7 +61,7 @@ def with_closest(
         return Findings(runner, ending, runner.ledger.closest)
     if archive.least_violation >= UNSOLVED:
         return Findings(runner, ending, nearest_to_existing(problem)[None])
-    if len(archive.designs) or ending == "interrupted" or problem.config.search.algorithm != "auto":
+    if len(archive.designs) or ending == "interrupted" or problem.config.search.method != "auto":
         return Findings(runner, ending, archive.closest)
     second = ClosestSearch(runner, examiner, deadline)
     closest = second.design()

@@ -9,6 +9,7 @@ from wdn_opt.metrics.scores import COLUMNS, COST, DEFICIT, EXCESS, columns_of
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import Problem
 from wdn_opt.problem.plan import design_sizes
+from wdn_opt.problem.uncertainty import Draw, covered_cases, sample_count
 from wdn_opt.search.resumable import Resumable
 
 _DEFAULT_LIMIT = 2000
@@ -58,6 +59,7 @@ class Archive(Resumable):
             int(problem.steps[problem.scenarios[:, 0]].sum()),
         )
         solves += links // 16 * ("failure_tolerance" in objectives)
+        solves += sample_count(problem, Draw.FRESH) // 16 * len(covered_cases(problem))
         by_size = max(20, _DEFAULT_LIMIT_CELLS // links)
         by_time = max(8, _CONFIRMING_CELLS // (links * solves))
         self.limit = problem.config.search.max_front or min(_DEFAULT_LIMIT, by_size, by_time)

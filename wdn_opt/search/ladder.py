@@ -13,10 +13,12 @@ from wdn_opt import deadline
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.evaluation.evaluator import Evaluator, Simulation
 from wdn_opt.evaluation.feasibility import is_feasible
+from wdn_opt.evaluation.robustness import Robustness
 from wdn_opt.metrics.scores import COST, DEFICIT, EXCESS, UNSOLVED
 from wdn_opt.problem.limits import TOLERANCE
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.scenarios import as_sought
+from wdn_opt.problem.uncertainty import Draw
 from wdn_opt.search.age_anchor import AgeAnchor
 from wdn_opt.search.cache import Cache
 from wdn_opt.search.first_days import FirstDays
@@ -55,7 +57,12 @@ class Ladder(Resumable):
         self.caches = [Cache(decisions, remembered, BRANCHES) for _ in range(rungs)]
         few = min(remembered, _SURE_REMEMBERED)
         self.sure_caches = [Cache(decisions, few, 1) for _ in range(rungs)]
-        self.verdicts = [Cache(decisions, few, 1)] if is_judged or len(self.anchor.ages) else []
+        sampled = self._whole.robustness
+        self._trial = None
+        if sampled and sampled.limit:
+            self._trial = Robustness(problem, like.engine.name, Draw.TRIAL)
+        has_verdicts = is_judged or len(self.anchor.ages) or self._trial
+        self.verdicts = [Cache(decisions, few, 1)] if has_verdicts else []
         self._set_rungs()
 
     def scenarios(self, rung: int) -> Ints:
@@ -134,10 +141,11 @@ class Ladder(Resumable):
         return scores
 
     def judged(self, designs: Designs) -> Floats:
-        """For designs that hold by `sure`: EPANET runs their periods, or ages their water."""
+        """For designs that hold by `sure`: EPANET's periods and ages, and a trial on more
+        samples."""
         if not self.verdicts:
             return self.sure(designs)
-        return self.verdicts[0].through(designs, self._by_epanet, len(designs), 0)
+        return self.verdicts[0].through(designs, self._last_word, len(designs), 0)
 
     @property
     def _tracked(self) -> Ints:
@@ -191,7 +199,7 @@ class Ladder(Resumable):
         self._track(short, designs, by_scenario, wanted)
         return short.joined(designs, by_scenario, scenarios)
 
-    def _by_epanet(self, designs: Designs) -> Floats:
+    def _last_word(self, designs: Designs) -> Floats:
         if self._judge:
             problem = self.problem
             is_period = np.array([case.is_period for case in problem.load_cases])
@@ -200,6 +208,11 @@ class Ladder(Resumable):
             scores = self._judge(designs, problem.scenarios[is_period[cases] & (incidents == NONE)])
         else:
             scores = self.sure_caches[-1].through(designs, self._in_all_days, len(designs), 0)
+        if self._trial:
+            rows = np.flatnonzero(is_feasible(scores))
+            scores[rows, EXCESS] += self._trial.excess(
+                self._trial(designs[rows], self._whole.workers)
+            )
         for row in np.flatnonzero(is_feasible(scores)) if len(self.anchor.ages) else ():
             with deadline.lifted():  # or the design would be lost
                 excess, has_moved = self.anchor.judge(designs[row])

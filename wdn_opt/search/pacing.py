@@ -8,6 +8,7 @@ import numpy as np
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.scenarios import as_sought, first_days
+from wdn_opt.problem.uncertainty import Draw, covered_cases, sample_count
 from wdn_opt.search.tracking import always_solved
 
 _SLOWNESS = {"native": 1, "epanet": 16}
@@ -20,13 +21,14 @@ _BURSTS_TRACKED = 0.9  # of the segments, since each leaves dead ends of its own
 _TRIALS, _TRIALS_PER_PART, _TRIALS_PER_PIPE, _MOST_TRIAL_WORK = 10_000, 2_500, 150, 12
 _TIME_LIMIT_ALLOWANCE = 3  # times that budget, if a time limit leaves room
 _FEWEST_TRIALS = 500  # two short walks
-_SLOW_IN_FULL, _SLOW_TRIALS = 3_000_000, 4000  # a plan then takes seconds to make sure of
+_SLOW_IN_FULL, _SLOW_TRIALS = 3_000_000, 2700  # a plan then takes seconds to make sure of
 _TRIED_DAYS = 6  # on average
 _ROUND_WORK, _MOST_BLOCKS = 64_000, 4  # a smaller round would be mostly Python's time
 _TRIAL_STEP_WORK, _ROUNDS = 4_000_000, (2, 25)  # about half a second, between two checkpoints
 _EQUIPMENT_ALLOWANCE = 3  # for the other searches
 _LATER_STEP = 0.5  # of a period, which starts from the step before
 _CLOSURE, _QUICK_TIME, _TOLERANCE_ALLOWANCE = 1.5, 0.15, 4
+_SAMPLED = 0.6  # of the designs that are tried: those that hold without any uncertainty
 _SLOW = 20_000  # an evaluation beside which a guided step is nothing
 _STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
 
@@ -50,9 +52,12 @@ class Pacing:
         if "failure_tolerance" in problem.config.objectives:
             closing = _CLOSURE * links * int(problem.steps[problem.ordinary_cases].sum())
             self._evaluation += links * closing * _SLOWNESS[engine]
-            if problem.config.search.algorithm == "auto":
-                ratio = _QUICK_TIME * self._evaluation / self._quick
-                self.quick_share = ratio / (1 + ratio)  # of the budget goes to a stand-in
+        if problem.needs_samples:
+            solves = sample_count(problem, Draw.SEARCH) * len(covered_cases(problem))
+            self._evaluation += links * solves * _SAMPLED * _SLOWNESS[engine]
+        if self._evaluation > self._quick and problem.config.search.method == "auto":
+            ratio = _QUICK_TIME * self._evaluation / self._quick
+            self.quick_share = ratio / (1 + ratio)  # of the budget goes to a stand-in
         per_link = _STEP_WORK_PER_LINK + _STEP_WORK_PER_SCENARIO * self._tracked
         self._step = _STEP_WORK + links * per_link + self._evaluation
         self.is_quick = self._evaluation <= _SLOW and self._evaluation == self._quick
@@ -90,14 +95,15 @@ class Pacing:
         """In step with the number of decisions, until the wait would grow long."""
         config = self._problem.config
         work = _DEFAULT_WORK * min(_TRACKING_ALLOWANCE, max(1, self._tracked / 12))
-        if self.is_by_trial and config.search.algorithm == "auto":
+        if self.is_by_trial and config.search.method == "auto":
             return self._trials()
         if self._problem.has_equipment:
             work *= _EQUIPMENT_ALLOWANCE
-        elif config.objectives == ["cost"] and config.search.algorithm == "auto":
+        elif config.objectives == ["cost"] and config.search.method == "auto":
             work *= _ANNEALING_SHARE
         if "failure_tolerance" in config.objectives:
-            work *= _TOLERANCE_ALLOWANCE / (1 - self.quick_share)
+            work *= _TOLERANCE_ALLOWANCE
+        work /= 1 - self.quick_share
         wanted = (
             _EVALUATIONS_PER_DECISION
             * len(self._problem.choices.sizes)

@@ -28,12 +28,13 @@ Ending = Literal["complete", "time limit", "interrupted"]
 _ALGORITHMS = {
     "least cost": ("auto.least_cost", "LeastCostSearch"),
     "front": ("auto.front", "FrontSearch"),
-    "tolerance": ("auto.tolerance", "ToleranceSearch"),
+    "stand-in": ("auto.stand_in", "StandInSearch"),
     "equipment": ("auto.equipment.search", "EquipmentSearch"),
     "plan": ("plans.search", "PlanSearch"),
     "nsga2": ("nsga2", "Nsga2"),
     "cross-entropy": ("cross_entropy", "cross_entropy"),
     "alfa-lp": ("alfa_lp", "AlfaLp"),
+    "own": ("own_algorithm", "OwnAlgorithm"),
 }
 # Steps with nothing new to solve. After a few, a small problem is enumerated. After many, the
 # search has seen all that it can reach.
@@ -68,17 +69,18 @@ class Runner(Resumable):
         """
         config = evaluator.problem.config
         kind = "least cost" if config.objectives == ["cost"] else "front"
-        kind = "tolerance" if "failure_tolerance" in config.objectives else kind
+        if "failure_tolerance" in config.objectives or evaluator.problem.needs_samples:
+            kind = "stand-in"
         self.ledger = Ledger(evaluator, is_judged=is_judged, payer=payer)
         self.ledger.effort = effort
         kind = "equipment" if self.ledger.pacing.is_by_trial else kind
         kind = "plan" if evaluator.problem.is_plan else kind
-        module, name = _ALGORITHMS.get(config.search.algorithm, _ALGORITHMS[kind])
+        module, name = _ALGORITHMS.get(config.search.method, _ALGORITHMS[kind])
         self.search: Search = getattr(import_module(f"wdn_opt.search.{module}"), name)(self.ledger)
         self.enumeration, self.history = Enumeration(self.ledger), History(self.ledger.archive)
         self.seconds, self.idle_steps = 0.0, 0
         # A front of pipes alone has its cheap end polished by Pareto local search.
-        is_pruned = config.search.algorithm == "auto" and is_last
+        is_pruned = config.search.method == "auto" and is_last
         is_pruned &= len(config.objectives) == 1 or self.ledger.pacing.is_by_trial
         self._pruning = Pruning(self.ledger, WHOLE) if is_pruned else None
         # No step of such a search depends on its budget, so any of them could be the last.
@@ -114,7 +116,7 @@ class Runner(Resumable):
         ledger, count, algorithm = (
             self.ledger,
             self.enumeration.count,
-            self.search.settings.algorithm,
+            self.search.settings.method,
         )
         has_given_up = self.search.is_finished and algorithm == "auto"
         is_due = count <= ledger.remaining and (count <= ledger.evaluations or has_given_up)

@@ -23,7 +23,7 @@ def always_solved(problem: Problem) -> Ints:
     required = np.flatnonzero([not problem.load_cases[n].advisory for n in problem.scenarios[:, 0]])
     if len(required) <= _FEW:
         return required
-    if problem.benefits:
+    if problem.benefits or problem.own_constraints:
         return np.arange(len(problem.ordinary_cases))
     is_priced = (problem.scenarios == (problem.energy_case, NONE)).all(axis=1)
     return np.flatnonzero(is_priced if is_priced.any() else problem.sets_limits)[:1]

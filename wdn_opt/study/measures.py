@@ -41,6 +41,14 @@ class CaseResults:
         reference = self._points(self.merged) if given is None else given * self._signs
         return fronts.relative_hypervolume(points, reference) if len(reference) else 0.0
 
+    @property
+    def share_of_reference(self) -> float:
+        """Of its hypervolume, for all runs merged. NaN without a reference front."""
+        if self.case.reference is None or len(self.objectives) == 1 or self.merged.empty:
+            return np.nan
+        reference = self.case.reference * self._signs
+        return fronts.relative_hypervolume(self._points(self.merged), reference)
+
     def progress(self, task: Task) -> pd.DataFrame:
         """A run's history. It has no hypervolume if the run pursued other objectives."""
         outcome, judged = self.outcomes[task], self.case.problem.saved_config()
@@ -66,7 +74,8 @@ class CaseResults:
 
     def row(self, task: Task) -> dict[str, Any]:
         outcome, search = self.outcomes[task], task.config["search"]
-        row = {"case": task.case, "variant": task.variant, "algorithm": search["algorithm"]}
+        algorithm = search.get("own_algorithm", search["algorithm"])
+        row = {"case": task.case, "variant": task.variant, "algorithm": algorithm}
         row |= {"settings": task.settings, "seed": search["seed"]}
         if "error" in outcome:
             return row | {"status": "failed", "error": outcome["error"]}

@@ -6,14 +6,14 @@ import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, get_args
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from wdn_opt.api.problems import load_problem
 from wdn_opt.arrays import Floats
-from wdn_opt.errors import InputError, blaming, listing
+from wdn_opt.errors import InputError, blaming, listing, suggestion
 from wdn_opt.files.tables import Column, read_table
 from wdn_opt.problem.config import Algorithm
 from wdn_opt.problem.model import Problem
@@ -21,9 +21,9 @@ from wdn_opt.problem.sources import locate, resolved
 from wdn_opt.problem.toml import merged, read_toml, validated
 from wdn_opt.problem.values import Count, Keys, Positive, Whole, repeated
 from wdn_opt.proof.scope import require_provable
-from wdn_opt.runs.problems import check_searchable
+from wdn_opt.runs.problems import check_searchable, search_keys_for
 from wdn_opt.runs.record import digest, versions
-from wdn_opt.study.objectives import Import, with_imports
+from wdn_opt.study.imports import Import, with_imports
 
 MAX_RUNS = 100_000
 MILLION = 1e6
@@ -33,6 +33,7 @@ class CaseKeys(Keys):
     config: str
     name: str | None = None
     objectives: list[str] | None = None
+    constraints: list[str] | None = None
     evaluations: Count | None = None
     seconds: Positive | None = None
     corner: list[float] | None = None  # cost in millions, then the other objectives
@@ -50,14 +51,22 @@ def _as_seeds(value: Any) -> Any:
     return list(range(1, min(value, MAX_RUNS + 1) + 1)) if type(value) is int else value
 
 
+def _known_or_imported(word: str) -> str:
+    if ":" not in word and word not in get_args(Algorithm):
+        advice = suggestion(word, get_args(Algorithm))
+        raise ValueError(f"'{word}' is not valid. {advice} An own algorithm is 'module:name'")
+    return word
+
+
 class StudyKeys(Keys):
     title: str = "Study"
     description: str = ""
     cases: Annotated[list[Annotated[CaseKeys, BeforeValidator(_as_case)]], Field(min_length=1)]
-    algorithms: list[Algorithm] = []
+    algorithms: list[Annotated[str, AfterValidator(_known_or_imported)]] = []
     settings: dict[str, dict[str, Any]] = {}
     seeds: Annotated[list[Whole], BeforeValidator(_as_seeds), Field(min_length=1)] = [1, 2, 3, 4, 5]
     objectives: list[str] | None = None
+    constraints: list[str] | None = None
     evaluations: Count | None = None
     seconds: Positive | None = None
     reliability: bool = False
@@ -122,6 +131,8 @@ def _case(study: StudyKeys, keys: CaseKeys, folder: Path) -> Case:
     settings: dict[str, Any] = {}
     if objectives := keys.objectives or study.objectives:
         settings["objectives"] = objectives
+    if constraints := keys.constraints or study.constraints:
+        settings["constraints"] = constraints
     if evaluations := keys.evaluations or study.evaluations:
         settings["search"] = {"evaluations": evaluations}
     settings, imports = with_imports(settings, folder)
@@ -158,11 +169,16 @@ def _tasks(study: StudyKeys, case: Case, folder: Path) -> list[Task]:
     tasks = []
     for name, settings in (study.settings or {"": {}}).items():
         for algorithm in study.algorithms or [case.problem.config.search.algorithm]:
+            own = [Import.of("algorithms", algorithm, folder)] if ":" in algorithm else []
+            for each in own:
+                search_keys_for(each.load())  # so that a wrong one is refused before any run
             with blaming(f"settings.{name}: "):
                 if {"network", "extends"} & set(settings):
                     raise InputError("another network is another case. List it under cases.")
                 changes, imports = with_imports(resolved(settings, folder, name), folder)
-                changes = merged({"search": {"algorithm": algorithm}}, changes)
+                changes = merged(
+                    {"search": {"own_algorithm" if own else "algorithm": algorithm}}, changes
+                )
                 problem = load_problem(case.problem, settings=changes)
             check_searchable(problem)
             search = problem.config.search
@@ -171,7 +187,7 @@ def _tasks(study: StudyKeys, case: Case, folder: Path) -> list[Task]:
                     "search.time_limit would make results depend on the machine. Use evaluations, "
                     "or seconds to compare by equal time."
                 )
-            if study.algorithms and search.algorithm != algorithm:
+            if study.algorithms and (search.own_algorithm or search.algorithm) != algorithm:
                 raise InputError(
                     f"settings.{name} sets its own algorithm. Remove that, or algorithms."
                 )
@@ -187,7 +203,7 @@ def _tasks(study: StudyKeys, case: Case, folder: Path) -> list[Task]:
                     merged(config, {"search": {"seed": seed}}),
                     network,
                     study.reliability,
-                    (*case.imports, *imports),
+                    (*case.imports, *imports, *own),
                     case.seconds,
                 )
                 for seed in study.seeds

@@ -8,8 +8,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from wdn_opt.output.figures.plots import canvas, draw_series, set_logarithmic
-from wdn_opt.output.style import SERIES, axis_label, cost_axis, in_config_units
+from wdn_opt.output.figures.fronts import overlay
+from wdn_opt.output.figures.plots import canvas, set_logarithmic
+from wdn_opt.output.style import SERIES, cost_axis
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Task
 
@@ -42,18 +43,13 @@ def _cost_axis(results: CaseResults) -> tuple[float, str]:
 
 
 def _fronts(results: CaseResults) -> Figure:
-    column, (scale, label) = results.objectives[1], _cost_axis(results)
-    with canvas(f"{results.case.name}: each variant's best designs over all seeds") as (
-        figure,
-        axes,
-    ):
-        best = {
-            name: in_config_units(results.case.problem, results.best_of(tasks))
-            for name, tasks in _variants(results).items()
-        }
-        draw_series(axes, {name: (f.cost / scale, f[column]) for name, f in best.items()})
-        axes.set(xlabel=label, ylabel=axis_label(results.case.problem, column))
-    return figure
+    case, objectives = results.case, results.objectives
+    best = {name: results.best_of(tasks) for name, tasks in _variants(results).items()}
+    outside = {}
+    if case.reference is not None:
+        outside["reference front"] = pd.DataFrame(case.reference, columns=objectives)
+    title = f"{case.name}: each variant's best designs over all seeds"
+    return overlay(case.problem, title, objectives[1:], best, outside)
 
 
 def _convergence(results: CaseResults, effort: str, effort_label: str) -> Figure:

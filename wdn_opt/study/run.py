@@ -15,6 +15,7 @@ from wdn_opt.output.figures.plots import save_figure
 from wdn_opt.progress import OnProgress, Progress, quietly
 from wdn_opt.proof.bounding import bounded
 from wdn_opt.runs.record import digest, versions
+from wdn_opt.study.doubts import doubts
 from wdn_opt.study.executors import on_a_cluster, on_this_machine
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Plan, Task, read_plan
@@ -39,6 +40,7 @@ class Study:
     summary: pd.DataFrame
     tests: pd.DataFrame
     fronts: dict[str, pd.DataFrame]
+    warnings: tuple[str, ...] = ()
 
 
 def run_study(
@@ -93,9 +95,12 @@ def _saved(out: Path, task: Task) -> Outcome:
 
 def _conclude(out: Path, plan: Plan, outcomes: dict[Task, Outcome]) -> Study:
     rows, fronts, pictures, bounds = [], {}, {}, {}
+    warnings: list[str] = []
     for case in plan.cases:
         results = CaseResults(case, {t: o for t, o in outcomes.items() if t.case == case.name})
-        rows += [results.row(task) for task in results.outcomes]
+        own = [results.row(task) for task in results.outcomes]
+        warnings += doubts(results, pd.DataFrame(own, columns=_RUN_COLUMNS))
+        rows += own
         fronts[case.name] = results.merged.reset_index(drop=True)
         if plan.keys.prove_seconds:
             bounds[case.name] = _lower_bound(results, plan.keys.prove_seconds)
@@ -107,10 +112,10 @@ def _conclude(out: Path, plan: Plan, outcomes: dict[Task, Outcome]) -> Study:
     runs = pd.DataFrame(rows, columns=_RUN_COLUMNS)
     summary = summarise(runs)
     summary = summary.assign(lower_bound=summary.case.map(bounds)) if bounds else summary
-    study = Study(runs, summary, rank_tests(runs), fronts)
+    study = Study(runs, summary, rank_tests(runs), fronts, tuple(warnings))
     for name in ("runs", "summary", "tests"):
         write_frame(out / f"{name}.csv", getattr(study, name))
-    text = summary_text(plan, runs, study.summary, study.tests, pictures)
+    text = summary_text(plan, runs, study.summary, study.tests, pictures, warnings)
     write_bytes(out / "summary.md", text.encode())
     _write_record(out, plan, [o["versions"] for o in outcomes.values() if "versions" in o])
     return study

@@ -41,8 +41,10 @@ def summary_text(
     summary: pd.DataFrame,
     tests: pd.DataFrame,
     pictures: Mapping[str, Sequence[str]],
+    warnings: Sequence[str],
 ) -> str:
     parts = [f"# {_text(plan.keys.title)}", _text(plan.keys.description)]
+    parts += [f"**Warning.** {_text(words)}" for words in warnings]
     for case in plan.cases:
         parts += [f"## {_text(case.name)}", _about(case, plan.keys.reliability)]
         parts += [_table(summary[summary.case == case.name], _SUMMARY)]

@@ -8,11 +8,9 @@ from wdn_opt.assessment.examiner import Examiner
 from wdn_opt.deadline import Deadline
 from wdn_opt.evaluation.engine_choice import choose_engine
 from wdn_opt.metrics.fronts import thinned
-from wdn_opt.network.reader import parse_network
-from wdn_opt.problem.config import Config
 from wdn_opt.runs.conclusion import conclude
-from wdn_opt.runs.problems import posed
-from wdn_opt.runs.record import NETWORK, new_record
+from wdn_opt.runs.problems import Portable
+from wdn_opt.runs.record import new_record
 from wdn_opt.runs.searching import Findings, new_runner, search, with_closest
 from wdn_opt.study.plan import Task
 
@@ -23,10 +21,12 @@ _MOST_TRIALS, _NEAR_ENOUGH = 8, 0.1  # of the time, which is about as near as a 
 
 
 def perform(task: Task) -> Outcome:
-    network = parse_network(task.network, NETWORK)
-    problem = posed(Config.model_validate(task.config), task.case, task.case, network)
-    own = [each.objective() for each in task.imports]
-    problem = replace(problem, functions={each.name: each.function for each in own})
+    own = [each.load() for each in task.imports if each.key != "algorithms"]
+    functions = {each.name: each.function for each in own}
+    problem = Portable(task.case, task.config, task.network, functions).posed()
+    for each in task.imports:
+        if each.key == "algorithms":
+            problem = replace(problem, algorithm=each.load())
     record = new_record(problem, *choose_engine(problem, problem.config.search.engine), {})
     examiner = Examiner(problem, 1, record["engine"], with_own=True)
     if task.seconds:

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from wdn_opt.hydraulics.engine import (
     overdue_flag,
 )
 from wdn_opt.hydraulics.epanet import driver, period
-from wdn_opt.hydraulics.epanet.model import FILLED, Cursor, Model, blank_cursor
+from wdn_opt.hydraulics.epanet.model import FILLED, Cursor, Functions, Model, Pipes, blank_cursor
 from wdn_opt.hydraulics.epanet.opening import (
     addresses,
     decided_pipes,
@@ -28,12 +28,12 @@ from wdn_opt.hydraulics.epanet.opening import (
 )
 from wdn_opt.hydraulics.epanet.shutdown import shut_off
 from wdn_opt.hydraulics.onsets import Onsets
-from wdn_opt.hydraulics.pumping import build_tariff
+from wdn_opt.hydraulics.pumping import Tariff, build_tariff
 from wdn_opt.network import toolkit as en
 from wdn_opt.network.edits import with_pipes
 from wdn_opt.network.operation import ValveKind
 from wdn_opt.problem.built import BuiltDesign
-from wdn_opt.problem.model import NONE, Incident, Incidents, LoadCase
+from wdn_opt.problem.model import NONE, Incident, Incidents, LoadCase, Samples
 
 _MOST_IDLE = 40  # open projects; each holds files open
 
@@ -82,6 +82,14 @@ class OpenNetwork:
             for alike in groups.values():
                 with self._opened(self._built.load_cases[case], incidents.only(alike[:1])) as model:
                     given = self._functions, model, self._pipes, self._tariff, designs, incidents
+                    if len(incidents.samples.number):
+                        for row in alike[:, None]:
+                            varied = self._varied(model, case, designs, incidents.samples, row[0])
+                            driver.solve_designs(
+                                *varied, incidents, onsets, row, column, cursor, out
+                            )
+                        driver.set_pipes(self._functions, model, self._every_pipe, designs[0])
+                        continue
                     if watcher is None:
                         driver.solve_designs(*given, onsets, alike, column, cursor, out)
                         continue
@@ -91,6 +99,35 @@ class OpenNetwork:
                             watcher(row, case, steps)
             if self._built.problem.runs_through_time[case]:
                 deadline.current().check()
+
+    @cached_property
+    def _every_pipe(self) -> Pipes:
+        network = self._built.network
+        pipes = decided_pipes(
+            self._built.problem, np.flatnonzero(network.is_pipe & ~network.is_absent)
+        )
+        is_sure = pipes.decision[:, None] < 0  # so every option of whatever decision means the same
+        return pipes._replace(
+            decision=pipes.decision.clip(0),
+            is_optional=pipes.is_optional * ~is_sure[:, 0],
+            diameter=np.where(is_sure, pipes.diameter[:, :1], pipes.diameter),
+            roughness=np.where(is_sure, pipes.roughness[:, :1], pipes.roughness),
+        )
+
+    def _varied(
+        self, model: Model, case: int, designs: Designs, samples: Samples, row: int
+    ) -> tuple[Functions, Model, Pipes, Tariff, Designs]:
+        """The first arguments of the compiled loop, under this row's sample."""
+        pipes, number = self._pipes, samples.number[row]
+        if samples.demand.size:
+            more = (samples.demand[number] - 1) * self._built.load_cases[case].demand
+            model = model._replace(extras=model.extras._replace(flow=model.extras.flow + more))
+        if samples.roughness.size:
+            pipes = self._every_pipe
+            pipes = pipes._replace(
+                roughness=pipes.roughness * samples.roughness[number, pipes.link, None]
+            )
+        return self._functions, model, pipes, self._tariff, designs
 
     def _run_up(self, designs: Designs, case: int) -> Floats:
         with self._opened(self._before[case], Incidents.none(1)) as model:

@@ -37,6 +37,7 @@ from wdn_opt.hydraulics.native.devices import (
 )
 from wdn_opt.hydraulics.native.elimination import Circuit, Mesh, eliminate, substitute
 from wdn_opt.hydraulics.native.friction import DARCY_WEISBACH, pipe_loss
+from wdn_opt.hydraulics.native.samples import vary_demands, vary_pipes
 from wdn_opt.hydraulics.native.system import (
     ABSENT,
     CLOSED_GRADIENT,
@@ -97,6 +98,7 @@ def solve_designs(
 ) -> None:
     for block in range(len(head)):
         lay_pipes(system.pipes, designs, block, work.pipes)
+        vary_pipes(incidents.samples, block, work.pipes)
         for column, case in enumerate(cases):
             heads, flows = head[block, column], flow[block, column]
             begin_case(system, work, case, incidents, block, heads, flows)
@@ -226,6 +228,7 @@ def _add_incidents(
     """Spare lanes repeat the last row, as they do its design."""
     for lane in range(LANES if len(incidents.flow) else 0):
         row = min(block * LANES + lane, len(incidents.flow) - 1)
+        vary_demands(incidents.samples, block, lane, demand)
         if incidents.hydrant[row] != NONE:
             demand[incidents.hydrant[row], lane] += incidents.flow[row]
         if incidents.outage[row] != NONE:

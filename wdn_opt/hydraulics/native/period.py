@@ -31,6 +31,7 @@ from wdn_opt.hydraulics.native.newton import (
     stop_dry_demands,
 )
 from wdn_opt.hydraulics.native.onset import restore_onset, save_onset
+from wdn_opt.hydraulics.native.samples import vary_demands, vary_pipes
 from wdn_opt.hydraulics.native.stepping import advance
 from wdn_opt.hydraulics.native.system import CLOSED, OPEN, Record, States
 from wdn_opt.hydraulics.native.tanks import find_inflows
@@ -82,6 +83,7 @@ def simulate_designs(
     for block in range(len(out.head)):
         at, converged = (block, column), out.converged[block]
         lay_pipes(system.pipes, designs, block, work.pipes)
+        vary_pipes(incidents.samples, block, work.pipes)
         begin_case(system, work, case, incidents, block, now.head, now.flow)
         fit_lanes(fitted, block, devices, work.states, now)
         onset = _set_clocks(timing, incidents, block, len(onsets) > 0, now)
@@ -254,6 +256,8 @@ def _draw(
     store(factors, 0, where(has_extra, 1.0, 0.0))  # the constant pattern is set anew at each step
     for lane in range(LANES if len(incidents.flow) else 0):
         row = min(block * LANES + lane, len(incidents.flow) - 1)
+        if factors[0, lane]:
+            vary_demands(incidents.samples, block, lane, demand)
         if incidents.hydrant[row] != NONE:
             demand[incidents.hydrant[row], lane] += incidents.flow[row] * factors[0, lane]
         if incidents.shutdown[row] != NONE:

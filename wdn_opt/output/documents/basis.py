@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from wdn_opt.findings import statement_of
-from wdn_opt.network.conditions import clock
+from wdn_opt.network.conditions import clock, loading_of
 from wdn_opt.network.model import Formula, LinkKind
 from wdn_opt.output.style import capitalised, length_in_words, money
-from wdn_opt.problem.config import Leakage
+from wdn_opt.problem.config import Leakage, Uncertainty
 from wdn_opt.problem.config.decisions import DecisionKeys, PipeKeys, PipeSelection, ProjectKeys
 from wdn_opt.problem.config.load_cases import LoadCaseKeys
 from wdn_opt.problem.config.stages import StageKeys
@@ -20,6 +20,7 @@ from wdn_opt.results.result import Result
 from wdn_opt.units import HOUR, figure
 
 _FORMULAS = dict(zip(Formula, ("Hazen-Williams", "Darcy-Weisbach", "Chezy-Manning")))
+_MOST_CRITERIA = 5  # load cases, on a first page
 _FEW = 12  # hydrants. More are listed last, so that they do not bury the limits
 _CHOICES = {
     "sites": "New tanks at junctions",
@@ -31,8 +32,11 @@ _CHOICES = {
 }
 
 
-def design_basis(run: Result) -> pd.DataFrame:
-    """Of a plan: under one stage's demands, or else the last one's."""
+def design_basis(run: Result, *, with_lists: bool = True) -> pd.DataFrame:
+    """Of a plan: under one stage's demands, or else the last one's.
+
+    Without lists, it only counts the junctions of zones and of large sweeps.
+    """
     problem = run.in_year(None).problem
     config, rows = problem.config, [("Network", _network(problem, run.info["network_sha256"]))]
     rows += (
@@ -43,21 +47,69 @@ def design_basis(run: Result) -> pd.DataFrame:
         rows.append(("Limits", _sentences(_limits(problem, keys, case))))
         rows.append(("Exceptions", _sentences(_exceptions(problem, keys, case)) or "None."))
     rows += [
-        (f"Zone {name}", ", ".join(ids))
+        (f"Zone {name}", ", ".join(ids) if with_lists else _left_to_workbook(len(ids)))
         for name, ids in config.zones.items()
         if isinstance(ids, list)
     ]
     rows.append(("Open to choice", _sentences(_choice(problem, x) for x in config.decisions)))
     rows += [("Energy", _energy(problem))] if config.energy else []
     rows += [("Leakage", _leakage(problem))] if problem.network.has_leaks else []
+    rows += [("Uncertainty", _uncertainty(config.uncertainty))] if config.uncertainty else []
     rows.append(("Search", _search(run)))
     rows += [("Note", _sentences([statement_of(note)])) for note in run.info["notes"]]
     rows += [
-        (f"Hydrants of {case.name}", _hydrants(problem, case))
+        (
+            f"Hydrants of {case.name}",
+            _hydrants(problem, case) if with_lists else _left_to_workbook(len(case.hydrants)),
+        )
         for case in problem.load_cases
         if len(case.hydrants) > _FEW
     ]
     return pd.DataFrame(rows, columns=["item", "basis"])
+
+
+def outline(run: Result) -> list[tuple[str, str]]:
+    """The little that whoever decides must know of it."""
+    problem, rows = run.in_year(None).problem, list[tuple[str, str]]()
+    cases = list(zip(problem.config.load_cases or [LoadCaseKeys()], problem.load_cases))
+    if growth := _growth(run.whole.problem):
+        rows.append(("Growth", growth))
+    criteria = [_criterion(problem, keys, case) for keys, case in cases[:_MOST_CRITERIA]]
+    if (more := len(cases) - _MOST_CRITERIA) > 0:
+        criteria.append(f"the design basis has {more:,} more load cases")
+    return [*rows, ("Criteria", _sentences(criteria))]
+
+
+def _growth(problem: Problem) -> str:
+    def change(stage: Problem) -> str:
+        conditions, network = stage.load_cases[stage.everyday_case].conditions, stage.network
+        grown, drawn = (
+            loading.average(network.duration)
+            for loading in (loading_of(network, conditions), network.loading)
+        )
+        return f"{grown / drawn - 1:+.0%}" if drawn and not np.isclose(grown, drawn) else ""
+
+    changes = [(change(stage), stage.stage) for stage in problem.in_stages]
+    words = ", ".join((size or "none") + stage.when(" from year {}") for size, stage in changes)
+    return f"Demand against the model's: {words}." if any(size for size, _ in changes) else ""
+
+
+def _criterion(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> str:
+    own, units = limits_of(problem.config, keys), problem.config.units
+    words = f"at least {own.min_pressure or 0:g}"
+    if own.max_pressure is not None:
+        words = f"{own.min_pressure or 0:g} to {own.max_pressure:g}"
+    terms = [f"{words} {units.pressure}"]
+    if keys.multiplier != 1:
+        terms.append(f"at {keys.multiplier:g} times the demand")
+    if keys.fire_flow:
+        flow = f"{figure(keys.fire_flow)} {units.flow}"
+        terms.append(f"with {flow} at any of {len(case.hydrants):,} hydrants")
+    return f"{case.name}: {' '.join(terms)}"
+
+
+def _left_to_workbook(junctions: int) -> str:
+    return f"{junctions:,} junction{'s' if junctions > 1 else ''}, which the workbook lists."
 
 
 def _sentences(parts: Iterable[str]) -> str:
@@ -200,6 +252,8 @@ def _limits(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[st
             if case.freeboard
             else "tanks are never full"
         )
+    if problem.config.uncertainty and own.min_robustness:
+        yield f"the pressures hold with a probability of at least {own.min_robustness:.1%}"
     if case.max_mean_age:
         yield f"water is at most {case.max_mean_age():.1f} hours old on average"
     yield "no tank is still falling at the end" * bool(case.must_settle.any())
@@ -305,6 +359,12 @@ def _leakage(problem: Problem) -> str:
             else "it is not priced",
         ]
     )
+
+
+def _uncertainty(keys: Uncertainty) -> str:
+    spreads = f"{keys.demand:.0%} for each demand, and {keys.roughness:.0%} for each roughness"
+    together = f"any two demands have a correlation of {keys.correlation:g}"
+    return _sentences([f"standard deviations of {spreads}", together if keys.correlation else ""])
 
 
 def _search(run: Result) -> str:

@@ -16,8 +16,8 @@ def chapter(title: str, *, starts_page: bool = True, is_appendix: bool = False) 
     return {"kind": "chapter", "title": title} | layout
 
 
-def section(title: str, about: str = "") -> Block:
-    return {"kind": "section", "title": title, "about": about}
+def section(title: str, about: str = "", *, is_listed: bool = True) -> Block:
+    return {"kind": "section", "title": title, "about": about, "is_listed": is_listed}
 
 
 def paragraph(words: str, *, is_grave: bool = False) -> Block:

@@ -11,9 +11,10 @@ import pandas as pd
 
 from wdn_opt.output.columns import AVAILABLE_FLOW, LENGTH, headed
 from wdn_opt.output.documents import blocks
-from wdn_opt.output.documents.basis import design_basis
+from wdn_opt.output.documents.basis import design_basis, outline
 from wdn_opt.output.documents.blocks import Block
 from wdn_opt.output.documents.handover import Handover
+from wdn_opt.output.documents.plain_words import translator
 from wdn_opt.output.documents.sheets import details, plan
 from wdn_opt.output.figures.plots import plot_endurance, plot_period
 from wdn_opt.output.figures.pump_curves import plot_pumps
@@ -21,24 +22,29 @@ from wdn_opt.output.figures.stages import plot_spending
 from wdn_opt.output.hydrants import short_hydrants
 from wdn_opt.output.maps.burst_map import plot_bursts
 from wdn_opt.output.maps.design_map import plot_check, plot_works
-from wdn_opt.output.projects import work_in_words
+from wdn_opt.output.projects import project_name, work_in_words
 from wdn_opt.output.style import capitalised, document_title, money
 from wdn_opt.output.tables import RUNNING_COSTS
+from wdn_opt.results.projects import project_numbers
 from wdn_opt.results.verdict import merged
 
-_SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 5.2), (6.7, 6.6), (6.7, 4.6), (6.7, 3.0)  # inches
-_MOST_MAPS = 20  # of load cases that fail
+_SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 4.2), (6.7, 4.4), (6.7, 4.2), (6.7, 2.6)  # inches
+_MOST_MAPS = 2  # of load cases that fail
+_MOST_ROWS, _MOST_PROJECTS = 20, 40  # of a table. The workbook has them all
+_MOST_PERIODS = 3
 _ABOUT = {
     "What each project is for": "A project is one purchase, or work on pipes that adjoin. It is "
     "needed for the limit that fails without it.",
     "Load cases": "Spare pressure is what a junction has above its minimum.",
     "Stages": "Each stage serves the demands that are expected until the next. It bears the stated "
-    "growth before a limit fails.",
+    "growth before a limit fails. Its energy and leakage cost are present worths, over all its "
+    "years.",
     "Backlog": "The junctions and hydrants that lack pressure today, and how many of them still do "
     "in each year. None is worse than today.",
     "Other ways to plan": "Each keeps to the same limits, unless it is marked as not feasible.",
     "What comes first": "The order that cures most for the money, and what still fails after each "
     "project.",
+    "Pumps": "Its costs are those of one day, undiscounted, in each load case.",
     "Tanks": "A volume is all that the tank can supply when full. Levels are above its floor. "
     "The change of level is from the start of a load case to its end.",
     "Worst bursts": "A burst takes out all the pipes between the nearest valves: a segment.",
@@ -65,25 +71,57 @@ def first_page(handover: Handover) -> dict[str, Any]:
             "words": f"{verdict.sentence}.",
             "is_sound": verdict.is_sound,
             "before": _without_work(handover) * (verdict.is_feasible and not is_all_new),
-            "doubts": [f"{capitalised(words)}." for words in doubts],
+            "doubts": [f"{translator(problem)(words)}." for words in doubts],
         },
+        "outline": [*outline(handover.run), *_backlog(handover), ("Search", _search(handover))],
         "work": _table(handover, _work(handover)),
         "costs": _costs(handover),
+        "contingency": _contingency(handover),
         "map": plot_works(found, handover.project_of > 0, _SMALL_MAP),
     }
 
 
 def chapters(handover: Handover) -> Iterator[Block]:
+    plain = translator(handover.problem)
     if handover.reservations:
         yield blocks.chapter("Warnings", starts_page=False)
-        yield from (blocks.paragraph(words, is_grave=True) for words in handover.reservations)
+        yield from (blocks.paragraph(plain(x), is_grave=True) for x in handover.reservations)
     yield from _projects(handover)
     yield from _drawings(handover)
     yield from _evidence(handover)
     yield blocks.chapter("Design basis", is_appendix=True)
-    yield blocks.facts(design_basis(handover.run))
-    for name, table in handover.prices.items():
+    basis = design_basis(handover.run, with_lists=False)
+    yield blocks.facts(basis.assign(basis=basis.basis.map(plain)))
+    for name, table in handover.prices_used.items():
         yield from _titled(handover, f"Catalogue: {name}", table)
+
+
+def _backlog(handover: Handover) -> Iterator[tuple[str, str]]:
+    if today := handover.run.info.get("backlog_today"):
+        left = ", ".join(f"{sum(x.backlog):,}{x.problem.stage.when()}" for x in handover.stages)
+        count = sum(today.values())
+        yield "Backlog", f"{count:,} junctions and hydrants fail today. That leaves {left}."
+
+
+def _search(handover: Handover) -> str:
+    run, doubts = handover.run, [caution.statement for caution in handover.run.cautions]
+    if run.info["status"] != "complete":
+        doubts.insert(0, "It was cut short")
+    if "still_improving" in run.info:
+        doubts.append("It was still finding better designs")
+    claims = [f"The cheapest design is {run.optimality}"] if run.is_feasible else []
+    return " ".join(f"{words}." for words in [*(doubts or ["It ran to its end"]), *claims])
+
+
+def _contingency(handover: Handover) -> str:
+    keys, problem = handover.problem.config.document, handover.problem
+    if not (keys and keys.contingency):
+        return ""
+    capital = float(problem.choices.capital(handover.stages[-1].built.options))
+    extra, total = (money(problem, capital * x) for x in (keys.contingency, 1 + keys.contingency))
+    share = f"{100 * keys.contingency:g}%"
+    words = f"Not included: a contingency of {share} of the capital, {extra}"
+    return f"{words}. With it, the capital is {total}."
 
 
 def _without_work(handover: Handover) -> str:
@@ -134,7 +172,8 @@ def _costs(handover: Handover) -> list[tuple[str, str]]:
 
 
 def _projects(handover: Handover) -> Iterator[Block]:
-    projects = handover.projects.rename(columns={"serves": "needed for"})
+    names = [project_name(handover.after, project) for project in handover.after.projects]
+    projects = handover.projects.assign(work=names).rename(columns={"serves": "needed for"})
     yield blocks.chapter("Projects")
     if (stage := handover.problem.stage).is_dated:
         yield blocks.paragraph(
@@ -142,20 +181,44 @@ def _projects(handover: Handover) -> Iterator[Block]:
         )
     if projects.empty:
         yield blocks.paragraph("nothing is to be built" + " by then" * bool(stage.is_dated))
-    yield from _titled(handover, "What each project is for", projects, total_in="work")
+    yield from _titled(handover, "What each project is for", _largest(projects), total_in="work")
     for title, table in handover.planning.items():
         if title != "What comes first" or len(handover.stages[-1].projects) > 1:
-            yield from _titled(handover, title, table)
+            yield from _shortened(handover, title, table, "first")
         if title == "Stages":
             yield blocks.picture(plot_spending(handover.run, handover.number, _LOW_CHART))
+            yield from _stage_maps(handover)
     yield from _titled(
         handover, "Equipment", handover.equipment.drop(columns="serves", errors="ignore")
     )
     yield from _titled(handover, "Quantities", handover.quantities, total_in="action")
     schedule = handover.schedule.drop(columns=list(handover.tables.rates), errors="ignore")
-    yield from _titled(
-        handover, "Schedule of pipes", schedule, f"Flows are for {handover.flow_case}."
-    )
+    if len(schedule) > _MOST_ROWS:
+        schedule = schedule.sort_values("cost", ascending=False, kind="stable")
+    about = f"Flows are for {handover.flow_case}."
+    yield from _shortened(handover, "Schedule of pipes", schedule, "most expensive", about)
+
+
+def _largest(projects: pd.DataFrame) -> pd.DataFrame:
+    """The small ones share a row, so that the total stays true."""
+    if len(projects) <= _MOST_PROJECTS:
+        return projects
+    shown = projects.nlargest(_MOST_PROJECTS - 1, "cost").sort_index()
+    rest = projects.drop(index=shown.index)
+    row = {"work": f"{len(rest):,} smaller projects, which the workbook lists"}
+    row |= rest[["pipes", LENGTH, "cost"]].sum().to_dict()
+    return pd.DataFrame([*shown.to_dict("records"), row], columns=projects.columns)
+
+
+def _stage_maps(handover: Handover) -> Iterator[Block]:
+    for found in handover.stages:
+        year = found.problem.stage.year
+        if due := [project for project in found.projects if project.year == year]:
+            about = f"{capitalised(work_in_words(found, due))}."
+            yield blocks.section(f"The work of year {year:g}", about, is_listed=False)
+            yield blocks.picture(
+                plot_works(found, project_numbers(found.built, due) > 0, _SMALL_MAP)
+            )
 
 
 def _drawings(handover: Handover) -> Iterator[Block]:
@@ -168,9 +231,10 @@ def _evidence(handover: Handover) -> Iterator[Block]:
     yield blocks.chapter("Evidence")
     if stage.is_dated:
         yield blocks.paragraph(
-            f"before and after are both under the demands of year {stage.year:g}"
+            f"the existing network is shown under the forecast for year {stage.year:g}, except "
+            "where it says today"
         )
-    yield from map(blocks.paragraph, handover.notes)
+    yield from map(blocks.paragraph, map(translator(handover.problem), handover.notes))
     yield from _titled(
         handover,
         "Before and after",
@@ -180,12 +244,12 @@ def _evidence(handover: Handover) -> Iterator[Block]:
     yield from _failing_maps(handover)
     yield from _hydrants(handover)
     for title, table in handover.plant.items():
-        yield from _titled(handover, title, table)
+        yield from _shortened(handover, title, table, "first")
     if len(found.duty_points):
         yield blocks.picture(plot_pumps(found, _CHART))
     if found.timelines:
         yield blocks.section("Through the period")
-    for name, timeline in found.timelines.items():
+    for name, timeline in list(found.timelines.items())[:_MOST_PERIODS]:
         yield blocks.picture(plot_period(found.built, name, timeline, _CHART))
     if len(found.endurance):
         yield blocks.section("How long an emergency can last")
@@ -212,9 +276,20 @@ def _hydrants(handover: Handover) -> Iterator[Block]:
             f"Of {table.hydrant.nunique():,} hydrants, {before:,} are short of flow before the "
             f"work, and {after:,} after it. The weakest come first."
         )
-        yield from _titled(
-            handover, "Hydrants", table.sort_values(AVAILABLE_FLOW.at("before")), about
+        weakest = table.sort_values([AVAILABLE_FLOW.at("after"), AVAILABLE_FLOW.at("before")])
+        yield from _shortened(handover, "Hydrants", weakest, "weakest", about)
+
+
+def _shortened(
+    handover: Handover, title: str, table: pd.DataFrame, which: str, about: str = ""
+) -> Iterator[Block]:
+    """Only its first rows. `which` says what they are."""
+    about = about or _ABOUT.get(title, "")
+    if len(table) > _MOST_ROWS:
+        about += (
+            f" These are the {_MOST_ROWS} {which} of {len(table):,} rows. The workbook has all."
         )
+    return _titled(handover, title, table[:_MOST_ROWS], about.strip())
 
 
 def _titled(

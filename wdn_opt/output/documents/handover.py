@@ -1,6 +1,6 @@
 """One design of a run beside the existing network: what a client is given."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from functools import cached_property
 from typing import Any
 
@@ -24,7 +24,8 @@ from wdn_opt.output.plans import (
 from wdn_opt.output.prices import price_table
 from wdn_opt.output.projects import project_table
 from wdn_opt.output.style import capitalised, in_config_units, shown_columns
-from wdn_opt.output.tables import Tables, case_number, frame
+from wdn_opt.output.tables import COLLAPSED, Tables, case_number, frame
+from wdn_opt.problem.equipment.projects import DrawnProject
 from wdn_opt.problem.model import Option
 from wdn_opt.results.assessment import Assessment, least_sound
 from wdn_opt.results.projects import project_numbers
@@ -115,6 +116,15 @@ class Handover:
         return {name: price_table(self.problem, name) for name in self.problem.config.catalogues}
 
     @property
+    def prices_used(self) -> dict[str, pd.DataFrame]:
+        """Equipment does not say which catalogue priced it, so with any, those all stay."""
+        catalogues = self.problem.config.catalogues
+        used = {work.listed_at[0] for work in self.tables.works[0]}
+        if any(row.cost and row.kind != DrawnProject.kind for row in self.after.built.equipment):
+            used |= {name for name, keys in catalogues.items() if keys.sized_by != "diameter"}
+        return {name: table for name, table in self.prices.items() if name in used}
+
+    @property
     def plant(self) -> dict[str, pd.DataFrame]:
         tables = {"Tanks": tank_table, "Pumps": pump_table}
         found = {name: table(self.after, self.before) for name, table in tables.items()}
@@ -148,10 +158,26 @@ class Handover:
 
     @property
     def load_cases(self) -> pd.DataFrame:
-        before, after = self.before.load_cases, self.after.load_cases
+        """Where demand grows, the existing network is there twice: today, and under the
+        forecast."""
+        after, today = self.after.load_cases, self.run.assessments[0][-1].today
+        tables = {"before": self.before.load_cases, "after": after}
         columns = {"load case": after.load_case, Column("demand", "flow"): after.demand}
-        for when, table in (("before", before), ("after", after)):
-            columns[Column(f"least spare {when}", "pressure")] = table.spare_pressure
+        if len(today):
+            today = after[["load_case"]].merge(today, how="left")
+            tables = {
+                "today": today,
+                "forecast without work": self.before.load_cases,
+                "after": after,
+            }
+            columns = {"load case": after.load_case, Column("demand today", "flow"): today.demand}
+            columns[Column("forecast demand", "flow")] = after.demand
+        for when, table in tables.items():
+            spare = table.spare_pressure
+            is_lost = spare * self.problem.unit["pressure"] < COLLAPSED
+            columns[Column(f"least spare {when}", "pressure")] = (
+                spare.astype(object).mask(is_lost, "no supply") if is_lost.any() else spare
+            )
             columns[f"limits missed {when}"] = table.breaches
         return pd.DataFrame(columns | {"critical junction after": after.at_node})
 
@@ -213,8 +239,17 @@ class Handover:
     def reservations(self) -> list[str]:
         """Nothing, if the design is sound."""
         failure = [self.verdict.sentence] * (not self.verdict.is_feasible)
-        warnings = (f"Warning: {each.statement}" for each in merged(self.verdict.reservations))
-        return [*failure, *map(capitalised, self.failures), *warnings]
+        return [*failure, *map(capitalised, self.failures), *self._warnings()]
+
+    def _warnings(self) -> Iterator[str]:
+        """Each kind once: as it is in the last year that has it."""
+        by_kind: dict[str, list[tuple[float, str]]] = {}
+        for found in self.stages:
+            for each in merged(found.verdict.reservations):
+                by_kind.setdefault(each.kind, []).append((found.problem.stage.year, each.statement))
+        for *earlier, (_, statement) in by_kind.values():
+            years = " and ".join(f"year {year:g}" for year, _ in earlier)
+            yield f"Warning: {statement}" + (f". It is similar in {years}" if years else "")
 
     @property
     def flow_case(self) -> str:

@@ -43,7 +43,7 @@
     if block.is_appendix { heading(numbering: none, "Appendix: " + lower(block.title)) } else { heading(block.title) }
   },
   section: part => {
-    heading(level: 2, numbering: none, part.title)
+    heading(level: 2, numbering: none, outlined: part.is_listed, part.title)
     if part.about != "" { block(sticky: true, part.about) }
   },
   paragraph: block => if block.is_grave { banner(vermilion, block.words) } else { par(block.words) },
@@ -77,12 +77,14 @@
       #strong(content.verdict.words) #content.verdict.before
       #if content.verdict.doubts != () { list(..content.verdict.doubts) }
     ]
+    text(9.5pt, grid(columns: 2, column-gutter: 1em, row-gutter: 0.7em, ..content.outline.map(((item, words)) => (text(grey, item), words)).flatten()))
     heading(level: 2, numbering: none, outlined: false)[What to build]
     typeset-table(content.work)
     heading(level: 2, numbering: none, outlined: false)[What it costs]
     show grid.cell.where(y: content.costs.len() - 1): strong
     grid(columns: 2, align: (left, right), column-gutter: 2em, row-gutter: 0.55em, ..content.costs.flatten())
-    v(1em)
+    text(9.5pt, content.contingency)
+    v(0.5em)
   },
   image(content.map.file, width: 100%, height: 100%, fit: "contain"),
 ))

@@ -1,17 +1,18 @@
-"""Figures of fronts and searches. Each function returns a matplotlib `Figure`."""
+"""The style of all figures, and those of searches and periods. Each function returns a
+matplotlib `Figure`."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 from numpy.typing import ArrayLike
 
@@ -21,23 +22,18 @@ from wdn_opt.output.equipment_tables import fullness, reserves
 from wdn_opt.output.fonts import fallback_families, without_glyph_warnings
 from wdn_opt.output.style import (
     BLUE,
-    GREEN,
-    GREY,
-    ORANGE,
     SERIES,
     VERMILION,
     axis_label,
     cost_axis,
-    in_config_units,
-    money,
 )
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
 from wdn_opt.results.result import Result
 
 FORMATS = ("png", "svg", "pdf")
-_MARKERS = "osD^vP*"
-_MOST_NAMED = 14  # series in a legend
+_MARKERS = "ox^+sv1D"
+MOST_NAMED = 14  # series in a legend
 _STYLE = {
     "text.parse_math": False,  # a dollar sign in a user's text is a dollar sign
     "axes.spines.top": False,
@@ -51,27 +47,35 @@ _STYLE = {
 }
 
 
+USUAL_WIDTH, NARROW = 7.5, 5.5  # inches. A narrower figure is for one column of a journal
+LETTERS_AN_INCH, USUAL_DPI = 10, 130
+_NARROW_STYLE = {"font.size": 8, "axes.titlesize": 8, "legend.fontsize": 7}
+
+
 @contextmanager
 def canvas(
-    title: str, size: tuple[float, float] = (7.5, 5), words: str = ""
+    title: str, size: tuple[float, float] = (USUAL_WIDTH, 5), words: str = ""
 ) -> Iterator[tuple[Figure, Axes]]:
     """`words` are any other text of the user's that it may show."""
     families = ["sans-serif", *fallback_families(title + words)[0]]
-    with mpl.rc_context(_STYLE | {"font.family": families}), without_glyph_warnings():  # type: ignore[arg-type]
+    style = _STYLE | (_NARROW_STYLE if size[0] < NARROW else {}) | {"font.family": families}
+    with mpl.rc_context(style), without_glyph_warnings():  # type: ignore[arg-type]
         figure = Figure(size)
         figure.set_layout_engine("constrained", rect=(0.02, 0.025, 0.96, 0.95))  # for printers
         axes = figure.subplots()
-        axes.set_title(textwrap.fill(title, 72))
+        axes.set_title(textwrap.fill(title, min(72, int(LETTERS_AN_INCH * size[0]))))
         yield figure, axes
 
 
-def save_figure(figure: Figure, path: str | Path) -> None:
-    """Write a figure as PNG, SVG or PDF, as the file's name says."""
+def save_figure(figure: Figure, path: str | Path, *, dpi: float = USUAL_DPI) -> None:
+    """Write a figure as PNG, SVG or PDF, as the file's name says. A PDF embeds TrueType fonts."""
     path = Path(path)
     if (kind := path.suffix.lower().lstrip(".")) not in FORMATS:
         raise InputError(f"{path}: unknown kind of figure. End the name with .png, .svg or .pdf.")
-    with replacing(path) as stream, without_glyph_warnings():
-        figure.savefig(stream, format=kind, dpi=130)
+    if not 10 <= dpi <= 2400:
+        raise InputError(f"dpi: {dpi:g} is not valid. Give from 10 to 2400 dots an inch.")
+    with replacing(path) as stream, without_glyph_warnings(), mpl.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(stream, format=kind, dpi=dpi)
 
 
 def set_logarithmic(axes: Axes) -> None:
@@ -82,56 +86,14 @@ def set_logarithmic(axes: Axes) -> None:
     axes.xaxis.set_minor_formatter("")
 
 
-def draw_series(axes: Axes, series: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> None:
-    """Labelled sets of points. Later ones are smaller, so that they hide no equal set."""
-    sizes = np.linspace(min(3 + len(series), 7), 2.5, len(series))
-    for (x, y), size, colour, marker in zip(series.values(), sizes, cycle(SERIES), cycle(_MARKERS)):
-        axes.plot(x, y, marker, color=colour, markersize=size, markeredgewidth=0)
-    if len(series) <= _MOST_NAMED:
-        axes.legend(axes.lines, series, markerscale=1.5)
-
-
-def plot_front(run: Result) -> Figure:
-    """The front with its headline designs, and for entropy each design's alfa target."""
-    front, column = in_config_units(run.problem, run.front), run.second_objective
-    with canvas(f"{run.problem.name}: {run.outcome}") as (figure, axes):
-        cost = front.cost / _label_axes(axes, run, column)
-        if column == "entropy" and front.alfa_entropy.notna().any():
-            label = "alfa target: the bound for its flow directions"
-            axes.plot(cost, front.alfa_entropy, "_", color=GREY, markersize=5, label=label)
-        for rows, marker, colour, size, label in (
-            (~front.feasible, "x", GREY, 4, "misses a limit"),
-            (front.feasible, "o", BLUE, 3, "feasible design"),
-        ):
-            if rows.any():
-                points = cost[rows], front[column][rows]
-                axes.plot(*points, marker, color=colour, markersize=size, label=label)
-        for (name, design), marker, colour in zip(
-            run.headlines.items(), "sD^", (GREEN, ORANGE, VERMILION)
-        ):
-            label = f"{name}: design {design}, {money(run.problem, front.cost[design - 1])}"
-            point = cost[design - 1], front[column][design - 1]
-            axes.plot(
-                *point, marker, color=colour, markersize=9, markeredgecolor="black", label=label
-            )
-        axes.legend(loc="upper center", bbox_to_anchor=(0.47, -0.13), ncols=2, frameon=False)
-    return figure
-
-
-def plot_fronts(runs: Mapping[str, Result]) -> Figure:
-    """Several runs' feasible designs overlaid, by label, on the first run's axes."""
-    first = next(iter(runs.values()))
-    column = first.second_objective
-    with canvas(first.problem.name) as (figure, axes):
-        scale = _label_axes(axes, first, column)
-        shown = {
-            label: in_config_units(first.problem, run.front)[
-                run.front.feasible | (column == "deficit")
-            ]
-            for label, run in runs.items()
-        }
-        draw_series(axes, {label: (f.cost / scale, f[column]) for label, f in shown.items()})
-    return figure
+def draw_series(axes: Axes, series: Iterable[tuple[ArrayLike, ArrayLike]]) -> list[Line2D]:
+    """Sets of points. Their markers are equal in size, hollow to hide nothing, and differ in
+    grey."""
+    style: dict[str, Any] = {"markersize": 4.5, "markerfacecolor": "none", "markeredgewidth": 0.8}
+    return [
+        axes.plot(x, y, marker, color=colour, **style)[0]
+        for (x, y), colour, marker in zip(series, cycle(SERIES), cycle(_MARKERS))
+    ]
 
 
 def plot_convergence(run: Result) -> Figure:
@@ -153,7 +115,9 @@ def plot_case_entropies(run: Result) -> Figure:
     names = [case.name for case in run.in_year(None).problem.without_sweeps.load_cases]
     with canvas(f"{run.problem.name}: entropy by load case") as (figure, axes):
         cost = run.front.cost / _label_axes(axes, run, "entropy")
-        draw_series(axes, {name: (cost, run.front[f"entropy_{name}"]) for name in names})
+        lines = draw_series(axes, ((cost, run.front[f"entropy_{name}"]) for name in names))
+        if len(names) <= MOST_NAMED:
+            axes.legend(lines, names)
         axes.set_ylabel("Flow entropy (nats)")
     return figure
 

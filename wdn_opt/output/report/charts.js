@@ -4,7 +4,7 @@
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "x", "star"];
 const MOST_NAMED = 10; // series in a legend
 
-const scaled = (axis) => (axis === "cost" ? front.cost.map((cost) => cost / data.costScale) : front[axis]);
+const scaled = (axis) => (axis === "cost" ? front.cost.map((cost) => (cost === null ? null : cost / data.costScale)) : front[axis]);
 const axisTitled = (text) => ({ title: { text: plain(text) }, zeroline: false, automargin: true });
 
 function draw(id, traces, layout) {
@@ -19,28 +19,39 @@ function draw(id, traces, layout) {
   return Plotly.react(id, traces, { ...common, ...layout }, { responsive: true, displaylogo: false, modeBarButtons: buttons });
 }
 
+/** Whether the existing network can be shown on this axis without flattening the front. */
+function isNearFront(values) {
+  const own = values.slice(0, EXISTING).filter((value) => value !== null).sort((a, b) => a - b);
+  const reach = own.at(-1) - own[0];
+  return values[EXISTING] !== null && values[EXISTING] >= own[0] - reach && values[EXISTING] <= own.at(-1) + reach;
+}
+
 function drawFront() {
   const { x: across, y: up, selected, other } = state;
   const [x, y] = [scaled(across), scaled(up)];
   const points = (name, chosen, marker, height = y) => ({
-    name, marker, mode: "markers", hoverinfo: "text", customdata: chosen,
+    name, marker, mode: "markers", hoverinfo: "skip", customdata: chosen,
     x: chosen.map((row) => x[row]),
     y: chosen.map((row) => height[row]),
-    text: chosen.map((row) => plain(`${nameOf(row)}: ${money(front.cost[row])}`)),
   });
   const outline = { width: 1, color: "black" };
   const ring = (name, rows, color, symbol) => ({ ...points(name, rows, { color, symbol, size: 16, line: { width: 3 } }), hoverinfo: "skip", customdata: [] });
+  // A third objective is the colour. Without it, the front would look dominated.
+  const third = data.objectives.length > 1 && data.objectives.find((name) => ![across, up].includes(name));
+  const coloured = (rows) => third && { color: rows.map((row) => front[third][row]), coloraxis: "coloraxis" };
+  const [feasible, failing] = [true, false].map((holds) => designs.filter((row) => front.feasible[row] === holds));
+  const existing = front.feasible[EXISTING] || [x, y].every(isNearFront) ? [EXISTING] : [];
   const traces = [
-    points("feasible design", designs.filter((row) => front.feasible[row]), { color: BLUE, size: 6 }),
-    points("misses a limit", designs.filter((row) => !front.feasible[row]), { color: GREY, symbol: "x" }),
-    points(`existing network${front.feasible[EXISTING] ? "" : " (misses a limit)"}`, [EXISTING], { color: ORANGE, size: 14, symbol: "star", line: outline }),
+    points("feasible design", feasible, { color: BLUE, size: 6, ...coloured(feasible) }),
+    points("misses a limit", failing, { color: GREY, symbol: "x", ...coloured(failing) }),
+    points(`existing network${front.feasible[EXISTING] ? "" : " (misses a limit)"}`, data.isDrawn ? [] : existing, { color: ORANGE, size: 14, symbol: "star", line: outline }),
     points("most tolerant", designs.filter((row) => front.design[row] === data.headlines["most tolerant"]), { color: GREEN, size: 11, symbol: "diamond", line: outline }),
-    ring("chosen", [selected], VERMILION, "circle-open"),
+    ring("chosen", selected === EXISTING ? existing : [selected], VERMILION, "circle-open"),
     ring("compared", other === EXISTING ? [] : [other], PURPLE, "square-open"),
   ];
   // The axes make room for a ring on the outermost designs. Otherwise choosing one would move them all.
   const outermost = [x, y].flatMap((values) => {
-    const sorted = [...designs, EXISTING].filter((row) => x[row] !== null && y[row] !== null).sort((a, b) => values[a] - values[b]);
+    const sorted = [...designs, ...existing].filter((row) => x[row] !== null && y[row] !== null).sort((a, b) => values[a] - values[b]);
     return [...sorted.slice(0, 1), ...sorted.slice(-1)];
   });
   traces.push({ ...ring("", outermost, "transparent", "circle-open"), showlegend: false });
@@ -49,14 +60,14 @@ function drawFront() {
     traces.push({ ...points("alfa target", designs, dash, front.alfa_entropy), hoverinfo: "skip", customdata: [] });
   }
   const layout = { xaxis: axisTitled(data.axes[across]), yaxis: axisTitled(data.axes[up]) };
+  if (third) layout.coloraxis = { colorscale: "Cividis", colorbar: { title: { text: plain(data.axes[third]), side: "right" }, thickness: 10 } };
   return draw("front", traces, { ...layout, uirevision: `${across} ${up}` });
 }
 
 function drawPeriod() {
   const name = element("period-case").value;
-  element("no-period").hidden = state.selected in data.periods;
-  element("period-charts").hidden = !element("no-period").hidden;
-  if (element("period-charts").hidden) return;
+  element("period").hidden = !name;
+  if (!name) return;
   const periods = [...new Set([state.selected, EXISTING])].map((row) => [data.periods[row][name], row !== state.selected]);
   const lines = (values, label, color) => periods.filter(([period]) => values(period)).map(([period, isDotted], n) => ({
     x: period.hour, y: values(period), name: plain(label), legendgroup: label, showlegend: !n, mode: "lines", line: { color, dash: isDotted ? "dot" : "solid", width: isDotted ? 1 : 2 },

@@ -1,5 +1,6 @@
 """The data that the report's scripts draw from. The existing network follows the last design."""
 
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 
 from wdn_opt.arrays import Ints
 from wdn_opt.output import style
-from wdn_opt.output.columns import headed, heading, money_headings
+from wdn_opt.output.columns import Column, headed, heading, money_headings
 from wdn_opt.output.plans import (
     backlog_summary,
     baseline_summary,
@@ -24,6 +25,7 @@ from wdn_opt.output.tables import MEAN_PRICE, Tables
 from wdn_opt.results.assessment import EXISTING_NAME
 from wdn_opt.results.confirmed import spare_head
 from wdn_opt.results.front_tables import summary_table
+from wdn_opt.results.projects import project_numbers
 from wdn_opt.results.result import Result
 
 _MOST_BYTES = 5_000_000  # of tables; a larger front is sampled
@@ -32,6 +34,7 @@ _AXES = (
     "entropy",
     "resilience",
     "todini",
+    "robustness",
     "deficit",
     "spare_pressure_m",
     "alfa_share",
@@ -58,21 +61,40 @@ def _content(run: Result, shown: Ints) -> dict[str, Any]:
     front = front if run.part_of else front.assign(feasible=tables.confirmed.is_feasible[:-1])
     if run.failures is not None:
         front = front.assign(**run.failures.table.drop(columns="design"))
-    axes = [n for n in (*problem.own_objectives, *_AXES) if n in front and front[n].notna().any()]
+    axes = [
+        n
+        for n in dict.fromkeys((*problem.own_objectives, *_AXES))
+        if n in front and front[n].notna().any()
+    ]
     axes = axes or ["deficit"]  # a design that cuts junctions off has no figure at all
     existing = style.shown_columns(
         problem, summary_table(before.problem, before.confirmed, [EXISTING_NAME])
     )
+    # New pipes have only placeholders for sizes, so such a network neither exists nor has a price.
+    is_drawn = bool(problem.choices.capital(problem.choices.existing))
+    summary: dict[Hashable, Any] = tables.summary | {
+        "Meets every limit": [found.verdict.word for found in designs]
+    }
+    if is_drawn:
+        existing["cost"] = np.nan
+        for column in (x for x in summary if isinstance(x, Column) and x.quantity == "money"):
+            summary[column] = np.append(summary[column][:-1], np.nan)
     front = style.in_config_units(problem, pd.concat([front, existing]))
     scale, cost_label = style.cost_axis(problem.money, run.front.cost.max())
     spare = spare_head(problem, tables.confirmed) / problem.unit["pressure"]
     energy = {} if problem.stage.is_dated else tables.running_costs
-    words = [found.verdict.word for found in designs]
     return {
         "front": as_lists(front),
         "total": len(run.front),
         "plan": _plan(run, shown),
         "projects": {first: as_columns(headed(problem, project_table(designs[first])))},
+        "projectOf": {
+            first: project_numbers(designs[first].built, designs[first].projects)[
+                tables.links
+            ].tolist()
+        },
+        "isDrawn": is_drawn,
+        "objectives": [name for name in problem.config.objectives if name in axes],
         "priorities": {first: as_columns(readable(priority_table(run, shown[first] + 1)))},
         "headlines": run.headlines | _most_tolerant(run),
         "headings": money_headings(problem),
@@ -85,9 +107,7 @@ def _content(run: Result, shown: Ints) -> dict[str, Any]:
         "colours": list(style.SERIES),
         "cases": [case.name for case in problem.load_cases],
         "flowCase": problem.load_cases[tables.case].name,
-        "summary": as_columns(
-            headed(problem, pd.DataFrame(tables.summary | {"Meets every limit": words}))
-        ),
+        "summary": as_columns(headed(problem, pd.DataFrame(summary))),
         "meanPrice": heading(problem, MEAN_PRICE),
         "quantities": packed(problem, tables.quantities),
         "pipes": packed(problem, tables.pipes),

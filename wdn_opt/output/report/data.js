@@ -4,13 +4,21 @@
 const address = () => new URLSearchParams(location.hash.slice(1));
 // Each stage of a plan has its own data. The last is the default.
 const contentInAddress = () => document.getElementById(`year-${address().get("year")}`) ?? document.getElementById("content");
-const content = contentInAddress();
-const data = JSON.parse(content.textContent);
-const { front, units } = data;
-const [BLUE, ORANGE, GREEN, VERMILION, PURPLE] = data.colours;
 const GREY = "#8A8A8A";
-const EXISTING = front.design.length - 1;
-const designs = front.design.slice(0, EXISTING).map((_, row) => row);
+let content, data, front, units, EXISTING, designs, quantitiesOf, pipesOf, nodesOf, marksOf;
+
+function loadStage() {
+  content = contentInAddress();
+  data = JSON.parse(content.textContent);
+  ({ front, units } = data);
+  EXISTING = front.design.length - 1;
+  designs = front.design.slice(0, EXISTING).map((_, row) => row);
+  [quantitiesOf, pipesOf, nodesOf, marksOf] = [data.quantities, data.pipes, data.nodes, data.marks].map(unpacked);
+}
+
+loadStage();
+const [BLUE, ORANGE, GREEN, VERMILION, PURPLE] = data.colours;
+const EXISTING_NAME = data.isDrawn ? "network as drawn" : "existing network";
 const state = { selected: 0, other: EXISTING, loadCase: null }; // no load case means the worst of all
 const isTouchScreen = matchMedia("(pointer: coarse)").matches;
 
@@ -23,7 +31,10 @@ const formats = [0, 1, 2, 3, 4, 5, 6, 7].map(
 const number = (value, digits = 0) => formats[digits].format(value);
 const money = (cost) => `${number(cost)} ${units.currency}`.trim();
 const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
-const nameOf = (row) => (row === EXISTING ? "Existing network" : `Design ${front.design[row]}`);
+const capitalised = (text) => text.replace(/./, (letter) => letter.toUpperCase());
+const nameOf = (row) => (row === EXISTING ? capitalised(EXISTING_NAME) : `Design ${front.design[row]}`);
+const nameAndCost = (row) => (front.cost[row] === null ? nameOf(row) : `${nameOf(row)}: ${money(front.cost[row])}`);
+const fileStem = (row) => `${nameOf(row).toLowerCase().replaceAll(" ", "-")}${data.plan ? `-year-${data.plan.year}` : ""}`;
 const header = (name, quantity) => `${name} (${units[quantity]})`;
 
 function unpacked(columns) {
@@ -38,7 +49,6 @@ function unpacked(columns) {
   return (row) => new Map(readers.map(([name, read]) => [name, read(row)]));
 }
 
-const [quantitiesOf, pipesOf, nodesOf, marksOf] = [data.quantities, data.pipes, data.nodes, data.marks].map(unpacked);
 const only = (table, rows) => new Map([...table].map(([name, cells]) => [name, rows.map((row) => cells[row])]));
 const where = (table, name, test) => only(table, indices(table.get(name)).filter((row) => test(table.get(name)[row], row)));
 
@@ -54,6 +64,21 @@ function weakHydrants(row) {
   if (!data.details[row]) return null;
   const [ids, , needed, , available] = data.details[row].hydrants.map(([, cells]) => cells);
   return [...new Set(ids.filter((_, n) => available[n] < needed[n]))];
+}
+
+/** The one with the least share of its needed flow, in words. */
+function weakestHydrant(row) {
+  if (!data.details[row]) return null;
+  const [ids, , needed, , available] = data.details[row].hydrants.map(([, cells]) => cells);
+  const [n] = indices(ids).filter((n) => available[n] !== null).sort((a, b) => available[a] / needed[a] - available[b] / needed[b]);
+  return n === undefined ? null : `${ids[n]}, with ${number(available[n], digitsFor([needed[n]]))} ${units.flow}`;
+}
+
+/** With each pipe's project, where those are known. */
+function withProjects(pipes, row) {
+  if (!data.projectOf[row]) return pipes;
+  const [id, ...rest] = pipes;
+  return new Map([id, ["project", data.projectOf[row].map((project) => project || null)], ...rest]);
 }
 
 /** What a design does to each pipe, in words. */

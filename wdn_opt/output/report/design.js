@@ -10,7 +10,8 @@ const VERBS = { size: "lay", replace: "replace", duplicate: "duplicate", clean: 
 const sum = (cells) => cells.reduce((total, cell) => total + cell, 0);
 
 const made = (tag, properties) => Object.assign(document.createElement(tag), properties);
-const capitalised = (text) => text.replace(/./, (letter) => letter.toUpperCase());
+/** Words between backticks are a command or a key. */
+const withCode = (text) => text.split(/`([^`]*)`/).map((part, n) => (n % 2 ? made("code", { textContent: part }) : part));
 const jobsOf = (row) => data.map.equipment[row].map(([job]) => job);
 
 function workInWords(quantities, jobs) {
@@ -30,8 +31,9 @@ function stateWork() {
   const { selected } = state;
   const [quantities, jobs] = [where(quantitiesOf(selected), "pipes", (count) => count > 0), jobsOf(selected)];
   const isPlanned = data.plan && selected !== EXISTING;
-  const work = workInWords(quantities, jobs) || (front.feasible[selected] ? "no work is needed" : "build nothing");
-  element("design-title").textContent = `${nameOf(selected)}: ${money(front.cost[selected])}${isPlanned ? " in present worth" : ""}`;
+  const hasNoPrice = front.cost[selected] === null;
+  const work = hasNoPrice ? "its new pipes have the sizes in the file, which are only placeholders" : workInWords(quantities, jobs) || (front.feasible[selected] ? "no work is needed" : "build nothing");
+  element("design-title").textContent = `${nameAndCost(selected)}${isPlanned ? " in present worth" : ""}`;
   element("work").textContent = capitalised(`${isPlanned ? `by year ${data.plan.year}: ` : ""}${work}.`);
 
   element("equipment").hidden = !jobs.length;
@@ -42,8 +44,11 @@ function stateWork() {
   const summed = ["pipes", header("length", "length"), "cost"];
   for (const [name, cells] of quantities) cells.push(name === "action" ? "total" : summed.includes(name) ? sum(cells) : null);
   fillTable(element("schedule"), quantities);
+  element("schedule").hidden = hasNoPrice;
   const design = front.design[selected];
-  element("export").textContent = selected === EXISTING ? "" : `wdn-opt export . ${design}${data.plan ? ` --year ${data.plan.year}` : ""} -o design-${design}.inp`;
+  const year = data.plan ? ` --year ${data.plan.year}` : "";
+  element("export").textContent = selected === EXISTING ? "" : `wdn-opt export . ${design}${year} -o ${fileStem(selected)}.inp`;
+  for (const command of document.querySelectorAll(".headlines-only code")) command.textContent = `wdn-opt check . --design ${design}${year} --out ${fileStem(selected)}`;
 }
 
 /** The verdict names the kinds of warning, and leads to them. In a plan it covers the other stages too. */
@@ -51,7 +56,7 @@ function stateVerdict() {
   const { selected } = state;
   const { text, isSound, warnings } = data.verdicts[selected];
   const others = (selected !== EXISTING && data.plan?.otherStages[selected]) || "";
-  const before = selected === EXISTING ? "" : `The existing network ${front.feasible[EXISTING] ? "meets every limit" : "misses its limits"}.`;
+  const before = selected === EXISTING || data.isDrawn ? "" : `The existing network ${front.feasible[EXISTING] ? "meets every limit" : "misses its limits"}.`;
   const link = made("a", { href: "#warnings", textContent: warnings.map(([kind]) => `${kind}.`).join(" ") });
   link.onclick = (event) => (event.preventDefault(), element("warnings").scrollIntoView());
   element("verdict").replaceChildren(`${data.plan ? `Year ${data.plan.year}: ` : ""}${text}. `, warnings.length ? link : before, others && ` ${others}.`);
@@ -59,7 +64,7 @@ function stateVerdict() {
   element("warnings").hidden = !warnings.length;
   element("reservations").replaceChildren(...warnings.map(([kind, words]) => {
     const line = made("p", { className: "warning" });
-    line.append(made("strong", { textContent: `${kind}. ` }), `${capitalised(words)}.`);
+    line.append(made("strong", { textContent: `${kind}. ` }), ...withCode(`${capitalised(words)}.`));
     return line;
   }));
 }
@@ -68,6 +73,8 @@ function statePlan() {
   const { selected } = state;
   const hasOrder = data.projects[selected]?.[0][1].length > 1; // one project needs none
   fillOrHide("projects", data.projects[selected], element("projects").closest("main section") ?? element("projects"));
+  linkProjects();
+  if (element("project-count")) element("project-count").textContent = `${number(data.projects[selected]?.[0][1].length ?? 0)} in all`;
   fillOrHide("priorities", hasOrder ? data.priorities[selected] : [], element("priorities").closest("section"));
   if (!data.plan) return;
   element("plan").hidden = selected === EXISTING;
@@ -76,6 +83,22 @@ function statePlan() {
   fillOrHide("backlog", data.plan.backlog[selected]);
   fillOrHide("baselines", data.plan.baselines);
   drawSpending(new Map(data.plan.stages[selected]));
+}
+
+/** A project's number leads to its pipes, on the map and in their table. */
+function linkProjects() {
+  const projectOf = data.projectOf[state.selected] ?? [];
+  for (const { cells: [cell] } of element("projects").tBodies[0]?.rows ?? []) {
+    const project = Number(cell.textContent.replaceAll(",", ""));
+    const pipes = indices(projectOf).filter((pipe) => projectOf[pipe] === project);
+    const onclick = () => {
+      listings.pipes.parts.input.value = `project ${project}`;
+      listings.pipes.draw();
+      zoomTo(pipes.flatMap((pipe) => data.map.paths[pipe]));
+      element("map").scrollIntoView({ block: "nearest" });
+    };
+    if (pipes.length) cell.replaceChildren(made("button", { textContent: project, title: "Show its pipes", onclick }));
+  }
 }
 
 function stateDetails() {
@@ -92,7 +115,7 @@ function compare() {
   const measures = Object.entries(data.axes).filter(([axis]) => EXISTING > 1 && !["cost", "carbon", "deficit", "spare_pressure_m"].includes(axis));
   const figures = [
     ...data.summary.map(([label, cells]) => [label, (row) => cells[row], label === data.meanPrice ? 4 : Math.min(2, digitsFor(cells))]),
-    ...(listings.hydrants ? [["Hydrants short of flow", (row) => weakHydrants(row)?.length, 0]] : []),
+    ...(listings.hydrants ? [["Hydrants short of flow", (row) => weakHydrants(row)?.length, 0], ["Weakest hydrant", weakestHydrant]] : []),
     ...measures.map(([axis, label]) => [label, (row) => front[axis][row], axis === "reliability" ? 7 : 4]),
     ...(front.critical_pipe ? [["Pipe whose loss hurts most", (row) => front.critical_pipe[row]]] : []),
   ];

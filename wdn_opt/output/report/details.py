@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
 from wdn_opt.arrays import Ints
 from wdn_opt.output.bursts import burst_comparison, by_link, next_valve_table
 from wdn_opt.output.columns import headed
@@ -13,6 +16,7 @@ from wdn_opt.results.duty_points import curve_points, new_pumps
 from wdn_opt.results.verdict import merged
 
 _MOST_PERIODS = 8  # load cases
+_FEWEST_STEPS = 24
 _MOST_NUMBERS = 500_000  # in the periods of all designs: about 3 MB
 
 
@@ -34,20 +38,31 @@ def details_content(found: Assessment, before: Assessment, links: Ints) -> dict[
     }
 
 
-def periods_content(designs: list[Assessment], first: list[int], share: float) -> dict[int, Any]:
-    """Of the rows `first`, and of the others while they fit in this `share` of the room."""
-    periods, room = {}, share * _MOST_NUMBERS
-    for row in dict.fromkeys([*first, *range(len(designs))]):
-        if room < 0 and row not in first:
-            break
-        timelines = list(designs[row].timelines.items())[:_MOST_PERIODS]
-        periods[row] = {name: _period(designs[row], name) for name, _ in timelines}
-        room -= sum(timeline.size for _, timeline in timelines)
+def periods_content(designs: list[Assessment], first: list[int], share: float) -> list[Any]:
+    """Thinned until all fit in this `share` of the room. The rows `first` get half of it."""
+    periods = []
+    for row, found in enumerate(designs):
+        names = list(found.timelines)[:_MOST_PERIODS]
+        rivals = len(first) if row in first else len(designs)
+        room = share * _MOST_NUMBERS / 2 / rivals / max(len(names), 1)
+        periods.append({name: _period(found, name, room) for name in names})
     return periods
 
 
-def _period(found: Assessment, name: str) -> dict[str, Any]:
-    timeline = found.timelines[name]
+def _thinned(timeline: pd.DataFrame, numbers: float) -> pd.DataFrame:
+    """It keeps the lowest pressure of each stretch of time, and each tank's extremes."""
+    levels = timeline.filter(regex="^level_").dropna(axis="columns", how="all")
+    rows = max(int(numbers / (3 + levels.shape[1])), _FEWEST_STEPS)
+    if len(timeline) <= rows:
+        return timeline
+    stretch = np.arange(len(timeline)) * (rows // 2) // len(timeline)
+    pressure = timeline.lowest_pressure.fillna(-np.inf).groupby(stretch)
+    kept = {*pressure.idxmin(), *pressure.idxmax(), *levels.idxmin(), *levels.idxmax()}
+    return timeline.loc[sorted({*kept, *timeline.index[[0, -1]]})]
+
+
+def _period(found: Assessment, name: str, room: float) -> dict[str, Any]:
+    timeline = _thinned(found.timelines[name], room)
     tanks = as_columns(fullness(found.built, name, timeline), 1)
     pressures = as_lists(timeline[["hour", "lowest_pressure", "minimum"]], 2)
     return pressures | {"tanks": tanks, "reserves": list(reserves(found.built, name).items())}

@@ -128,6 +128,8 @@ function criticalJunction() {
   const [node, least] = [state.marks.get("critical")[loadCase], spare[loadCase]];
   element("critical").textContent = least === null ? "" : `Critical junction in ${data.cases[loadCase]}: ${state.nodes.get("node")[node]}, at ` +
     `${number(Math.abs(least), 2)} ${units.pressure} ${least < 0 ? "below" : "above"} its minimum.`;
+  const hydrant = weakestHydrant(state.selected);
+  if (hydrant) element("critical").append(` Weakest hydrant: ${hydrant}.`);
   return node;
 }
 
@@ -153,6 +155,7 @@ function drawMap() {
 
   const laid = pipes.get(header("new diameter", "diameter"));
   const work = (pipe) => `${pipes.get("pipe")[pipe]}: ${pipes.get("size")?.[pipe] || (laid[pipe] ? `${laid[pipe]} ${units.diameter}` : pipes.get("action")[pipe])}`;
+  const inProject = (pipe) => (data.projectOf[state.selected]?.[pipe] ? `, project ${data.projectOf[state.selected][pipe]}` : "");
   const worksInView = works.filter((pipe) => view.holds(data.map.middles[pipe])).sort((a, b) => pipes.get("cost")[b] - pipes.get("cost")[a]).slice(0, MOST_TIPS);
   const labels = [
     ...(isFew || worksInView.length <= MOST_LABELS ? worksInView : []).map((pipe) => ({ point: data.map.middles[pipe], text: work(pipe), color: "#6b4500" })),
@@ -171,7 +174,7 @@ function drawMap() {
     comparison.rings,
     { ...junctions("junctions", holding, { size: 2 + 2.5 * weight, colorbar, cmin: 0, cmax: spare[tightest.at(-1)], color: holding.map((n) => spare[n]), colorscale: "Viridis" }), showlegend: false },
     ...lines.filter(isOnTop).map(lineTrace),
-    { ...dotTrace("work", worksInView.map((pipe) => data.map.middles[pipe]), { opacity: 0, color: ORANGE }, worksInView.map(work)), showlegend: false },
+    { ...dotTrace("work", worksInView.map((pipe) => data.map.middles[pipe]), { opacity: 0, color: ORANGE }, worksInView.map((pipe) => work(pipe) + inProject(pipe))), showlegend: false },
     junctions("below its minimum", failing, { symbol: "x", color: VERMILION, size: 5 + 2 * weight }),
     junctions("hydrant short of flow", indices(ids).filter((n) => weak.has(ids[n])), { symbol: "triangle-up-open", color: PURPLE, size: 12, line: { width: 1.5 } }),
     ...plantTraces(),
@@ -185,6 +188,14 @@ function drawMap() {
     margin: { l: 5, r: 5, t: 5, b: 5 },
     dragmode: element("map").layout?.dragmode ?? (isTouchScreen ? false : "pan"), // the user's choice outlasts a redrawing
   });
+}
+
+function zoomTo(points) {
+  const [x, y] = [0, 1].map((axis) => {
+    const places = points.map((point) => point[axis]).sort((a, b) => a - b);
+    return [places[0] - margin, places.at(-1) + margin];
+  });
+  Plotly.relayout("map", { "xaxis.range": x, "yaxis.range": y });
 }
 
 function zoomToWhole() {

@@ -3,6 +3,7 @@
 
 const EXISTING_WORD = "existing";
 const CLICK_REACH = 30; // pixels
+const DOUBLE_CLICK = 300; // ms, as in Plotly
 const wordFor = (row) => (row === EXISTING ? EXISTING_WORD : front.design[row]);
 const defaults = { design: data.headlines.knee ?? Object.values(data.headlines).reduce((a, b) => Math.min(a, b)), compare: EXISTING_WORD, x: "cost", y: data.firstAxis };
 
@@ -32,13 +33,16 @@ function readAddress() {
 
 function setControls() {
   const { selected, other, x, y, loadCase } = state;
-  const values = { design: selected === EXISTING ? "" : front.design[selected], other: wordFor(other), "x-axis": x, "y-axis": y, "load-case": data.cases[loadCase] ?? "" };
+  const values = { design: selected === EXISTING ? "" : front.design[selected], other: wordFor(other), "x-axis": x, "y-axis": y, "load-case": data.cases[loadCase] ?? "", year: data.plan?.year };
   for (const [id, value] of Object.entries(values)) if (element(id)) element(id).value = value;
   for (const button of element("headlines").children) button.ariaPressed = rowOf(button.value) === selected;
 }
 
 function show() {
-  if (contentInAddress() !== content) return location.reload();
+  if (contentInAddress() !== content) {
+    loadStage();
+    offerLoadCases();
+  }
   readAddress();
   setControls();
   stateWork();
@@ -46,27 +50,56 @@ function show() {
   statePlan();
   stateDetails();
   compare();
-  listings.pipes.show(state.pipes);
+  listings.pipes.show(withProjects(state.pipes, state.selected));
   listJunctions();
   if (element("period")) drawPeriod();
   drawPumps();
   return Promise.all([drawMap(), element("front") && drawFront()]);
 }
 
-/** Plotly's own choice lags behind the pointer, and so picks a neighbour where designs are crowded. */
-function chooseNearest({ clientX, clientY, target }) {
-  if (!target.closest(".nsewdrag")) return;
+/** Plotly's own choice lags behind the pointer, so the tooltip and the click both use this one. */
+function nearestDesign({ clientX, clientY, target }) {
+  if (!target.closest(".nsewdrag")) return undefined;
   const [{ xaxis, yaxis }, { left, top }] = [element("front")._fullLayout, target.getBoundingClientRect()];
   const [x, y] = [scaled(state.x), scaled(state.y)];
   const distance = (row) => Math.hypot(left + xaxis.l2p(x[row]) - clientX, top + yaxis.l2p(y[row]) - clientY);
   const shown = element("front").data.filter(({ visible }) => visible !== "legendonly").flatMap(({ customdata }) => customdata ?? []);
-  const [nearest] = shown.filter((row) => x[row] !== null && y[row] !== null && distance(row) < CLICK_REACH).sort((a, b) => distance(a) - distance(b));
-  if (nearest !== undefined) choose("design", wordFor(nearest));
+  return shown.filter((row) => x[row] !== null && y[row] !== null && distance(row) < CLICK_REACH).sort((a, b) => distance(a) - distance(b))[0];
+}
+
+function showTooltip(event) {
+  const [row, tooltip] = [nearestDesign(event), element("tooltip")];
+  tooltip.hidden = row === undefined;
+  if (tooltip.hidden) return;
+  tooltip.textContent = nameAndCost(row);
+  Object.assign(tooltip.style, { left: `${event.clientX + 12}px`, top: `${event.clientY + 12}px` });
+}
+
+let pendingClick = null;
+
+/** A click waits, since a second one would make it a double click, which only zooms out. */
+function chooseNearest(event) {
+  const row = nearestDesign(event);
+  if (pendingClick !== null) {
+    clearTimeout(pendingClick);
+    pendingClick = null;
+    return;
+  }
+  pendingClick = setTimeout(() => {
+    pendingClick = null;
+    if (row !== undefined) choose("design", wordFor(row));
+  }, DOUBLE_CLICK);
+}
+
+function offerLoadCases() {
+  offer("load-case", "case", [...(data.cases.length > 1 ? [["worst of all", ""]] : []), ...data.cases.map((name) => [name, name])]);
+  element("period-case")?.replaceChildren(...Object.keys(data.periods[EXISTING]).map((name) => new Option(name, name)));
+  element("flow-case").textContent = data.flowCase;
 }
 
 function offer(id, key, options) {
   if (!element(id)) return;
-  for (const [label, value] of options) element(id).add(new Option(label, value));
+  if (options.length) element(id).replaceChildren(...options.map(([label, value]) => new Option(label, value)));
   element(id).onchange = () => choose(key, element(id).value);
 }
 
@@ -78,24 +111,21 @@ const axisOptions = Object.entries(data.axes).map(([axis, label]) => [label, axi
 offer("x-axis", "x", axisOptions);
 offer("y-axis", "y", axisOptions);
 offer("design", "design", []);
-offer("other", "compare", [EXISTING, ...designs].map((row) => [`${nameOf(row)}: ${money(front.cost[row])}`, wordFor(row)]));
-offer("load-case", "case", [...(data.cases.length > 1 ? [["worst of all", ""]] : []), ...data.cases.map((name) => [name, name])]);
-if (data.plan) {
-  offer("year", "year", data.plan.years.map((year) => [year, year]));
-  element("year").value = data.plan.year;
-}
+offer("other", "compare", [EXISTING, ...designs].map((row) => [nameAndCost(row), wordFor(row)]));
+offerLoadCases();
+if (data.plan) offer("year", "year", data.plan.years.map((year) => [year, year]));
 const headlines = Object.entries(data.headlines).sort(([, a], [, b]) => a - b);
-for (const [name, value] of [...headlines, ["existing network", EXISTING_WORD]]) {
+for (const [name, value] of [...headlines, [EXISTING_NAME, EXISTING_WORD]]) {
   element("headlines").append(made("button", { textContent: name.replaceAll("_", " "), value, onclick: () => choose("design", value) }));
 }
-if (element("period")) {
-  for (const name of Object.keys(data.periods[EXISTING])) element("period-case").add(new Option(name, name));
-  element("period-case").onchange = drawPeriod;
-}
+if (element("period")) element("period-case").onchange = drawPeriod;
+for (const words of document.querySelectorAll("#failure p, .caution")) words.replaceChildren(...withCode(words.textContent));
 if (element("by-burst")) element("by-burst").onchange = drawMap;
 element("whole").onclick = zoomToWhole;
 element("differences").ontoggle = listDifferences;
 element("front")?.addEventListener("click", chooseNearest);
+element("front")?.addEventListener("mousemove", showTooltip);
+element("front")?.addEventListener("mouseleave", () => (element("tooltip").hidden = true));
 addEventListener("hashchange", show);
 whenOpened("convergence", drawConvergence);
 whenOpened("entropies", drawEntropies);

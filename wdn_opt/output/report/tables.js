@@ -1,7 +1,8 @@
 "use strict";
 // Tables on the page: plain, or with sorting, searching and a download.
 
-const MOST_ROWS = 100;
+const FIRST_ROWS = 15;
+const MORE_ROWS = 100;
 const LONGEST_UNWRAPPED = 16; // characters, so that IDs stay on one line
 
 function digitsFor(cells) {
@@ -44,12 +45,13 @@ const collator = new Intl.Collator("en", { numeric: true });
 
 class Listing {
   constructor(id, sortedBy = null, sign = 1) {
-    Object.assign(this, { id, sortedBy, sign });
-    this.parts = Object.fromEntries(["table", "input", "button", ".quiet"].map((part) => [part, element(id).querySelector(part)]));
+    Object.assign(this, { id, sortedBy, sign, shown: FIRST_ROWS });
+    this.parts = Object.fromEntries(["table", "input", "button", ".quiet", ".more"].map((part) => [part, element(id).querySelector(part)]));
     this.parts.input.oninput = () => this.draw();
+    this.parts[".more"].onclick = () => ((this.shown += MORE_ROWS), this.draw());
     this.parts.button.onclick = () => {
       const href = URL.createObjectURL(new Blob(["\ufeff", csv(this.whole)], { type: "text/csv" }));
-      const download = `${nameOf(state.selected).toLowerCase().replace(" ", "-")}-${id}.csv`;
+      const download = `${fileStem(state.selected)}-${id}.csv`;
       Object.assign(document.createElement("a"), { href, download }).click();
     };
   }
@@ -62,12 +64,14 @@ class Listing {
   draw() {
     const [ids] = this.table.values();
     const sought = this.parts.input.value.trim().toLowerCase();
-    const rows = indices(ids).filter((row) => ids[row].toLowerCase().includes(sought));
+    const isInProject = (row) => sought === `project ${this.table.get("project")?.[row]}`;
+    const rows = indices(ids).filter((row) => ids[row].toLowerCase().includes(sought) || isInProject(row));
     const key = this.table.get(this.sortedBy);
     const order = (a, b) => (typeof a === "string" ? collator.compare(a, b) : a - b);
     if (key) rows.sort((a, b) => (key[a] === null) - (key[b] === null) || this.sign * order(key[a] ?? key[b], key[b] ?? key[a]));
-    fillTable(this.parts.table, this.table, rows.slice(0, MOST_ROWS));
-    this.parts[".quiet"].textContent = rows.length > MOST_ROWS ? `The first ${MOST_ROWS} of ${number(rows.length)}` : counted(rows.length, "row");
+    fillTable(this.parts.table, this.table, rows.slice(0, this.shown));
+    this.parts[".more"].hidden = rows.length <= this.shown;
+    this.parts[".quiet"].textContent = rows.length > this.shown ? `The first ${number(this.shown)} of ${number(rows.length)}` : counted(rows.length, "row");
     this.parts.table.querySelectorAll("th").forEach((cell, column) => {
       const name = [...this.table.keys()][column];
       if (name === this.sortedBy) cell.ariaSort = this.sign > 0 ? "ascending" : "descending";

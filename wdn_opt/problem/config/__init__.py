@@ -32,6 +32,7 @@ MAX_LOAD_CASES = 1000
 MAX_OWN_OBJECTIVES = 4  # each has a column of scores; with more, hardly any design is dominated
 
 OBJECTIVES = "cost", "entropy", "resilience", "todini", "failure_tolerance", "carbon", "deficit"
+ROBUSTNESS = "robustness"  # an objective too. Without [uncertainty], an own one may take the name
 _OUR_COLUMNS = re.compile(
     "design|feasible|capital|energy|kwh_per_day|mean_price|holds_as_exported|reliability|seed|"
     "variant|options|(entropy|alfa|critical|spare|travel)_.*"
@@ -61,6 +62,7 @@ class Units(Keys):
 
 class Search(Keys):
     algorithm: Algorithm = "auto"
+    own_algorithm: str | None = None  # only its name. It takes the place of `algorithm`
     evaluations: Annotated[Count, Field(le=10**12)] | None = None
     seed: Whole = 1
     time_limit: Positive | None = None
@@ -76,6 +78,10 @@ class Search(Keys):
     spare_pressure: NonNegative | None = None
     spare_level: NonNegative | None = None
     previous_demand: bool | None = None  # by default, a plan is designed for it
+
+    @property
+    def method(self) -> Algorithm | Literal["own"]:
+        return "own" if self.own_algorithm else self.algorithm
 
 
 class Totals(Keys):
@@ -136,6 +142,20 @@ class Leakage(Keys):
         return self
 
 
+class Uncertainty(Keys):
+    demand: Share = 0.0
+    roughness: Share = 0.0
+    correlation: Share = 0.0
+    samples: Annotated[Count, Field(ge=16, le=100_000)] = 512
+    load_cases: Annotated[Ids, Field(min_length=1)] | None = None
+
+    @model_validator(mode="after")
+    def _varies(self) -> Self:
+        if not (self.demand or self.roughness):
+            raise ValueError("nothing is uncertain. Give demand or roughness, such as 0.1")
+        return self
+
+
 class Energy(Keys):
     price: NonNegative | None = None
     years: Annotated[Positive, Field(le=1000)] | None = None
@@ -186,6 +206,7 @@ class Energy(Keys):
 class Config(Keys):
     network: str | NetworkTables
     own_objectives: dict[str, Literal["minimise", "maximise"]] | None = None
+    own_constraints: list[str] | None = None
     objectives: list[str] = ["cost", "entropy"]
     joint_entropy: Literal["sum", "min", "max", "first"] = "sum"
     units: Units = Units()
@@ -198,6 +219,7 @@ class Config(Keys):
     plan: PlanKeys | None = None
     energy: Energy | None = None
     leakage: Leakage | None = None
+    uncertainty: Uncertainty | None = None
     stages: Annotated[list[StageKeys], Field(max_length=MAX_STAGES)] | None = None
     search: Search = Search()
     document: Document | None = None
@@ -279,7 +301,7 @@ class Config(Keys):
     def _cost_first(cls, objectives: list[str], info: ValidationInfo) -> list[str]:
         if "own_objectives" not in info.data:  # they have had a complaint of their own
             return objectives
-        known = [*OBJECTIVES, *(info.data["own_objectives"] or ())]
+        known = [*OBJECTIVES, ROBUSTNESS, *(info.data["own_objectives"] or ())]
         for name in objectives:
             if ":" in name:
                 raise ValueError(f"only a study may import '{name}'. Use one, or wdn_opt.run")

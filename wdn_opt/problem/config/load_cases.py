@@ -65,6 +65,7 @@ class Limits(_NumberedLimits):
         ]
         | None
     ) = None
+    min_robustness: Annotated[float, Field(gt=0, le=0.995)] | None = None
     exempt: Ids | None = None
     pressure_nodes: Literal["all", "demand"] | None = None
 

@@ -31,7 +31,7 @@ class FrontSearch(AutoSearch):
         self.ascent = GradientAscent(ledger, self.model, self.near, ascending)
         self._weighted_sum, self.weighted_steps = WeightedSum(ledger, self.model), 0
         self._planned = min(as_long_as(tuning.WEIGHTED_SUM_TIME * own), most)
-        self._planned *= bool(benefits - {"entropy", *self.problem.own_objectives})
+        self._planned *= bool(benefits - {"entropy", "robustness", *self.problem.own_objectives})
 
     def advance(self) -> None:
         if self.local_search.steps < self.local_search.planned:

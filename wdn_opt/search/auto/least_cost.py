@@ -18,13 +18,14 @@ def first_steps(ledger: Ledger) -> int:
 class LeastCostSearch(AutoSearch):
     saved = (*AutoSearch.saved, "shared_merit")
 
-    def __init__(self, ledger: Ledger) -> None:
+    def __init__(self, ledger: Ledger, budget: int | None = None) -> None:
+        """`budget` is what is left for its annealing, if another search went first."""
         pacing = ledger.pacing
         first = first_steps(ledger)
         usual = min(ledger.budget, pacing.default_budget)
         affordable = pacing.steps_as_long_as(tuning.DESCENT_TIME * (ledger.budget + usual))
         steps = min(max(first, affordable), int(_MOST_STEPS * ledger.budget))
-        super().__init__(ledger, ledger.budget, steps)
+        super().__init__(ledger, budget or ledger.budget, 0 if budget else steps)
         self._first, self.shared_merit = min(first, self.local_search.planned), np.inf
 
     def advance(self) -> None:

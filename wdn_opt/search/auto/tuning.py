@@ -109,7 +109,7 @@ BY_TRIAL_BASELINE_SHARES = {
     "alone": 0.13,
 }
 # Where a turn takes many seconds to begin, the baselines that only serve to compare are left out.
-SLOW_BASELINE_SHARES = {"final design": 0.38, "foresighted": 0.42}
+SLOW_BASELINE_SHARES = {"final design": 0.27, "foresighted": 0.55}
 PLAN_DESCENT_TIME = 1.0  # as a multiple of what the rest of the budget's evaluations would take
 FIRST_PLAN_STEPS = 0.35  # times the first steps of an ordinary search: each takes every stage
 BY_TRIAL_DESCENTS = 0.2  # times as many steps, since they cannot see equipment or later days

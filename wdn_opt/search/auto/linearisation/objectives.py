@@ -33,7 +33,7 @@ class Benefits:
         moments = ordinary_moments(self._problem, scenarios)
         if self._tolerance and name == "failure_tolerance":
             return self._tolerance(design)
-        if name in self._problem.own_objectives:  # it has no gradient, so annealing sees to it
+        if name in (*self._problem.own_objectives, "robustness"):  # no gradient: annealing finds it
             return np.zeros(self._problem.choices.cost.shape)
         if name == "carbon":
             return self._pumping.carbon(solved)
