@@ -29,6 +29,7 @@ _EQUIPMENT_ALLOWANCE = 3  # for the other searches
 _LATER_STEP = 0.5  # of a period, which starts from the step before
 _CLOSURE, _QUICK_TIME, _TOLERANCE_ALLOWANCE = 1.5, 0.15, 4
 _SAMPLED = 0.6  # of the designs that are tried: those that hold without any uncertainty
+_AFTER_STAND_IN = 0.5  # of the usual budget: for robustness, it finds most of the front
 _SLOW = 20_000  # an evaluation beside which a guided step is nothing
 _STEP_WORK, _STEP_WORK_PER_LINK, _STEP_WORK_PER_SCENARIO = 25_000, 13, 3
 
@@ -109,6 +110,7 @@ class Pacing:
             * len(self._problem.choices.sizes)
             * (1 + 2 * self.quick_share)
         )
+        wanted *= _AFTER_STAND_IN if self._problem.needs_samples else 1
         fewest = np.clip(round(5 * _DEFAULT_WORK / self._evaluation, -2), 100, _FEWEST_EVALUATIONS)
         return int(max(fewest, float(f"{min(wanted, work / self._evaluation):.2g}")))
 

@@ -59,8 +59,8 @@ class CaseResults:
         ]
         return pd.DataFrame(outcome["history"]).assign(hypervolume=volumes)
 
-    def tolerance_by_budget(self, task: Task) -> pd.Series:
-        """The failure tolerance of the design that the run's own objective picks at each budget.
+    def by_budget(self, task: Task, measure: str) -> pd.Series:
+        """That measure of the design that the run's own objective picks at each budget.
 
         Budgets span the costs from where every variant has a design to the most expensive of all.
         """
@@ -70,7 +70,7 @@ class CaseResults:
             return pd.Series(dtype=float)
         budgets = np.linspace(max(c.min() for c in costs), max(c.max() for c in costs), _BUDGETS)
         last = np.searchsorted(front.cost, budgets, side="right") - 1
-        return pd.Series(front.failure_tolerance.to_numpy()[last], budgets)
+        return pd.Series(front[measure].to_numpy()[last], budgets)
 
     def row(self, task: Task) -> dict[str, Any]:
         outcome, search = self.outcomes[task], task.config["search"]
@@ -88,7 +88,9 @@ class CaseResults:
         row |= {key: outcome[key] for key in ("engine", "evaluations", "search_seconds")}
         row["hypervolume"] = self.hypervolume(self._points(front))
         if task.reliability:
-            row["failure_tolerance"] = self.tolerance_by_budget(task).mean()
+            row["failure_tolerance"] = self.by_budget(task, "failure_tolerance").mean()
+        if self.case.problem.config.uncertainty and "robustness" in front:
+            row["robustness"] = self.by_budget(task, "robustness").mean()
         return row | self._success(task, row)
 
     def _success(self, task: Task, row: dict[str, Any]) -> dict[str, Any]:

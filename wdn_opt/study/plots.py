@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from wdn_opt.output.figures.fronts import overlay
 from wdn_opt.output.figures.plots import canvas, set_logarithmic
-from wdn_opt.output.style import SERIES, cost_axis
+from wdn_opt.output.style import SERIES, axis_label, cost_axis
 from wdn_opt.study.measures import CaseResults
 from wdn_opt.study.plan import Task
 
@@ -27,7 +27,9 @@ def case_figures(results: CaseResults) -> dict[str, Figure]:
     if len(results.objectives) > 1:
         figures["fronts"] = _fronts(results)
     if "failure_tolerance" in results.merged:
-        figures["tolerance"] = _tolerance(results)
+        figures["tolerance"] = _by_budget(results, "failure_tolerance")
+    if results.case.problem.config.uncertainty:
+        figures["robustness"] = _by_budget(results, "robustness")
     return figures
 
 
@@ -70,16 +72,18 @@ def _convergence(results: CaseResults, effort: str, effort_label: str) -> Figure
     return figure
 
 
-def _tolerance(results: CaseResults) -> Figure:
+def _by_budget(results: CaseResults, measure: str) -> Figure:
     scale, label = _cost_axis(results)
     with canvas(f"{results.case.name}: the design picked at each budget, {_BANDS}") as (
         figure,
         axes,
     ):
         _draw_bands(
-            axes, results, lambda t: results.tolerance_by_budget(t).rename(lambda c: c / scale)
+            axes, results, lambda t: results.by_budget(t, measure).rename(lambda c: c / scale)
         )
-        axes.set(xlabel=label.replace("Cost", "Budget"), ylabel="Failure tolerance")
+        axes.set(
+            xlabel=label.replace("Cost", "Budget"), ylabel=axis_label(results.case.problem, measure)
+        )
     return figure
 
 

@@ -28,7 +28,7 @@ FORMAT_VERSION = 1
 _RUN_COLUMNS = [
     *("case", "variant", "algorithm", "settings", "seed", "status", "engine", "evaluations"),
     *("designs", "least_cost", "hypervolume", "failure_tolerance", "success"),
-    *("evaluations_to_target", "search_seconds", "error"),
+    *("evaluations_to_target", "search_seconds", "error", "robustness"),
 ]
 
 

@@ -21,6 +21,8 @@ _SUMMARY = {
     "iqr_hypervolume": ("IQR", ".4f"),
     "median_failure_tolerance": ("Median failure tolerance", ".4f"),
     "iqr_failure_tolerance": ("IQR", ".4f"),
+    "median_robustness": ("Median robustness", ".4f"),
+    "iqr_robustness": ("IQR", ".4f"),
     "success_rate": ("Reached target", ".0%"),
     "median_evaluations_to_target": ("Median evaluations to it", ",.0f"),
     "median_evaluations": ("Median evaluations", ",.0f"),
@@ -79,6 +81,8 @@ def _about(case: Case, has_reliability: bool) -> str:
         sentences.append(f"Target: a hypervolume of {keys.target_hypervolume:g}.")
     if has_reliability:
         sentences.append("Failure tolerance is the mean over budgets of the design picked at each.")
+    if config.uncertainty:
+        sentences.append("Robustness is the mean over budgets of the design picked at each.")
     if keys.published:
         sentences.append(f"Published: {_text(keys.published)}")
     return " ".join(sentences)

@@ -68,6 +68,8 @@ class Schedule(Item):
             yield (options - on[:, None] + off).reshape(-1, len(options))
         steps = np.flatnonzero(options != np.roll(options, 1))
         yield options ^ switch[steps] ^ switch[steps - 1]
+        ends = np.roll(steps, -1)  # a whole run, or a whole pause, comes a step sooner or later
+        yield np.vstack([options ^ switch[steps - n] ^ switch[ends - n] for n in (0, 1)])
 
     def without(self, options: Ints) -> Ints:
         return super().without(options) if self.fixed_cost else 0 * options

@@ -69,6 +69,7 @@ BENEFIT_PRICES = 0.3, 8.0  # times the front's mean slope, from its cheap end to
 # One walk
 PIPE_MOVES = "narrow", "narrow", "relay", "trade", "shift"  # linearisation sees to the widening
 PIPE_ODDS, ONE_CHANGE = 4.0, 0.5  # about half the children change pipes; and half, only one thing
+HANDING_OVER = 0.3  # of the children, where several pumps have schedules
 FOCUS = 0.8  # of those moves start near the work that a design has, where that is on few pipes
 COOLING, PENALTY_SWING = 20.0, 300.0  # over a walk. The swing ends any breach that can be mended
 LONGEST_WALK = 3  # times its planned rounds

@@ -6,6 +6,7 @@ import numpy as np
 
 from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.problem.equipment.model import Item
+from wdn_opt.problem.equipment.operation import Schedule
 from wdn_opt.problem.model import Problem
 from wdn_opt.search.auto import moves, tuning
 from wdn_opt.search.auto.neighbourhood import Neighbourhood
@@ -24,6 +25,9 @@ class Changes:
         # An item with many options gets more tries, but not in proportion.
         bits = [np.log2(near.sizes[own]).sum() for _, own in self._columns]
         self._odds = np.sqrt(bits)
+        self._schedules = np.array(
+            [np.r_[own] for item, own in self._columns if isinstance(item, Schedule)]
+        )
         self._idlers = [
             (number, item)
             for number, (item, _) in enumerate(self._columns)
@@ -73,7 +77,17 @@ class Changes:
             items = np.cumsum(odds).searchsorted(random.random(len(rows)) * odds.sum(), "right")
             for row, item, chance in zip(rows, items, random.random(len(rows)).tolist()):
                 self._change(design, children[row], item, chance)
+        if len(self._schedules) > 1:
+            for row in np.flatnonzero(random.random(count) < tuning.HANDING_OVER):
+                self._hand_over(children[row], random)
         return np.where(is_locked, design, children)
+
+    def _hand_over(self, child: Designs, random: np.random.Generator) -> None:
+        """Two pumps swap some hours. If they are alike, that only frees starts for other hours."""
+        first, second = random.choice(self._schedules, 2, replace=False)
+        steps = len(first)
+        hours = (random.integers(steps) + np.arange(random.integers(1, steps))) % steps
+        child[first[hours]], child[second[hours]] = child[second[hours]], child[first[hours]]
 
     def _change(self, design: Designs, child: Designs, item: int, chance: float) -> None:
         if kinds := self.neighbours(design, item):
