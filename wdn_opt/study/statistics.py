@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import mannwhitneyu
 
-_MEASURES = {"least_cost": -1, "hypervolume": 1, "failure_tolerance": 1}  # which way is better
+# Which way is better.
+_MEASURES = {"least_cost": -1, "hypervolume": 1, "failure_tolerance": 1, "robustness": 1}
 _TEST_COLUMNS = ["case", "measure", "first", "second", "first_wins", "p_value", "p_holm"]
 
 
@@ -27,7 +28,7 @@ def rank_tests(runs: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for case, of_case in runs[runs.status == "complete"].groupby("case", sort=False):
         for measure, sign in _MEASURES.items():
-            if of_case[measure].isna().all():
+            if measure not in of_case or of_case[measure].isna().all():
                 continue
             # A run that found nothing feasible is the worst, and ties must not hang on noise.
             merit = (of_case[measure].astype(float) * sign).round(6).fillna(-np.inf)
@@ -58,7 +59,7 @@ def _summary(group: pd.DataFrame) -> dict[str, Any]:
     done = group[group.status == "complete"]
     row = {"runs": len(done), "failed": len(group) - len(done), "feasible": done.least_cost.count()}
     row["best_cost"] = done.least_cost.min()
-    for name, column in (("cost", "least_cost"), *((m, m) for m in list(_MEASURES)[1:])):
+    for name, column in (("cost", "least_cost"), *((m, m) for m in list(_MEASURES)[1:] if m in group)):
         low, median, high = _quartiles(
             group[column].where(group.status == "complete"), _MEASURES[column]
         )
