@@ -231,7 +231,7 @@ def test_edited_designs_are_not_passed_off_as_confirmed(tmp_path):
 
 @pytest.mark.parametrize(
     ("version", "kind"),
-    [*product([1, 2, 3], ["cost", "front", "nsga2"]), *product([4, 5], ["cost", "front"])],
+    [*product([1, 2, 3], ["cost", "front", "nsga2"]), *product([4, 5, 6], ["cost", "front"])],
 )
 def test_an_older_checkpoint_resumes_with_its_designs(tmp_path, kind, version):
     folder = shutil.copytree(DATA / f"checkpoint-format-{version}-{kind}", tmp_path / "run")

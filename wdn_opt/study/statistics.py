@@ -59,7 +59,10 @@ def _summary(group: pd.DataFrame) -> dict[str, Any]:
     done = group[group.status == "complete"]
     row = {"runs": len(done), "failed": len(group) - len(done), "feasible": done.least_cost.count()}
     row["best_cost"] = done.least_cost.min()
-    for name, column in (("cost", "least_cost"), *((m, m) for m in list(_MEASURES)[1:] if m in group)):
+    for name, column in (
+        ("cost", "least_cost"),
+        *((m, m) for m in list(_MEASURES)[1:] if m in group),
+    ):
         low, median, high = _quartiles(
             group[column].where(group.status == "complete"), _MEASURES[column]
         )

@@ -120,6 +120,17 @@ def _by_id(values: Mapping[str, float], unit: str, scale: float = 1) -> str:
     return ", ".join(f"{figure(value * scale)}{unit} at {name}" for name, value in values.items())
 
 
+def _by_zone(problem: Problem, values: Mapping[str, float]) -> dict[str, float]:
+    """A zone whose junctions all have one value stands for them."""
+    zones, rest = {}, dict(values)
+    for name in problem.config.zones:
+        junctions = problem.config.junctions_of(name)
+        if len(shared := {rest.get(node) for node in junctions}) == 1 and None not in shared:
+            zones[name] = values[junctions[0]]
+            rest = {node: value for node, value in rest.items() if node not in set(junctions)}
+    return zones | rest
+
+
 def _network(problem: Problem, digest: str) -> str:
     network = problem.network.as_in_file or problem.network
     counts = {
@@ -166,7 +177,9 @@ def _loading(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterator[s
     yield _when(problem, keys, case)
     yield f"demands times {keys.multiplier:g}" if keys.multiplier != 1 else ""
     yield "" if keys.growth is None else f"the water drawn times {keys.growth:g}"
-    yield f"growth by a factor of {_by_id(keys.growth_at, '')}" * bool(keys.growth_at)
+    yield f"growth by a factor of {_by_id(_by_zone(problem, keys.growth_at), '')}" * bool(
+        keys.growth_at
+    )
     yield "demands as in the network file" * (keys.multiplier == 1 and not own.growth)
     yield f"tanks start at {_by_id(own.first_levels, '% of the range', 100)}" * bool(
         own.first_levels
@@ -267,8 +280,8 @@ def _exceptions(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> Iterato
     lost = np.unique(case.sweep.cut_off.hydrant) if case.sweep else ()
     listed = {
         "pressure is not checked at": ", ".join(own.exempt or ()),
-        "other minimum pressures:": _by_id(own.min_pressure_at, pressure),
-        "other maximum pressures:": _by_id(own.max_pressure_at, pressure),
+        "other minimum pressures:": _by_id(_by_zone(problem, own.min_pressure_at), pressure),
+        "other maximum pressures:": _by_id(_by_zone(problem, own.max_pressure_at), pressure),
         "may run empty: tank": ", ".join(own.may_run_empty or ()),
         "other reserves:": _by_id(own.tank_reserve_at, "%", 100),
         "other drawdowns:": _by_id(own.tank_drawdown_at, "%", 100),

@@ -28,7 +28,7 @@ from wdn_opt.output.tables import RUNNING_COSTS
 from wdn_opt.results.projects import project_numbers
 from wdn_opt.results.verdict import merged
 
-_SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 4.2), (6.7, 4.4), (6.7, 4.2), (6.7, 2.6)  # inches
+_SMALL_MAP, _MAP, _CHART, _LOW_CHART = (6.7, 3.6), (6.7, 4.1), (6.7, 4.2), (6.7, 2.6)  # inches
 _MOST_MAPS = 2  # of load cases that fail
 _MOST_ROWS, _MOST_PROJECTS = 20, 40  # of a table. The workbook has them all
 _MOST_PERIODS = 3
@@ -44,7 +44,6 @@ _ABOUT = {
     "Other ways to plan": "Each keeps to the same limits, unless it is marked as not feasible.",
     "What comes first": "The order that cures most for the money, and what still fails after each "
     "project.",
-    "Pumps": "Its costs are those of one day, undiscounted, in each load case.",
     "Tanks": "A volume is all that the tank can supply when full. Levels are above its floor. "
     "The change of level is from the start of a load case to its end.",
     "Worst bursts": "A burst takes out all the pipes between the nearest valves: a segment.",
@@ -276,6 +275,10 @@ def _hydrants(handover: Handover) -> Iterator[Block]:
             f"Of {table.hydrant.nunique():,} hydrants, {before:,} are short of flow before the "
             f"work, and {after:,} after it. The weakest come first."
         )
+        if len(handover.run.assessments[0][-1].today):
+            about += " Both counts are under the forecast demand."
+        if today := handover.run.info.get("backlog_today"):
+            about += f" Today, {today['hydrants']:,} fail."
         weakest = table.sort_values([AVAILABLE_FLOW.at("after"), AVAILABLE_FLOW.at("before")])
         yield from _shortened(handover, "Hydrants", weakest, "weakest", about)
 

@@ -77,7 +77,7 @@
       #strong(content.verdict.words) #content.verdict.before
       #if content.verdict.doubts != () { list(..content.verdict.doubts) }
     ]
-    text(9.5pt, grid(columns: 2, column-gutter: 1em, row-gutter: 0.7em, ..content.outline.map(((item, words)) => (text(grey, item), words)).flatten()))
+    text(9.5pt, grid(columns: (auto, 1fr), column-gutter: 1em, row-gutter: 0.7em, ..content.outline.map(((item, words)) => (text(grey, item), words)).flatten()))
     heading(level: 2, numbering: none, outlined: false)[What to build]
     typeset-table(content.work)
     heading(level: 2, numbering: none, outlined: false)[What it costs]
