@@ -166,9 +166,9 @@ def test_a_run_with_every_output_solves_each_scenario_once_in_each_way(tmp_path,
 
     age_of = water_age.water_age
 
-    def aged(built):
+    def aged(built, number):
         solves["age", built.options.tobytes(), 0, NONE] += 1
-        return age_of(built)
+        return age_of(built, number)
 
     monkeypatch.setattr(execution, "conclude", after_the_search)
     monkeypatch.setattr(water_age, "water_age", aged)
@@ -201,7 +201,7 @@ def test_a_long_period_stops_at_the_deadline(tmp_path, engine):
 def test_what_there_is_no_time_for_is_left_out_after_the_result_is_saved(
     tmp_path, monkeypatch, cli, capsys
 ):
-    def endless(built):
+    def endless(built, number):
         saved.append(json.loads((tmp_path / "run/run.json").read_text()))
         deadline.current().cancel()
         while True:

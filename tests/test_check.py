@@ -103,7 +103,9 @@ def test_a_hopeless_junction_neither_hides_a_curable_one_nor_costs_anything(tmp_
     run = wdn_opt.run(hopeless, evaluations=1500)
     assert wdn_opt.check(run).breaches.id.tolist() == ["E"]
     assert run.front.cost[0] == cheapest_by_enumeration(exempt) > 10 * 4300
-    assert run.info["reasons"] == ["No pipe can help E: too high for its sources"]
+    (reason,) = run.info["reasons"]
+    assert reason.statement == "No pipe can help E: too high for its sources"
+    assert "offer it as a project" in reason.advice
     assert run.info["evaluations"] <= 1500
 
 

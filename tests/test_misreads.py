@@ -91,4 +91,6 @@ def test_a_file_system_without_locks(cli, monkeypatch, code):
 def test_numba_switched_off_gets_a_message(monkeypatch):
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     result = command("check", "two-loop")
-    assert result.returncode == 2 and result.stderr.startswith("Error: NUMBA_DISABLE_JIT is set")
+    assert result.returncode == 2
+    # On a slow machine, a line of progress comes first.
+    assert result.stderr.removeprefix("Starting...\n").startswith("Error: NUMBA_DISABLE_JIT is set")

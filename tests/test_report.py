@@ -22,6 +22,7 @@ CENTRES = """(points) => points.map((point) => point.getBoundingClientRect())
   .map(({ x, y, width, height }) => [x + width / 2, y + height / 2])"""
 MAP_STATE = "JSON.stringify(document.getElementById('map').data)"
 MOST_LINES_IN_A_NUMBER = """Math.max(...[...document.querySelectorAll("thead + * td:not(.text)")]
+  .map((cell) => cell.querySelector("button") ?? cell)
   .map((cell) => {
     const text = new Range();
     text.selectNodeContents(cell);
@@ -84,7 +85,7 @@ def centre(locator):
 def test_the_first_screen_has_the_front_the_map_the_cost_and_the_verdict(page, analysed):
     opened(page, analysed)
     expect(page.locator("#design-title")).to_contain_text(f"Design {analysed.pick('knee')}:")
-    expect(page.locator("#front")).to_contain_text("existing network")
+    expect(page.locator("#headlines")).to_contain_text("network as drawn")
     expect(page.locator("#front")).to_contain_text("alfa target")
     before = page.evaluate(MAP_STATE)
     page.mouse.click(*centre(page.locator("#front .trace").first.locator(".point").first))
@@ -368,6 +369,7 @@ def test_a_third_objective_is_the_colour_and_no_collapse_flattens_the_front(page
     run = wdn_opt.run("new-york", objectives=objectives, evaluations=1000, out=tmp_path)
     opened(page, run)
     expect(page.locator("#front .colorbar")).to_contain_text("Pressure deficit")
+    expect(page.locator("#front")).to_contain_text("existing network")
     page.evaluate("front.resilience[EXISTING] = -1e4, drawFront()")
     assert page.evaluate("element('front').layout.yaxis.range[0]") > run.front.resilience.min() - 1
 

@@ -28,6 +28,7 @@ Units LPS
 """
 # By Hazen and Williams, in SI units: the loss of 50 L/s in that pipe.
 LOSS = 10.667 * 1000 * 0.05**1.852 / (100**1.852 * 0.2**4.871)
+WITH_TANK = TOWN.replace("[PIPES]", "[TANKS]\nT 130 10 0 40 60 0\n[PIPES]\n5 #N/A T 9000 3 100")
 UNSURE = {"uncertainty": {"demand": 0.1}}
 
 
@@ -121,15 +122,16 @@ def test_a_batch_has_the_levels_of_the_tanks(tmp_path):
         seen.append(batch)
         return np.zeros(len(batch))
 
-    (tmp_path / "town.inp").write_text(TOWN)
-    keys = TOWN_KEYS | {"network": str(tmp_path / "town.inp"), "load_cases": [{"extended": True}]}
+    (tmp_path / "town.inp").write_text(WITH_TANK)
+    day = {"extended": True, "duration": 6}
+    keys = TOWN_KEYS | {"network": str(tmp_path / "town.inp"), "load_cases": [day]}
     run = wdn_opt.run(
         keys, objectives=["cost"], constraints=[wdn_opt.Constraint("note", note)], evaluations=100
     )
     batch = next(x for x in reversed(seen) if (x.options[0] == run.options[0]).all())
     levels = next(iter(run.assessment(1).timelines.values()))[f"level_{batch.tank_ids[0]}"]
-    assert batch.lowest_level[0, 0, 0] == pytest.approx(levels.min(), abs=0.02)
-    assert batch.highest_level[0, 0, 0] == pytest.approx(levels.max(), abs=0.02)
+    assert batch.lowest_level[0, 0, 0] == pytest.approx(0.3048 * levels.min(), abs=0.01)
+    assert batch.highest_level[0, 0, 0] == pytest.approx(0.3048 * levels.max(), abs=0.01)
     assert levels.max() > levels.min() + 0.1
 
 
@@ -160,7 +162,7 @@ def test_min_robustness_buys_the_next_size_and_says_what_it_covers(tmp_path):
 @pytest.mark.parametrize("formula", ["H-W", "D-W"])
 def test_the_engines_agree_sample_by_sample_after_a_run_up(tmp_path, formula):
     (tmp_path / "town.inp").write_text(
-        f"{TOWN.replace('[END]', '')}\n[OPTIONS]\nHeadloss {formula}\n"
+        f"{WITH_TANK}[TIMES]\nDuration 12\n[OPTIONS]\nHeadloss {formula}\n"
     )
     keys = TOWN_KEYS | {"network": str(tmp_path / "town.inp"), "load_cases": [{"time": 7}]}
     design = np.zeros((1, len(wdn_opt.load_problem(keys).choices.sizes)), np.uint8)
@@ -251,9 +253,10 @@ def test_a_figure_for_one_column_shows_all_three_objectives_unclipped(three, tmp
     assert b"/Type3" not in (tmp_path / "front.pdf").read_bytes()
     wdn_opt.save_figure(figure, tmp_path / "front.png", dpi=200)
     assert int.from_bytes((tmp_path / "front.png").read_bytes()[16:20]) == 700
+    figure.axes[0].get_legend().set_in_layout(True)
     box = figure.get_tightbbox()
     assert min(box.x0, box.y0, 3.5 - box.x1, figure.get_figheight() - box.y1) >= 0
-    assert "published" in [text.get_text() for text in figure.legends[0].texts]
+    assert "published" in [text.get_text() for text in figure.axes[0].get_legend().texts]
 
 
 def test_an_overlay_has_equal_markers_and_takes_an_evaluation(three):

@@ -91,6 +91,6 @@ def test_carbon_and_age_agree_with_the_checker_of_d_town(tmp_path):
     assert wdn_opt.evaluate(problem).summary.carbon[0] == pytest.approx(carbon, rel=0.01)
     network = problem.network
     _, demand, hours = map(
-        np.array, zip(*hourly_ages(network.inp, network.junctions, problem.timings[0]))
+        np.array, zip(*hourly_ages(network.inp, network.junctions, problem.timings[0], 0))
     )
     assert (demand * hours * (hours >= 48)).sum() / demand.sum() == pytest.approx(age, abs=0.005)

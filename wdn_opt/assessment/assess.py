@@ -181,7 +181,7 @@ def _ages(examiner: StageExaminer, found: Assessment) -> Changes:
             design, examiner.confirmed(design.options[None])
         ):
             return None
-        question = Part.AGE, design is built
+        question = Part.AGE, design.problem is built.problem
         return examiner.kept(question, design.options, lambda: water_age.reported_age(design))
 
     if not found.confirmed.is_solved[0]:

@@ -71,7 +71,8 @@ def ordinary_periods(problem: Problem) -> list[int]:
 
 def as_it_is_today(problem: Problem) -> BuiltDesign:
     """Under a grown demand the existing network may drain its tanks, and so seem fresh."""
-    return BuiltDesign(at_todays_demand(problem), problem.choices.existing)
+    is_grown = any(x.conditions.growth or x.conditions.new_demand for x in problem.load_cases)
+    return BuiltDesign(at_todays_demand(problem) if is_grown else problem, problem.choices.existing)
 
 
 def mean_ages(

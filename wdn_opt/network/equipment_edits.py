@@ -139,5 +139,6 @@ def with_setting(inp: InpFile, name: str, valve: Valve, setting: float) -> InpFi
 def as_exported(inp: InpFile, network: Network) -> InpFile:
     """Without a trace of what was added, and is not built."""
     found = network.candidates
-    inp = without_links(inp, found.absent & found.links)
+    pumps = {network.link_ids[pump.link] for pump in network.pumps} - found.drawn  # if retired
+    inp = without_links(inp, found.absent & (found.links | pumps))
     return inp.dropping("TANKS", lambda line: line.fields[0] in found.unbuilt & found.tanks)

@@ -74,9 +74,9 @@ def project_name(found: Assessment, project: Project) -> str:
     )
     names = [network.node_ids[node] for node in nodes]
     ends = list(compress(names, pipes_at == 1))
-    place = f"main from {ends[0]} to {ends[1]}"
-    if len(ends) != 2:
-        place = f"mains around {names[pipes_at.argmax()]}"
+    place = f"mains around {names[pipes_at.argmax()]}"
+    if len(ends) == 2 and pipes_at.max() <= 2:
+        place = f"main from {ends[0]} to {ends[1]}"
     config = problem.config
     zones = [zone for zone in config.zones if set(names) & set(config.junctions_of(zone))]
     return capitalised(", ".join([f"{verbs} {size}{place}", *zones[:1]]))

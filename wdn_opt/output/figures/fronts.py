@@ -1,15 +1,17 @@
 """Figures of fronts. Every objective is shown, or a front would look dominated."""
 
 import textwrap
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import cycle
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
 from wdn_opt.errors import InputError, blaming
@@ -42,6 +44,7 @@ References: TypeAlias = Table | Sequence[Table] | Mapping[str, Table] | None
 _WIDTHS = 2.5, 30  # inches
 _ASPECT, _FURTHER_PANEL = 0.55, 0.36  # heights, as shares of the width
 _FRAME, _LEGEND_ROW = 0.6, 0.18  # inches of height: for the title and the cost axis, and a row
+_WIDE_DEFICIT, _PLAIN = 100, "{x:,.10g}"
 _GREY_SAFE = "cividis"  # its lightness rises evenly
 
 
@@ -64,16 +67,15 @@ def plot_front(run: Result, *, width: float = USUAL_WIDTH, reference: References
         for axes, name in zip(panels, columns):
             if name == "entropy" and front.alfa_entropy.notna().any():
                 (line,) = axes.plot(cost, front.alfa_entropy, "_", color=GREY, markersize=5)
-                legend["alfa target for its flow directions"] = line
+                legend["alfa target: the bound for its flow directions"] = line
             if others:
-                colours = front[others[0]]
-                dots = axes.scatter(cost, front[name], 10, colours, cmap=_GREY_SAFE, linewidths=0)
+                dots = _coloured(axes, cost, front[name], front[others[0]])
             else:
                 legend |= _by_feasibility(axes, cost, front[name], front.feasible)
             legend |= _headlines(axes, run, cost, front[name])
         if others:
             label = textwrap.fill(axis_label(problem, others[0]), int(LETTERS_AN_INCH * width))
-            dots.figure.colorbar(dots, ax=panels, label=label, pad=0.02, aspect=30)
+            dots.figure.colorbar(dots, ax=panels, label=label, pad=0.02, aspect=30, format=_PLAIN)
     return panels[0].figure  # type: ignore[return-value]
 
 
@@ -167,13 +169,35 @@ def _panels(
             letters = int(LETTERS_AN_INCH * 1.2 * height / len(columns))
             axes.set_ylabel(textwrap.fill(axis_label(problem, name), letters))
             legend |= _references(axes, problem, outside, name, scale)
+            if _is_wide(name, pd.concat(fronts)[name]):
+                axes.set_yscale("symlog", linthresh=1)
+                axes.set_ylim(bottom=-0.2)
+                axes.yaxis.set_major_formatter(_PLAIN)
             axes.label_outer()
         panels[-1].set_xlabel(label)
-        letters = int(1.5 * LETTERS_AN_INCH * width / across)
+        letters = int(1.4 * LETTERS_AN_INCH * width / across)
         labels = [textwrap.fill(str(text), letters) for text in legend]
-        figure.legend(
-            legend.values(), labels, loc="outside lower center", ncols=across, frameon=False
-        )
+        _add_legend(panels[-1], legend.values(), labels, across)
+
+
+def _add_legend(axes: Axes, marks: Iterable[Artist], labels: list[str], across: int) -> None:
+    """At the foot of the figure. The panels get the room that is left."""
+    figure = cast(Figure, axes.figure)
+    anchor: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": figure.transFigure}
+    legend = axes.legend(marks, labels, loc="lower center", ncols=across, frameon=False, **anchor)
+    legend.set_in_layout(False)
+    top = legend.get_window_extent().y1 / figure.bbox.height
+    figure.set_layout_engine("constrained", rect=(0.01, top, 0.98, 0.99 - top))
+
+
+def _is_wide(column: str, values: pd.Series) -> bool:
+    """Far from feasible, deficits are so large that a linear scale would hide all the others."""
+    return column == "deficit" and bool(values.max() > _WIDE_DEFICIT)
+
+
+def _coloured(axes: Axes, cost: pd.Series, values: pd.Series, third: pd.Series) -> PathCollection:
+    norm = SymLogNorm(1) if _is_wide(str(third.name), third) else None
+    return axes.scatter(cost, values, 10, third, cmap=_GREY_SAFE, norm=norm, linewidths=0)
 
 
 def _by_feasibility(

@@ -2,6 +2,7 @@
 // The front, the period and the search.
 
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "cross", "x", "star"];
+const WIDE_DEFICIT = 100; // beyond this, the colours are on a logarithmic scale
 const MOST_NAMED = 10; // series in a legend
 
 const scaled = (axis) => (axis === "cost" ? front.cost.map((cost) => (cost === null ? null : cost / data.costScale)) : front[axis]);
@@ -38,7 +39,9 @@ function drawFront() {
   const ring = (name, rows, color, symbol) => ({ ...points(name, rows, { color, symbol, size: 16, line: { width: 3 } }), hoverinfo: "skip", customdata: [] });
   // A third objective is the colour. Without it, the front would look dominated.
   const third = data.objectives.length > 1 && data.objectives.find((name) => ![across, up].includes(name));
-  const coloured = (rows) => third && { color: rows.map((row) => front[third][row]), coloraxis: "coloraxis" };
+  const isWide = third === "deficit" && designs.some((row) => front.deficit[row] > WIDE_DEFICIT);
+  const shade = (value) => (isWide ? Math.log10(1 + value) : value);
+  const coloured = (rows) => third && { color: rows.map((row) => shade(front[third][row])), coloraxis: "coloraxis" };
   const [feasible, failing] = [true, false].map((holds) => designs.filter((row) => front.feasible[row] === holds));
   const existing = front.feasible[EXISTING] || [x, y].every(isNearFront) ? [EXISTING] : [];
   const traces = [
@@ -61,6 +64,8 @@ function drawFront() {
   }
   const layout = { xaxis: axisTitled(data.axes[across]), yaxis: axisTitled(data.axes[up]) };
   if (third) layout.coloraxis = { colorscale: "Cividis", colorbar: { title: { text: plain(data.axes[third]), side: "right" }, thickness: 10 } };
+  const decades = [0, ...indices(Array(12)).map((power) => 10 ** power)];
+  if (isWide) Object.assign(layout.coloraxis.colorbar, { tickvals: decades.map(shade), ticktext: decades.map((value) => number(value)) });
   return draw("front", traces, { ...layout, uirevision: `${across} ${up}` });
 }
 
