@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import count
+from itertools import compress, count
 
 import numpy as np
 
 from wdn_opt.arrays import Floats, Ints
 from wdn_opt.network.edits import unused_series_id
 from wdn_opt.network.inp import InpFile, Line, new_line
-from wdn_opt.network.model import Network, Tank
+from wdn_opt.network.model import LinkKind, Network, Tank
 from wdn_opt.network.operation import Valve
 from wdn_opt.network.pump_edits import without_links
 
@@ -139,6 +139,6 @@ def with_setting(inp: InpFile, name: str, valve: Valve, setting: float) -> InpFi
 def as_exported(inp: InpFile, network: Network) -> InpFile:
     """Without a trace of what was added, and is not built."""
     found = network.candidates
-    pumps = {network.link_ids[pump.link] for pump in network.pumps} - found.drawn  # if retired
+    pumps = {*compress(network.link_ids, network.kind == LinkKind.PUMP)} - found.drawn  # if retired
     inp = without_links(inp, found.absent & (found.links | pumps))
     return inp.dropping("TANKS", lambda line: line.fields[0] in found.unbuilt & found.tanks)
