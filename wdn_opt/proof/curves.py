@@ -17,7 +17,6 @@ from wdn_opt.problem.model import Choices, LoadCase, Problem
 # Every limit is eased by more than confirmation allows and EPANET's solution errs by together.
 SLACK, _RELATIVE_SLACK = 2e-4, 1e-5  # m; and of a velocity or a head loss
 _FLOWS, _HALVINGS = (1e-12, 1e5), 60  # m3/s, between which any flow is sought
-_NO_FLOW = 1e-30  # m3/s: far below the step by which a slope is found
 _MOST_SPLITS = 200  # rounds to share a flow between two pipes; each takes a quarter off the error
 
 
@@ -72,10 +71,11 @@ class Curves:
         weight, is_pair = carries * np.ones((*flow.shape, 2)), carries.all(axis=2, keepdims=True)
         for _ in range(_MOST_SPLITS):
             share = weight / weight.sum(axis=2, keepdims=True).clip(1e-300)
-            loss = headloss.head_loss(
-                self.network, links, share * flow.clip(_NO_FLOW)[..., None], *sizes
-            )
-            ratio = np.where(is_pair, loss[..., ::-1] / loss, 1.0)
+            parts = share * flow[..., None]
+            loss = headloss.head_loss(self.network, links, parts, *sizes)
+            # A loss is constant below the least flow, so no share could balance it there.
+            is_shared = is_pair & (parts.min(axis=2, keepdims=True) > _FLOWS[0])
+            ratio = np.where(is_shared, loss[..., ::-1] / loss, 1.0)
             if abs(ratio - 1).max(initial=0) < 1e-12:
                 break
             weight = share * ratio**0.25
