@@ -9,6 +9,7 @@ from helpers import cheapest_by_enumeration, problem_of, simulate
 from village import CATALOGUES, VILLAGE, village
 
 import wdn_opt
+from wdn_opt.assessment.examiner import StageExaminer
 from wdn_opt.problem.built import BuiltDesign
 
 ENGINES = pytest.mark.parametrize("engine", ["native", "epanet"])
@@ -238,3 +239,11 @@ def test_bad_keys_are_refused(tmp_path, keys, message):
 def test_the_refusal_of_a_leakage_section_points_to_the_key(tmp_path):
     with pytest.raises(wdn_opt.InputError, match=r"under \[leakage\] in the config"):
         problem_of(tmp_path, VILLAGE.replace("[END]", "[LEAKAGE]\n1 2 0.5\n[END]"))
+
+
+def test_todays_figures_leave_out_a_new_demand(tmp_path):
+    def today(case):
+        problem = village(tmp_path, [], load_cases=[case])
+        return StageExaminer(problem).today.head
+
+    assert today({"new_demand_at": {"C": 20}}) == pytest.approx(today({}))

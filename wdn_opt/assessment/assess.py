@@ -27,7 +27,7 @@ from wdn_opt.problem.audit import OTHER_HOURS
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.limits import LIMITS
 from wdn_opt.problem.plan import stage_in
-from wdn_opt.problem.scenarios import PREVIOUS_DEMAND
+from wdn_opt.problem.scenarios import PREVIOUS_DEMAND, has_forecast
 from wdn_opt.results.assessment import EXISTING_NAME, Assessment, design_name, least_sound
 from wdn_opt.results.parts import EVERYTHING, Diagnosis, Part, WaterAge
 from wdn_opt.results.verdict import Reservation, Verdict
@@ -241,8 +241,7 @@ def _endurance(examiner: StageExaminer, found: Assessment) -> Changes:
 def _today(examiner: StageExaminer, found: Assessment) -> Changes:
     """Of the existing network. One table serves all stages, so the last has it."""
     stage = found.problem.stage
-    is_grown = any(case.conditions.growth for case in found.problem.load_cases)
-    if not is_grown or stage.number < len(stage.years) - 1:
+    if not has_forecast(found.problem) or stage.number < len(stage.years) - 1:
         return {}
     today = Assessment(found.name, examiner.today, Diagnosis(examiner.today), found.years)
     return {"today": today.load_cases}

@@ -120,8 +120,7 @@ def _check_ages(problem: Problem, evaluator: Evaluator, tally: "_Tally") -> None
         ages = mean_ages(problem, number, found.designs[rows], evaluator.workers)
         found.scores[rows, EXCESS] += age_excess(ages, limit)
         for row, age in zip(rows, ages):
-            measure = Measure(np.full((1, 1), age), limit, ids=("",))
-            tally.notes[row].worst.note(number, "max_mean_age", np.array([NONE]), measure)
+            tally.notes[row].worst.note_figure(number, "max_mean_age", age, limit)
 
 
 def _note_robustness(problem: Problem, evaluator: Evaluator, tally: "_Tally") -> None:
@@ -129,8 +128,9 @@ def _note_robustness(problem: Problem, evaluator: Evaluator, tally: "_Tally") ->
         for notes, share in zip(
             tally.notes, sampled.assured(tally.confirmed.scores[:, ROBUSTNESS])
         ):
-            measure = Measure(np.full((1, 1), share), sampled.limit, ids=("",))
-            notes.worst.note(covered_cases(problem)[0], "min_robustness", np.array([NONE]), measure)
+            notes.worst.note_figure(
+                covered_cases(problem)[0], "min_robustness", share, sampled.limit
+            )
 
 
 def _solve_screened(

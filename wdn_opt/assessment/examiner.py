@@ -22,7 +22,7 @@ from wdn_opt.metrics.scores import COLUMN_OF, EXCESS
 from wdn_opt.problem.audit import audits
 from wdn_opt.problem.model import Advisory, LoadCase, Problem
 from wdn_opt.problem.plan import Plan
-from wdn_opt.problem.scenarios import advisory_cases, as_sought, at_todays_demand
+from wdn_opt.problem.scenarios import advisory_cases, as_sought, at_todays_demand, has_forecast
 from wdn_opt.progress import stage
 from wdn_opt.results.confirmed import Confirmed
 
@@ -108,7 +108,7 @@ class StageExaminer:
     def today(self) -> Confirmed:
         """The existing network, at today's demand."""
         existing, cases = self.problem.choices.existing[None], self.problem.load_cases
-        if not any(case.conditions.growth or case.backlog for case in cases):
+        if not (has_forecast(self.problem) or any(case.backlog for case in cases)):
             return self.confirmed(existing)
         deadline.current().check()
         problem = at_todays_demand(self.problem)

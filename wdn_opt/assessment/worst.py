@@ -91,6 +91,10 @@ class WorstBreaches:
         for kept, new in zip(worst[4:], found):
             kept[is_worse] = new[is_worse]
 
+    def note_figure(self, case: int, kind: str, value: float, limit: float) -> None:
+        """Of a limit on one figure for the whole network."""
+        self.note(case, kind, np.array([NONE]), Measure(np.full((1, 1), value), limit, ids=("",)))
+
     def excuse(self, number: int, is_dry: Bools) -> None:
         """Only the end of a period shows which nodes were dry throughout."""
         for (case, kind), worst in self._worst.items():

@@ -19,7 +19,7 @@ from wdn_opt.network.model import Network
 from wdn_opt.network.topology import unsupplied
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import LoadCase, Problem
-from wdn_opt.problem.scenarios import at_todays_demand, grown_case
+from wdn_opt.problem.scenarios import at_todays_demand, grown_case, has_forecast
 from wdn_opt.results.parts import WaterAge
 from wdn_opt.units import DAY, HOUR
 
@@ -71,8 +71,8 @@ def ordinary_periods(problem: Problem) -> list[int]:
 
 def as_it_is_today(problem: Problem) -> BuiltDesign:
     """Under a grown demand the existing network may drain its tanks, and so seem fresh."""
-    is_grown = any(x.conditions.growth or x.conditions.new_demand for x in problem.load_cases)
-    return BuiltDesign(at_todays_demand(problem) if is_grown else problem, problem.choices.existing)
+    today = at_todays_demand(problem) if has_forecast(problem) else problem
+    return BuiltDesign(today, problem.choices.existing)
 
 
 def mean_ages(

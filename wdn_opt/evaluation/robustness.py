@@ -10,7 +10,7 @@ from wdn_opt.evaluation.engine_choice import open_engine
 from wdn_opt.evaluation.supply import Supply
 from wdn_opt.evaluation.workers import Workers
 from wdn_opt.metrics.robustness import NINETY_FIVE, interval
-from wdn_opt.problem.limits import LIMITS, TOLERANCE
+from wdn_opt.problem.limits import LEAST_BREACH, LIMITS, TOLERANCE
 from wdn_opt.problem.model import Incidents, Problem, Samples
 from wdn_opt.problem.uncertainty import Draw, drawn_samples, for_samples, sample_count
 
@@ -43,7 +43,7 @@ class Robustness:
     def excess(self, shares: Floats) -> Floats:
         """As a violation."""
         short = (self.limit or 0) - self.assured(shares)
-        return np.where(short > 0, LIMITS["min_robustness"].weight * short + 2 * TOLERANCE, 0.0)
+        return np.where(short > 0, LIMITS["min_robustness"].weight * short + LEAST_BREACH, 0.0)
 
     def holds(self, designs: Designs, numbers: Ints, workers: Workers) -> Bools:
         """[design, sample], in the samples with these numbers."""

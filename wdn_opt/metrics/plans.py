@@ -12,7 +12,7 @@ from wdn_opt.metrics.scores import (
     UNSOLVED,
     columns_of,
 )
-from wdn_opt.problem.limits import TOLERANCE
+from wdn_opt.problem.limits import LEAST_BREACH
 from wdn_opt.problem.plan import Plan
 
 OVERSPENDING = 100.0  # m of violation, for spending twice the budgets
@@ -49,4 +49,4 @@ def energy_bills(plan: Plan, capital: Floats, by_stage: Floats) -> Floats:
 
 def overspending_excess(overspent: Floats, weight: float = OVERSPENDING) -> Floats:
     """As a violation. The least overspending is a breach, however large the budget."""
-    return np.where(overspent > 0, weight * overspent + 2 * TOLERANCE, 0.0)
+    return np.where(overspent > 0, weight * overspent + LEAST_BREACH, 0.0)

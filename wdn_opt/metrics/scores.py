@@ -18,7 +18,7 @@ from wdn_opt.metrics.own_functions import OwnFunctions
 from wdn_opt.metrics.resilience import pump_power, resilience_indices, uniformity
 from wdn_opt.network.model import LinkKind
 from wdn_opt.problem.config import MAX_OWN_OBJECTIVES
-from wdn_opt.problem.limits import LIMITS, TOLERANCE
+from wdn_opt.problem.limits import LEAST_BREACH, LIMITS
 from wdn_opt.problem.model import NONE, Incidents, LoadCase, Problem, Sweep
 
 # The columns of a score matrix. SHORTFALL sums the pressure shortfalls of which DEFICIT is the
@@ -122,7 +122,7 @@ class Scorer:
         if self.own.is_due(cases) and not incidents:
             values, limits = self.own(designs, solution)
             scores[..., columns_of(self._problem, self.own.objectives)] = values[:, None]
-            excess = np.where(limits > 0, limits + 2 * TOLERANCE, 0.0)
+            excess = np.where(limits > 0, limits + LEAST_BREACH, 0.0)
             scores[..., OWN_EXCESS] = excess.sum(axis=1, keepdims=True)
         return scores
 

@@ -7,6 +7,7 @@ from wdn_opt.problem.remedies import Remedy
 from wdn_opt.problem.values import Count, NonNegative, Positive
 
 TOLERANCE = 1e-6  # m: the accuracy of a solution, within which a limit counts as met
+LEAST_BREACH = 2 * TOLERANCE  # added to the breach of a limit that has no tolerance
 
 
 class Limit(NamedTuple):

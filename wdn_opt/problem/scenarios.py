@@ -149,6 +149,11 @@ def without_demand(problem: Problem, is_stopped: Bools) -> Problem:
     return replace(problem, load_cases=tuple(map(stopped, problem.load_cases, is_stopped)))
 
 
+def has_forecast(problem: Problem) -> bool:
+    """Whether a load case draws another demand than today's."""
+    return any(case.conditions.growth or case.conditions.new_demand for case in problem.load_cases)
+
+
 def at_todays_demand(problem: Problem) -> Problem:
     """Without any growth. What the existing network cannot reach draws nothing."""
     network, choices = problem.network, problem.choices
