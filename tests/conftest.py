@@ -1,3 +1,4 @@
+import os
 import runpy
 import sys
 from contextlib import suppress
@@ -19,10 +20,19 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.register_profile("thorough", deadline=None, max_examples=10_000, database=None)
 settings.load_profile("seeded")
 collect_garbage_seldom()
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each subprocess parses the package again
 
 
 def pytest_addoption(parser):
     parser.addoption("--write-docs", action="store_true", help="write the manual's outputs anew")
+
+
+def pytest_configure(config):
+    """The workers share out the cores. Otherwise the threads of each would fight over all."""
+    if hasattr(config, "workerinput") and hasattr(os, "sched_setaffinity"):
+        cores, worker = sorted(os.sched_getaffinity(0)), config.workerinput
+        own = cores[int(worker["workerid"].removeprefix("gw")) :: worker["workercount"]]
+        os.sched_setaffinity(0, own or cores)
 
 
 @pytest.fixture(scope="session", autouse=True)
