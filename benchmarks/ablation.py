@@ -1,64 +1,42 @@
-"""What each part of the default search contributes, at equal time. About half an hour."""
+"""What each part of the default search contributes, at equal time."""
 
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from common import load, markdown_table, publish, search
+from common import kept, load, markdown_table, publish, third_party
 from districts import district
 
 import wdn_opt
-from wdn_opt.arrays import Floats
+from wdn_opt.deadline import Deadline
+from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.metrics.fronts import non_dominated, relative_hypervolume
+from wdn_opt.problem.model import Problem
 from wdn_opt.search.auto import tuning
+from wdn_opt.search.auto.equipment.walker import Walker
 from wdn_opt.search.auto.least_cost import LeastCostSearch
+from wdn_opt.search.runner import Runner
 
-SEEDS = 10
+SEEDS = 5
+Front = list[list[float]]
 
 
 class Trial(NamedTuple):
     case: str
     objective: str
-    evaluations: int
+    seconds: float
 
 
-COSTS = (
-    Trial("fossolo", "cost", 100_000),
-    Trial("KL", "cost", 1500),
-    Trial("exnet", "cost", 3000),
-    Trial("balerma", "cost", 20_000),
-)
-ENTROPY, RESILIENCE = Trial("district", "entropy", 580_000), Trial("fossolo", "resilience", 200_000)
-LARGE = Trial("exnet", "resilience", 20_000), Trial("modena", "resilience", 100_000)
-TOLERANCE = Trial("ferrara-standin", "failure_tolerance", 100_000)
-FIRES = Trial("ky7-fire", "cost", 1500)
-PLANS = Trial("new-york-stages", "cost", 60_000), Trial("exnet in stages", "cost", 3000)
-TRIALS = *COSTS, FIRES, ENTROPY, RESILIENCE, *LARGE, TOLERANCE, *PLANS
-STAGES = [{"year": 0, "growth": 0.8}, {"year": 10, "growth": 0.9}, {"year": 20}]
+SMALL, TOWN = Trial("fossolo", "cost", 2), Trial("KL", "cost", 3)
+ENTROPY, RESILIENCE = Trial("district", "entropy", 3), Trial("modena", "resilience", 4)
+PLAN, EQUIPMENT = Trial("new-york-stages", "cost", 2), Trial("ky3-growth", "cost", 7)
 
 
-def without(key: str, name: str) -> dict[str, Any]:
-    return {key: tuple(other for other in getattr(tuning, key) if other != name)}
-
-
-NO_DESCENTS = dict.fromkeys(("DESCENT_TIME", "FIRST_STEPS"), 0)
-NO_ANNEALING = {"EXPLORING": 1e9}  # and `attempts` sees to least cost
-VARIANTS: dict[str, tuple[dict[str, Any], tuple[Trial, ...]]] = {
-    "nothing": ({}, TRIALS),
-    "iterated local search": (NO_DESCENTS, COSTS),
-    "the knapsack's local passes": ({"LOCAL_PASSES": 0}, (*COSTS, FIRES)),
-    "annealing": (NO_ANNEALING, (*COSTS, ENTROPY, RESILIENCE)),
-    **{f"move `{name}`": (without("MOVES", name), (RESILIENCE,)) for name in tuning.MOVES},
-    "gradient ascent": ({"ASCENT_SHARE": 0}, (ENTROPY,)),
-    "its random mains": ({"MOST_MAINS": 0}, (ENTROPY,)),
-    "weighted-sum steps": ({"WEIGHTED_SUM_TIME": 0}, (RESILIENCE, *LARGE, TOLERANCE)),
-    "linearisation over all stages": ({"PLAN_DESCENT_TIME": 0}, PLANS),
-    "Pareto local search": ({"EXPLORING": 0}, (ENTROPY, RESILIENCE)),
-}
+def tuned(**values: object) -> Any:
+    return patch.multiple(tuning, **values)
 
 
 def _descend(search: LeastCostSearch) -> None:
@@ -66,65 +44,82 @@ def _descend(search: LeastCostSearch) -> None:
     search.local_search.step(search.random)
 
 
-def attempts(variant: str, trial: Trial, seconds: float | None) -> tuple[list[Floats], float]:
-    """Each seed's front, and the mean time. Budgets are steered so that a run takes `seconds`."""
-    objectives, budget, fronts, times = ["cost", trial.objective], trial.evaluations, [], []
-    objectives = list(dict.fromkeys(objectives))
-    changes = VARIANTS[variant][0]
-    anneal = _descend if changes is NO_ANNEALING else LeastCostSearch._anneal
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        patch.dict(vars(tuning), changes),
-        patch.object(LeastCostSearch, "_anneal", anneal),
-    ):
-        for seed in range(SEEDS + 1):  # the first only sets the pace
-            settings = {"evaluations": budget, "seed": seed}
-            if trial.case == "district":
-                keys = district(Path(folder), 2, 40, 2) | {"objectives": objectives}
-                runner = search(wdn_opt.load_problem(keys | {"search": settings}))
-            elif trial.case == "exnet in stages":
-                keys = {"stages": STAGES, "plan": {"discount_rate": 0.04}}
-                runner = search(wdn_opt.load_problem(load("exnet", **settings), settings=keys))
-            else:
-                runner = search(load(trial.case, ",".join(objectives), **settings))
-            fronts.append(runner.ledger.archive.points)
-            times.append(runner.seconds)
-            budget = int(budget * (seconds / runner.seconds if seconds else 1))
-    return fronts[1:], float(np.mean(times[1:]))
+NOTHING = "nothing"
+SWITCHES: dict[str, tuple[Any, tuple[Trial, ...]]] = {
+    NOTHING: (patch.dict({}), (SMALL, TOWN, ENTROPY, RESILIENCE, PLAN, EQUIPMENT)),
+    "iterated local search": (tuned(DESCENT_TIME=0, FIRST_STEPS=0), (SMALL, TOWN)),
+    "the knapsack's local passes": (tuned(LOCAL_PASSES=0), (SMALL, TOWN)),
+    "annealing, for least cost": (patch.object(LeastCostSearch, "_anneal", _descend), (SMALL,)),
+    "annealing, for a front": (tuned(EXPLORING=1e9), (ENTROPY, RESILIENCE)),
+    "gradient ascent": (tuned(ASCENT_SHARE=0), (ENTROPY,)),
+    "its random mains": (tuned(MOST_MAINS=0), (ENTROPY,)),
+    "weighted-sum steps": (tuned(WEIGHTED_SUM_TIME=0), (RESILIENCE,)),
+    "Pareto local search": (tuned(EXPLORING=0), (ENTROPY, RESILIENCE)),
+    "linearisation over all stages": (tuned(PLAN_DESCENT_TIME=0), (PLAN,)),
+    "merging a round's gains": (
+        patch.object(Walker, "_merged", lambda _, rows, *more: rows[:0]),
+        (EQUIPMENT,),
+    ),
+    "linearisation in walks": (tuned(GUIDED_EVERY=10**9, GUIDED_TIME=0, RACING=0), (EQUIPMENT,)),
+    "kicks": (tuned(KICKS=("",), EASING=0), (EQUIPMENT,)),
+    "ending hopeless walks early": (tuned(HOPELESS=np.inf), (EQUIPMENT,)),
+}
 
 
-def change(runs: list[Floats], base: list[Floats]) -> str:
+def problem_of(trial: Trial) -> Problem:
+    objectives = list(dict.fromkeys(["cost", trial.objective]))
+    if trial == EQUIPMENT:
+        return wdn_opt.load_problem(third_party("networks", f"{trial.case}.toml"))
+    if trial != ENTROPY:
+        return load(trial.case, ",".join(objectives))
+    with tempfile.TemporaryDirectory() as folder:
+        return wdn_opt.load_problem(district(Path(folder), 2, 40, 2) | {"objectives": objectives})
+
+
+@kept
+def fronts(switch: str, trial: Trial) -> list[Front]:
+    """Of each seed. The budget is so large that the time ends every search."""
+    problem, found = problem_of(trial), []
+    with SWITCHES[switch][0]:
+        for seed in range(SEEDS + 1):  # the first only loads the compiled code
+            seeded = problem.with_search(seed=seed, evaluations=10**8 if seed else 100)
+            runner = Runner(Evaluator(seeded, "native", threads=1))
+            runner.run(Deadline(trial.seconds))
+            found.append(runner.ledger.archive.points.tolist())
+    return found[1:]
+
+
+def change(runs: list[Front], base: list[Front]) -> str:
     """In percent, with its standard error. Negative is worse."""
-    if not all(map(len, runs)):
+    if not all(runs + base):
         return "some seeds find nothing feasible"
     union = np.vstack(base)[non_dominated(np.vstack(base))]
 
-    def quality(points: Floats) -> float:
+    def quality(front: Front) -> float:
+        points = np.array(front)
         return -points.min() if points.shape[1] == 1 else relative_hypervolume(points, union)
 
-    ours, theirs = (np.array(list(map(quality, fronts))) for fronts in (runs, base))
+    ours, theirs = (np.array(list(map(quality, own))) for own in (runs, base))
     error = np.hypot(ours.std(ddof=1), theirs.std(ddof=1)) / SEEDS**0.5
     gain, error = 100 * np.array([ours.mean() - theirs.mean(), error]) / abs(theirs.mean())
     return f"{gain:+.2f} ± {error:.2f}"
 
 
 if __name__ == "__main__":
+    tasks = [(switch, trial) for switch, (_, trials) in SWITCHES.items() for trial in trials]
     with ProcessPoolExecutor() as pool:
-        base = dict(zip(TRIALS, pool.map(attempts, repeat("nothing"), TRIALS, repeat(None))))
-        futures = {
-            (variant, trial): pool.submit(attempts, variant, trial, base[trial][1])
-            for variant, (_, trials) in list(VARIANTS.items())[1:]
-            for trial in trials
-        }
-        cells = {key: change(run.result()[0], base[key[1]][0]) for key, run in futures.items()}
-    header = (f"{t.case}, {t.objective}, {t.evaluations:,}, {base[t][1]:.1f} s" for t in TRIALS)
+        found = dict(zip(tasks, pool.map(fronts, *zip(*tasks))))
     publish(
         "What each part of the default search contributes",
-        f"The change in mean least cost or hypervolume over {SEEDS} seeds, in percent, with its "
-        "standard error. Negative is worse. Each variant's budget is set so that it takes as long "
-        "as the whole search, on one core. Only the district has its default budget.",
+        f"The change in mean least cost or hypervolume over {SEEDS} seeds, on one core, with its "
+        "standard error. Negative is worse. The times are too short for the seeds to agree, so "
+        "that differences can show.",
         markdown_table(
-            ("Switched off", *header),
-            ([v, *(cells.get((v, t), "") for t in TRIALS)] for v in list(VARIANTS)[1:]),
+            ("Switched off", "Case", "Objective", "Seconds", "Change (%)"),
+            (
+                (switch, *trial, change(runs, found[NOTHING, trial]))
+                for (switch, trial), runs in found.items()
+                if switch != NOTHING
+            ),
         ),
     )

@@ -4,18 +4,15 @@ import ctypes
 import tempfile
 import warnings
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import wntr
 from common import random_designs, seconds
 from pymoo.algorithms.moo.nsga2 import NSGA2
-from pymoo.core.problem import Problem as PymooProblem
 from pymoo.operators.crossover.sbx import SBX
 from pymoo.operators.mutation.pm import PM
 from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
-from scipy.special import xlogy
 
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.network import toolkit as en
@@ -67,32 +64,4 @@ class Baseline:
         head, flow = results.node["head"].iloc[0], results.link["flowrate"].iloc[0]
         return head[list(network.node_ids)].to_numpy(float), flow[list(network.link_ids)].to_numpy(
             float
-        )
-
-
-class SimulatorProblem(PymooProblem):
-    """Cost against entropy, with `EpanetSimulator` behind it."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._baseline, sizes = Baseline(problem), problem.choices.sizes
-        self.feasible: list[tuple[float, float]] = []
-        super().__init__(n_var=len(sizes), n_obj=2, n_ieq_constr=1, xl=0, xu=sizes - 1, vtype=int)
-
-    def _evaluate(self, x: Floats, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        rows = np.array([self._score(design) for design in x.astype(np.uint8)])
-        out["F"], out["G"] = rows[:, :2], rows[:, 2:]
-        self.feasible += map(tuple, rows[rows[:, 2] <= 0, :2])
-
-    def _score(self, design: Designs) -> tuple[float, float, float]:
-        problem = self._baseline.problem
-        network, (head, flow) = problem.network, self._baseline.simulator(design)
-        drawn, upstream = network.net_inflow(flow), np.where(flow > 0, network.start, network.end)
-        leaving = np.bincount(upstream, abs(flow), len(head)) + drawn.clip(0)
-        shares = [x / drawn.clip(0).sum() for x in (leaving, abs(flow), abs(drawn))]
-        nodes, links, external = (xlogy(x, x).sum() for x in shares)
-        deficit = (problem.load_cases[0].min_head - head[: network.junctions]).max()
-        return (
-            problem.choices.cost[np.arange(len(design)), design].sum(),
-            links + external - nodes,
-            deficit,
         )

@@ -1,50 +1,53 @@
-"""Real towns within a time limit. About half an hour for each seed, and an hour for long runs.
+"""Towns with pumps, tanks and repeated days, each within a time limit. EPANET 2.3 judges them."""
 
-Every run is added to results/benchmarks/commissions.csv, and one that is there is not run again.
-Give the number of seeds, and any jobs' names. With 0 seeds, only the long runs are made.
-"""
-
+import re
 import shutil
+import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
-from unittest.mock import patch
 
-import numpy as np
-import pandas as pd
-from common import RESULTS, markdown_table, publish, third_party
+from common import data_folder, kept, markdown_table, publish, third_party
+from judge import ROUNDING, worst_breach
 
 import wdn_opt
 from wdn_opt.problem.model import Problem
-from wdn_opt.runs import execution
 
-RUNS = RESULTS / "benchmarks" / "commissions.csv"
-COLUMNS = ["job", "seconds", "seed", "cost", "unfinished"]
-LONG = 600  # s, for the best that a town's search can find
+CONFIGS = Path(__file__).parent.parent / "configs"
 
 
 class Job(NamedTuple):
     name: str
     source: str
     seconds: int
-    known: float = np.inf
+    known: float
     growth: float = 0.0  # for a network, whose config comes from `init --reinforce`
+    checker: tuple[str, ...] = ()  # a benchmark's own judge, and the network that it needs
 
 
 JOBS = (
-    Job("richmond", "commissions/richmond.toml", 15, 55_925),
+    Job("van-zyl", "schedules/van-zyl.toml", 15, 323.2),
+    Job("Net3-growth", "networks/Net3-growth.toml", 30, 6_081_740),
+    Job("Net3-lasting", "plans/Net3-lasting.toml", 60, 5_463_172),
+    Job("ky3-growth", "networks/ky3-growth.toml", 60, 3_160_587),
+    Job("ky3-lasting", "plans/ky3-lasting.toml", 60, 3_406_768),
     Job("richmond", "commissions/richmond.toml", 60, 55_925),
-    Job("ridge-town", "commissions/ridge-town.toml", 180, 12_289_376),
-    Job("ridge-town-equipment", "commissions/ridge-town-equipment.toml", 180, 12_180_474),
     Job("ky3", "networks/ky3.inp", 60, 479_587, growth=1.25),
-    Job("ky5", "networks/towns/ky5.inp", 60, growth=1.8),
-    Job("ky7", "networks/ky7.inp", 60, growth=1.25),
-    Job("ky8", "networks/towns/ky8.inp", 60, growth=1.25),
-    Job("l-town", "networks/public/L-TOWN.inp", 60, growth=3.0),
+    Job("ky5", "networks/towns/ky5.inp", 60, 542_012, growth=1.8),
+    Job("ky7", "networks/ky7.inp", 60, 420_724, growth=1.25),
+    Job("ky8", "networks/towns/ky8.inp", 60, 270_000, growth=1.25),
+    Job("l-town", "networks/public/L-TOWN.inp", 60, 67_705, growth=3.0),
     Job("d-town", "networks/public/d-town.inp", 60, 633_182, growth=1.25),
-    Job("anytown", "", 180, 10_146_980),
-    Job("battle", "d-town/prepared.inp", 600, 344_751),
+    Job("anytown", "", 180, 10_146_980, checker=("anytown/check.py", "anytown/anytown-exeter.inp")),
+    Job(
+        "the Battle of D-Town",
+        "d-town/prepared.inp",
+        600,
+        344_751,
+        checker=("d-town/check.py", "d-town/d-town.inp"),
+    ),
 )
 
 
@@ -56,65 +59,65 @@ def problem_of(job: Job, folder: Path) -> Problem:
         return wdn_opt.load_problem(source)
     network = Path(shutil.copy(source, folder))
     if not job.growth:
-        return wdn_opt.load_problem(
-            shutil.copy(RESULTS.parent / "configs/towns/d-town.toml", folder)
-        )
-    problem = wdn_opt.load_problem(wdn_opt.init(network, reinforce=True, overwrite=True))
+        return wdn_opt.load_problem(shutil.copy(CONFIGS / "towns" / "d-town.toml", folder))
+    problem = wdn_opt.load_problem(wdn_opt.init(network, reinforce=True))
     cases = [case | {"growth": job.growth} for case in problem.saved_config()["load_cases"]]
     return wdn_opt.load_problem(problem, settings={"load_cases": cases})
 
 
-def saved_runs() -> pd.DataFrame:
-    return pd.read_csv(RUNS) if RUNS.exists() else pd.DataFrame(columns=COLUMNS)
+def by_limits(run: wdn_opt.Run, path: Path) -> str:
+    run.export("cheapest", path, load_case=run.problem.load_cases[0].name)
+    config = run.problem.saved_config()
+    config["limits"].setdefault("min_pressure", 0)
+    breach, place = worst_breach(config, path)
+    return "holds" if breach <= ROUNDING else f"fails: {place}, by {breach:.2f} m"
 
 
-def measure(job: Job, seeds: int, folder: Path) -> None:
-    wanted = [(job.seconds, seed) for seed in range(1, seeds + 1)]
-    wanted = wanted or ([(LONG, 0)] if job.growth else [])
-    done = {*saved_runs().query("job == @job.name")[["seconds", "seed"]].itertuples(False, None)}
-    if not (wanted := [run for run in wanted if run not in done]):
-        return
-    problem = problem_of(job, folder)
-    for seconds, seed in wanted:
-        with patch.object(
-            execution, "with_verdicts", lambda run, **_: run
-        ):  # no cost depends on them
-            run = wdn_opt.run(problem, seed=seed, time_limit=seconds, report=False)
-        cost = round(run.front.cost[0]) if run.is_feasible else np.inf
-        row = pd.DataFrame(
-            [[job.name, seconds, seed, cost, "unfinished" in run.info]], None, COLUMNS
-        )
-        row.to_csv(RUNS, mode="a", header=not RUNS.exists(), index=False)
-        print(*row.iloc[0], file=sys.stderr, flush=True)
+def by_checker(job: Job, run: wdn_opt.Run, path: Path) -> str:
+    files = [data_folder() / name for name in job.checker]
+    if not all(file.exists() for file in files):
+        return "no checker"
+    run.export("cheapest", path)
+    command = [sys.executable, *files, path]
+    if any(case.power_cut for case in run.problem.config.load_cases):
+        command += [",".join(run.equipment.query("action == 'standby'").id) or "-", "-"]
+    found = subprocess.run(command, capture_output=True, text=True, check=False)
+    print(found.stdout, found.stderr, file=sys.stderr)
+    total = re.search(r"total (\d+)", found.stdout)
+    return "fails" if found.returncode else f"holds, at {int(total[1]):,}" if total else "holds"
 
 
-def summary(job: Job, runs: pd.DataFrame) -> list[object]:
-    runs = runs[runs.job == job.name]
-    timed = runs[(runs.seconds == job.seconds) & (runs.seed > 0)]
-    best = min(runs.cost.min(), job.known) if job.growth else job.known
+def verdict_of(run: wdn_opt.Run) -> str:
+    kinds = dict.fromkeys(each.kind for each in run.assessment(1).verdict.reservations)
+    unfinished = ["The search was unfinished"] * ("unfinished" in run.info)
+    return "; ".join([*unfinished, *kinds]) or "Clean"
+
+
+@kept
+def row(job: Job) -> list[object]:
+    form = ",.0f" if job.known > 1000 else ".1f"
     name = f"{job.name}, growth {job.growth:g}" if job.growth else job.name
-    if timed.empty:
-        return [name, job.seconds, "", "not run", "", ""]
-    source = (
-        "" if not job.growth else " (ten minutes)" if (runs.seed == 0).any() else " (no long run)"
-    )
-    costs = "; ".join(f"{x:,.0f}" if x < np.inf else "none holds" for x in timed.cost)
-    gap = f"{timed.cost.max() / best - 1:+.1%}" if timed.cost.max() < np.inf else ""
-    return [name, job.seconds, f"{best:,.0f}{source}", costs, gap, int(timed.unfinished.sum())]
+    with tempfile.TemporaryDirectory() as scratch:
+        problem, began = problem_of(job, Path(scratch)), time.perf_counter()
+        run = wdn_opt.run(problem, time_limit=job.seconds, report=False)
+        known = [name, job.seconds, round(time.perf_counter() - began), format(job.known, form)]
+        if not run.is_feasible:
+            return [*known, "none holds", "", verdict_of(run), ""]
+        path, cost = Path(scratch, "design.inp"), run.front.cost[0]
+        opinion = by_checker(job, run, path) if job.checker else by_limits(run, path)
+    return [*known, format(cost, form), f"{cost / job.known - 1:+.1%}", verdict_of(run), opinion]
 
 
 if __name__ == "__main__":
-    seeds, names = int(sys.argv[1]) if sys.argv[1:] else 3, sys.argv[2:]
-    with tempfile.TemporaryDirectory() as scratch:
-        for job in JOBS:
-            if job.name in names or not names:
-                measure(job, seeds, Path(scratch))
-    header = "Job", "Time limit (s)", "Best known", "Cost of each seed", "Worst seed", "Unfinished"
+    wdn_opt.run("anytown", evaluations=300, report=False)  # so that compiling is not timed
+    header = "Job", "Time limit (s)", "Whole run (s)", "Known", "Cost", "Against known"
     publish(
-        "Real towns within a time limit",
-        "Every design is confirmed by EPANET. A town with a growth has the config of `init "
-        "--reinforce`, and its best known cost is the least of all our runs, among them trials on "
-        "the native engine alone. For the Battle, it is that of the best entry. The last column "
-        "counts the runs that said they were unfinished.",
-        markdown_table(header, [summary(job, saved_runs()) for job in JOBS]),
+        "Towns with equipment, within a time limit",
+        "One seed. A town with a growth has the config of `init --reinforce`. A lasting problem is "
+        "its growth problem with `repeat = true`. The known costs are the least of other searches, "
+        "most of them our own. For the Battle, it is that of the best entry.",
+        "EPANET 2.3 runs the export of the first load case. If that repeats, it runs 28 days, and "
+        "again from lower and higher tanks. Anytown and the Battle have checkers of all their "
+        "rules.",
+        markdown_table((*header, "Verdict", "In EPANET 2.3"), map(row, JOBS)),
     )

@@ -1,7 +1,11 @@
 """What the benchmark scripts share."""
 
+import functools
+import inspect
+import json
 import os
 import platform
+import shutil
 import subprocess
 import sys
 import time
@@ -16,13 +20,16 @@ import wdn_opt
 from wdn_opt.arrays import Designs, Floats
 from wdn_opt.evaluation.evaluator import Evaluator
 from wdn_opt.evaluation.workers import core_count
+from wdn_opt.files.writing import write_json
 from wdn_opt.metrics.fronts import hypervolume, relative_hypervolume
 from wdn_opt.problem.model import Problem
-from wdn_opt.runs.record import made_by
+from wdn_opt.runs.record import digest, made_by, versions
 from wdn_opt.search.runner import Runner
 
 RESULTS = Path(__file__).parent.parent / "results"
 _MADE_BY = made_by()  # before a long run, during which the checkout may change
+CODE = f"code {versions()['code']}"  # as every page names it
+_KEPT = RESULTS / "benchmarks" / "tasks" / Path(sys.argv[0]).stem
 EXETER = {"fossolo": "FOS", "modena": "MOD", "balerma": "BIN"}
 TOWNS = {  # with the least cost known beforehand
     "exnet": 15_843_210,
@@ -42,10 +49,30 @@ ENTROPY_REFERENCES = {
 }
 
 
-def third_party(*parts: str) -> Path:
+def data_folder() -> Path:
     if "WDN_OPT_DATA" not in os.environ:
-        sys.exit("Skipped: WDN_OPT_DATA does not name the folder of third-party networks.")
-    return Path(os.environ["WDN_OPT_DATA"], *parts)
+        sys.exit("Name the folder of third-party networks in WDN_OPT_DATA: see docs/benchmarks.md.")
+    return Path(os.environ["WDN_OPT_DATA"])
+
+
+def third_party(*parts: str) -> Path:
+    if not (path := data_folder().joinpath(*parts)).exists():
+        sys.exit(f"{path} is missing. docs/benchmarks.md says where it comes from.")
+    return path
+
+
+def kept(work: Callable[..., Any]) -> Callable[..., Any]:
+    """Save each result until the page is published, so that a stopped script goes on from there."""
+
+    @functools.wraps(work)
+    def resumable(*arguments: object) -> Any:
+        path = _KEPT / f"{digest(repr((CODE, inspect.getsource(work), arguments)).encode())}.json"
+        if not path.exists():
+            _KEPT.mkdir(parents=True, exist_ok=True)
+            write_json(path, {"result": work(*arguments)})
+        return json.loads(path.read_text("utf-8"))["result"]
+
+    return resumable
 
 
 def load(case: str, objectives: str | None = None, **search: Any) -> Problem:
@@ -119,9 +146,10 @@ def publish(title: str, *parts: str) -> None:
     cpu = Path("/proc/cpuinfo")
     names = [x for x in cpu.read_text().splitlines() if "model name" in x] if cpu.exists() else []
     machine = names[0].partition(": ")[2] if names else platform.processor()
-    command = " ".join(["python", f"benchmarks/{script.name}", *sys.argv[1:]])
+    command = f"python benchmarks/{script.name}"
     origin = f"From `{command}` on {core_count()} cores of an {machine}, with {_MADE_BY}."
     text = "\n\n".join([f"# {title}", origin, *parts]) + "\n"
     print(text)
     (RESULTS / "benchmarks").mkdir(parents=True, exist_ok=True)
     (RESULTS / "benchmarks" / f"{script.stem}.md").write_text(text, encoding="utf-8")
+    shutil.rmtree(_KEPT, ignore_errors=True)

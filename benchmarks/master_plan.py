@@ -1,9 +1,5 @@
-"""The ridge town's whole commission, with each stage's exports judged by EPANET 2.3. Ten minutes.
+"""The ridge town's whole commission, with each stage's exports judged by EPANET 2.3."""
 
-A folder, if given, keeps the run.
-"""
-
-import sys
 import tempfile
 import time
 import warnings
@@ -83,11 +79,8 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")  # EPANET's, of negative pressures in the backlog
     wdn_opt.run("anytown", evaluations=300)  # so that compiling is not timed
     with tempfile.TemporaryDirectory() as scratch:
-        out, began = Path((sys.argv[1:] or [scratch])[0]) / "run", time.monotonic()
-        sys.argv[1:] = []
-        run = wdn_opt.run(
-            third_party("commissions", "ridge-town-full.toml"), out=out, overwrite=True
-        )
+        config, began = third_party("commissions", "ridge-town-full.toml"), time.monotonic()
+        run = wdn_opt.run(config, out=Path(scratch, "run"))
         seconds = time.monotonic() - began
         rows = [stage_row(run, stage, Path(scratch)) for stage in run.stages.itertuples()]
     header = ["Year", "Capital", "Budget", "Drawn projects", "Backlog", "The same by EPANET 2.3"]

@@ -1,6 +1,5 @@
-"""Lower bounds, each after a short search. A number gives the larger networks less than 300 s."""
+"""Lower bounds, each after a short search."""
 
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -13,6 +12,7 @@ from wdn_opt.problem.model import Problem
 
 CASES = "two-loop", "new-york", "hanoi", "bengali-camp", "two-reservoir"
 LARGER = "ferrara-standin", "modena", "balerma"
+SECONDS = 45
 
 
 def tree(folder: Path, pipes: int) -> Problem:
@@ -36,25 +36,21 @@ def tree(folder: Path, pipes: int) -> Problem:
     )
 
 
-def row(name: str, problem: Problem, seconds: float) -> list[str]:
-    began, proof = time.perf_counter(), wdn_opt.prove(problem, time_limit=seconds)
+def row(name: str, problem: Problem) -> list[str]:
+    began, proof = time.perf_counter(), wdn_opt.prove(problem, time_limit=SECONDS)
     share = "proven optimal" if proof.is_optimal else f"{np.floor(1e4 * (1 - proof.gap)) / 1e4:.2%}"
     figures = (f"{x:,.0f}" for x in (proof.cost, np.floor(proof.lower_bound), proof.nodes))
-    found = [name, *figures, share, f"{time.perf_counter() - began:.1f}"]
-    print(found, file=sys.stderr, flush=True)
-    return found
+    return [name, *figures, share, f"{time.perf_counter() - began:.1f}"]
 
 
 if __name__ == "__main__":
-    seconds = float(sys.argv[1]) if sys.argv[1:] else 300
     wdn_opt.prove("two-loop")  # so that no time goes on compiling
     with tempfile.TemporaryDirectory() as scratch:
-        rows = [row("A generated tree of 500 pipes", tree(Path(scratch), 500), 10)]
-    rows += [row(name, load(name), 300) for name in CASES]
-    rows += [row(name, load(name), seconds) for name in LARGER]
+        rows = [row("A generated tree of 500 pipes", tree(Path(scratch), 500))]
+    rows += [row(name, load(name)) for name in CASES + LARGER]
     header = "Network", "Cost", "Lower bound", "Boxes", "Bound as a share of the cost", "Seconds"
     publish(
         "Lower bounds on cost",
-        "The seconds include the search for a first design.",
+        f"Each has at most {SECONDS} s, which include the search for a first design.",
         markdown_table(header, rows),
     )

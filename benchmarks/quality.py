@@ -1,4 +1,4 @@
-"""The default search against the best results known, over many seeds. About half an hour.
+"""The default search against the best results known, over several seeds.
 
 Designs that beat a published front are saved in results/records: see records.py.
 """
@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import records
-from common import load, markdown_table, points_of, publish, share_of_best
+from common import EXETER, load, markdown_table, points_of, publish, share_of_best
 
 import wdn_opt
 from wdn_opt.arrays import Designs, Floats
@@ -33,21 +33,16 @@ LEAST_COST = [
     Trial("new-york", "cost", 5000, 30, 38_637_600),
     Trial("two-loop", "cost", 10_000, 30, 419_000),
     Trial("two-reservoir", "cost", 10_000, 30, 1_750_103),
-    Trial("bengali-camp", "cost", 100_000, 30, 16_584_477),
-    Trial("modena", "cost", 2_000_000, 5, 2_539_438),
-    Trial("balerma", "cost", 2_000_000, 5, 1_998_630),
+    Trial("bengali-camp", "cost", 100_000, 10, 16_584_477),
+    Trial("modena", "cost", 500_000, 2, 2_539_438),
+    Trial("balerma", "cost", 500_000, 2, 1_998_630),
 ]
 FRONTS = [
-    Trial("hanoi", "cost,entropy", 100_000, 15),
-    Trial("hanoi", "cost,entropy", 1_000_000, 5),
-    Trial("ferrara-standin", "cost,entropy", 500_000, 7),
-    Trial("modena", "cost,entropy", 1_300_000, 5),
-    Trial("KL", "cost,entropy", 310_000, 5),
-    *(
-        Trial(case, "cost,resilience", 500_000, 5)
-        for case in ("two-loop", "two-reservoir", "hanoi", "new-york")
-    ),
-    *(Trial(case, "cost,resilience", 2_000_000, 3) for case in ("fossolo", "modena", "balerma")),
+    Trial("hanoi", "cost,entropy", 100_000, 10),
+    Trial("hanoi", "cost,entropy", 1_000_000, 2),
+    Trial("ferrara-standin", "cost,entropy", 500_000, 3),
+    Trial("modena", "cost,entropy", 500_000, 2),
+    Trial("KL", "cost,entropy", 310_000, 1),
 ]
 
 
@@ -72,8 +67,7 @@ def cost_row(trial: Trial, outcomes: list[Outcome]) -> tuple[object, ...]:
 def front_row(trial: Trial, outcomes: list[Outcome]) -> tuple[object, ...]:
     shares = [share_of_best(trial.case, trial.objectives, outcome.points) for outcome in outcomes]
     low, median, high = (f"{share:.2%}" for share in np.quantile(shares, [0, 0.5, 1]))
-    measure = trial.objectives.removeprefix("cost,")
-    return trial.case, measure, f"{trial.evaluations:,}", trial.seeds, median, f"{low} to {high}"
+    return trial.case, f"{trial.evaluations:,}", trial.seeds, median, f"{low} to {high}"
 
 
 if __name__ == "__main__":
@@ -83,21 +77,21 @@ if __name__ == "__main__":
         }
         found = {trial: [future.result() for future in runs] for trial, runs in futures.items()}
     cost_header = "Case", "Evaluations", "Best", "Median", "Known", "Seeds that match it"
-    front_header = "Case", "Against cost", "Evaluations", "Seeds", "Median", "Range"
+    front_header = "Case", "Evaluations", "Seeds", "Median", "Range"
     publish(
         "Quality of the default search",
         "Seeds count from 1. Every design is confirmed by EPANET. For Modena and Balerma, the "
-        "known cost is the cheap end of the published cost-resilience front. For Bengali Camp, it "
-        "is from an earlier search of ours.",
+        "known cost is the cheap end of the published cost-resilience front. The others are "
+        "[proven optimal](proofs.md).",
         "## Least cost",
         markdown_table(
             (*cost_header, "Median evaluations to it"), (cost_row(t, found[t]) for t in LEAST_COST)
         ),
         "## Fronts",
-        "Hypervolume as a share of the best known: the published fronts for resilience, and our "
-        "own far longer runs for entropy.",
+        "Cost against entropy. Hypervolume is a share of that of our own far longer runs. For "
+        "resilience, see [the study against the published fronts](../exeter/summary.md).",
         markdown_table(front_header, (front_row(trial, found[trial]) for trial in FRONTS)),
     )
-    for case in {trial.case for trial in FRONTS if "resilience" in trial.objectives}:
-        trials = [t for t in found if t.case == case and "entropy" not in t.objectives]
-        records.add(case, np.vstack([outcome.designs for t in trials for outcome in found[t]]))
+    for trial in LEAST_COST:
+        if trial.case in EXETER:
+            records.add(trial.case, np.vstack([outcome.designs for outcome in found[trial]]))

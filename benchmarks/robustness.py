@@ -1,4 +1,4 @@
-"""New York under uncertain demands. About two minutes."""
+"""New York under uncertain demands."""
 
 import tempfile
 import time

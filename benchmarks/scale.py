@@ -64,12 +64,10 @@ def measure(pipes: int, folder: Path) -> dict[str, float]:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as name:
         small, large, huge = (measure(pipes, Path(name)) for pipes in (*SIZES, HUGE))
-        config = wdn_opt.init(third_party("inp-files", "KL.inp"), Path(name, "KL.toml"))
-        peak = peak_megabytes(f"wdn_opt.run({str(config)!r}, out={str(Path(name, 'run'))!r})")
         keys = {"catalogues": {"c": {"diameter": [8, 12], "cost": [1, 2]}}}
         keys["decisions"] = [{"pipes": "all", "action": ["replace", "duplicate"]}]
         source, folder = str(third_party("networks", "large", "ky17.inp")), str(Path(name, "ky17"))
-        large_peak = peak_megabytes(
+        peak = peak_megabytes(
             f"wdn_opt.run({source!r}, settings={keys}, out={folder!r}, time_limit=15)"
         )
     growth = {key: large[key] / small[key] for key in small}
@@ -88,6 +86,5 @@ if __name__ == "__main__":
             ("Pipes", *(f"{size:,}" for size in (*SIZES, HUGE)), "Growth from 1,000 to 10,000"),
             rows,
         ),
-        f"A default run on KL.inp peaks at {peak:.0f} MB, "
-        f"and one on ky17.inp at {large_peak:.0f} MB.",
+        f"A run on ky17, with 6,575 pipes, peaks at {peak:.0f} MB.",
     )

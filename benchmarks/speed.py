@@ -1,4 +1,4 @@
-"""Engines and searches against what they replace. Run it with nothing else running."""
+"""Engines and searches against what they replace."""
 
 from collections.abc import Iterator
 
@@ -8,12 +8,11 @@ from common import (
     each,
     load,
     markdown_table,
-    peak_megabytes,
     publish,
     random_designs,
     search,
     seconds,
-    share_of_best,
+    third_party,
 )
 from pymoo.optimize import minimize
 
@@ -59,31 +58,26 @@ def searches() -> Iterator[Ratio]:
         yield name, solve_alone(load(case)), runner.seconds / runner.ledger.evaluations
 
 
-def reference_methods() -> Iterator[tuple[str, str]]:
-    runs = (
-        search(load("hanoi", algorithm="nsga2", evaluations=100_000, seed=s)) for s in range(1, 12)
-    )
-    shares = [share_of_best("hanoi", "cost,entropy", run.ledger.archive.points) for run in runs]
-    name = "`nsga2`, hanoi, 100,000 evaluations: median of 11 seeds"
-    yield name, f"{np.median(shares):.1%} of the best-known hypervolume"
-    for case, budget in (("new-york", 36_000), ("hanoi", 31_500)):
-        problems = (
-            load(case, "cost", algorithm="cross-entropy", evaluations=budget, seed=s)
-            for s in range(1, 11)
-        )
-        best = min(wdn_opt.run(problem).front.cost[0] for problem in problems)
-        yield f"`cross-entropy`, {case}, {budget:,} evaluations: best of 10 seeds", f"{best:,.0f}"
-    for algorithm in ("auto", "nsga2"):
-        peak = peak_megabytes(
-            f"wdn_opt.run('hanoi', algorithm='{algorithm}', evaluations=5_000_000)"
-        )
-        yield f"`{algorithm}`, hanoi, 5 million evaluations: peak memory", f"{peak:.0f} MB"
+def periods() -> Iterator[Ratio]:
+    """On designs that each renew another pipe."""
+    for path in (third_party("networks", "ky7.inp"), third_party("d-town", "d-town.inp")):
+        problem = wdn_opt.load_problem(path)
+        pipes = np.array(problem.network.link_ids)[problem.network.is_pipe][-16:].tolist()
+        sizes = {"diameter": [0.3 / problem.unit["diameter"]], "cost": [1]}
+        keys = {"catalogues": {"c": sizes}, "decisions": [{"pipes": pipes, "action": "replace"}]}
+        problem = wdn_opt.load_problem(path, settings=keys | {"load_cases": [{"extended": True}]})
+        designs, times = np.eye(len(pipes), dtype=np.uint8), []
+        for engine in ("epanet", "native"):
+            evaluator = Evaluator(problem, engine, threads=1)
+            evaluator(0 * designs[:1])
+            times.append(each(evaluator, designs, 1))  # EPANET would recall a repeat
+        yield f"`native` against `epanet`, through the period of {path.stem}", *times
 
 
 if __name__ == "__main__":
     ratios = [
         (name, f"{theirs * 1e6:,.2f}", f"{ours * 1e6:,.2f}", f"{theirs / ours:.3g}")
-        for name, theirs, ours in (*engines(), *searches())
+        for name, theirs, ours in (*engines(), *periods(), *searches())
     ]
     publish(
         "Speed",
@@ -91,5 +85,4 @@ if __name__ == "__main__":
         "designs and compute entropy and resilience. EPANET's solve alone is `initH` and `runH` "
         "at accuracy 0.001, with nothing else timed.",
         markdown_table(("Comparison", "Theirs", "Ours", "Ratio"), ratios),
-        markdown_table(("Measure", "Measured"), reference_methods()),
     )

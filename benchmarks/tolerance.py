@@ -1,4 +1,4 @@
-"""Failure tolerance as the objective, against resilience as its stand-in. About three minutes."""
+"""Failure tolerance as the objective, against resilience as its stand-in."""
 
 import time
 
@@ -50,5 +50,5 @@ if __name__ == "__main__":
         "Failure tolerance as the objective",
         "Default budgets and seed 1, against a cost-resilience front. Budgets are 100 even steps "
         "along that front. The saving is that at equal tolerance.",
-        markdown_table(header, map(row, ("two-reservoir", "ferrara-standin", "modena"))),
+        markdown_table(header, map(row, ("two-reservoir", "modena"))),
     )

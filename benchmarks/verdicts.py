@@ -1,14 +1,12 @@
 """`init`, with and without `--reinforce`, then `run` and `export`, on every third-party network.
 
 EPANET 2.3 judges each clean verdict. It reads only the config's text and the exported file, which
-it runs on for four weeks. Rows are added to results/benchmarks/verdicts.csv, and one that is there
-is not run again. Name networks to try only those.
+it runs on for four weeks.
 """
 
 import ctypes
 import re
 import shutil
-import sys
 import tempfile
 import time
 import tomllib
@@ -20,7 +18,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from common import RESULTS, markdown_table, publish, third_party
+from common import RESULTS, data_folder, kept, markdown_table, publish
 from epanet import toolkit as en
 
 import wdn_opt
@@ -37,7 +35,7 @@ FOOT, PSI, DAY = 0.3048, 0.3048 / 0.4333, 86400
 
 def networks() -> Iterator[Path]:
     """Smallest first, and each once."""
-    paths = sorted(third_party().rglob("*.[iI][nN][pP]"), key=lambda path: path.stat().st_size)
+    paths = sorted(data_folder().rglob("*.[iI][nN][pP]"), key=lambda path: path.stat().st_size)
     yield from {digest(path.read_bytes()): path for path in paths}.values()
 
 
@@ -137,9 +135,10 @@ def judged(folder: Path, reinforce: bool) -> str:
     return f"{(worst := max(found, key=found.get))}, by {found[worst]:.2f}" if found else "holds"
 
 
+@kept
 def outcome(task: tuple[Path, bool]) -> list[object]:
     (network, reinforce), start = task, time.perf_counter()
-    name = network.relative_to(third_party()).as_posix()
+    name = network.relative_to(data_folder()).as_posix()
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         try:
@@ -150,16 +149,7 @@ def outcome(task: tuple[Path, bool]) -> list[object]:
             how = {"time_limit": TIME_LIMIT, "evaluations": EVALUATIONS, "threads": 1}
             run = wdn_opt.run(config, objectives=["cost"], **how)
         except wdn_opt.InputError:
-            return [
-                name,
-                reinforce,
-                "refused",
-                "",
-                np.nan,
-                "",
-                np.nan,
-                round(time.perf_counter() - start),
-            ]
+            return [name, reinforce, "refused", "", None, "", None, None]
         found, opinion = run.assessment(1), ""
         why = "; ".join(dict.fromkeys(each.kind for each in found.verdict.reservations))
         verdict = (
@@ -192,25 +182,11 @@ def outcome(task: tuple[Path, bool]) -> list[object]:
     ]
 
 
-def saved_rows() -> pd.DataFrame:
-    return (
-        pd.read_csv(ROWS).fillna({"why": "", "epanet": ""})
-        if ROWS.exists()
-        else pd.DataFrame(columns=COLUMNS)
-    )
-
-
 if __name__ == "__main__":
-    done = {(third_party(name), flag) for name, flag in saved_rows()[COLUMNS[:2]].to_numpy()}
-    chosen = [path for path in networks() if path.stem in sys.argv[1:] or not sys.argv[1:]]
-    tasks = [(path, flag) for path in chosen for flag in (False, True) if (path, flag) not in done]
+    tasks = [(path, flag) for path in networks() for flag in (False, True)]
     with ProcessPoolExecutor(core_count()) as pool:
-        for row in pool.map(outcome, tasks):
-            pd.DataFrame([row], None, COLUMNS).to_csv(
-                ROWS, mode="a", header=not ROWS.exists(), index=False
-            )
-
-    rows = saved_rows()
+        rows = pd.DataFrame(pool.map(outcome, tasks), columns=COLUMNS).convert_dtypes()
+    rows.to_csv(ROWS, index=False)
     clean, counts = rows[rows.verdict == "clean"], pd.crosstab(rows.verdict, rows.reinforce)
     contradicted = clean[clean.epanet != "holds"]
     reasons = rows[rows.verdict == "reservations"].why.str.split("; ").explode().value_counts()

@@ -1,7 +1,6 @@
-"""What a user waits for. Run it with nothing else running. It takes about ten minutes."""
+"""What a user waits for."""
 
 import os
-import re
 import subprocess
 import sys
 import tempfile
@@ -27,34 +26,21 @@ def whole_runs() -> tuple[float, float]:
         return seconds(run, 1), seconds(run)
 
 
-def command(folder: str, *words: object) -> tuple[float, str]:
-    """Its seconds, and what it says that it left out."""
+def command(folder: str, *words: object) -> str:
     line, start = [sys.executable, "-m", "wdn_opt", *map(str, words)], time.perf_counter()
-    done = subprocess.run(line, cwd=folder, capture_output=True, text=True)
-    assert done.returncode in (0, 1), done.stderr
-    left_out = re.search("Left out for lack of time: ([^.]*)", done.stdout)
-    return time.perf_counter() - start, f", without {left_out[1]}" if left_out else ""
+    subprocess.run(line, cwd=folder, capture_output=True, check=True)
+    return f"{time.perf_counter() - start:.1f} s"
 
 
 def on_towns(folder: str) -> Iterator[tuple[str, str]]:
-    def row(name: str, *words: object) -> tuple[str, str]:
-        return name, "{:.1f} s{}".format(*command(folder, *words))
-
-    jobs = third_party("commissions")
-    for network in (jobs / "richmond.inp", third_party("networks", "valved", "ky22_v.inp")):
-        name = f"`init --reinforce` of {network.stem}"
-        yield row(name, "init", "--reinforce", network, "-o", f"{network.stem}.toml")
-    known = jobs / "known" / "richmond" / "designs.csv"
-    yield row(
-        "`check` of Richmond's known design", "check", jobs / "richmond.toml", "--designs", known
-    )
-    for network in (third_party("networks", f"{name}.inp") for name in ("ky3", "ky7")):
-        command(folder, "init", "--reinforce", network, "-o", config := f"{network.stem}.toml")
-        yield row(f"`run --time-limit 45` of {network.stem}", "run", config, "--time-limit", 45)
-    words = "run", jobs / "ridge-town.toml", "--time-limit", 45, "--out", "ridge"
-    yield row("`run --time-limit 45` of the ridge town", *words)
+    for network in (third_party("commissions", "richmond.inp"), third_party("networks", "ky4.inp")):
+        words = "init", "--reinforce", network, "-o", f"{network.stem}.toml"
+        yield f"`init --reinforce` of {network.stem}", command(folder, *words)
+    words = "run", third_party("networks", "ky4-fire.toml"), "--time-limit", 30, "--out", "ky4"
+    yield "`run --time-limit 30` of ky4 with its hydrants", command(folder, *words)
     for kind in ("inp", "xlsx", "pdf"):
-        yield row(f"`export` of that plan, as .{kind}", "export", "ridge", "-o", f"plan.{kind}")
+        words = "export", "ky4", "-o", f"design.{kind}"
+        yield f"`export` of that design, as .{kind}", command(folder, *words)
 
 
 def nsga2(objective: str | wdn_opt.Objective) -> float:

@@ -98,7 +98,9 @@ def paper(name):
 def third_party(*parts):
     if "WDN_OPT_DATA" not in os.environ:
         pytest.skip("WDN_OPT_DATA does not name the folder of third-party networks")
-    return Path(os.environ["WDN_OPT_DATA"], *parts)
+    if not (path := Path(os.environ["WDN_OPT_DATA"], *parts)).exists():
+        pytest.skip(f"{path} is missing: see docs/benchmarks.md")
+    return path
 
 
 def epanet_2_3():
