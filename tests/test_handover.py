@@ -281,7 +281,7 @@ def test_the_basis_and_each_project_with_the_limit_that_it_serves(fork, tmp_path
     basis = " ".join(sheets["Design basis"].basis)
     for words in (
         *("For 6 hours", "times 1.2", "fire of 12 LPS", "At least 10 m", "at most 3 m/s"),
-        *("keep 20%", "not checked at A", "No fire is checked at B", "It finished"),
+        *("keep 20%", "not checked at A", "No fire is checked at B", "It ended by itself"),
     ):
         assert words in basis
     projects = sheets["Projects"]

@@ -94,3 +94,15 @@ def test_numba_switched_off_gets_a_message(monkeypatch):
     assert result.returncode == 2
     # On a slow machine, a line of progress comes first.
     assert result.stderr.removeprefix("Starting...\n").startswith("Error: NUMBA_DISABLE_JIT is set")
+
+
+def test_a_mistyped_label_in_a_file_of_zones_is_named_once(tmp_path):
+    zones = {name: {"file": str(tmp_path / "zones.csv")} for name in ("east", "west")}
+
+    def notes(rows):
+        (tmp_path / "zones.csv").write_text(f"id,zone\nJ1,east\nJ2,West\n{rows}")
+        return [note for note in problem_of(tmp_path, zones=zones).notes if "zones.csv" in note]
+
+    assert notes("") == []
+    (note,) = notes("J2,east.\n")
+    assert "1 of its 3 entries" in note and "'east.'" in note

@@ -115,7 +115,7 @@ def hazards(
             words = hazard.finding.format(
                 value=f"{size} {problem.unit_name(hazard.quantity)}", id=ids[worst]
             )
-            others = f", the worst of {count:,}" if count > 1 else ""
+            others = f" (the worst of {count:,} places)" if count > 1 else ""
             yield Reservation(
                 hazard.heading, f"{name} {words}{others}", hazard.advice, own.case.name
             )

@@ -42,7 +42,7 @@ def hydrants_of(
             found = [name for name in found if name in tagged]
         suctions = {ids[node] for node in pump_suctions(network)} - set(keys.fire_flow_at)
         if names := listing(n for n in found if n in suctions and n not in keys.except_hydrants):
-            notes.append(f"{place}.hydrants: a pump's suction is no hydrant, so left out {names}")
+            notes.append(f"{place}.hydrants: no fire is checked at a pump's suction: {names}")
         found = [name for name in found if name not in suctions]
         if not found:
             raise InputError(

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from itertools import compress
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -22,15 +22,49 @@ _TABLES = "min_pressure_at", "max_pressure_at", "fire_flow_at", "growth_at"
 _ID = {"id": Column(("junction", "node", "name", "junction id", "node id", "junctions", "nodes"))}
 
 
+class _Picker(NamedTuple):
+    """Takes one zone's entries from a file that may hold several zones."""
+
+    zones: list[str]
+    notes: list[str]
+
+    def are_of_zone(self, labels: list[list[str]], zone: str, path: Path) -> list[bool]:
+        """By row or area: those that are labelled with its name, or else all."""
+        if not any(is_named := [_names_one(own, [zone]) for own in labels]):
+            if len(set(map(tuple, labels))) > 1:
+                self._note(
+                    f"{path}: nothing in it is labelled '{zone}', so all {len(labels):,} entries "
+                    "make that zone",
+                    "To take some only, name the zone as they are labelled",
+                )
+            return [True] * len(labels)
+        # A mistyped label would otherwise take a junction's growth away unseen.
+        if spare := [", ".join(own) for own in labels if not _names_one(own, self.zones)]:
+            self._note(
+                f"{path}: {len(spare):,} of its {len(labels):,} entries are labelled with the name "
+                f"of no zone, and are left out: {listing(map(repr, dict.fromkeys(spare)))}",
+                "If that is a slip, correct their labels",
+            )
+        return is_named
+
+    def _note(self, statement: str, advice: str) -> None:
+        if (note := Finding(statement, advice)) not in self.notes:
+            self.notes.append(note)
+
+
+def _names_one(labels: list[str], zones: list[str]) -> bool:
+    return any(label.strip().casefold() == zone.casefold() for label in labels for zone in zones)
+
+
 def read_zones(config: Config, network: Network, notes: list[str]) -> dict[str, list[str]]:
     """Each as its junctions' IDs, so that a run folder needs no other file."""
-    zones = {}
+    zones, picker = {}, _Picker(list(config.zones), notes)
     for name, source in config.zones.items():
         with blaming(f"zones.{name}: "):
             if name in network.node_index or name == "all":
                 what = "a word with a meaning of its own" if name == "all" else "the ID of a node"
                 raise InputError(f"that is {what}. Give the zone another name.")
-            zones[name] = list(dict.fromkeys(_junctions(name, source, network, notes)))
+            zones[name] = list(dict.fromkeys(_junctions(name, source, network, picker)))
             if not zones[name]:
                 raise InputError("it has no junction. List some, or remove the zone.")
     return zones
@@ -65,7 +99,7 @@ def _by_junction(values: Mapping[str, float], zones: Mapping[str, list[str]]) ->
 
 
 def _junctions(
-    zone: str, source: list[str] | ZoneSource, network: Network, notes: list[str]
+    zone: str, source: list[str] | ZoneSource, network: Network, picker: _Picker
 ) -> Iterable[str]:
     known = dict.fromkeys(network.node_ids[: network.junctions])
     if isinstance(source, list):
@@ -81,20 +115,20 @@ def _junctions(
         return tagged
     path = Path(str(source.file))
     is_area = path.suffix.lower() in polygons.SUFFIXES
-    return _within(path, zone, network, notes) if is_area else _listed(path, zone, known, notes)
+    return _within(path, zone, network, picker) if is_area else _listed(path, zone, known, picker)
 
 
-def _within(path: Path, zone: str, network: Network, notes: list[str]) -> list[str]:
+def _within(path: Path, zone: str, network: Network, picker: _Picker) -> list[str]:
     from wdn_opt.network.layout import drawn_positions, stated_positions  # slow to import
 
     areas, ids = polygons.read_areas(path), network.node_ids[: network.junctions]
-    is_own = _are_of_zone([area.labels for area in areas], zone, path, notes)
+    is_own = picker.are_of_zone([area.labels for area in areas], zone, path)
     points = stated_positions(network)
     if unplaced := list(compress(ids, np.isnan(points[:, 0]))):
         between = drawn_positions(network)
         points = points if between is None else between
         fate = "is in no zone" if between is None else "is placed among its neighbours"
-        notes.append(
+        picker.notes.append(
             Finding(
                 f"zone {zone}: junction {listing(unplaced)} has no coordinates, so it {fate}",
                 "Add it under [COORDINATES]",
@@ -108,7 +142,7 @@ def _within(path: Path, zone: str, network: Network, notes: list[str]) -> list[s
     return list(compress(ids, is_inside))
 
 
-def _listed(path: Path, zone: str, known: Mapping[str, None], notes: list[str]) -> list[str]:
+def _listed(path: Path, zone: str, known: Mapping[str, None], picker: _Picker) -> list[str]:
     """A plain list needs no header."""
     if path.suffix.lower() in (".csv", ".txt"):
         names = [line.strip() for line in read_text(path).content.splitlines() if line.strip()]
@@ -116,26 +150,10 @@ def _listed(path: Path, zone: str, known: Mapping[str, None], notes: list[str]) 
             return names
     table = read_table(path, _ID)
     labels = [[cells[row] for cells in table.unused.values()] for row in range(len(table.lines))]
-    rows = list(compress(enumerate(table.text("id")), _are_of_zone(labels, zone, path, notes)))
+    rows = list(compress(enumerate(table.text("id")), picker.are_of_zone(labels, zone, path)))
     for row, name in rows:
         if name not in known:
             raise table.error(
                 row, f"the network has no junction '{name}'. {suggestion(name, known)}"
             )
     return [name for _, name in rows]
-
-
-def _are_of_zone(labels: list[list[str]], zone: str, path: Path, notes: list[str]) -> list[bool]:
-    """By row or area of a file that may hold several zones: those with its name, or else all."""
-    is_named = [zone.casefold() in (label.strip().casefold() for label in own) for own in labels]
-    if any(is_named):
-        return is_named
-    if len(set(map(tuple, labels))) > 1:
-        notes.append(
-            Finding(
-                f"{path}: nothing in it is labelled '{zone}', so all {len(labels):,} entries "
-                "make that zone",
-                "To take some only, name the zone as they are labelled",
-            )
-        )
-    return [True] * len(labels)

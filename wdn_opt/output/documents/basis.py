@@ -91,7 +91,9 @@ def _growth(problem: Problem) -> str:
 
     changes = [(change(stage), stage.stage) for stage in problem.in_stages]
     words = ", ".join((size or "none") + stage.when(" from year {}") for size, stage in changes)
-    return f"Demand against the model's: {words}." if any(size for size, _ in changes) else ""
+    return (
+        f"Total demand, against the model's: {words}." if any(size for size, _ in changes) else ""
+    )
 
 
 def _criterion(problem: Problem, keys: LoadCaseKeys, case: LoadCase) -> str:
@@ -366,8 +368,9 @@ def _leakage(problem: Problem) -> str:
             f"{keys.share:.0%} of today's demand, spread by pipe length"
             if keys.share
             else "what leaves by the network's emitters",
-            f"it goes as the pressure to the power {1 / problem.network.emitters.exponent:g}",
-            f"each {units.volume} costs {price}, summed as energy is"
+            f"it is proportional to the pressure to the power "
+            f"{1 / problem.network.emitters.exponent:g}",
+            f"it costs {price} per {units.volume}, over the same years as energy"
             if keys.price
             else "it is not priced",
         ]
@@ -383,7 +386,9 @@ def _uncertainty(keys: Uncertainty) -> str:
 def _search(run: Result) -> str:
     info = run.info
     ending = (
-        "it finished" if info["status"] == "complete" else f"it did not finish ({info['status']})"
+        "it ended by itself"
+        if info["status"] == "complete"
+        else f"it was cut short ({info['status']})"
     )
     return _sentences(
         [

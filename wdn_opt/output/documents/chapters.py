@@ -35,7 +35,8 @@ _MOST_PERIODS = 3
 _ABOUT = {
     "What each project is for": "A project is one purchase, or work on pipes that adjoin. It is "
     "needed for the limit that fails without it.",
-    "Load cases": "Spare pressure is what a junction has above its minimum.",
+    "Load cases": "Spare pressure is what a junction has above its minimum. It is blank where "
+    "some demand gets no water at all.",
     "Stages": "Each stage serves the demands that are expected until the next. It bears the stated "
     "growth before a limit fails. Its energy and leakage cost are present worths, over all its "
     "years.",
@@ -99,7 +100,7 @@ def _backlog(handover: Handover) -> Iterator[tuple[str, str]]:
     if today := handover.run.info.get("backlog_today"):
         left = ", ".join(f"{sum(x.backlog):,}{x.problem.stage.when()}" for x in handover.stages)
         count = sum(today.values())
-        yield "Backlog", f"{count:,} junctions and hydrants fail today. That leaves {left}."
+        yield "Backlog", f"{count:,} junctions and hydrants fail today. The work leaves {left}."
 
 
 def _search(handover: Handover) -> str:
@@ -190,7 +191,9 @@ def _projects(handover: Handover) -> Iterator[Block]:
     yield from _titled(
         handover, "Equipment", handover.equipment.drop(columns="serves", errors="ignore")
     )
-    yield from _titled(handover, "Quantities", handover.quantities, total_in="action")
+    has_drawn_pipes = (handover.pipes.action != "none").sum() > len(handover.schedule)
+    about = "The pipes of a named project count as equipment here." * bool(has_drawn_pipes)
+    yield from _titled(handover, "Quantities", handover.quantities, about, total_in="action")
     schedule = handover.schedule.drop(columns=list(handover.tables.rates), errors="ignore")
     if len(schedule) > _MOST_ROWS:
         schedule = schedule.sort_values("cost", ascending=False, kind="stable")
@@ -260,7 +263,9 @@ def _evidence(handover: Handover) -> Iterator[Block]:
 
 
 def _failing_maps(handover: Handover) -> Iterator[Block]:
-    failing = handover.before.load_cases.query("breaches > 0").sort_values("spare_pressure")
+    failing = handover.before.load_cases.query("breaches > 0").sort_values(
+        ["spare_pressure", "breaches"], ascending=[True, False], na_position="first"
+    )
     if len(failing):
         many = f"These are the worst {_MOST_MAPS} of {len(failing)} load cases that fail."
         yield blocks.section("Where the existing network fails", many * (len(failing) > _MOST_MAPS))
@@ -273,7 +278,7 @@ def _hydrants(handover: Handover) -> Iterator[Block]:
         before, after = map(short_hydrants, (handover.before, handover.after))
         about = (
             f"Of {table.hydrant.nunique():,} hydrants, {before:,} are short of flow before the "
-            f"work, and {after:,} after it. The weakest come first."
+            f"work, and {after:,} after it. The weakest after the work come first."
         )
         if len(handover.run.assessments[0][-1].today):
             about += " Both counts are under the forecast demand."
@@ -289,9 +294,7 @@ def _shortened(
     """Only its first rows. `which` says what they are."""
     about = about or _ABOUT.get(title, "")
     if len(table) > _MOST_ROWS:
-        about += (
-            f" These are the {_MOST_ROWS} {which} of {len(table):,} rows. The workbook has all."
-        )
+        about += f" These are the {which} {_MOST_ROWS} of the workbook's {len(table):,} rows."
     return _titled(handover, title, table[:_MOST_ROWS], about.strip())
 
 

@@ -26,6 +26,7 @@ from wdn_opt.output.style import (
     VERMILION,
     axis_label,
     cost_axis,
+    document_title,
 )
 from wdn_opt.problem.built import BuiltDesign
 from wdn_opt.problem.model import Problem
@@ -99,7 +100,7 @@ def draw_series(axes: Axes, series: Iterable[tuple[ArrayLike, ArrayLike]]) -> li
 def plot_convergence(run: Result) -> Figure:
     """The front's hypervolume, or the least cost, against evaluations."""
     history = run.history
-    with canvas(f"{run.problem.name}: convergence") as (figure, axes):
+    with canvas(f"{document_title(run.problem)}: convergence") as (figure, axes):
         if "hypervolume" in history:
             values, label = history.hypervolume, "Hypervolume (share of the final front's)"
         else:
@@ -113,7 +114,7 @@ def plot_convergence(run: Result) -> Figure:
 def plot_case_entropies(run: Result) -> Figure:
     """Each load case's entropy along the front."""
     names = [case.name for case in run.in_year(None).problem.without_sweeps.load_cases]
-    with canvas(f"{run.problem.name}: entropy by load case") as (figure, axes):
+    with canvas(f"{document_title(run.problem)}: entropy by load case") as (figure, axes):
         cost = run.front.cost / _label_axes(axes, run, "entropy")
         lines = draw_series(axes, ((cost, run.front[f"entropy_{name}"]) for name in names))
         if len(names) <= MOST_NAMED:
@@ -132,7 +133,10 @@ def plot_period(
         timeline.lowest_pressure,
     )
     usual = timeline.minimum.median()
-    with canvas(f"{problem.name}: load case {load_case}", size, "".join(levels)) as (figure, axes):
+    with canvas(f"{document_title(problem)}: load case {load_case}", size, "".join(levels)) as (
+        figure,
+        axes,
+    ):
         axes.step(timeline.hour, lowest, where="post", color=BLUE)
         label = "minimum at that junction"
         axes.step(timeline.hour, timeline.minimum, "--", where="post", color=VERMILION, label=label)
@@ -171,7 +175,7 @@ def plot_endurance(
     problem: Problem, table: pd.DataFrame, size: tuple[float, float] = (8, 4.5)
 ) -> Figure:
     """How long each emergency can last, against the hour at which it starts."""
-    with canvas(f"{problem.name}: how long the limits hold", size) as (figure, axes):
+    with canvas(f"{document_title(problem)}: how long the limits hold", size) as (figure, axes):
         for (name, own), colour in zip(table.groupby("load_case", sort=False), cycle(SERIES)):
             hour, lasts, is_longer = own.start_hour, own.lasts_hours, own.limiting_node == ""
             axes.plot(hour, lasts, ".-", color=colour, linewidth=1, label=f"load case {name}")

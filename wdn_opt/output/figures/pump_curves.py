@@ -3,7 +3,7 @@
 from matplotlib.figure import Figure
 
 from wdn_opt.output.figures.plots import canvas
-from wdn_opt.output.style import GREY, SERIES
+from wdn_opt.output.style import GREY, SERIES, document_title
 from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.duty_points import curve_points, new_pumps
 
@@ -15,12 +15,16 @@ def plot_pumps(found: Assessment, size: tuple[float, float] = (10, 7)) -> Figure
     pumps = list(new_pumps(found.built.network).items())[:_MOST_PUMPS]
     models = found.equipment.query("action in ('replace', 'duplicate')").set_index("id").value
     cases, across = list(duties.load_case.unique()), min(len(pumps), _ACROSS - (len(pumps) == 4))
-    with canvas("", size, problem.name + "".join(models.index + models) + "".join(cases)) as (
+    with canvas(
+        "", size, document_title(problem) + "".join(models.index + models) + "".join(cases)
+    ) as (
         figure,
         whole,
     ):
         whole.remove()
-        figure.suptitle(f"{problem.name}, {found.title}: new pumps and their duty points")
+        figure.suptitle(
+            f"{document_title(problem)}, {found.title}: new pumps and their duty points"
+        )
         for place, (name, pump) in enumerate(pumps, 1):
             axes, own = (
                 figure.add_subplot(-(-len(pumps) // across), across, place),

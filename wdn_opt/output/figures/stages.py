@@ -7,15 +7,17 @@ from matplotlib.figure import Figure
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.design_map import Drawing
 from wdn_opt.output.plans import stage_summary
-from wdn_opt.output.style import cost_axis, money, stage_colour
+from wdn_opt.output.style import cost_axis, document_title, money, stage_colour
 from wdn_opt.results.result import Result
 
 
 def plot_stages(run: Result, number: int, size: tuple[float, float] = (11, 7)) -> Figure:
     run, found = run.whole, run.whole.assessment(number)
     drawing, cost = Drawing(found), money(run.problem, run.front.cost[number - 1])
-    with canvas("", size, drawing.words + run.problem.name) as (figure, axes):
-        figure.suptitle(f"{run.problem.name}, design {number}: a present worth of {cost}")
+    with canvas("", size, drawing.words + document_title(run.problem)) as (figure, axes):
+        figure.suptitle(
+            f"{document_title(run.problem)}, design {number}: a present worth of {cost}"
+        )
         grid = figure.add_gridspec(1, 2, width_ratios=(3, 1))
         axes.set_subplotspec(grid[0])
         drawing.draw(axes, with_junctions=False)

@@ -9,6 +9,7 @@ from wdn_opt.output.bursts import by_link
 from wdn_opt.output.figures.plots import canvas
 from wdn_opt.output.maps.design_map import Drawing
 from wdn_opt.output.maps.geometry import halfway
+from wdn_opt.output.style import document_title
 from wdn_opt.results.assessment import Assessment
 
 _NUMBERED = 10  # of the worst segments
@@ -17,7 +18,7 @@ _NUMBERED = 10  # of the worst segments
 def plot_bursts(found: Assessment, size: tuple[float, float] = (10, 8)) -> Figure:
     problem, drawing, table = found.problem, Drawing(found), by_link(found)
     lost = (table.demand_inside + table.demand_cut_off).dropna().sort_values(kind="stable")
-    title = f"{problem.name}, {found.title}: who loses water in a burst"
+    title = f"{document_title(problem)}, {found.title}: who loses water in a burst"
     with canvas(title, size, drawing.words) as (figure, axes):
         scale = PowerNorm(0.5, 0, lost.max() or 1)  # or a few would make all others look alike
         lines = LineCollection(

@@ -28,6 +28,7 @@ from wdn_opt.output.style import (
     PURPLE,
     VERMILION,
     cost_in_words,
+    document_title,
     stage_colour,
 )
 from wdn_opt.output.tables import case_number
@@ -70,7 +71,7 @@ def plot_check(
     """Without a load case, each junction is shown at its worst."""
     problem, cost = found.problem, cost_in_words(found)
     drawing = Drawing(found, load_case)
-    title = f"{problem.name}: {found.title}" + f", {cost}" * bool(cost)
+    title = f"{document_title(problem)}: {found.title}" + f", {cost}" * bool(cost)
     with canvas(f"{title}, {drawing.about}", size, drawing.words) as (figure, axes):
         drawing.draw(axes)
         drawing.colour_bar(figure, shrink=0.6, pad=0.01)
