@@ -197,7 +197,7 @@ def test_a_file_of_several_zones_gives_the_one_of_that_name(cli, tmp_path):
     other = wdn_opt.load_problem(
         "districts.toml", settings={"zones": {"north": {"file": "districts.csv"}}}
     )
-    assert "nothing in it is labelled 'north'" in other.notes[0]
+    assert "nothing in it is labelled 'north'" in other.notes[1]
 
     squares = {
         "west": [[0, -9], [700, -9], [700, 9], [0, 9]],

@@ -166,7 +166,7 @@ def test_a_selection_by_diameter_leaves_out_pump_suctions(tmp_path):
         tmp_path, text.replace("S 10 0", "I 10 0\nS 10 0"), **SIZING, load_cases=[fire]
     )
     assert wdn_opt.check(problem).hydrants.id.tolist() == ["D", "J1", "J2"]
-    assert "left out I, S" in problem.notes[0]
+    assert "no fire is checked at a pump's suction: I, S" in problem.notes[0]
 
 
 def test_a_fire_that_empties_the_only_tank_is_a_loss_of_supply_and_names_the_tank():

@@ -448,6 +448,6 @@ def test_the_pdf_of_a_plan_says_what_a_client_needs_in_plain_words(fires, tmp_pa
     for words in ("Growth", "from year 10", "1,500 GPM at any of 35", "Search It", contingency):
         assert words in pages[0]
     text = " ".join(pages)
-    for words in ("The work of year 0", "Duplicate 8", "20 weakest of 35", "today"):
+    for words in ("The work of year 0", "Duplicate 8", "weakest 20 of the workbook's 35", "today"):
         assert words in text
     assert not re.search(r"[a-z]_[a-z]|\.inp|\.toml", text)
