@@ -60,18 +60,19 @@ def searches() -> Iterator[Ratio]:
 
 def periods() -> Iterator[Ratio]:
     """On designs that each renew another pipe."""
-    for path in (third_party("networks", "ky7.inp"), third_party("d-town", "d-town.inp")):
+    for name, hours in (("networks/ky7.inp", 24), ("d-town/d-town.inp", 168)):
+        path, case = third_party(name), {"extended": True, "duration": hours}
         problem = wdn_opt.load_problem(path)
         pipes = np.array(problem.network.link_ids)[problem.network.is_pipe][-16:].tolist()
         sizes = {"diameter": [0.3 / problem.unit["diameter"]], "cost": [1]}
         keys = {"catalogues": {"c": sizes}, "decisions": [{"pipes": pipes, "action": "replace"}]}
-        problem = wdn_opt.load_problem(path, settings=keys | {"load_cases": [{"extended": True}]})
+        problem = wdn_opt.load_problem(path, settings=keys | {"load_cases": [case]})
         designs, times = np.eye(len(pipes), dtype=np.uint8), []
         for engine in ("epanet", "native"):
             evaluator = Evaluator(problem, engine, threads=1)
             evaluator(0 * designs[:1])
             times.append(each(evaluator, designs, 1))  # EPANET would recall a repeat
-        yield f"`native` against `epanet`, through the period of {path.stem}", *times
+        yield f"`native` against `epanet`, through {hours} hours of {path.stem}", *times
 
 
 if __name__ == "__main__":

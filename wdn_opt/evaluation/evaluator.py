@@ -17,7 +17,7 @@ from wdn_opt.evaluation.closures import Closures
 from wdn_opt.evaluation.engine_choice import open_engine
 from wdn_opt.evaluation.robustness import Robustness
 from wdn_opt.evaluation.supply import Supply
-from wdn_opt.evaluation.workers import Workers
+from wdn_opt.evaluation.workers import LARGEST_PIECE, Workers
 from wdn_opt.hydraulics.engine import DemandLaw, Engine, Solution, Steps, Watcher
 from wdn_opt.hydraulics.native.engine import NativeEngine
 from wdn_opt.hydraulics.native.setup import build_system
@@ -42,8 +42,6 @@ from wdn_opt.problem.model import NONE, Problem
 from wdn_opt.problem.uncertainty import Draw, covered_cases
 
 Result = TypeVar("Result")
-# Sizes are links times steady solutions.
-_LARGEST_PIECE = 60_000  # its solution stays in the processor's cache
 CUT_OFF_WEIGHT = 0.01  # m for each such junction. As a rule its pressure counts far more
 _NEARLY_FEASIBLE = 3.0  # m
 _SAMPLES = 12  # of a period: enough to follow a day's pumping, and within one block of lanes
@@ -310,7 +308,7 @@ class Evaluator:
 
         is_slow = (
             self.problem.steps[scenarios[:, 0]].max() * len(self.problem.network.kind)
-            > _LARGEST_PIECE
+            > LARGEST_PIECE
         )
         # A period that leaves the onsets of others goes before them.
         first = sum(piece.incidents is None for piece in pieces) * any(self.problem.served)
@@ -368,7 +366,7 @@ class Evaluator:
         """Whole load cases put designs in the lanes. Sweeps put their incidents there too."""
         (cases, incidents), steps = scenarios.T, self.problem.steps
         links, whole = len(self.problem.network.link_ids), np.flatnonzero(incidents == NONE)
-        together = max(1, _LARGEST_PIECE // (LANES * links)) if self.engine.name == "native" else 1
+        together = max(1, LARGEST_PIECE // (LANES * links)) if self.engine.name == "native" else 1
         groups = np.split(whole, range(together, len(whole), together))
         if self.scorer.own.names:  # their functions see all ordinary load cases at once
             is_ordinary = np.isin(cases[whole], self.problem.ordinary_cases)
@@ -392,7 +390,7 @@ class Evaluator:
         name, work = self.engine.name, count * size
         busy = max(1, min(self.workers.count, work // _WORTH_A_THREAD[name]))
         pieces, block = (
-            busy * (1 + work // (busy * _LARGEST_PIECE)),
+            busy * (1 + work // (busy * LARGEST_PIECE)),
             LANES if name == "native" else 1,
         )
         rows = max(1, -(-count // (pieces * block))) * block

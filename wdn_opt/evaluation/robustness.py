@@ -8,13 +8,12 @@ from wdn_opt.arrays import Bools, Designs, Floats, Ints
 from wdn_opt.compiled.lanes import LANES
 from wdn_opt.evaluation.engine_choice import open_engine
 from wdn_opt.evaluation.supply import Supply
-from wdn_opt.evaluation.workers import Workers
+from wdn_opt.evaluation.workers import LARGEST_PIECE, Workers
 from wdn_opt.metrics.robustness import NINETY_FIVE, interval
 from wdn_opt.problem.limits import LEAST_BREACH, LIMITS, TOLERANCE
 from wdn_opt.problem.model import Incidents, Problem, Samples
 from wdn_opt.problem.uncertainty import Draw, drawn_samples, for_samples, sample_count
 
-_LARGEST_PIECE = 60_000  # links times solutions
 # Standard errors by which a share must clear min_robustness. A trial is the strictest, so that
 # what has passed it seldom fails on the fresh samples.
 _CLEARANCE = {Draw.SEARCH: 0.0, Draw.TRIAL: 4.0, Draw.FRESH: NINETY_FIVE}
@@ -49,7 +48,7 @@ class Robustness:
         """[design, sample], in the samples with these numbers."""
         samples, count = self._samples, len(designs) * len(numbers)
         holds = np.empty(count, bool)
-        size = LANES * max(1, _LARGEST_PIECE // (LANES * len(self._problem.network.link_ids)))
+        size = LANES * max(1, LARGEST_PIECE // (LANES * len(self._problem.network.link_ids)))
         size = min(size, LANES * -(-count // (LANES * workers.count)))
 
         def solve(first: int) -> None:

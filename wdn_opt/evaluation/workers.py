@@ -14,6 +14,8 @@ from wdn_opt import deadline, progress
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 _current_core = ctypes.PyDLL(None).sched_getcpu if sys.platform == "linux" else None
+# Of one piece of work, in links times steady solutions. It then stays in the processor's cache.
+LARGEST_PIECE = 60_000
 _PARTS = 100  # in which the progress of one item is counted
 _NEW_OBJECTS = 50_000  # between collections, where Python's own figure is 700 to 2,000
 

@@ -58,7 +58,8 @@ def _as_hours(value: Any) -> Any:
         return value
     if not re.fullmatch(r"\d+(:[0-5]\d){1,2}", value.strip()):
         raise ValueError(
-            'write hours since the start, such as 18.5 or "18:30"; or "peak" or "each"'
+            'write hours as a number without quotes, such as 18.5, or as "18:30". '
+            'The time of a load case may also be "peak" or "each"'
         )
     return sum(int(part) / 60**place for place, part in enumerate(value.split(":")))
 
