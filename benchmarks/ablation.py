@@ -21,6 +21,7 @@ from wdn_opt.search.auto.least_cost import LeastCostSearch
 from wdn_opt.search.runner import Runner
 
 SEEDS = 5
+WARM_UP = 5_000  # evaluations, enough to reach every part of a search
 Front = list[list[float]]
 
 
@@ -76,17 +77,26 @@ def problem_of(trial: Trial) -> Problem:
         return wdn_opt.load_problem(district(Path(folder), 2, 40, 2) | {"objectives": objectives})
 
 
+def runner_of(problem: Problem, **search: int) -> Runner:
+    return Runner(Evaluator(problem.with_search(**search), "native", threads=1))
+
+
+def warm_up() -> None:
+    """Or the first seed of each trial would spend its time on loading compiled code."""
+    for trial in SWITCHES[NOTHING][1]:
+        runner_of(problem_of(trial), evaluations=WARM_UP).run()
+
+
 @kept
 def fronts(switch: str, trial: Trial) -> list[Front]:
     """Of each seed. The budget is so large that the time ends every search."""
     problem, found = problem_of(trial), []
     with SWITCHES[switch][0]:
-        for seed in range(SEEDS + 1):  # the first only loads the compiled code
-            seeded = problem.with_search(seed=seed, evaluations=10**8 if seed else 100)
-            runner = Runner(Evaluator(seeded, "native", threads=1))
+        for seed in range(1, SEEDS + 1):
+            runner = runner_of(problem, seed=seed, evaluations=10**8)
             runner.run(Deadline(trial.seconds))
             found.append(runner.ledger.archive.points.tolist())
-    return found[1:]
+    return found
 
 
 def change(runs: list[Front], base: list[Front]) -> str:
@@ -107,7 +117,7 @@ def change(runs: list[Front], base: list[Front]) -> str:
 
 if __name__ == "__main__":
     tasks = [(switch, trial) for switch, (_, trials) in SWITCHES.items() for trial in trials]
-    with ProcessPoolExecutor() as pool:
+    with ProcessPoolExecutor(initializer=warm_up) as pool:
         found = dict(zip(tasks, pool.map(fronts, *zip(*tasks))))
     publish(
         "What each part of the default search contributes",

@@ -1,5 +1,6 @@
 """Towns with pumps, tanks and repeated days, each within a time limit. EPANET 2.3 judges them."""
 
+import math
 import re
 import shutil
 import subprocess
@@ -70,7 +71,9 @@ def by_limits(run: wdn_opt.Run, path: Path) -> str:
     config = run.problem.saved_config()
     config["limits"].setdefault("min_pressure", 0)
     breach, place = worst_breach(config, path)
-    return "holds" if breach <= ROUNDING else f"fails: {place}, by {breach:.2f} m"
+    if breach <= ROUNDING:
+        return "holds"
+    return f"fails: {place}" + f", by {breach:.2f} m" * math.isfinite(breach)
 
 
 def by_checker(job: Job, run: wdn_opt.Run, path: Path) -> str:
@@ -115,7 +118,8 @@ if __name__ == "__main__":
         "Towns with equipment, within a time limit",
         "One seed. A town with a growth has the config of `init --reinforce`. A lasting problem is "
         "its growth problem with `repeat = true`. The known costs are the least of other searches, "
-        "most of them our own. For the Battle, it is that of the best entry.",
+        "most of them our own. For the Battle, it is that of the best entry. For a town with a "
+        "growth, it was found without a limit on suction, velocity or age.",
         "EPANET 2.3 runs the export of the first load case. If that repeats, it runs 28 days, and "
         "again from lower and higher tanks. Anytown and the Battle have checkers of all their "
         "rules.",

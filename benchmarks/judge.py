@@ -47,6 +47,8 @@ def breach_from(
 ) -> tuple[float, str]:
     limits, (project, heights) = config["limits"], heights_in_2_3(path, shift)
     length, pressure = (0.3048, PSI) if config["units"]["pressure"] == "psi" else (1, 1)
+    if en.gettimeparam(project, en.HTIME) < en.gettimeparam(project, en.DURATION):
+        return np.inf, "the run halts"
     found = [(-np.inf, "")]
     for node, (name, height) in enumerate(heights.items(), 1):
         kind, own = en.getnodetype(project, node), limits.get("min_pressure_at", {})

@@ -298,3 +298,15 @@ def test_a_junction_that_is_cut_off_has_no_pressure_or_deficit(cli, tmp_path):
     (design,) = json.loads(cli("evaluate", "cut.inp", "--json").out)
     assert design["deficit"] is None and not design["feasible"]
     assert design["load_cases"][0]["pressure_m"]["J2"] is None
+
+
+def test_init_excuses_an_intake_although_its_zone_lacks_supply(tmp_path):
+    """S lies at the level of the reservoir, which a main also joins to the draining tank's zone."""
+    text = """[JUNCTIONS]\nS 9.9999 0\nD 10 0\nJ 10 12\n[RESERVOIRS]\nR 10
+        [TANKS]\nT 50 2 0 4 10 0\n[PUMPS]\nP S D POWER 5
+        [PIPES]\nin R S 30 150 130\nout D J 500 150 130\nup J T 100 150 130
+        spare R J 100 150 130 0 CV\n[TIMES]\nDURATION 24\n[OPTIONS]\nUNITS LPS"""
+    problem, _ = first_config(tmp_path, text, reinforce=True)
+    assert "lacks supply" in " ".join(wdn_opt.check(problem).reasons)
+    assert problem.config.limits.min_pressure_at == {"S": -1}
+    assert wdn_opt.run(problem, evaluations=500).is_feasible

@@ -190,11 +190,22 @@ def _zone(built: BuiltDesign, number: int, is_inside: Bools, volumes: _Volumes) 
         pumps=dict(zip(links[feeds], volumes.running[feeds].tolist())),
         reservoirs=list(nodes[is_inside & ~is_junction & ~network.is_tank]),
         inflows=list(nodes[is_inside & (volumes.demand < 0)]),
-        junctions=list(nodes[is_inside & is_junction]),
+        junctions=list(nodes[is_inside & is_junction & ~_is_intake(network)]),
         drawn=DAY * (volumes.demand[is_inside].clip(0).sum() + volumes.flow[draws].sum()),
         shortfall=DAY * (unserved + volumes.unserved[is_inside & network.is_tank].sum()),
         is_proven=volumes.demand[is_inside].sum() > _most_supply(built, number, is_inside),
     )
+
+
+def _is_intake(network: Network) -> Bools:
+    """By node: on the way from a reservoir to a pump. It has water, whatever the zone lacks."""
+    is_reservoir = (np.arange(len(network.node_ids)) >= network.junctions) & ~network.is_tank
+    is_outlet = is_reservoir[network.start] | is_reservoir[network.end]
+    is_main = network.kind != LinkKind.PUMP
+    island, outlets = islands(network, is_main & ~is_outlet), is_main & is_outlet
+    fed = island[np.append(network.start[outlets], network.end[outlets])]
+    served = np.append(island[: network.junctions][network.has_demand], island[network.is_tank])
+    return np.isin(island, np.setdiff1d(fed, served))
 
 
 def _most_supply(built: BuiltDesign, number: int, is_inside: Bools) -> float:
