@@ -414,8 +414,16 @@ def test_no_row_hides_in_a_box_and_a_phone_shows_whole_costs(browser, fires, med
         hidden = "(boxes) => boxes.filter((box) => box.scrollHeight > box.clientHeight + 1).length"
         assert page.locator("main .sideways").evaluate_all(hidden) == 0
         expect(total := page.locator("#schedule td").last).not_to_be_empty()
-        box = total.bounding_box()
-        assert box["x"] + box["width"] <= 390
+        for cost in (total, page.locator('#projects td[data-column="cost"]').first):
+            box = cost.bounding_box()
+            assert box["x"] + box["width"] <= 390 - 18  # inside its section
+
+
+def test_every_table_fits_a_printed_page(browser, fires):
+    with watched(browser, viewport={"width": 718, "height": 1000}) as page:  # A4, less its margins
+        opened(page, fires).emulate_media(media="print")
+        right = "(tables) => Math.max(...tables.map((own) => own.getBoundingClientRect().right))"
+        assert page.locator("table").evaluate_all(right) <= 718
 
 
 def test_a_page_with_bursts_colours_the_map_by_lost_water(page, tmp_path):

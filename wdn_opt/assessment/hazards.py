@@ -49,7 +49,7 @@ HIGH_PRESSURE = Hazard(
 HIGH_VELOCITY = Hazard(
     "A pipe runs very fast",
     "has a velocity of {value} in pipe {id}",
-    "To forbid it, set max_velocity",
+    "To forbid it, set max_velocity below that",
     *("pipe", "velocity"),
 )
 HAZARDS = SUCTION, BACKFLOW, HIGH_PRESSURE, HIGH_VELOCITY

@@ -38,6 +38,7 @@ from wdn_opt.results.assessment import Assessment
 from wdn_opt.results.confirmed import spare_head
 
 _UNSEEN = ["control", "schedule"]  # kinds of equipment that have no place on a map
+_MOST_LARGE_VALVES = 30  # more are drawn small, or they would hide the work
 _EQUIPMENT_WORK = {  # by kind and action: the label, marker, fill, edge and size
     ("project", "build"): ("project", "*", ORANGE, "black", 15),
     ("tank", "build"): ("new tank", "H", ORANGE, "black", 12),
@@ -319,9 +320,11 @@ class Drawing:
             links = np.flatnonzero((network.kind == kind) & is_shown)
             return np.reshape([halfway(self.paths[link]) for link in links], (-1, 2))
 
+        valves = middles(LinkKind.VALVE)
+        valve_look = (GREY, 2.5) if len(valves) > _MOST_LARGE_VALVES else ("black", 6)
         return [
             _Symbol(middles(LinkKind.PUMP), "pump", ">", GREEN, "black", 8),
-            _Symbol(middles(LinkKind.VALVE), "valve", "d", "white", "black", 6),
+            _Symbol(valves, "valve", "d", "white", *valve_look),
             _Symbol(points[is_source & ~network.is_tank], "reservoir", "s", BLUE, "black", 8),
             _Symbol(points[is_source & network.is_tank], "tank", "H", BLUE, "black", 9),
         ]

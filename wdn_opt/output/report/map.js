@@ -4,6 +4,7 @@
 const MOST_DOTS = 900;
 const MOST_TIPS = 300; // of pipes with work
 const MOST_LABELS = 70;
+const MOST_LARGE_MARKS = 30; // of one kind. More are drawn at half size, or they would hide the work
 const LABEL_HEIGHT = 17; // pixels
 const HALO = "rgba(204, 121, 167, 0.55)";
 const MARKS = {
@@ -104,7 +105,9 @@ function plantTraces() {
   const line = { width: 1, color: "black" };
   const existing = Object.entries(MARKS).map(([name, marker]) => {
     const own = data.map.symbols.filter(([kind]) => kind === name);
-    return dotTrace(name, own.map(([, , point]) => point), { ...marker, line }, own.map(([, id]) => `${name} ${id}`));
+    const isCrowded = own.length > MOST_LARGE_MARKS;
+    const look = isCrowded ? { size: marker.size / 2, line: { width: 0.5, color: GREY } } : { line };
+    return dotTrace(name, own.map(([, , point]) => point), { ...marker, ...look }, own.map(([, id]) => `${name} ${id}`));
   });
   const works = Object.entries(WORKS).map(([name, { marker, jobs }]) => {
     const own = data.map.equipment[state.selected].filter(([[kind, , action]]) => jobs.includes(`${action} ${kind}`));

@@ -19,8 +19,9 @@ function fillTable(target, table, rows = indices([...table.values()][0])) {
     const digits = digitsFor(cells);
     const isText = cells.every((cell) => typeof cell !== "number") && (!cells.isFigures);
     const className = isText ? (cells.some((cell) => cell?.length > LONGEST_UNWRAPPED) ? "text prose" : "text") : "";
-    const add = (line, tag, textContent) =>
-      line.append(Object.assign(document.createElement(tag), { textContent, className }));
+    const add = (line, tag, textContent) => {
+      line.appendChild(Object.assign(document.createElement(tag), { textContent, className })).dataset.column = name;
+    };
     add(titles, "th", data.headings[name] ?? name);
     rows.forEach((row, n) => add(lines[n], "td", typeof cells[row] === "number" ? number(cells[row], digits) : cells[row] ?? ""));
   }
