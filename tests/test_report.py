@@ -101,14 +101,14 @@ def test_the_first_screen_has_the_front_the_map_the_cost_and_the_verdict(page, a
     expect(page.locator("#convergence .point").first).to_be_visible()
 
 
-def test_a_click_picks_the_nearest_design_where_they_are_crowded(page, tmp_path):
-    opened(page, wdn_opt.run("hanoi", evaluations=3000, out=tmp_path))
+def test_a_click_picks_the_nearest_design_where_they_are_crowded(page, crowded):
+    opened(page, crowded)
     points = page.locator("#front .trace").first.locator(".point")
     places = np.array(points.evaluate_all(CENTRES))
     gaps = squareform(pdist(places)) + np.diag(np.full(len(places), np.inf))
-    crowded = np.flatnonzero((gaps.min(axis=1) > 1.5) & (gaps.min(axis=1) < 6))
-    assert len(crowded) >= 5
-    for row in crowded[:5]:
+    close = np.flatnonzero((gaps.min(axis=1) > 1.5) & (gaps.min(axis=1) < 6))
+    assert len(close) >= 5
+    for row in close[:5]:
         page.mouse.click(*places[row].round())
         expect(page.locator("#design-title")).to_contain_text(f"Design {row + 1}:")
         page.wait_for_timeout(350)  # or the next would make a double click
