@@ -1,7 +1,6 @@
 import re
 import shutil
 import subprocess
-from contextlib import contextmanager
 
 import numpy as np
 import pandas as pd
@@ -42,27 +41,32 @@ def browser():
         yield playwright.chromium.launch(executable_path=program, args=quiet)
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """A new tab would compile each page's plotting library again, which takes seconds."""
+    page = browser.new_page()
+    return page, problems_of(page)
+
+
 @pytest.fixture
-def page(browser):
-    with watched(browser, viewport=LAPTOP) as page:
-        yield page
+def page(tab):
+    page, problems = tab
+    page.set_viewport_size(LAPTOP)
+    page.emulate_media(media="screen")
+    problems.clear()
+    yield page
+    page.goto("about:blank")
+    assert problems == []
 
 
-@contextmanager
-def watched(browser, **device):
-    with browser.new_page(**device) as page:
-        problems = []
-        page.on(
-            "console", lambda message: message.type == "error" and problems.append(message.text)
-        )
-        page.on("pageerror", problems.append)
-        page.on("dialog", problems.append)
-        page.on(
-            "request",
-            lambda request: "report.html" in request.url or problems.append(request.url),
-        )
-        yield page
-        assert problems == []
+def problems_of(page):
+    """A list that collects its errors, its dialogs and its requests."""
+    problems = []
+    page.on("console", lambda message: message.type == "error" and problems.append(message.text))
+    page.on("pageerror", problems.append)
+    page.on("dialog", problems.append)
+    page.on("request", lambda request: "report.html" in request.url or problems.append(request.url))
+    return problems
 
 
 @pytest.fixture(scope="module")
@@ -156,7 +160,8 @@ def test_a_drag_pans_the_map_again_and_again(page, analysed):
 
 def test_on_a_phone_a_swipe_scrolls_and_a_tap_chooses(browser, analysed):
     phone = {"viewport": {"width": 390, "height": 800}, "has_touch": True, "is_mobile": True}
-    with watched(browser, **phone) as page:
+    with browser.new_page(**phone) as page:
+        problems = problems_of(page)
         first = opened(page, analysed).locator("#front .trace").first.locator(".point").first
         first.scroll_into_view_if_needed()
         page.touchscreen.tap(*centre(first))
@@ -168,6 +173,7 @@ def test_on_a_phone_a_swipe_scrolls_and_a_tap_chooses(browser, analysed):
             touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
         page.wait_for_function(f"scrollY > {top + 50}")
         assert page.evaluate("document.getElementById('front').layout.xaxis.autorange")
+    assert problems == []
 
 
 def test_each_design_has_its_own_equipment_warnings_and_tank_levels(page, tmp_path):
@@ -199,8 +205,7 @@ def test_users_text_stays_text(page, tmp_path):
     keys = SIZING | {"load_cases": [{"name": name}], "units": {"currency": "<i>%{x}"}}
     keys["document"] = {"title": title, "client": name}
     problem = problem_of(tmp_path, text, **keys)
-    wdn_opt.run(problem, objectives=["cost", "resilience"], out=tmp_path / "r")
-    page.goto((tmp_path / "r" / "report.html").as_uri())
+    opened(page, wdn_opt.run(problem, objectives=["cost", "resilience"], out=tmp_path / "r"))
     expect(page.locator("header > *")).to_have_text([title, f"for {name}", title])
     expect(page.locator("#critical")).to_contain_text(f"in {name}: {name},")
     page.get_by_text("Entropy by load case").click()
@@ -218,7 +223,7 @@ def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
     keys = TOWN_KEYS | {"load_cases": [*TOWN_KEYS["load_cases"], day]}
     run = wdn_opt.run(problem_of(tmp_path, text, **keys), evaluations=1000, out=tmp_path / "r")
     page.set_viewport_size({"width": width, "height": 800})
-    page.goto((tmp_path / "r" / "report.html").as_uri())
+    opened(page, run)
     page.get_by_role("button", name="cheapest").click()
     expect(page.locator("#verdict")).to_contain_text(
         "every limit holds. The existing network misses"
@@ -261,8 +266,7 @@ def test_the_decision_its_tables_and_a_comparison(page, tmp_path, width):
 def test_an_infeasible_least_cost_run_leads_with_what_fails(page, tmp_path):
     cases = [{"name": f"case{n}", "multiplier": 1 + n / 60} for n in range(60)]
     keys = SIZING | {"objectives": ["cost"], "limits": {"min_pressure": 49}, "load_cases": cases}
-    wdn_opt.run(problem_of(tmp_path, **keys), evaluations=100, out=tmp_path / "r")
-    page.goto((tmp_path / "r" / "report.html").as_uri())
+    opened(page, wdn_opt.run(problem_of(tmp_path, **keys), evaluations=100, out=tmp_path / "r"))
     expect(page.locator("header #failure")).to_contain_text("J2")
     expect(page.locator("#verdict")).to_contain_text("does not meet every limit")
     expect(page.locator("#front")).to_have_count(0)
@@ -309,7 +313,7 @@ def test_a_node_without_coordinates_goes_between_its_neighbours(tmp_path):
 
 def test_a_plan_shows_any_of_its_stages(page, tmp_path):
     run = wdn_opt.run("new-york-stages", evaluations=600, out=tmp_path)
-    page.goto((tmp_path / "report.html").as_uri())
+    opened(page, run)
     expect(page.locator("#stages tbody tr")).to_have_count(3)
     expect(page.locator("#work")).to_contain_text("By year 30")
     page.locator("#year").select_option(label="0")
@@ -408,22 +412,22 @@ def test_another_year_keeps_the_page_and_the_focus_and_names_its_downloads(page,
 
 
 @pytest.mark.parametrize("media", ["screen", "print"])
-def test_no_row_hides_in_a_box_and_a_phone_shows_whole_costs(browser, fires, media):
-    with watched(browser, viewport={"width": 390, "height": 800}) as page:
-        opened(page, fires).emulate_media(media=media)
-        hidden = "(boxes) => boxes.filter((box) => box.scrollHeight > box.clientHeight + 1).length"
-        assert page.locator("main .sideways").evaluate_all(hidden) == 0
-        expect(total := page.locator("#schedule td").last).not_to_be_empty()
-        for cost in (total, page.locator('#projects td[data-column="cost"]').first):
-            box = cost.bounding_box()
-            assert box["x"] + box["width"] <= 390 - 18  # inside its section
+def test_no_row_hides_in_a_box_and_a_phone_shows_whole_costs(page, fires, media):
+    page.set_viewport_size({"width": 390, "height": 800})
+    opened(page, fires).emulate_media(media=media)
+    hidden = "(boxes) => boxes.filter((box) => box.scrollHeight > box.clientHeight + 1).length"
+    assert page.locator("main .sideways").evaluate_all(hidden) == 0
+    expect(total := page.locator("#schedule td").last).not_to_be_empty()
+    for cost in (total, page.locator('#projects td[data-column="cost"]').first):
+        box = cost.bounding_box()
+        assert box["x"] + box["width"] <= 390 - 18  # inside its section
 
 
-def test_every_table_fits_a_printed_page(browser, fires):
-    with watched(browser, viewport={"width": 718, "height": 1000}) as page:  # A4, less its margins
-        opened(page, fires).emulate_media(media="print")
-        right = "(tables) => Math.max(...tables.map((own) => own.getBoundingClientRect().right))"
-        assert page.locator("table").evaluate_all(right) <= 718
+def test_every_table_fits_a_printed_page(page, fires):
+    page.set_viewport_size({"width": 718, "height": 1000})  # A4, less its margins
+    opened(page, fires).emulate_media(media="print")
+    right = "(tables) => Math.max(...tables.map((own) => own.getBoundingClientRect().right))"
+    assert page.locator("table").evaluate_all(right) <= 718
 
 
 def test_a_page_with_bursts_colours_the_map_by_lost_water(page, tmp_path):
