@@ -33,7 +33,7 @@ class Trial(NamedTuple):
 
 SMALL, TOWN = Trial("fossolo", "cost", 2), Trial("KL", "cost", 3)
 ENTROPY, RESILIENCE = Trial("district", "entropy", 3), Trial("modena", "resilience", 4)
-PLAN, EQUIPMENT = Trial("new-york-stages", "cost", 2), Trial("ky3-growth", "cost", 7)
+PLAN, EQUIPMENT = Trial("new-york-stages", "cost", 2), Trial("ky3-growth", "cost", 20)
 
 
 def tuned(**values: object) -> Any:

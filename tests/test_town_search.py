@@ -22,6 +22,7 @@ from wdn_opt.problem.scenarios import as_sought
 from wdn_opt.search.archive import closest_of
 from wdn_opt.search.ladder import SHORT
 from wdn_opt.search.ledger import Ledger
+from wdn_opt.search.runner import Runner
 
 pytestmark = pytest.mark.filterwarnings("ignore:Not all curves")
 COST_ONLY = {"objectives": ["cost"], "report": False}
@@ -90,6 +91,17 @@ def test_a_time_limit_makes_a_search_of_pipes_settle_down():
     assert ledger.urgency == 0
     ledger.keep_pace(0)
     assert ledger.urgency == 1
+
+
+@pytest.mark.parametrize("benefit", ["entropy", "resilience"])
+def test_a_vast_budget_does_not_spend_a_time_limit_on_the_cheap_end(benefit):
+    keys = {"objectives": ["cost", benefit], "search": {"evaluations": 10**8}}
+    runner = Runner(Evaluator(wdn_opt.load_problem("hanoi", settings=keys), "native", threads=1))
+    runner.ledger.keep_pace(0)
+    while runner.ledger.evaluations < 3000:
+        runner.step()
+    assert runner.search.annealing.is_placed
+    assert len(runner.ledger.archive.designs) > 30
 
 
 def test_the_closest_design_pays_no_fortune_for_the_last_metres():

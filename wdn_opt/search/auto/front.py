@@ -34,10 +34,14 @@ class FrontSearch(AutoSearch):
         self._planned *= bool(benefits - {"entropy", "robustness", *self.problem.own_objectives})
 
     def advance(self) -> None:
-        if self.local_search.steps < self.local_search.planned:
-            self.local_search.step(self.random)
-        elif self.ascent.waves < self.ascent.planned and len(self.ledger.archive.designs):
-            self.ascent.wave(self.random)
+        search, ascent, urgency = self.local_search, self.ascent, self.ledger.urgency
+        has_design = len(self.ledger.archive.designs) > 0
+        has_cheap_end = has_design and search.steps >= tuning.FEWEST_CHEAP_END_STEPS
+        is_late = has_cheap_end and urgency > tuning.CHEAP_END_UNTIL
+        if search.steps < search.planned and not is_late:
+            search.step(self.random)
+        elif ascent.waves < ascent.planned and has_design and urgency <= tuning.ASCENT_UNTIL:
+            ascent.wave(self.random)
         elif not self.annealing.is_placed:
             self.annealing.place(self.ledger, self._first_chains())
         else:

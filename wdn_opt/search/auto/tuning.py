@@ -15,6 +15,7 @@ WEIGHTED_SUM_TIME = 0.9  # none for entropy alone, to which they add nothing aft
 FIRST_STEPS, FIRST_STEPS_PER_DECISION = 2000, 150  # the lesser finds the textbooks' optima unaided
 FEWEST_CHEAP_END_STEPS = 200  # with 60, the cheap end was up to 10% too high; 300 did no better
 ASCENT_SHARE = 0.35  # of the budget. On KL, 0.22 and 0.65 both did worse
+CHEAP_END_UNTIL, ASCENT_UNTIL = 0.2, 0.7  # in urgency, or a large budget would use up a time limit
 EXPLORING = 1.0  # the share of the last rounds that go to Pareto local search, rising from none
 ROUNDS = 4  # of quick branches between merges: a merge takes about as long as a small round
 
