@@ -1,6 +1,8 @@
 import os
 import runpy
+import shutil
 import sys
+import tempfile
 from contextlib import suppress
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,6 +23,11 @@ settings.register_profile("thorough", deadline=None, max_examples=10_000, databa
 settings.load_profile("seeded")
 collect_garbage_seldom()
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each subprocess parses the package again
+
+# The tests write many small files, and on a disk each worker waits for the other's flushes.
+MEMORY, ROOM_NEEDED = "/dev/shm", 2 * 10**9
+if os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > ROOM_NEEDED:
+    tempfile.tempdir = os.environ.setdefault("TMPDIR", MEMORY)
 
 
 def pytest_addoption(parser):
