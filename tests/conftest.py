@@ -44,9 +44,10 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session", autouse=True)
 def compiled_apart(worker_id):
-    """On a fresh checkout, each worker would otherwise compile both engines for itself."""
+    """On a fresh checkout, each worker would otherwise compile all kernels for itself."""
     if worker_id == "gw0":
         runpy.run_path(Path(wdn_opt.__file__).parent / "runs/warm_up.py", run_name="__main__")
+        wdn_opt.run("two-loop", evaluations=1000)
     elif worker_id == "gw1":
         day = {"network": "wntr:Net1", "load_cases": [{"extended": True}]}
         wdn_opt.evaluate(day, engine="native")
