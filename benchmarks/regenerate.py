@@ -45,7 +45,7 @@ PAGES = (
     benchmark("quality", 6),
     benchmark("records", 1),  # after `quality`, which adds to them
     benchmark("towns", 6),
-    benchmark("commissions", 28),
+    benchmark("commissions", 30),
     benchmark("plans", 2),
     benchmark("proofs", 3),
     benchmark("tolerance", 2),
@@ -57,7 +57,7 @@ PAGES = (
     benchmark("robustness", 1),
     benchmark("schedules", 5),
     benchmark("master_plan", 11),
-    benchmark("verdicts", 18),
+    benchmark("verdicts", 16),
 )
 
 
